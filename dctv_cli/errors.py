@@ -1,0 +1,25 @@
+"""The errors and warnings that dctv raises on purpose. Each message is one line."""
+
+
+class DctvError(Exception):
+    """Base of every error that dctv raises on purpose."""
+
+
+class OptionError(DctvError, ValueError):
+    """An option's value, or a combination of options, makes no sense for any input."""
+
+
+class InputError(DctvError, ValueError):
+    """An array or a file cannot be used as it is."""
+
+
+class SolverError(DctvError, ArithmeticError):
+    """The iteration diverged, so there is no result."""
+
+
+class DctvWarning(UserWarning):
+    """The work was done, with a loss or a doubt that the user should hear of."""
+
+
+class ConvergenceWarning(DctvWarning):
+    """The iteration cap was reached before the tolerance."""

@@ -1,0 +1,1 @@
+"""Which nodes are neighbours, and how strongly."""

@@ -1,0 +1,98 @@
+"""How values on a grid lie in memory while kernels work on them.
+
+A buffer is a stack of planes, and a plane is a stack of lines along the grid's last axis. Lines
+are padded with zeros to whole vectors and parted by a guard of zeros, and each plane ends in a
+blank line that stands for everything outside the grid. A kernel thus never tests for a border.
+With a period of 2, even and odd columns go to lines of their own, each of a single colour.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dctv_cli.kernels import Array
+from dctv_cli.kernels.arrays import aligned_zeros
+from dctv_cli.kernels.simd import LANES
+from dctv_cli.kernels.wavefront import Blocks
+
+GUARD = LANES  # also the longest shift along a line
+
+
+@dataclass(frozen=True)
+class Lattice:
+    shape: tuple[int, ...]
+    period: int = 1
+
+    @cached_property
+    def lines(self) -> int:
+        return math.prod(self.shape[:-1]) * self.period
+
+    @cached_property
+    def width(self) -> int:
+        return -(-self.shape[-1] // (self.period * LANES)) * LANES
+
+    @cached_property
+    def pitch(self) -> int:
+        return self.width + GUARD
+
+    @cached_property
+    def origins(self) -> Array:
+        """The coordinates of each line's first node."""
+        return np.indices((*self.shape[:-1], self.period)).reshape(len(self.shape), -1).T
+
+    def size(self, planes: int) -> int:
+        return GUARD + planes * (self.lines + 1) * self.pitch
+
+    def zeros(self, planes: int, dtype: np.dtype) -> Array:
+        return aligned_zeros(self.size(planes), dtype)
+
+    def pack(self, planes: Array, out: Array | None = None) -> Array:
+        buffer = self.zeros(len(planes), planes.dtype) if out is None else out
+        for phase, view in enumerate(self._phases(buffer)):
+            view[...] = planes[..., phase :: self.period]
+        return buffer
+
+    def unpack(self, buffer: Array) -> Array:
+        views = self._phases(buffer)
+        planes = np.empty((len(views[0]), *self.shape), buffer.dtype)
+        for phase, view in enumerate(views):
+            planes[..., phase :: self.period] = view
+        return planes
+
+    def inside(self, shifts: Array) -> Array:
+        """[line, *shifts]: whether the line that far from each line exists."""
+        inside = np.ones((self.lines, *shifts.shape[:-1]), bool)
+        for axis, length in enumerate(self.shape[:-1]):
+            moved = np.add.outer(self.origins[:, axis], shifts[..., axis])
+            inside &= (moved >= 0) & (moved < length)
+        return inside
+
+    def address(self, plane: Array, shifts: Array, shared: bool = False) -> Array:
+        """[line, *shifts]: where each line finds the nodes at `shifts` from its own.
+
+        A `shared` buffer is laid out by `self.row`: it holds one row, which stands for them all.
+        """
+        holder = self.row if shared else self
+        columns, line = np.divmod(np.add.outer(self.origins[:, -1], shifts[..., -1]), self.period)
+        for axis in range(len(holder.shape) - 1):
+            stride = math.prod(self.shape[axis + 1 : -1]) * self.period
+            line += stride * np.add.outer(self.origins[:, axis], shifts[..., axis])
+        line = np.where(self.inside(shifts), line, holder.lines)
+        return GUARD + (plane * (holder.lines + 1) + line) * self.pitch + columns
+
+    @cached_property
+    def row(self) -> "Lattice":
+        return Lattice(self.shape[-1:], self.period)
+
+    def blocks(self, reach: int, values_per_node: int) -> Blocks:
+        """Groups of lines such that a stencil of that `reach` sees no further than the next."""
+        per_slab = self.lines // self.shape[0] if len(self.shape) > 1 else self.lines
+        return Blocks(self.lines, per_slab * reach, self.width * values_per_node)
+
+    def _phases(self, buffer: Array) -> list[Array]:
+        lines = buffer[GUARD:].reshape(-1, self.lines + 1, self.pitch)[:, :-1]
+        lines = lines.reshape(-1, *self.shape[:-1], self.period, self.pitch)
+        lengths = [len(range(phase, self.shape[-1], self.period)) for phase in range(self.period)]
+        return [lines[..., phase, :length] for phase, length in enumerate(lengths)]

@@ -1,0 +1,177 @@
+"""DCTV on a grid: each edge lies in the balls of both its ends, so the balls overlap.
+
+Dykstra's algorithm projects onto their intersection by giving each end of an edge a share of
+what must be removed. Nodes of one colour have no edge in common, and the lattice keeps them in
+lines of their own, so a line updates its shares in whole vectors. The shares are kept divided by
+the step: at the solution, the two on an edge add up to its entry of K x.
+"""
+
+from typing import Any, NamedTuple
+
+from dctv_cli.kernels import Array
+from dctv_cli.kernels.compiler import inline, kernel
+from dctv_cli.kernels.simd import (
+    LANES, Vector, full, load, local, maximum, registers, sqrt, store, total, where_greater,
+)  # fmt: skip
+from dctv_cli.kernels.stencil import (
+    TINY, Radii, Record, Stencil, accept, add_gradient, difference, radius, squared_residual,
+    subtract_adjoint,
+)  # fmt: skip
+
+
+class Stars(NamedTuple):
+    edges: Array  # [line]: like a ball, over all of a node's edges, with its `own` and `twin` shares
+    colour: Array  # [line]
+    colours: int
+    diamond: bool  # an l1 ball, else l2
+    shares: Array  # of the tails, then of the heads, each laid out as a flow
+
+
+@inline
+def _edge_length(star: Record, held: Any, edge: int) -> Vector:
+    """Across channels. Entries run over the edges of one channel, then of the next."""
+    channels, degree = star.own.shape
+    if channels == 1:
+        return abs(load(held, edge))
+    squares = full(held, 0)
+    for channel in range(channels):
+        squares += load(held, channel * degree + edge) * load(held, channel * degree + edge)
+    return sqrt(squares)
+
+
+@inline
+def _length(star: Record, held: Any) -> Vector:
+    squares = full(held, TINY)
+    for entry in range(len(star.flow)):
+        squares += load(held, entry) * load(held, entry)
+    return sqrt(squares)
+
+
+@inline
+def _keep_excess(star: Record, held: Any, bound: Vector, diamond: bool) -> None:
+    """Replace what is held by the part of it that projection onto the ball would remove."""
+    channels, degree = star.own.shape
+    if not diamond:
+        excess = 1 - bound / maximum(_length(star, held), bound)
+        for entry in range(len(star.flow)):
+            store(held, entry, excess * load(held, entry))
+        return
+    lengths = registers(held, star.flow)
+    for edge in range(degree):
+        store(lengths, edge, _edge_length(star, held, edge))
+    level = full(held, 0)
+    for _ in range(degree):  # Michelot: each round settles the level or drops an edge
+        mass, count = 0 - bound, full(held, 0)
+        for edge in range(degree):
+            above = where_greater(load(lengths, edge), level, 1, 0)
+            mass += above * load(lengths, edge)
+            count += above
+        level = maximum(level, mass / maximum(count, 1))
+    for edge in range(degree):
+        excess = level / maximum(load(lengths, edge), level + TINY)
+        for entry in range(edge, channels * degree, degree):
+            store(held, entry, excess * load(held, entry))
+
+
+@inline
+def _share_out(k: Stencil, radii: Radii, stars: Stars, line: int, trial: Array, step: float) -> None:
+    star, start = local(stars.edges[line]), radii.start[line, 0]
+    held, degree = registers(trial, star.flow), star.own.shape[1]
+    for j in range(0, k.width, LANES):
+        for entry in range(len(star.flow)):
+            twin = load(stars.shares, star.twin[entry // degree, entry % degree] + j)
+            store(held, entry, load(trial, star.flow[entry] + j) - step * twin)
+        _keep_excess(star, held, radius(radii, start + j), stars.diamond)
+        for entry in range(len(star.flow)):
+            own = star.own[entry // degree, entry % degree] + j
+            store(stars.shares, own, load(held, entry) * (1 / step))
+
+
+@inline
+def _settle(
+    k: Stencil, stars: Stars, line: int, trial: Array, flow: Array, lead: Array, step: float, push: float
+) -> None:  # fmt: skip
+    for index in range(k.balls.shape[1]):
+        for start in k.balls[line, index].flow:
+            for at in range(start, start + k.width, LANES):
+                removed = load(stars.shares, at) + load(stars.shares, at + flow.size)
+                accept(flow, lead, at, load(trial, at) - step * removed, push)
+
+
+@inline
+def _project(k: Stencil, radii: Radii, stars: Stars, line: int, flow: Array) -> None:
+    star, start = local(stars.edges[line]), radii.start[line, 0]
+    held = registers(flow, star.flow)
+    for j in range(0, k.width, LANES):
+        for entry in range(len(star.flow)):
+            store(held, entry, load(flow, star.flow[entry] + j))
+        _keep_excess(star, held, radius(radii, start + j), stars.diamond)
+        for entry in range(len(star.flow)):
+            at = star.flow[entry] + j
+            store(flow, at, load(flow, at) - load(held, entry))
+
+
+@inline
+def _bound_from_above(
+    k: Stencil, radii: Radii, stars: Stars, line: int, x: Array, flow: Array, sums: Array
+) -> None:
+    """Any exact split of K x between the ends bounds DCTV from above (Couprie (2.29)).
+
+    The shares fall short of one, so the remainder goes to the ends in proportion to what they
+    hold: an end whose ball is already tight takes it at no cost to the gap.
+    """
+    star, start = local(stars.edges[line]), radii.start[line, 0]
+    held, degree = registers(x, star.flow), star.own.shape[1]
+    value, pairing = full(x, 0), full(x, 0)
+    for j in range(0, k.width, LANES):
+        for entry in range(len(star.flow)):
+            own = load(stars.shares, star.own[entry // degree, entry % degree] + j)
+            twin = load(stars.shares, star.twin[entry // degree, entry % degree] + j)
+            part = (abs(own) + TINY) / (abs(own) + abs(twin) + 2 * TINY)
+            share = own + part * (difference(k, star, entry, x, j) - own - twin)
+            store(held, entry, share)
+            pairing += share * load(flow, star.flow[entry] + j)
+        dual_norm = full(x, 0) if stars.diamond else _length(star, held)
+        for edge in range(degree if stars.diamond else 0):
+            dual_norm = maximum(dual_norm, _edge_length(star, held, edge))
+        value += radius(radii, start + j) * dual_norm
+    sums[line, 0], sums[line, 1] = total(value), total(pairing)
+
+
+@kernel
+def descend(
+    visits: Array, k: Stencil, radii: Radii, stars: Stars, sweeps: int, data: Array, x: Array,
+    flow: Array, lead: Array, trial: Array, step: float, pushes: Array,
+) -> None:  # fmt: skip
+    """As `stencil.descend`, with Dykstra's sweeps over the colours in place of the projection."""
+    last = 2 + sweeps * stars.colours
+    for visit in range(len(visits)):
+        iteration, stage = divmod(visits[visit, 0], last + 1)
+        colour = (stage - 2) % stars.colours
+        for line in range(visits[visit, 1], visits[visit, 2]):
+            if stage == 0:
+                subtract_adjoint(k, line, x, data, lead)
+            elif stage == 1:
+                add_gradient(k, line, trial, lead, x, step)
+            elif stage == last:
+                _settle(k, stars, line, trial, flow, lead, step, pushes[iteration])
+            elif stars.colour[line] == colour:
+                _share_out(k, radii, stars, line, trial, step)
+
+
+@kernel
+def measure(
+    visits: Array, k: Stencil, radii: Radii, stars: Stars, data: Array, x: Array, flow: Array,
+    sums: Array,
+) -> None:  # fmt: skip
+    """As `stencil.measure`, after a stage per colour that projects the flow onto its balls."""
+    for visit in range(len(visits)):
+        stage = visits[visit, 0]
+        for line in range(visits[visit, 1], visits[visit, 2]):
+            if stage == stars.colour[line]:
+                _project(k, radii, stars, line, flow)
+            elif stage == stars.colours:
+                subtract_adjoint(k, line, x, data, flow)
+                sums[line, 2] = squared_residual(k, line, x, data)
+            elif stage > stars.colours:
+                _bound_from_above(k, radii, stars, line, x, flow, sums)

@@ -1,0 +1,203 @@
+"""Convolution of one scene with the point spread function of each view.
+
+A blur maps (channels, *shape) to (views, channels, *scene). It also names the basis in which
+solvers should invert it, and `power`, the eigenvalues there of an operator no smaller than BᵀB.
+"""
+
+import itertools
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+
+from dctv_cli.kernels import Array
+from dctv_cli.operators.bases import Cosines, Waves
+
+
+class Blur:
+    """No blur at all, and the interface of those that follow."""
+
+    views = 1
+    diagonal = True  # whether `power` is BᵀB itself
+    identity = True
+
+    def __init__(self, scene: tuple[int, ...], dtype: np.dtype) -> None:
+        self.scene = self.shape = scene
+        self.dtype = dtype
+        self.basis: Cosines = Cosines(scene)
+        self.margins = [(0, 0)] * len(scene)  # by which the unknown exceeds the scene
+
+    @cached_property
+    def power(self) -> Array:
+        return np.ones((1,) * (len(self.scene) + 2), self.dtype)
+
+    def apply(self, x: Array) -> Array:
+        return x[None]
+
+    def adjoint(self, views: Array) -> Array:
+        return views[0]
+
+    def synthesise(self, spectrum: Array) -> tuple[Array, Array]:
+        """The x that has this spectrum, and B x."""
+        x = self.invert(spectrum)
+        return x, self.apply(x)
+
+    def analyse(self, views: Array, added: Array) -> Array:
+        """The spectrum of Bᵀ views + added."""
+        return self.basis.forward(self.adjoint(views) + added)
+
+    def invert(self, spectrum: Array) -> Array:
+        return self.basis.inverse(spectrum)[(..., *map(slice, self.shape))]
+
+    def extend(self, values: Array) -> Array:
+        """From the scene to the unknown's shape."""
+        return np.pad(values, [(0, 0), *self.margins], mode="edge")
+
+    def crop(self, x: Array) -> Array:
+        """From the unknown's shape to the scene."""
+        return x[(..., *_window(self.margins, self.scene))]
+
+
+class _SpectralBlur(Blur):
+    """A product with `transfer` in the basis, seen through a window."""
+
+    identity = False
+    transfer: Array  # [view, 1, *frequencies]
+
+    @cached_property
+    def power(self) -> Array:
+        return np.abs(self.transfer) ** 2
+
+    def apply(self, x: Array) -> Array:
+        return self._blurred(self.basis.forward(x))
+
+    def adjoint(self, views: Array) -> Array:
+        return self.invert(self._correlated(views))
+
+    def synthesise(self, spectrum: Array) -> tuple[Array, Array]:
+        return self.invert(spectrum), self._blurred(spectrum)
+
+    def analyse(self, views: Array, added: Array) -> Array:
+        spectrum = self._correlated(views)
+        spectrum += self.basis.forward(added)
+        return spectrum
+
+    def add_null_space(self) -> None:
+        """Add a last view that sees exactly what the others miss: Couprie's K in (2.7)."""
+        unseen = self.power.sum(axis=0, keepdims=True) < 1e-12
+        self.transfer = np.concatenate([self.transfer, unseen.astype(self.transfer.dtype)])
+        self.views += 1
+        del self.power
+
+    @cached_property
+    def _conjugate(self) -> Array:
+        return self.transfer.conj()
+
+    def _blurred(self, spectrum: Array) -> Array:
+        return self.basis.inverse(self.transfer * spectrum)[(..., *map(slice, self.scene))]
+
+    def _correlated(self, views: Array) -> Array:
+        spectra = self.basis.forward(views)
+        spectra *= self._conjugate
+        return spectra.sum(axis=0) if self.views > 1 else spectra[0]
+
+
+class PeriodicBlur(_SpectralBlur):
+    def __init__(self, psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> None:
+        super().__init__(scene, dtype)
+        self.views, self.basis = len(psfs), Waves(scene)
+        self.transfer = _transfer(psfs, scene, [0] * len(scene), dtype)
+
+
+class OpenBlur(_SpectralBlur):
+    """The blur saw beyond the frame, so the unknown has a margin that no view shows by itself."""
+
+    diagonal = False
+
+    def __init__(self, psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> None:
+        super().__init__(scene, dtype)
+        sizes = np.max([psf.shape for psf in psfs], axis=0).tolist()
+        self.margins = [((size - 1) // 2, size // 2) for size in sizes]
+        self.shape = tuple(length + size - 1 for length, size in zip(scene, sizes, strict=True))
+        frame = tuple(scipy.fft.next_fast_len(length, real=True) for length in self.shape)
+        self.views, self.basis = len(psfs), Waves(frame)
+        self.transfer = _transfer(psfs, frame, [before for before, _ in self.margins], dtype)
+
+
+class SymmetricBlur(_SpectralBlur):
+    """A mirrored frame under a kernel that is its own mirror image: diagonal in the DCT."""
+
+    def __init__(self, psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> None:
+        super().__init__(scene, dtype)
+        self.views = len(psfs)
+        self.transfer = _on_cosines(psfs, scene, dtype).real.copy()
+
+
+class MirroredBlur(Blur):
+    """A mirrored frame under any kernel. No transform makes it diagonal, but the DCT bounds it."""
+
+    diagonal = False
+    identity = False
+
+    def __init__(self, psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> None:
+        super().__init__(scene, dtype)
+        self.views, self._psfs = len(psfs), psfs
+        self._open = OpenBlur(psfs, scene, dtype)
+
+    @cached_property
+    def power(self) -> Array:
+        # Blurring the scene and all its mirror images is diagonal, and contains our blur.
+        flips = itertools.product((1, -1), repeat=len(self.scene))
+        mirrored = ([psf[tuple(slice(None, None, s) for s in flip)] for psf in self._psfs] for flip in flips)
+        return np.sum([np.abs(_on_cosines(psfs, self.scene, self.dtype)) ** 2 for psfs in mirrored], axis=0)
+
+    def apply(self, x: Array) -> Array:
+        return self._open.apply(np.pad(x, [(0, 0), *self._open.margins], mode="symmetric"))
+
+    def adjoint(self, views: Array) -> Array:
+        x = self._open.adjoint(views)
+        for axis, (before, after) in enumerate(self._open.margins, start=1):
+            left, x, right = np.split(np.moveaxis(x, axis, 0), [before, x.shape[axis] - after])
+            x[:before] += left[::-1]
+            x[len(x) - after :] += right[::-1]
+            x = np.moveaxis(x, 0, axis)
+        return x
+
+
+def make_blur(psfs: Sequence[Array], boundary: str, scene: tuple[int, ...], dtype: np.dtype) -> Blur:
+    if len(psfs) <= 1 and all(psf.size == 1 for psf in psfs):
+        return Blur(scene, dtype)
+    if boundary == "reflect":
+        symmetric = all(map(_is_symmetric, psfs))
+        return (SymmetricBlur if symmetric else MirroredBlur)(psfs, scene, dtype)
+    return (PeriodicBlur if boundary == "periodic" else OpenBlur)(psfs, scene, dtype)
+
+
+def _is_symmetric(psf: Array) -> bool:
+    return all(
+        length % 2 and np.allclose(psf, np.flip(psf, axis), rtol=0, atol=1e-14)
+        for axis, length in enumerate(psf.shape)
+    )
+
+
+def _window(margins: Sequence[tuple[int, int]], scene: tuple[int, ...]) -> list[slice]:
+    return [slice(before, before + length) for (before, _), length in zip(margins, scene, strict=True)]
+
+
+def _transfer(
+    psfs: Sequence[Array], frame: tuple[int, ...], start: Sequence[int], dtype: np.dtype
+) -> Array:
+    """The spectra of kernels centred at size // 2, shifted to bring pixel `start` to the origin."""
+    placed = np.zeros((len(psfs), 1, *frame))
+    for plane, psf in zip(placed, psfs, strict=True):
+        axes = zip(psf.shape, start, frame, strict=True)
+        taps = [(np.arange(size) - size // 2 - shift) % length for size, shift, length in axes]
+        np.add.at(plane[0], np.ix_(*taps), psf)
+    spectra = scipy.fft.rfftn(placed, axes=range(2, placed.ndim))
+    return spectra.astype(np.result_type(dtype, np.complex64))
+
+
+def _on_cosines(psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> Array:
+    doubled = _transfer(psfs, tuple(2 * length for length in scene), [0] * len(scene), dtype)
+    return doubled[(..., *map(slice, scene))]

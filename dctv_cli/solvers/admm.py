@@ -1,0 +1,118 @@
+"""The alternating direction method of multipliers (Ng, Weiss and Yuan), by fast transforms.
+
+M is diagonal in the blur's basis. In the Fourier basis that is the Laplacian of a torus: its
+wrapping edges exist in M, and carry no flow.
+"""
+
+import numpy as np
+
+from dctv_cli.kernels import Array
+from dctv_cli.solvers.problem import Problem
+from dctv_cli.solvers.splitting import RELAXATION, Splitting
+from dctv_cli.terms.losses import Ball
+
+
+class _Spectral(Splitting):
+    def __init__(self, problem: Problem) -> None:
+        self.blur = problem.observation.blur
+        self.laplacian = problem.prior.symbol(self.blur.basis.frequencies())
+        slack = [(0, frame - n) for frame, n in zip(self.blur.basis.shape, self.blur.shape, strict=True)]
+        self.spectrum = self.blur.basis.forward(np.pad(problem.start, [(0, 0), *slack], mode="edge"))
+        super().__init__(problem)
+
+
+class Admm(_Spectral):
+    """Ng's general splitting (4.2): K x and the blurred x are both split off."""
+
+    name = "admm"
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._views = self.blur.apply(self.x)
+
+    def prepare(self) -> None:
+        observation = self.problem.observation
+        self._steps = self.data_penalty * observation.view_norms * observation.inverse_gram
+        metric = self.penalty * self.laplacian + self.data_penalty * observation.power
+        self._gain = RELAXATION / metric
+
+    def move(self, force: Array) -> None:
+        sampling = self.problem.observation.sampling
+        reflected = self.step_multiplier(sampling.apply(self._views), self._steps)
+        change = self.blur.analyse(sampling.adjoint(reflected), force)
+        change *= self._gain
+        self.spectrum -= change
+        self.x, self._views = self.blur.synthesise(self.spectrum)
+
+
+class QuadraticAdmm(_Spectral):
+    """Where the basis makes HᵀH diagonal, a quadratic loss needs no split: it joins M."""
+
+    name = "admm"
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        observation = problem.observation
+        self.power = observation.power
+        self.projected_data = self.blur.basis.forward(observation.adjoint(problem.loss.data))
+        self.fidelity = 1.0
+
+    def prepare(self) -> None:
+        self.metric = self.penalty * self.laplacian
+
+    def move(self, force: Array) -> None:
+        wish = self.metric * self.spectrum
+        wish -= self.blur.basis.forward(force)
+        wish[(slice(None), *[0] * len(self.blur.shape))] = 0  # differences leave the mean alone
+        self.fit(wish)
+        wish += self.fidelity * self.projected_data
+        wish *= RELAXATION / (self.metric + self.fidelity * self.power)
+        self.spectrum *= 1 - RELAXATION
+        self.spectrum += wish
+        self.x = self.blur.invert(self.spectrum)
+
+    def fit(self, wish: Array) -> None:
+        """Choose the weight of the loss for this step."""
+
+    def multiplier(self) -> Array:
+        return self.fidelity * (self.problem.observation.apply(self.x) - self.problem.loss.data)
+
+
+class SecularAdmm(QuadraticAdmm):
+    """Ng's 4.1: each step meets ‖H x - f‖ <= α exactly, by solving for its Lagrange multiplier."""
+
+    name = "admm-secular"
+
+    @staticmethod
+    def objection(problem: Problem) -> str | None:
+        if not (isinstance(problem.loss, Ball) and problem.loss.p == 2):
+            return "only solves --constrained problems with Gaussian noise"
+        if not problem.observation.diagonal:
+            return "needs every pixel, and --boundary periodic (or reflect, with a symmetric PSF)"
+        return None
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        assert isinstance(problem.loss, Ball)
+        seen = self.power > 1e-12
+        self._inverse_power = seen / np.where(seen, self.power, 1)
+        self._best_fit = self.projected_data * self._inverse_power
+        unexplained = problem.observation.apply(self.blur.invert(self._best_fit)) - problem.loss.data
+        floor = float(np.square(unexplained, dtype=np.float64).sum())
+        self._target = max(problem.loss.radius**2 - floor, 1e-6 * problem.loss.radius**2)
+
+    def fit(self, wish: Array) -> None:
+        """Newton's method on Ψ(δ) = α² (Ng (28)), in the form Ψ^-½ that is nearly linear."""
+        numerator = self.power * np.abs(wish - self.metric * self._best_fit) ** 2
+        for _ in range(20):
+            inverse = 1 / (self.metric + self.fidelity * self.power)
+            terms = numerator * inverse**2
+            residual = self.blur.basis.total(terms)
+            slope = self.blur.basis.total(terms * inverse * self.power)
+            if slope <= 0:
+                return
+            before = self.fidelity
+            newton = before + ((residual / self._target) ** 0.5 - 1) * residual / slope
+            self.fidelity = max(newton, before / 10, 1e-9)
+            if abs(self.fidelity - before) < 1e-3 * before:
+                return

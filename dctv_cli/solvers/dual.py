@@ -1,0 +1,107 @@
+"""Denoising through its dual: minimise ‖f - Kᵀp‖² over feasible flows p, and take x = f - Kᵀp.
+
+Whole iterations run inside the prior's kernels; these classes choose steps and momenta.
+"""
+
+import math
+
+import numpy as np
+
+from dctv_cli.kernels import Array
+from dctv_cli.solvers.loop import Solver
+from dctv_cli.solvers.optimality import relative
+from dctv_cli.solvers.problem import Problem
+from dctv_cli.terms.prior import FusedPrior
+
+
+class _DualSolver(Solver):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        assert isinstance(problem.prior, FusedPrior)
+        self.prior = problem.prior
+        self.data = self.prior.pack(problem.loss.data[0])
+        self.x = self.prior.blank()
+        self.flow = self.prior.zero_flow()
+
+    @staticmethod
+    def objection(problem: Problem) -> str | None:
+        if not problem.is_denoising:
+            return "only removes Gaussian noise of one level, with a weight"
+        return "does not take dctv" if problem.prior.colours > 1 else None
+
+    def assess(self) -> float:
+        value, pairing, squared_residual = self.prior.certify(self.data, self.x, self.flow)
+        return relative(value - pairing, value + squared_residual / 2, self.problem.start)
+
+    def values(self) -> Array:
+        return self.prior.unpack(self.x)
+
+
+class ProjectedGradient(_DualSolver):
+    """p = P(p + τ K x), which converges for τ < 2 / ‖K‖² (Gao, Algorithm 1)."""
+
+    name = "gradient"
+    default_tolerance = 1e-4
+
+    def advance(self, count: int) -> None:
+        step = 1.9 / self.prior.squared_norm
+        self.prior.descend(self.data, self.x, self.flow, self.flow, step, np.zeros(count))
+        self.iterations += count
+
+
+class Chambolle(_DualSolver):
+    """p = (p + τ K x) / (1 + τ |K x| / W), with the proven τ = 1 / ‖K‖² (Hidane (37))."""
+
+    name = "chambolle"
+    default_tolerance = 1e-4
+
+    def advance(self, count: int) -> None:
+        self.prior.fixed_point(self.data, self.x, self.flow, 1 / self.prior.squared_norm, count)
+        self.iterations += count
+
+
+class Fista(_DualSolver):
+    """Projected gradient with Nesterov's momentum (Gao, Algorithm 2).
+
+    The objective is quadratic, so steps up to 4 / (3 ‖K‖²) are stable, though the proof covers
+    1 / ‖K‖² only. For DCTV one sweep of Dykstra's algorithm stands in for the projection, which
+    has no proof either. The gap is the judge of both: when it stalls the momentum starts afresh,
+    and when that fails too we fall back on the proven step and ever more exact projections.
+    """
+
+    name = "fista"
+    default_tolerance = 5e-4
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.lead = self.prior.zero_flow()
+        self._step = 1.3 / self.prior.squared_norm
+        self._age = 0  # iterations since the momentum was last dropped
+        self._best_gap, self._best_iteration = math.inf, 0
+        self._gap_at_restart = math.inf
+
+    @staticmethod
+    def objection(problem: Problem) -> str | None:
+        return None if problem.is_denoising else _DualSolver.objection(problem)
+
+    def advance(self, count: int) -> None:
+        age = self._age + np.arange(1.0, count + 1)
+        self.prior.descend(self.data, self.x, self.flow, self.lead, self._step, age / (age + 3))
+        self._age += count
+        self.iterations += count
+
+    def assess(self) -> float:
+        gap = super().assess()
+        if gap < 0.7 * self._best_gap:
+            self._best_gap, self._best_iteration = gap, self.iterations
+        elif self.iterations - self._best_iteration >= max(20, self._age // 3):
+            self._restart(gap)
+        return gap
+
+    def _restart(self, gap: float) -> None:
+        if gap > 0.5 * self._gap_at_restart:
+            self._step = 1 / self.prior.squared_norm
+            self.prior.sharpen()
+        self.lead[:] = self.flow
+        self._age, self._gap_at_restart = 0, gap
+        self._best_gap, self._best_iteration = gap, self.iterations

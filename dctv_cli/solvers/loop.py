@@ -1,0 +1,98 @@
+"""The loop that every solver runs in: advance, assess, and stop when the error is small."""
+
+import contextlib
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
+from typing import ClassVar
+
+from dctv_cli.errors import SolverError
+from dctv_cli.kernels import Array
+from dctv_cli.solvers.problem import Problem
+
+# Told the iteration, the error and the tolerance after each assessment.
+Watcher = Callable[[int, float, float], None]
+
+_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+
+
+@contextlib.contextmanager
+def watched_by(watcher: Watcher | None) -> Iterator[None]:
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+class Solver(ABC):
+    name: ClassVar[str]
+    # Equal gaps leave different solvers at different distances from the minimiser. Each default
+    # keeps that distance under a quarter of a grey level, with a margin.
+    default_tolerance: float
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.iterations = 0
+
+    @staticmethod
+    @abstractmethod
+    def objection(problem: Problem) -> str | None:
+        """Why this solver cannot take the problem, in words that follow its name."""
+
+    @abstractmethod
+    def advance(self, count: int) -> None: ...
+
+    @abstractmethod
+    def assess(self) -> float:
+        """The relative duality gap, or an estimate of it where no feasible dual point is known."""
+
+    @abstractmethod
+    def values(self) -> Array:
+        """The point that was last assessed."""
+
+
+@dataclass
+class Solution:
+    values: Array
+    solver: str
+    iterations: int = 0
+    converged: bool = True
+    gap: float | None = 0.0
+    history: list[tuple[int, float]] = field(default_factory=list)
+
+    @classmethod
+    def combined(cls, values: Array, parts: Sequence["Solution"]) -> "Solution":
+        """Independent solves, reported by the worst of them."""
+        slowest = max(parts, key=lambda part: part.iterations)
+        gaps = [part.gap for part in parts if part.gap is not None]
+        gap = max(gaps) if len(gaps) == len(parts) else None
+        converged = all(part.converged for part in parts)
+        return replace(slowest, values=values, converged=converged, gap=gap)
+
+
+def run(solver: Solver, tolerance: float | None, max_iterations: int) -> Solution:
+    tolerance = solver.default_tolerance if tolerance is None else tolerance
+    history: list[tuple[int, float]] = []
+    error = math.inf
+    while error > tolerance and solver.iterations < max_iterations:
+        count = _until_next_look(solver.iterations, error / tolerance)
+        solver.advance(min(count, max_iterations - solver.iterations))
+        error = solver.assess()
+        if not math.isfinite(error):
+            raise SolverError(f"{solver.name} diverged; check the data's range, or try another --solver")
+        history.append((solver.iterations, error))
+        if watcher := _watcher.get():
+            watcher(solver.iterations, error, tolerance)
+    gap = error if solver.problem.is_denoising else None
+    return Solution(solver.values(), solver.name, solver.iterations, error <= tolerance, gap, history)
+
+
+def _until_next_look(done: int, excess: float) -> int:
+    """A look costs about an iteration, so skip those that even a fast fall in the gap would fail."""
+    if not done:
+        return 10
+    hopeless = done * (min(excess, 1e6) ** (1 / 2.5) - 1)
+    return max(4, done // 16, min(math.ceil(hopeless), max(10, done // 3)))

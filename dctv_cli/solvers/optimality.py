@@ -1,0 +1,50 @@
+"""How far an iterate is from optimal, as a fraction of the objective."""
+
+import numpy as np
+
+from dctv_cli.kernels import Array
+from dctv_cli.kernels.arrays import dot, norm
+from dctv_cli.solvers.problem import Problem
+
+
+def relative(gap: float, objective: float, x: Array) -> float:
+    """gap / objective, except that an objective down at the rounding error counts as solved."""
+    rounding = x.size * 255 * float(np.finfo(x.dtype).eps)
+    return max(gap, 0.0) / max(objective, 1e3 * rounding) if np.isfinite(gap + objective) else np.nan
+
+
+class Optimality:
+    """Judges x, a flow p and a multiplier y. With e = Kᵀp + Hᵀy and any minimiser x*,
+
+        objective(x) - objective(x*) <= the prior's slack + the loss's slack + <e, x - x*>.
+
+    In denoising, y = -Kᵀp makes e vanish, and this is the duality gap. Elsewhere x* is unknown,
+    and the way that x came in the last third of the run stands in for the way it has yet to go.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._older = self._newer = problem.start
+        self._newer_iteration = 0
+
+    def __call__(self, iteration: int, x: Array, flow: Array, y: Array | None = None) -> float:
+        """`y` defaults to the residual, the multiplier of a quadratic loss."""
+        problem = self._problem
+        prior, loss, prediction = problem.prior, problem.loss, problem.observation.apply(x)
+        if problem.is_denoising:
+            flow = prior.feasible(flow)
+            y, imbalance = -prior.adjoint(flow)[None], 0.0
+        else:
+            y = prediction - loss.data if y is None else y
+            imbalance = self._imbalance(iteration, x, prior.adjoint(flow) + problem.observation.adjoint(y))
+        value, pairing, _ = prior.measure(x, flow)
+        gap = abs(value - pairing) + loss.slack(prediction, y) + imbalance
+        error = relative(gap, value + loss.value(prediction), x)
+        return error if loss.constraint and problem.observation.blur.identity else error + loss.violation(prediction)
+
+    def _imbalance(self, iteration: int, x: Array, residual: Array) -> float:
+        if iteration >= 1.5 * self._newer_iteration:
+            self._older, self._newer, self._newer_iteration = self._newer, x.copy(), iteration
+        travelled = x - self._older
+        # The product can vanish by chance, and the bound of Cauchy and Schwarz is far too wide.
+        return max(abs(dot(residual, travelled)), 0.1 * norm(residual) * norm(travelled))

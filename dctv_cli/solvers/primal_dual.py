@@ -1,0 +1,27 @@
+"""Chambolle and Pock's method (Hidane (43), Condat's algorithm): no linear system is solved."""
+
+from dctv_cli.kernels import Array
+from dctv_cli.solvers.splitting import RELAXATION, Splitting
+
+
+class PrimalDual(Splitting):
+    """`Splitting` with M = I / τ. Without a blur, the loss acts on x through its exact prox."""
+
+    name = "primal-dual"
+
+    def prepare(self) -> None:
+        observation = self.problem.observation
+        curvature = self.penalty * self.problem.prior.squared_norm
+        if not observation.blur.identity:
+            curvature += self.data_penalty * float(observation.power.max())
+            self._steps = self.data_penalty * observation.view_norms * observation.inverse_gram
+        self._step = 1 / curvature
+
+    def move(self, force: Array) -> None:
+        observation = self.problem.observation
+        if observation.blur.identity:
+            target, self.y = self.problem.data_prox(self.x - self._step * force, self._step)
+            self.x += RELAXATION * (target - self.x)
+        else:
+            force += observation.adjoint(self.step_multiplier(observation.apply(self.x), self._steps))
+            self.x -= RELAXATION * self._step * force

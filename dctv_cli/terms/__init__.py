@@ -1,0 +1,1 @@
+"""The terms of an objective: priors on the unknown, and losses on what was observed."""

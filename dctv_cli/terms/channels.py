@@ -1,0 +1,64 @@
+"""A prior on several channels, as a sum of priors on groups of them (Condat (27))."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from dctv_cli.kernels import Array
+from dctv_cli.kernels.arrays import mix
+from dctv_cli.terms.prior import FusedPrior, Measure, Prior
+
+
+class ChannelSum(Prior):
+    """Each part takes the next few channels, after a change to an orthonormal `basis`."""
+
+    def __init__(self, parts: Sequence[FusedPrior], basis: Array | None = None) -> None:
+        self.parts, self._basis = parts, basis
+        first = parts[0]
+        self.shape = (sum(part.shape[0] for part in parts), *first.shape[1:])
+        self.dtype, self.squared_norm, self.colours = first.dtype, first.squared_norm, first.colours
+        self.weight = max(part.weight for part in parts)
+        self.flow_size = sum(part.flow_size for part in parts)
+
+    def split(self, x: Array) -> list[Array]:
+        rotated = x if self._basis is None else mix(self._basis, x)
+        return _cut(rotated, [part.shape[0] for part in self.parts])
+
+    def join(self, groups: Sequence[Array]) -> Array:
+        stacked = np.concatenate(groups)
+        return stacked if self._basis is None else mix(self._basis.T, stacked)
+
+    def apply(self, x: Array) -> Array:
+        pairs = zip(self.parts, self.split(x), strict=True)
+        return np.concatenate([part.apply(group) for part, group in pairs])
+
+    def adjoint(self, flow: Array) -> Array:
+        pairs = zip(self.parts, self._flows(flow), strict=True)
+        return self.join([part.adjoint(own) for part, own in pairs])
+
+    def symbol(self, frequencies: Sequence[Array]) -> Array:
+        return self.parts[0].symbol(frequencies)
+
+    def project(self, flow: Array, colour: int) -> None:
+        for part, own in zip(self.parts, self._flows(flow), strict=True):
+            part.project(own, colour)
+
+    def ascend(self, flow: Array, x: Array, step: float, relaxation: float = 1.0) -> Array:
+        shares = self._shares(x, flow)
+        return self.join([part.ascend(own, group, step, relaxation) for part, group, own in shares])
+
+    def measure(self, x: Array, flow: Array) -> Measure:
+        measures = [part.measure(group, own) for part, group, own in self._shares(x, flow)]
+        return Measure(*map(sum, zip(*measures, strict=True)))
+
+    def _flows(self, flow: Array) -> list[Array]:
+        return _cut(flow, [part.flow_size for part in self.parts])
+
+    def _shares(self, x: Array, flow: Array) -> Iterator[tuple[FusedPrior, Array, Array]]:
+        return zip(self.parts, self.split(x), self._flows(flow), strict=True)
+
+
+def _cut(array: Array, lengths: list[int]) -> list[Array]:
+    bounds = itertools.accumulate(lengths, initial=0)
+    return [array[start:stop] for start, stop in itertools.pairwise(bounds)]

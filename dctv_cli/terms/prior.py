@@ -1,0 +1,96 @@
+"""What solvers may ask of a prior."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dctv_cli.kernels import Array
+from dctv_cli.kernels.arrays import aligned_zeros
+
+
+class Measure(NamedTuple):
+    value: float  # of the prior at x; for DCTV, a bound from above that tightens with the solve
+    pairing: float  # <flow, K x>, which a feasible flow keeps below the value
+    squared_residual: float = 0.0
+
+
+class Prior(ABC):
+    """W R(x) = max <flow, K x> over the flows that lie in a set of balls, scaled by `weight`.
+
+    Values have the shape (channels, *nodes). A flow is a flat array whose layout is the prior's
+    own affair: solvers only add flows up and hand them back.
+    """
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    weight: float
+    flow_size: int
+    squared_norm: float  # a bound on ‖K‖²
+    colours = 1  # families of balls; those of one family do not overlap
+    on_grid = True  # whether `symbol` follows KᵀK closely, rather than merely bounding it
+
+    def zero_flow(self) -> Array:
+        return aligned_zeros(self.flow_size, self.dtype)
+
+    @abstractmethod
+    def apply(self, x: Array) -> Array:
+        """K x."""
+
+    @abstractmethod
+    def adjoint(self, flow: Array) -> Array:
+        """Kᵀ flow."""
+
+    @abstractmethod
+    def symbol(self, frequencies: Sequence[Array]) -> Array:
+        """Eigenvalues, at these frequencies of the grid, of an operator no smaller than KᵀK."""
+
+    @abstractmethod
+    def project(self, flow: Array, colour: int) -> None:
+        """Project, in place, onto the balls of one colour."""
+
+    @abstractmethod
+    def ascend(self, flow: Array, x: Array, step: float, relaxation: float = 1.0) -> Array:
+        """Move `flow` towards the projection of flow + step K x, and return its new adjoint."""
+
+    @abstractmethod
+    def measure(self, x: Array, flow: Array) -> Measure: ...
+
+    def feasible(self, flow: Array) -> Array:
+        """A copy inside every ball: projections only shrink, so a later one undoes no earlier."""
+        flow = flow.copy()
+        for colour in range(self.colours):
+            self.project(flow, colour)
+        return flow
+
+
+class FusedPrior(Prior):
+    """A prior that runs whole iterations on the dual of denoising, in buffers of its own layout."""
+
+    @abstractmethod
+    def blank(self) -> Array:
+        """A buffer of zeros."""
+
+    @abstractmethod
+    def pack(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def unpack(self, buffer: Array) -> Array: ...
+
+    @abstractmethod
+    def descend(
+        self, data: Array, x: Array, flow: Array, lead: Array, step: float, momenta: Array
+    ) -> None:
+        """For each momentum m: x = data - Kᵀ lead, flow = P(lead + step K x), lead = flow + m Δflow."""
+
+    @abstractmethod
+    def fixed_point(self, data: Array, x: Array, flow: Array, step: float, count: int) -> None:
+        """Chambolle's iteration, `count` times."""
+
+    @abstractmethod
+    def certify(self, data: Array, x: Array, flow: Array) -> Measure:
+        """Make `flow` feasible, set x = data - Kᵀ flow, and measure the pair."""
+
+    def sharpen(self) -> None:
+        """Make the projection more exact, if it is approximate."""
