@@ -1,1 +1,39 @@
+"""Image restoration by total variation on graphs.
+
+The public interface is what `__all__` lists: the seven functions, their result and their errors.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from dctv_cli.errors import (
+    ConvergenceWarning,
+    DctvError,
+    DctvWarning,
+    InputError,
+    OptionError,
+    SolverError,
+)
+
+if TYPE_CHECKING:
+    from dctv_cli.tasks.api import (
+        Result, deblur, decompose, demosaic, denoise, fuse, inpaint, zoom,
+    )  # fmt: skip
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning", "DctvError", "DctvWarning", "InputError", "OptionError", "Result",
+    "SolverError", "deblur", "decompose", "demosaic", "denoise", "fuse", "inpaint", "zoom",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    # The functions bring numba with them, which `dctv --help` must not wait for.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module("dctv_cli.tasks.api"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

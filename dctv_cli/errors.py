@@ -1,5 +1,7 @@
 """The errors and warnings that dctv raises on purpose. Each message is one line."""
 
+from collections.abc import Iterable
+
 
 class DctvError(Exception):
     """Base of every error that dctv raises on purpose."""
@@ -7,6 +9,14 @@ class DctvError(Exception):
 
 class OptionError(DctvError, ValueError):
     """An option's value, or a combination of options, makes no sense for any input."""
+
+
+class ConflictError(OptionError):
+    """Options that are each sound, and make no sense together."""
+
+    def __init__(self, message: str, names: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.names = frozenset(names)
 
 
 class InputError(DctvError, ValueError):

@@ -4,6 +4,7 @@ numba's threading layers are avoided: OpenMP breaks after a fork, and the fallba
 two callers enter it at once.
 """
 
+import collections
 import contextlib
 import functools
 import itertools
@@ -56,6 +57,24 @@ def each(function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
     finally:
         wait(others)
     return [first, *(other.result() for other in others)]
+
+
+def share(function: Callable[[Item], Any], items: Sequence[Item]) -> None:
+    """Call `function` on each item, from whichever thread is free. A failure stops them all."""
+    waiting = collections.deque(items)
+
+    def work(_: int) -> None:
+        try:
+            while True:
+                try:
+                    item = waiting.popleft()
+                except IndexError:
+                    return
+                function(item)
+        finally:
+            waiting.clear()
+
+    each(work, range(max(1, min(count(), len(items)))))
 
 
 def split(kernel: Callable[..., Any], length: int, *arguments: Any, cost: int = 1) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.fft
+import scipy  # its fft is loaded at first use, which denoising never makes
 
 from dctv_cli.kernels import Array, threads
 from dctv_cli.kernels.arrays import dot

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from dctv_cli.kernels import Array
 from dctv_cli.operators.bases import Cosines, Waves
@@ -52,7 +52,7 @@ class Blur:
 
     def extend(self, values: Array) -> Array:
         """From the scene to the unknown's shape."""
-        return np.pad(values, [(0, 0), *self.margins], mode="edge")
+        return values if self.shape == self.scene else np.pad(values, [(0, 0), *self.margins], mode="edge")
 
     def crop(self, x: Array) -> Array:
         """From the unknown's shape to the scene."""
@@ -168,7 +168,7 @@ class MirroredBlur(Blur):
 def make_blur(psfs: Sequence[Array], boundary: str, scene: tuple[int, ...], dtype: np.dtype) -> Blur:
     if len(psfs) <= 1 and all(psf.size == 1 for psf in psfs):
         return Blur(scene, dtype)
-    if boundary == "reflect":
+    if boundary == "reflect" or all(psf.size == 1 for psf in psfs):
         symmetric = all(map(_is_symmetric, psfs))
         return (SymmetricBlur if symmetric else MirroredBlur)(psfs, scene, dtype)
     return (PeriodicBlur if boundary == "periodic" else OpenBlur)(psfs, scene, dtype)

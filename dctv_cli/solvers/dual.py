@@ -27,7 +27,7 @@ class _DualSolver(Solver):
     def objection(problem: Problem) -> str | None:
         if not problem.is_denoising:
             return "only removes Gaussian noise of one level, with a weight"
-        return "does not take dctv" if problem.prior.colours > 1 else None
+        return None
 
     def assess(self) -> float:
         value, pairing, squared_residual = self.prior.certify(self.data, self.x, self.flow)
@@ -43,6 +43,10 @@ class ProjectedGradient(_DualSolver):
     name = "gradient"
     default_tolerance = 1e-4
 
+    @staticmethod
+    def objection(problem: Problem) -> str | None:
+        return "does not take dctv" if problem.prior.name == "dctv" else _DualSolver.objection(problem)
+
     def advance(self, count: int) -> None:
         step = 1.9 / self.prior.squared_norm
         self.prior.descend(self.data, self.x, self.flow, self.flow, step, np.zeros(count))
@@ -54,6 +58,11 @@ class Chambolle(_DualSolver):
 
     name = "chambolle"
     default_tolerance = 1e-4
+
+    @staticmethod
+    def objection(problem: Problem) -> str | None:
+        suited = problem.prior.name in ("tv", "wtv")
+        return _DualSolver.objection(problem) if suited else "only takes tv and wtv"
 
     def advance(self, count: int) -> None:
         self.prior.fixed_point(self.data, self.x, self.flow, 1 / self.prior.squared_norm, count)
@@ -79,10 +88,6 @@ class Fista(_DualSolver):
         self._age = 0  # iterations since the momentum was last dropped
         self._best_gap, self._best_iteration = math.inf, 0
         self._gap_at_restart = math.inf
-
-    @staticmethod
-    def objection(problem: Problem) -> str | None:
-        return None if problem.is_denoising else _DualSolver.objection(problem)
 
     def advance(self, count: int) -> None:
         age = self._age + np.arange(1.0, count + 1)

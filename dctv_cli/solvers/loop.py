@@ -57,7 +57,7 @@ class Solver(ABC):
 @dataclass
 class Solution:
     values: Array
-    solver: str
+    solver: str | None  # None where the answer took no solving
     iterations: int = 0
     converged: bool = True
     gap: float | None = 0.0
@@ -78,7 +78,7 @@ def run(solver: Solver, tolerance: float | None, max_iterations: int) -> Solutio
     history: list[tuple[int, float]] = []
     error = math.inf
     while error > tolerance and solver.iterations < max_iterations:
-        count = _until_next_look(solver.iterations, error / tolerance)
+        count = _until_next_look(solver.iterations, error / tolerance if tolerance else math.inf)
         solver.advance(min(count, max_iterations - solver.iterations))
         error = solver.assess()
         if not math.isfinite(error):

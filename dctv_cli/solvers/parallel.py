@@ -31,7 +31,7 @@ class _Parallel(Solver):
     def advance(self, count: int) -> None:
         for _ in range(count):
             self.step()
-            if self.prior.colours > 1:
+            if self.prior.name == "dctv":
                 # DCTV's gap needs a split of K x, and projecting flow + ρ K x leaves one behind.
                 self.prior.ascend(self.flow.copy(), self.x, first_penalty(self.problem))
         self.iterations += count

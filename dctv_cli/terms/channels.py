@@ -6,28 +6,27 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.arrays import mix
+from dctv_cli.operators.colour import Colours
 from dctv_cli.terms.prior import FusedPrior, Measure, Prior
 
 
 class ChannelSum(Prior):
-    """Each part takes the next few channels, after a change to an orthonormal `basis`."""
-
-    def __init__(self, parts: Sequence[FusedPrior], basis: Array | None = None) -> None:
-        self.parts, self._basis = parts, basis
+    def __init__(self, parts: Sequence[FusedPrior], colours: Colours) -> None:
+        self.parts, self.split, self.join = parts, colours.split, colours.join
         first = parts[0]
         self.shape = (sum(part.shape[0] for part in parts), *first.shape[1:])
-        self.dtype, self.squared_norm, self.colours = first.dtype, first.squared_norm, first.colours
+        self.dtype, self.squared_norm = first.dtype, first.squared_norm
+        self.name, self.on_grid = first.name, first.on_grid
         self.weight = max(part.weight for part in parts)
         self.flow_size = sum(part.flow_size for part in parts)
 
-    def split(self, x: Array) -> list[Array]:
-        rotated = x if self._basis is None else mix(self._basis, x)
-        return _cut(rotated, [part.shape[0] for part in self.parts])
+    @property
+    def colours(self) -> int:  # type: ignore[override]
+        return self.parts[0].colours
 
-    def join(self, groups: Sequence[Array]) -> Array:
-        stacked = np.concatenate(groups)
-        return stacked if self._basis is None else mix(self._basis.T, stacked)
+    def feasible(self, flow: Array) -> Array:
+        pairs = zip(self.parts, self._flows(flow), strict=True)
+        return np.concatenate([part.feasible(own) for part, own in pairs])
 
     def apply(self, x: Array) -> Array:
         pairs = zip(self.parts, self.split(x), strict=True)
@@ -53,12 +52,8 @@ class ChannelSum(Prior):
         return Measure(*map(sum, zip(*measures, strict=True)))
 
     def _flows(self, flow: Array) -> list[Array]:
-        return _cut(flow, [part.flow_size for part in self.parts])
+        bounds = itertools.accumulate((part.flow_size for part in self.parts), initial=0)
+        return [flow[start:stop] for start, stop in itertools.pairwise(bounds)]
 
     def _shares(self, x: Array, flow: Array) -> Iterator[tuple[FusedPrior, Array, Array]]:
         return zip(self.parts, self.split(x), self._flows(flow), strict=True)
-
-
-def _cut(array: Array, lengths: list[int]) -> list[Array]:
-    bounds = itertools.accumulate(lengths, initial=0)
-    return [array[start:stop] for start, stop in itertools.pairwise(bounds)]

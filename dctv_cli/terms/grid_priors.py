@@ -23,6 +23,7 @@ class GridPrior(FusedPrior):
 
     def __init__(
         self,
+        name: str,
         grid: Grid,
         pattern: Pattern,
         channels: int,
@@ -31,6 +32,7 @@ class GridPrior(FusedPrior):
         radii: Array | None = None,
     ) -> None:
         """`radii` is [ball, *grid], or a single plane for all the balls; 1 where it is absent."""
+        self.name = name
         self.shape, self.dtype, self.weight = (channels, *grid.shape), dtype, weight
         self.squared_norm = differences.squared_norm(pattern)
         self._pattern = pattern
@@ -125,7 +127,7 @@ class GridDctv(GridPrior):
     def __init__(
         self, grid: Grid, channels: int, dtype: np.dtype, weight: float, g: Array, diamond: bool
     ) -> None:
-        super().__init__(grid, differences.forward(grid), channels, dtype, weight, g[None])
+        super().__init__("dctv", grid, differences.forward(grid), channels, dtype, weight, g[None])
         self.colours = self._projections = grid.colours
         self._sweeps = 1
         self._stages = 3 + self.colours

@@ -23,6 +23,7 @@ class Prior(ABC):
     own affair: solvers only add flows up and hand them back.
     """
 
+    name: str  # of the model
     shape: tuple[int, ...]
     dtype: np.dtype
     weight: float

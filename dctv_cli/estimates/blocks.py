@@ -1,0 +1,62 @@
+"""A picture as small square blocks, each reduced to the statistics that tell noise from detail."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from dctv_cli.kernels import Array
+
+SIDE = 16
+# Rings of the blocks' cosine spectrum, from coarse to fine, by their inner radius.
+RINGS = np.array([0, 5, 8, 12, 16])
+
+_rows, _columns = np.indices((SIDE, SIDE))
+_radius = np.hypot(_rows, _columns)
+ring_of = np.digitize(_radius, RINGS) - 1
+
+
+@dataclass(frozen=True)
+class Blocks:
+    spectra: Array  # [block, row, column]
+    # [half, block, ring]. The halves are the two colours of a chessboard laid over the spectrum.
+    # Their noise is independent, so one can choose flat blocks and the other measure them fairly.
+    energy: Array
+
+    @classmethod
+    def of(cls, tiles: Array) -> "Blocks":
+        spectra = _cosines() @ tiles.astype(np.float32, copy=False) @ _cosines().T
+        squares = np.square(spectra).reshape(-1, 1, SIDE * SIDE)
+        energy = (squares @ _ring_means()).reshape(-1, 2, len(RINGS))
+        return cls(spectra, energy.swapaxes(0, 1).astype(np.float64))
+
+    def kurtosis(self, chosen: Array) -> float:
+        """Of all but the coarsest detail in the chosen blocks: 3 for Gaussian noise."""
+        squares = np.square(_cosines().T @ (self.spectra[chosen] * (ring_of > 0)) @ _cosines())
+        second, fourth = squares.mean(axis=(1, 2)), np.square(squares).mean(axis=(1, 2))
+        return float(np.minimum(fourth / np.maximum(second**2, 1e-30), 8).mean())
+
+
+def tile(planes: Array) -> Array:
+    """[block, row, column], over the last two axes. What is left over at the borders is dropped."""
+    rows, columns = (length // SIDE for length in planes.shape[-2:])
+    whole = planes[..., : rows * SIDE, : columns * SIDE].reshape(-1, SIDE, columns, SIDE)
+    return whole.swapaxes(1, 2).reshape(-1, SIDE, SIDE)
+
+
+@functools.cache
+def _cosines() -> Array:
+    matrix = np.cos(np.pi * _rows * (_columns + 0.5) / SIDE)
+    return (matrix / np.linalg.norm(matrix, axis=1, keepdims=True)).astype(np.float32)
+
+
+@functools.cache
+def _ring_means() -> Array:
+    # Shading and upright edges gather along the axes of the spectrum, so those are left out.
+    off_axes = np.minimum(_rows, _columns) >= 2
+    members = [
+        (off_axes & (ring_of == ring) & ((_rows + _columns) % 2 == half)).ravel()
+        for half in range(2)
+        for ring in range(len(RINGS))
+    ]
+    return np.transpose([member / member.sum() for member in members]).astype(np.float32)

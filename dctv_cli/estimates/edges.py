@@ -1,0 +1,32 @@
+"""Weights that relax a prior where a guide shows an edge. Guides have a span of 255."""
+
+import numpy as np
+
+from dctv_cli.estimates.smoothing import local_mean
+from dctv_cli.graphs.graph import Graph
+from dctv_cli.graphs.grid import Grid
+from dctv_cli.kernels import Array
+
+
+def node_weights(domain: Grid | Graph, guide: Array, chi: float, epsilon: float, rough: bool) -> Array:
+    """g = exp(-χ ‖∇guide‖) + ε (Couprie (3.2)).
+
+    A `rough` guide is a first estimate. The steps that noise has left in it would be kept as
+    edges, so its gradient is averaged first, as a root, which lone steps sway the least.
+    """
+    slope = domain.gradient_length(guide)
+    if rough and isinstance(domain, Grid):
+        root = np.sqrt(slope, out=slope)
+        slope = np.square(local_mean(local_mean(root, root.ndim, 3), root.ndim, 2))
+    slope *= -chi
+    return np.exp(slope, out=slope) + epsilon
+
+
+def edge_weights(grid: Grid, guide: Array, chi: float, epsilon: float) -> Array:
+    """w = (exp(-χ |difference|) + ε) / (1 + ε), which is 1 where the guide is flat."""
+
+    def weight(tails: Array, heads: Array) -> Array:
+        step = np.sqrt(np.square(heads - tails).mean(axis=0))
+        return (np.exp(-chi * step) + epsilon) / (1 + epsilon)
+
+    return grid.on_edges(weight, guide)

@@ -1,0 +1,191 @@
+"""Measure noise: in the flattest blocks, ring by ring of the spectrum, and against brightness.
+
+A camera's noise is correlated, so its finest ring says little of the rest. Detail too is stronger
+in the coarse rings. What they hold beyond the finest is believed as far as it looks like noise:
+Gaussian, alike from block to block, and levelling off towards the coarse end.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dctv_cli.estimates.blocks import RINGS, SIDE, Blocks, ring_of, tile
+from dctv_cli.graphs.graph import Graph
+from dctv_cli.kernels import Array
+
+_AREAS = np.bincount(ring_of.ravel()) / SIDE**2
+_OCTAVES = np.array([0.3, 0.25, 0.2, 0.15, 0.1])  # roughly each ring's share of the scales
+_FLATNESS = np.array([0.4, 0.7, 1, 1, 0.5])  # how much each ring counts against a block
+_FEWEST_BLOCKS = 6
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Of one channel."""
+
+    rings: tuple[float, ...]  # the standard deviation of white noise as strong, coarse to fine
+    # The variance at brightness v is 1 + slope × (v - brightness) times that above...
+    slope: float = 0.0
+    brightness: float = 0.0
+    observed: tuple[float, float] = (0.0, 0.0)  # ...for v in this range, and level beyond it
+
+    @classmethod
+    def white(cls, sigma: float) -> "Noise":
+        return cls((sigma,) * len(RINGS))
+
+    @property
+    def is_white(self) -> bool:
+        return self.rings[0] == self.rings[-1]
+
+    @property
+    def sigma(self) -> float:
+        """The standard deviation of a pixel."""
+        return self.rings[0] if self.is_white else math.sqrt(_AREAS @ np.square(self.rings))
+
+    @property
+    def severity(self) -> float:
+        """The sigma of white noise that takes as much smoothing: every octave counts alike."""
+        return self.rings[0] if self.is_white else math.sqrt(_OCTAVES @ np.square(self.rings))
+
+    def stretched(self, factor: float) -> "Noise":
+        """The same noise, where brightness is measured `factor` times larger."""
+        low, high = self.observed
+        return Noise(self.rings, self.slope / factor, self.brightness * factor, (low * factor, high * factor))
+
+    def level(self, brightness: Array) -> Array:
+        """The standard deviation at each brightness, over `sigma`."""
+        variance = 1 + self.slope * (brightness.clip(*self.observed) - self.brightness)
+        return np.sqrt(np.maximum(variance, 0.02))
+
+
+def measure(channels: Array, known: Array | None = None, basis: Array | None = None) -> list[Noise]:
+    """The noise of each channel, or of each row of `basis`, the first of which is brightness."""
+    if channels.ndim < 3 or min(channels.shape[-2:]) < SIDE:
+        return from_differences(channels, known, basis)
+    tiles = np.stack([tile(channel) for channel in channels])
+    whole = np.ones(tiles.shape[1], bool) if known is None else tile(known.all(axis=0)).all(axis=(1, 2))
+    if np.count_nonzero(whole) < max(_FEWEST_BLOCKS, len(whole) // 50):
+        return from_differences(channels, known, basis)
+    tiles = tiles if known is None else tiles[:, whole]
+    if basis is None:
+        chosen = [each[_undamaged(each[None])] for each in tiles]
+        return [_from_blocks(each, each.mean(axis=(1, 2))) for each in chosen]
+    rotated = np.einsum("kc,c...->k...", basis.astype(tiles.dtype), tiles[:, _undamaged(tiles)])
+    brightness = rotated[0].mean(axis=(1, 2))
+    return [_from_blocks(each, brightness, chroma=row > 0) for row, each in enumerate(rotated)]
+
+
+def _undamaged(tiles: Array) -> Array:
+    """Blocks that no flat border crosses and that are not clipped, as far as enough remain."""
+    steps = tiles[..., :, 1:] != tiles[..., :, :-1], tiles[..., 1:, :] != tiles[..., :-1, :]
+    alive = steps[0].any(axis=(0, 3)).all(axis=1) & steps[1].any(axis=(0, 2)).all(axis=1)
+    varying = tiles[steps[0].any(axis=(1, 2, 3))] if alive.any() else tiles
+    at_limit = (varying == varying.min()) | (varying == varying.max())
+    unclipped = at_limit.mean(axis=(2, 3)).max(axis=0) < 0.03
+    if np.count_nonzero(alive & unclipped) >= max(_FEWEST_BLOCKS, np.count_nonzero(alive) // 4):
+        return alive & unclipped
+    # Where nearly everything is flat, the rest is a drawing's edges and not noise.
+    return alive if np.count_nonzero(alive) >= len(alive) / 12 else np.ones_like(alive)
+
+
+def _from_blocks(tiles: Array, brightness: Array, chroma: bool = False) -> Noise:
+    blocks = Blocks.of(tiles)
+    trend = _trend(blocks.energy, brightness)
+    energy = blocks.energy / np.square(trend.level(brightness))[:, None]
+    flattest, chosen = _ranked_mean(energy, 0, 0.1)
+    white = min(flattest[-1], (flattest[-1] + flattest[-2]) / 2)
+    if not white > 0:
+        return Noise.white(0.0)
+
+    typical, _ = _ranked_mean(energy, 0.3, 0.4)
+    unevenness = math.sqrt(typical[1:3].sum() / flattest[1:3].sum()) - 1
+    suspicion = 2 * abs(blocks.kurtosis(chosen) - 3) + max(unevenness, 0)
+    if chroma:  # demosaicing and compression leave it in blotches, and it holds little detail
+        excess = 1 - white / (_OCTAVES @ flattest)
+        suspicion /= 2
+    else:
+        excess = 1 - white / (_AREAS[1:] @ flattest[1:] / _AREAS[1:].sum())
+        falls = -np.diff(np.log(flattest)) / 2
+        suspicion += 2.5 * max(falls[0] / max(falls[1:].max(), 0.5) - 0.45, 0)
+        flattest[0] = min(flattest[0], flattest[1] ** 2 / flattest[2])  # no steeper than the rest
+    trust = float(np.clip((2.9 * excess - 0.4 - suspicion) / 0.5, 0, 1))
+    rings = math.sqrt(white) + trust * (np.sqrt(flattest) - math.sqrt(white))
+    return replace(trend, rings=tuple(rings.tolist()))
+
+
+def _ranked_mean(energy: Array, start: float, stop: float) -> tuple[Array, Array]:
+    """The mean energy of each ring between two quantiles of flatness, and those blocks."""
+    count = energy.shape[1]
+    first = int(start * count)
+    chosen = np.argsort((energy * _FLATNESS).sum(axis=-1), axis=1)
+    chosen = chosen[:, first : max(int(stop * count), first + _FEWEST_BLOCKS)]
+    means = (energy[1, chosen[0]].mean(axis=0) + energy[0, chosen[1]].mean(axis=0)) / 2
+    return means + 1e-30 * means.any(), chosen[0]
+
+
+def _trend(energy: Array, brightness: Array) -> Noise:
+    """Variance as a straight line in brightness, if one is clearly there."""
+    constant = Noise.white(1.0)
+    bins = np.array_split(np.argsort(brightness), np.clip(len(brightness) // 24, 1, 10))
+    if len(bins) < 4:
+        return constant
+    rings = np.array([_ranked_mean(energy[:, members], 0, 0.25)[0] for members in bins])
+    correlated = np.median(rings[:, 3] / (rings[:, 4] + 1e-30)) > 2
+    variances = rings[:, 2:4].mean(axis=1) if correlated else rings[:, 4]
+    centres = np.array([brightness[members].mean() for members in bins], np.float64)
+    if not (np.ptp(centres) > 0 and variances.min() > 0):
+        return constant
+
+    # Detail only ever adds, so bins above the line are trusted less than those below it.
+    fitted = variances
+    for _ in range(8):
+        trust = 1 / (1 + np.maximum(variances / fitted - 1, 0) ** 2 / 0.1)
+        line = np.polynomial.Polynomial.fit(centres, variances, 1, w=np.sqrt(trust) / fitted)
+        fitted = np.maximum(line(centres), variances.min() / 2)
+    spread = math.log(fitted.max() / fitted.min())
+    scatter = float(np.sqrt(np.mean(np.log(variances / fitted) ** 2)))
+    if spread < max(0.4, 4 * scatter):
+        return constant
+    mean, slope = float(brightness.mean()), float(line.deriv()(0))
+    brightest = brightness.max() if slope > 0 else centres[-1]
+    observed = float(centres[0]), float(brightest)
+    return replace(constant, slope=slope / max(line(mean), fitted.min()), brightness=mean, observed=observed)
+
+
+def from_differences(channels: Array, known: Array | None, basis: Array | None) -> list[Noise]:
+    """White noise from the median second difference: for signals, tiny pictures and sparse pixels."""
+    values = channels if known is None else np.where(known, channels, np.nan)
+    if basis is not None:
+        values = np.einsum("kc,c...->k...", basis, values)
+    return [Noise.white(_median_deviation(channel)) for channel in values]
+
+
+def on_graph(graph: Graph, channels: Array, known: Array | None) -> list[Noise]:
+    """White noise, from how far each node lies from the mean of its neighbours."""
+    values = (channels if known is None else np.where(known, channels, np.nan)).reshape(len(channels), -1)
+    linked = graph.degrees > 0
+    degrees = graph.degrees[linked]
+    gain = np.sqrt(1 + graph.at_nodes(np.square(graph.weights))[linked] / degrees**2)
+    residuals = (values[:, linked] - graph.neighbour_sums(values)[:, linked] / degrees) / gain
+    changes = graph.on_edges(np.subtract, values) / math.sqrt(2)
+    noises = []
+    for residual, change in zip(residuals, changes, strict=True):
+        # A jump spoils the residual of every node beside it, and a slope spoils every change.
+        levels = [robust_deviation(each[np.isfinite(each)]) for each in (residual, change) if np.isfinite(each).any()]
+        noises.append(Noise.white(min(levels, default=0.0)))
+    return noises
+
+
+def _median_deviation(values: Array) -> float:
+    for order, gain in ((2, math.sqrt(6)), (1, math.sqrt(2))):
+        changes = np.concatenate([np.diff(values, order, axis).ravel() for axis in range(values.ndim)])
+        changes = changes[np.isfinite(changes)]
+        if len(changes) >= 8:
+            return robust_deviation(changes) / gain
+    return 0.0
+
+
+def robust_deviation(samples: Array) -> float:
+    """The standard deviation of zero-mean Gaussian samples, whatever a minority of others do."""
+    return float(np.median(np.abs(samples))) / 0.6745 if samples.size else 0.0

@@ -1,0 +1,76 @@
+"""The weight that minimises Stein's unbiased estimate of the error (Ramani, Blu and Unser, 2008).
+
+For x = D(f) under noise of covariance Σ, the mean squared error is ‖x - f‖² + 2 tr(Σ D') plus a
+constant. The trace is read off D's response to one more draw of the same noise.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from dctv_cli.estimates.blocks import RINGS, SIDE
+from dctv_cli.estimates.noise import Noise
+from dctv_cli.kernels import Array, threads
+from dctv_cli.kernels.arrays import dot, norm
+from dctv_cli.terms.prior import FusedPrior
+
+_NUDGE = 0.25  # of the draw; a finite one averages over the kinks of D
+_RATIO = 1.4  # between the weights that are tried
+_FURTHEST = 4  # steps from the first guess
+_FEWEST_VALUES = 400  # below which the estimate is noisier than the guess
+
+
+def best_weight(prior: FusedPrior, data: Array, draw: Array) -> float:
+    """Search around `prior.weight`, each trial starting from the flow of the last."""
+    guess = prior.weight
+    if data.size < _FEWEST_VALUES:
+        return guess
+    probe = prior.pack(draw)
+    runs = [_Run(prior, prior.pack(values)) for values in (data, data + _NUDGE * draw)]
+    risks: dict[int, float] = {}
+
+    def try_step(step: int) -> None:
+        before, prior.weight = prior.weight, guess * _RATIO**step
+        iterations = round((12 if risks else 16) * _RATIO ** max(step, 0))
+        if prior.on_grid and threads.worthwhile(8 * data.size) > 1:
+            threads.each(lambda run: run.follow(prior.weight / before, iterations), runs)
+        else:
+            for run in runs:
+                run.follow(prior.weight / before, iterations)
+        plain, nudged = runs
+        risks[step] = norm(plain.x - plain.data) ** 2 + 2 * dot(probe, nudged.x - plain.x) / _NUDGE
+
+    for step in (-1, 0, 1):
+        try_step(step)
+    while (best := min(risks, key=risks.__getitem__)) in (min(risks), max(risks)):
+        if abs(best) == _FURTHEST:
+            return guess * _RATIO**best
+        try_step(best + (1 if best > 0 else -1))
+    below, at, above = (risks[best + step] for step in (-1, 0, 1))
+    return guess * _RATIO ** (best + (below - above) / (2 * (below - 2 * at + above) + 1e-30))
+
+
+class _Run:
+    def __init__(self, prior: FusedPrior, data: Array) -> None:
+        self.prior, self.data, self.x, self.flow = prior, data, prior.blank(), prior.zero_flow()
+
+    def follow(self, growth: float, iterations: int) -> None:
+        self.flow *= growth
+        age, step = np.arange(1.0, iterations + 1), 1.3 / self.prior.squared_norm
+        self.prior.descend(self.data, self.x, self.flow, self.flow.copy(), step, age / (age + 3))
+
+
+def draw_noise(noises: Sequence[Noise], space: tuple[int, ...], dtype: np.dtype) -> Array:
+    """A channel of each noise, the same at every call."""
+    signs = np.random.default_rng(0).integers(0, 2, (len(noises), *space), np.int8).astype(dtype)
+    draws = 2 * signs - 1
+    for draw, noise in zip(draws, noises, strict=True):
+        if noise.is_white:
+            draw *= noise.sigma
+            continue
+        radius = np.hypot(*np.ix_(*(np.arange(length) * SIDE / length for length in space[-2:])))
+        amplitude = np.interp(radius, RINGS + np.diff(RINGS, append=SIDE * math.sqrt(2)) * [0.8, 0.5, 0.5, 0.5, 0.3], noise.rings)
+        draw[...] = scipy.fft.idctn(draw * amplitude, axes=(-2, -1), norm="ortho")
+    return draws

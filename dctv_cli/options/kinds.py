@@ -1,0 +1,190 @@
+"""The kinds of value that options take. Each turns text, TOML or Python into one clean form."""
+
+import math
+import numbers
+import os
+import re
+from dataclasses import dataclass
+from typing import Any
+
+
+class Kind:
+    """Text, kept as it is. `parse` raises ValueError with words that follow the option's name."""
+
+    metavar = "TEXT"
+
+    def parse(self, given: Any) -> Any:
+        if not isinstance(given, str | os.PathLike) or not str(given):
+            raise ValueError(f"must be some text, not {given!r}")
+        return os.fspath(given)
+
+
+class Flag(Kind):
+    def parse(self, given: Any) -> bool:
+        if given not in (True, False):
+            raise ValueError(f"must be true or false, not {given!r}")
+        return bool(given)
+
+
+@dataclass(frozen=True)
+class Text(Kind):
+    metavar: str
+
+
+@dataclass(frozen=True)
+class Number(Kind):
+    metavar: str = "X"
+    zero: bool = False
+    most: float = math.inf
+
+    def parse(self, given: Any) -> float:
+        value = _as_float(given)
+        if not (math.isfinite(value) and (value > 0 or (self.zero and value == 0))):
+            wanted = "zero or more" if self.zero else "above zero"
+            raise ValueError(f"must be a finite number, {wanted}, not {given!r}")
+        if value > self.most:
+            raise ValueError(f"must be at most {self.most:g}, not {given!r}")
+        return value
+
+
+class Marker(Kind):
+    """Any number, NaN included."""
+
+    metavar = "V"
+
+    def parse(self, given: Any) -> float:
+        value = _as_float(given)
+        if math.isnan(value) and str(given).lower() != "nan":
+            raise ValueError(f"must be a number, not {given!r}")
+        return value
+
+
+@dataclass(frozen=True)
+class Count(Kind):
+    least: int = 1
+    most: float = math.inf
+    odd: bool = False
+    metavar = "N"
+
+    def parse(self, given: Any) -> int:
+        value = _as_float(given)
+        if not (value.is_integer() and self.least <= value <= self.most):
+            top = "up" if self.most == math.inf else f"to {self.most}"
+            raise ValueError(f"must be a whole number from {self.least} {top}, not {given!r}")
+        if self.odd and value % 2 == 0:
+            raise ValueError(f"must be odd, to have a centre, not {given!r}")
+        return int(value)
+
+
+class Choice(Kind):
+    def __init__(self, *words: str) -> None:
+        self.words = words
+        self.metavar = "|".join(words)
+
+    def parse(self, given: Any) -> str:
+        spelled = f"{given:g}" if isinstance(given, float) else str(given)
+        for word in self.words:
+            if word.lower() == spelled.lower():
+                return word
+        raise ValueError(f"must be one of {', '.join(self.words)}, not {given!r}")
+
+
+class Sigma(Kind):
+    metavar = "S|auto"
+
+    def parse(self, given: Any) -> float | str:
+        if isinstance(given, str) and given.lower() == "auto":
+            return "auto"
+        return Number(zero=True).parse(given)
+
+
+class Spacing(Kind):
+    metavar = "Z,Y,X"
+
+    def parse(self, given: Any) -> tuple[float, ...]:
+        parts = given.split(",") if isinstance(given, str) else given
+        try:
+            return tuple(Number().parse(part) for part in parts)
+        except (TypeError, ValueError):
+            raise ValueError(f"must be sizes above zero, such as 2,0.5,0.5, not {given!r}") from None
+
+
+class Axes(Kind):
+    metavar = "AXES"
+
+    def parse(self, given: Any) -> str:
+        axes = super().parse(given).upper().replace("S", "C")
+        if not re.fullmatch("[TZYXC]+", axes) or len(set(axes) - {"T"}) + axes.count("T") < len(axes):
+            raise ValueError(f"must be letters of TZYXC, each once, such as ZYX, not {given!r}")
+        if not set(axes) & set("ZYX"):
+            raise ValueError(f"needs one of Z, Y and X, which {given!r} lacks")
+        return axes
+
+
+class Bytes(Kind):
+    metavar = "SIZE"
+
+    def parse(self, given: Any) -> int:
+        match = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?([KMGT]?)(?:I?B)?", str(given).upper())
+        size = int(float(match[1]) * 1024 ** " KMGT".index(match[2] or " ")) if match else 0
+        if size <= 0:
+            raise ValueError(f"must be a size such as 800M or 2G, not {given!r}")
+        return size
+
+
+@dataclass(frozen=True)
+class Data(Kind):
+    """An array from Python, a file's name on the command line, or one of a few `words`."""
+
+    words: tuple[str, ...] = ()
+
+    @property
+    def metavar(self) -> str:  # type: ignore[override]
+        return "|".join([*self.words, "FILE"])
+
+    def parse(self, given: Any) -> Any:
+        if isinstance(given, bool | int | float | dict):
+            raise ValueError(f"must be {' or '.join([*self.words, 'a file'])}, not {given!r}")
+        return super().parse(given) if isinstance(given, str | os.PathLike) else given
+
+    def names_a_file(self, value: Any) -> bool:
+        return isinstance(value, str) and value not in self.words
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A point spread function given by formula."""
+
+    name: str
+    sizes: tuple[float, ...] = ()
+
+
+class Psf(Data):
+    metavar = "SPEC"
+    FORMS = "gaussian:S, box:N, disk:R, motion:LENGTH,ANGLE, none"
+
+    def parse(self, given: Any) -> Any:
+        if not isinstance(given, str):
+            return super().parse(given)
+        name, colon, rest = given.lower().partition(":")
+        if name not in ("gaussian", "box", "disk", "motion", "none"):
+            if colon and len(name) > 1 and not os.path.exists(given) and name.isalpha():
+                raise ValueError(f"must be a file or one of {self.FORMS}, not {given!r}")
+            return super().parse(given)
+        sizes = tuple(map(_as_float, rest.split(","))) if colon else ()
+        lengths = sizes[:1] if name == "motion" else sizes
+        counts = {"none": [0], "disk": [1], "motion": [2]}.get(name, [1, 2, 3])
+        sound = all(map(math.isfinite, sizes)) and all(length > 0 for length in lengths)
+        if not (sound and len(sizes) in counts) or (name == "box" and any(s % 1 for s in sizes)):
+            raise ValueError(f"must be one of {self.FORMS}, with sizes above zero, not {given!r}")
+        return Shape(name, sizes)
+
+
+def _as_float(given: Any) -> float:
+    """NaN for anything that is not a number."""
+    if isinstance(given, bool) or not isinstance(given, str | numbers.Real):
+        return math.nan
+    try:
+        return float(given)
+    except (ValueError, OverflowError):
+        return math.nan

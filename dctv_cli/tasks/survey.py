@@ -1,0 +1,92 @@
+"""One pass over a whole frame, for its range and for the faults that no excerpt may reveal."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dctv_cli.errors import InputError
+from dctv_cli.kernels import Array
+from dctv_cli.options.declaration import flag
+from dctv_cli.tasks.layout import slabs
+from dctv_cli.tasks.scene import Scene
+
+SPAN = 255.0
+
+
+@dataclass(frozen=True)
+class Units:
+    """The map from the user's values to ours, which span 255."""
+
+    offset: float
+    scale: float
+
+    @classmethod
+    def spanning(cls, low: float, high: float, keep_zero: bool = False) -> "Units":
+        half_span = high / 2 - low / 2 or abs(high) / 2 or SPAN / 2
+        return cls(0.0 if keep_zero else low, SPAN / 2 / half_span)
+
+    def inward(self, values: Array, dtype: np.dtype) -> Array:
+        wide = self._extreme or values.dtype.itemsize > (4 if values.dtype.kind == "f" else 2)
+        moved = np.empty(values.shape, np.float64 if wide else dtype)
+        with np.errstate(over="ignore", invalid="ignore"):  # markers of missing data may be anything
+            np.subtract(values, self.offset, out=moved, dtype=moved.dtype)
+            moved *= self.scale
+            return moved.astype(dtype, copy=False)
+
+    def outward(self, values: Array, dtype: np.dtype) -> Array:
+        moved = np.multiply(values, 1 / self.scale, dtype=np.float64 if self._extreme else dtype)
+        moved += self.offset
+        return moved.astype(dtype, copy=False)
+
+    @property
+    def _extreme(self) -> bool:
+        return not 1e-30 < self.scale < 1e30
+
+
+@dataclass(frozen=True)
+class Survey:
+    units: Units
+    limits: tuple[float, float]  # the least and the greatest known value, in our units
+    guide_units: Units
+    least_sigma: float  # in a sigma map, in the user's units
+    missing: int  # samples
+
+
+def survey(scene: Scene, frame: tuple[int, ...]) -> Survey:
+    ranges: dict[str, list[float]] = {}
+    missing = 0
+    for runs in slabs(scene.layout.space, scene.layout.channels):
+        excerpt = scene.take(frame, runs)
+        views, usable = excerpt.views, excerpt.usable
+        if usable is not None:
+            usable = np.broadcast_to(usable, views.shape)
+            views = views[usable]
+        if excerpt.known is not None and scene.settings.command != "demosaic":
+            missing += int(np.count_nonzero(~np.broadcast_to(excerpt.known, excerpt.views.shape)))
+        for name, values in {**vars(excerpt), "views": views}.items():
+            if values is not None and values.size and name not in ("known", "hidden"):
+                ranges.setdefault(name, []).extend([float(values.min()), float(values.max())])
+
+    if "views" not in ranges and missing:
+        raise InputError("no pixel is known: all are masked, NaN or --nodata; is --invert-mask wanted?")
+    limits = {name: (float(np.min(ends)), float(np.max(ends))) for name, ends in ranges.items()}
+    low, high = limits.pop("views", (0.0, 0.0))
+    _check_maps(limits)
+    poisson = scene.settings.noise == "poisson"
+    if poisson and low < 0:
+        raise InputError(f"Poisson noise needs counts, and {low:g} is negative; use --noise gaussian")
+    units = Units.spanning(low, high, keep_zero=poisson or "gain" in limits)
+    ours = (low - units.offset) * units.scale, (high - units.offset) * units.scale
+    guide_units = Units.spanning(*limits.get("guide", (0, SPAN)))
+    return Survey(units, ours, guide_units, limits.get("sigma_map", (0, 0))[0], missing)
+
+
+def _check_maps(limits: dict[str, tuple[float, float]]) -> None:
+    for name, (low, high) in limits.items():
+        if not (math.isfinite(low) and math.isfinite(high)):
+            raise InputError(f"{flag(name)} has values that are not finite")
+        if name == "sigma_map" and low <= 0:
+            raise InputError(f"--sigma-map must be above zero everywhere, but holds {low:g}")
+        if name in ("gain", "node_weights") and low < 0:
+            raise InputError(f"{flag(name)} must not be negative, but holds {low:g}")

@@ -1,0 +1,177 @@
+"""Calibrate a frame: measure what the user left open, and derive the weights or the radius."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from dctv_cli.estimates import risk, rules
+from dctv_cli.estimates.noise import Noise
+from dctv_cli.graphs.grid import Grid
+from dctv_cli.kernels import Array
+from dctv_cli.operators.colour import Colours
+from dctv_cli.solvers.choice import Effort, solve
+from dctv_cli.solvers.loop import watched_by
+from dctv_cli.tasks.calibration import Calibration
+from dctv_cli.tasks.layout import scattered, whole
+from dctv_cli.tasks.measuring import find_impulses, find_noise
+from dctv_cli.tasks.priors import Model, make_prior
+from dctv_cli.tasks.psf import width
+from dctv_cli.tasks.scene import Excerpt, Scene
+from dctv_cli.tasks.statement import Statement, plain_model
+from dctv_cli.tasks.survey import survey
+from dctv_cli.terms.losses import length
+from dctv_cli.terms.prior import FusedPrior
+
+_LEAST_WEIGHT = 1e-4
+
+
+def calibrate(scene: Scene, frame: tuple[int, ...]) -> Calibration:
+    s = scene.settings
+    calibration = measured(scene, frame) if _needs_noise(scene) else Calibration(survey(scene, frame))
+    scale = calibration.survey.units.scale
+    if s.exact or (not s.stated and not scene.psfs and s.noise != "impulse" and min(calibration.sigmas) < 1e-3):
+        shares = _shares(scene, exact=True)
+        return replace(calibration, weights=shares, first_weights=shares, radius=0.0)
+
+    if calibration.noise:
+        sample = _sample(scene, frame, 2**16, 32)
+        calibration = replace(calibration, first_weights=_by_rule(scene, sample, calibration))
+    if s.weight is not None:
+        weight = s.weight * (scale if s.noise == "gaussian" else 1)
+        return replace(calibration, weights=tuple(weight * share for share in _shares(scene)))
+    if s.constrained:
+        radius = s.radius * scale if s.radius else s.strength * _radius(scene, frame, calibration)
+        weights = tuple(10 * share for share in _shares(scene))  # only their ratio matters
+        return replace(calibration, weights=weights, first_weights=weights, radius=radius)
+    return replace(calibration, weights=_automatic(scene, sample, calibration))
+
+
+def measured(scene: Scene, frame: tuple[int, ...]) -> Calibration:
+    """The survey and the noise alone."""
+    s, surveyed = scene.settings, survey(scene, frame)
+    looking = s.noise == "impulse" or "auto" in (s.sigma or ["auto"]) or s.sigma_map is not None
+    sample = _sample(scene, frame, 2**20 if looking else 1, 64)
+    impulses = find_impulses(sample, surveyed) if s.noise == "impulse" else None
+    noise = find_noise(scene, sample, surveyed, impulses)
+    if impulses and (s.stated or s.constrained):  # the stated loss must see every sample
+        impulses = replace(impulses, limits=None, elusive=impulses.share)
+    return Calibration(surveyed, noise, impulses)
+
+
+def _needs_noise(scene: Scene) -> bool:
+    s = scene.settings
+    guessing = s.guide is None and (s.graph_name == "nonlocal" or (s.model == "dctv" and s.node_weights is None))
+    measuring = not s.stated or len(scene.views) > 1 or (guessing and s.weight != 0)
+    return measuring or "auto" not in s.sigma or s.graph_name == "nonlocal"
+
+
+def _sample(scene: Scene, frame: tuple[int, ...], pixels: int, side: int) -> Excerpt:
+    space = scene.layout.space
+    return scene.take(frame, whole(space) if scene.graph else scattered(space, pixels, side))
+
+
+def _shares(scene: Scene, exact: bool = False) -> tuple[float, ...]:
+    """Each group's part of the weight: Condat's mu for luminance, and 1 for all else."""
+    if scene.colours.basis is None:
+        return (1.0,) * len(scene.colours.sizes)
+    return scene.settings.luma_weight or (0.625 if exact else 0.4), 1.0
+
+
+def _by_rule(scene: Scene, sample: Excerpt, calibration: Calibration) -> tuple[float, ...]:
+    """Weights for the plain model, from the noise, the picture's contrast and the blur."""
+    s, colours, units = scene.settings, scene.colours, calibration.survey.units
+    views = units.inward(sample.views, np.dtype(np.float32))
+    known = np.broadcast_to(True if sample.usable is None else sample.usable, views.shape)
+    seen = views[known] if sample.usable is not None else views
+    brightness, contrast = (float(seen.mean()), float(seen.std())) if seen.size else (128.0, 50.0)
+    gain = 1.0 if sample.gain is None else float(np.sqrt(np.mean(np.square(sample.gain, dtype=float))))
+    precisions = calibration.precisions if s.noise in ("gaussian", "uniform") else [1.0] * len(views)
+    setting = rules.Setting(
+        contrast,
+        blurs=[width(psf) for psf in scene.psfs] or [0.0] * len(views),
+        precisions=precisions,
+        density=max(float(known.mean()), 0.01) / math.prod(scene.factors),
+        doubtful="auto" in s.sigma and s.sigma_map is None,
+    )
+    weights = []
+    for sigma, size, share in zip(calibration.severities(colours.groups), colours.sizes, _shares(scene), strict=True):
+        weight = gain * rules.gaussian_weight(sigma, setting) * math.sqrt(size)
+        weight *= 1.8 if colours.basis is not None and size == 2 else 1
+        if calibration.impulses:
+            weight = rules.impulse_weight(weight / max(sigma, 0.3), calibration.impulses.elusive, setting) * math.sqrt(size)
+        elif s.noise == "poisson":
+            weight /= max(brightness, 1e-3)
+        elif sample.sigma_map is not None:
+            weight *= (calibration.survey.least_sigma * units.scale / calibration.sigmas[0]) ** 2
+        weights.append(max(weight, _LEAST_WEIGHT))
+    return tuple(weight * _exchange_rate(scene, plain_model(scene)) for weight in weights)
+
+
+def _automatic(scene: Scene, sample: Excerpt, calibration: Calibration) -> tuple[float, ...]:
+    s, plain = scene.settings, plain_model(scene)
+    if s.model == "patch":
+        return calibration.first_weights
+    weights = np.array(calibration.first_weights)
+    if s.command == "denoise" and s.noise == "gaussian" and s.gain is None and s.sigma_map is None:
+        weights = _by_risk(Statement(scene, sample, calibration), plain)
+    weights *= s.strength * _exchange_rate(scene, Model(s.model, s.norm, s.reach or 1)) / _exchange_rate(scene, plain)
+    if s.model == "dctv":
+        weights /= _typical_g(scene, sample)
+    if s.luma_weight is not None and len(weights) == 2:
+        weights = np.sqrt(weights.prod() / s.luma_weight) * np.array(_shares(scene))
+    return tuple(weights.tolist())
+
+
+def _by_risk(statement: Statement, model: Model) -> Array:
+    scene, calibration = statement.scene, statement.calibration
+    colours, start = scene.colours, statement.evidence.start
+    domain = scene.graph or Grid(start.shape[1:], spacing=scene.spacing)
+    draws = risk.draw_noise(calibration.best_noise, start.shape[1:], start.dtype)
+    usable = statement.excerpt.usable
+    if usable is not None:  # a smooth fill has no noise to remove
+        draws *= usable[0].all(axis=0)
+    weights = []
+    for group, data, guess, level in zip(
+        colours.groups, colours.split(start), calibration.first_weights, statement.levels, strict=True
+    ):
+        prior = make_prior(model, domain, data, Colours((len(data),)), [guess], [level])
+        assert isinstance(prior, FusedPrior)
+        weights.append(risk.best_weight(prior, data, draws[group] * (1 if level is None else level)))
+    return np.array(weights)
+
+
+def _exchange_rate(scene: Scene, model: Model) -> float:
+    """The weight at which `model` smooths as much as `tv` on a flat grid does at weight 1."""
+    if scene.graph:
+        return rules.rate_on_graph(model.name, model.norm, scene.graph)
+    if scene.settings.graph_name == "nonlocal" and model != plain_model(scene):
+        return rules.rate_on_patches(model.name, model.norm, scene.settings.neighbors or 10)
+    diagonals = scene.settings.graph_name == "grid8" and model != plain_model(scene)
+    grid = Grid(scene.result.space, diagonals, scene.spacing)
+    return rules.rate_on_grid(model.name, model.norm, grid, model.pattern(grid))
+
+
+def _typical_g(scene: Scene, sample: Excerpt) -> float:
+    s = scene.settings
+    if sample.node_weights is not None:
+        return float(np.mean(sample.node_weights, dtype=float)) or 1.0
+    return math.exp(-s.chi * rules.TYPICAL_SLOPE) + s.epsilon
+
+
+def _radius(scene: Scene, frame: tuple[int, ...], calibration: Calibration) -> float:
+    s, surveyed = scene.settings, calibration.survey
+    sigma = surveyed.least_sigma * surveyed.units.scale or min(calibration.sigmas)
+    if s.noise == "uniform":
+        return math.sqrt(3) * sigma
+    if s.noise == "gaussian":
+        samples = math.prod(scene.layout.space) * scene.stored_channels * len(scene.views)
+        return rules.DISCREPANCY * sigma * math.sqrt(samples - surveyed.missing)
+
+    # The size of the impulses is what a restoration that ignores them leaves unexplained.
+    excerpt = scene.take(frame, whole(scene.layout.space))
+    ignoring = replace(calibration, impulses=find_impulses(excerpt, surveyed))
+    ignoring = replace(ignoring, first_weights=_by_rule(scene, excerpt, ignoring))
+    estimate = Statement(scene, excerpt, ignoring).first_estimate
+    evidence = Statement(scene, excerpt, calibration).evidence
+    return length(evidence.observation.apply(estimate) - evidence.data, 1)
