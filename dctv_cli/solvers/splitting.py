@@ -101,13 +101,13 @@ class Splitting(Solver):
             return
         change, observation = self.x - then.x, self.problem.observation
         flow_change, gradient_change = norm(self.flow - then.flow), norm(self.problem.prior.apply(change))
-        self.penalty = _towards(self.penalty, A * flow_change, gradient_change)
+        self.penalty = _towards(self.penalty, flow_change, gradient_change)
         y_change = norm(observation.sampling.adjoint((self.y - then.y) / np.sqrt(observation.view_norms)))
         view_change = norm(observation.blur.apply(change) * np.sqrt(observation.view_norms))
-        self.data_penalty = _towards(self.data_penalty, B * y_change, view_change)
+        self.data_penalty = _towards(self.data_penalty, y_change, view_change)
         self.prepare()
 
-A = B = 1
+
 def _towards(penalty: float, dual_change: float, primal_change: float) -> float:
     if not (dual_change > 0 and primal_change > 0):
         return penalty

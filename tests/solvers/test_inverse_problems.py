@@ -1,0 +1,191 @@
+"""Each data term with each operator, penalised and constrained, against CVXPY."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import dctv_cli
+from tests import oracle
+from tests.pictures import blocks, rms
+
+pytestmark = pytest.mark.filterwarnings("ignore::dctv_cli.ConvergenceWarning")
+
+SCENE = (8, 6)
+PSF = np.array([[1.0, 4, 0], [2, 7, 3]]) / 17  # asymmetric, and of an even height
+RNG = np.random.default_rng(5)
+MASK = RNG.random(SCENE) < 0.3
+OPERATORS = {
+    "identity": ("denoise", {}),
+    "unknown": ("deblur", {"psf": PSF}),
+    "periodic": ("deblur", {"psf": PSF, "boundary": "periodic"}),
+    "reflect": ("deblur", {"psf": PSF, "boundary": "reflect"}),
+    "symmetric": ("deblur", {"psf": np.outer([1, 4, 1], [1, 3, 1]) / 30, "boundary": "reflect"}),
+    "mask": ("inpaint", {"mask": MASK}),
+    "gain": ("denoise", {"gain": RNG.uniform(0.4, 1.2, SCENE)}),
+    "blur-mask": ("deblur", {"psf": PSF, "mask": MASK}),
+    "area": ("zoom", {"factor": 2}),
+    "point": ("zoom", {"factor": 2, "sampling": "point"}),
+    "blur-area": ("zoom", {"factor": 2, "psf": PSF}),
+}
+EXPONENTS = {"gaussian": 2, "impulse": 1, "uniform": np.inf}
+
+
+class Case:
+    """A small problem as dense matrices, with its data."""
+
+    def __init__(self, operator):
+        self.command, self.options = OPERATORS[operator]
+        given = self.options.get
+        boundary = given("boundary", "unknown")
+        blur, self.shape, self.window = oracle.blur(given("psf", np.ones((1, 1))), boundary, SCENE)
+        sensor = self._sample(np.zeros(SCENE)).shape
+        self.known = ~given("mask", np.zeros(sensor, bool)).ravel()
+        full = oracle.matrix_of(self._sample, SCENE) @ blur
+        self.values = (full @ blocks(*self.shape, sigma=3).ravel()).reshape(sensor)
+        self.values += np.random.default_rng(2).normal(0, 4, sensor)
+        self.matrix, self.data = full[self.known], self.values.ravel()[self.known]
+
+    def _sample(self, scene):
+        if "factor" not in self.options:
+            return scene * self.options.get("gain", 1)
+        return scene[::2, ::2] if "sampling" in self.options else scene.reshape(4, 2, 3, 2).mean((1, 3))
+
+    def check(self, loss, model=None, **options):
+        """Our result, completed by the best margin, must cost what CVXPY's does, and be feasible."""
+        model, weight = model or {"model": "tv"}, options.get("weight")
+        bound = None if weight else options.get("radius", 0)
+        solve = getattr(dctv_cli, self.command)
+        ours = solve(self.values, tol=1e-6, **self.options, **model, **options).values
+        if "node_weights" in model:
+            margins = [(w.start, n - w.stop) for w, n in zip(self.window, self.shape, strict=True)]
+            model = model | {"node_weights": np.pad(model["node_weights"], margins, "edge")}
+        x = cp.Variable((np.prod(self.shape), 1))
+        prior, splits = oracle.prior(x, self.shape, **model)
+        cost = loss(self.matrix @ x[:, 0], self.data)
+        objective = prior if bound is not None else cost + weight * prior
+        best = oracle.minimum(objective, [*splits, *([] if bound is None else [cost <= bound])])
+        inside = np.arange(x.size).reshape(self.shape)[self.window].ravel()
+        feasible = [] if bound is None else [cost <= bound * 1.001 + 2e-3]
+        reached = oracle.minimum(objective, [*splits, *feasible, x[inside, 0] == ours.ravel()])
+        assert reached == pytest.approx(best, rel=1e-3)
+
+
+def squared(v, f):
+    return cp.sum_squares(v - f) / 2
+
+
+def distance(p):
+    return lambda v, f: cp.norm(v - f, p)
+
+
+@pytest.fixture(params=OPERATORS)
+def case(request):
+    return Case(request.param)
+
+
+@pytest.mark.parametrize("solver", ["admm", "primal-dual", "ppxa", "msfbf"])
+def test_gaussian_noise(case, solver):
+    case.check(squared, weight=3.0, solver=solver)
+
+
+@pytest.mark.parametrize("solver", ["admm", "primal-dual"])
+def test_impulse_noise(case, solver):
+    case.values[1, 1], case.values[2, 0] = 255, 0
+    case.data = case.values.ravel()[case.known]
+    case.check(distance(1), weight=0.45, noise="impulse", solver=solver)
+
+
+@pytest.mark.parametrize("solver", ["admm", "primal-dual"])
+def test_poisson_noise(case, solver):
+    case.check(lambda v, f: cp.sum(cp.kl_div(f, v)), weight=0.05, noise="poisson", solver=solver)
+
+
+@pytest.mark.parametrize("solver", ["admm", "primal-dual"])
+@pytest.mark.parametrize("noise", EXPONENTS)
+def test_constraints(case, noise, solver):
+    p = EXPONENTS[noise]
+    radius = 5 * len(case.data) ** (1 / p)
+    case.check(distance(p), radius=radius, noise=noise, solver=solver)
+
+
+def test_exact_data(case):
+    case.check(distance(np.inf), sigma=0)
+
+
+@pytest.mark.parametrize("operator", ["identity", "periodic", "symmetric"])
+def test_the_secular_equation(operator):
+    Case(operator).check(distance(2), radius=30.0, solver="admm-secular")
+
+
+@pytest.mark.parametrize("solver", ["auto", "primal-dual", "ppxa", "msfbf"])
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"model": "atv"},
+        {"model": "wtv", "graph": "grid8"},
+        {"model": "sltv", "reach": 2},
+        {"model": "dctv", "node_weights": RNG.uniform(0.3, 1.5, SCENE)},
+    ],
+    ids=lambda model: model["model"],
+)
+def test_every_prior_deblurs(model, solver):
+    Case("unknown").check(squared, model, weight=2.0, solver=solver)
+
+
+def _minimiser(terms, weight, shape=SCENE, channels=1, **model):
+    x = cp.Variable((np.prod(shape), channels))
+    prior, splits = oracle.prior(x, shape, **model)
+    oracle.minimum(terms(x) + weight * prior, splits)
+    return x.value.reshape(*shape, channels).squeeze()
+
+
+@pytest.mark.parametrize("solver", ["admm", "ppxa", "msfbf"])
+def test_views_are_weighed_by_their_noise(solver):
+    blurred, sharp = Case("periodic"), blocks(*SCENE, sigma=10)
+    truth = _minimiser(
+        lambda x: squared(blurred.matrix @ x[:, 0], blurred.data) + squared(x[:, 0], sharp.ravel()) * 0.4**2,
+        2.0,
+        model="tv",
+    )
+    options = {"psf": [PSF, "none"], "sigma": [4, 10], "boundary": "periodic", "solver": solver}
+    ours = dctv_cli.fuse([blurred.values, sharp], model="tv", weight=2.0, tol=1e-8, **options)
+    assert rms(ours.values, truth) < 0.02
+
+
+def test_a_sigma_map_weighs_each_pixel():
+    values, sigmas = blocks(*SCENE), RNG.uniform(5, 20, SCENE)
+    precision = (sigmas.min() / sigmas).ravel()
+    truth = _minimiser(lambda x: squared(cp.multiply(precision, x[:, 0] - values.ravel()), 0), 4.0, model="tv")
+    ours = dctv_cli.denoise(values, model="tv", weight=4.0, sigma_map=sigmas, tol=1e-8)
+    assert rms(ours.values, truth) < 0.02
+
+
+@pytest.mark.parametrize("solver", ["admm", "ppxa", "msfbf"])
+def test_eta_penalises_what_the_blur_erases(solver):
+    psf, values = np.ones((2, 2)) / 4, blocks(*SCENE)
+    matrix = oracle.blur(psf, "periodic", SCENE)[0]
+    erased = np.eye(len(matrix)) - np.linalg.pinv(matrix, 1e-8) @ matrix
+    truth = _minimiser(
+        lambda x: squared(matrix @ x[:, 0], values.ravel()) + 0.5 * squared(erased @ x[:, 0], 0), 1.0, model="tv"
+    )
+    options = {"psf": psf, "boundary": "periodic", "eta": 0.5, "solver": solver}
+    assert rms(dctv_cli.deblur(values, model="tv", weight=1.0, tol=1e-8, **options).values, truth) < 0.02
+
+
+@pytest.mark.parametrize("model", [{"model": "tv"}, {"model": "sltv", "reach": 2}], ids=str)
+@pytest.mark.parametrize("pattern", ["RGGB", "GBRG"])
+def test_joint_demosaicing_and_denoising(pattern, model):
+    mosaic = blocks(6, 5)
+    letters = np.tile(np.reshape(list(pattern), (2, 2)), (3, 3))[:, :5].reshape(-1, 1)
+    measured = letters == np.array(list("RGB"))
+
+    def objective(x):
+        return squared(cp.sum(cp.multiply(measured, x), axis=1), mosaic.ravel())
+
+    def cost(values):
+        x = cp.Constant(values.reshape(-1, 3))
+        return (objective(x) + 3 * oracle.prior(x, (6, 5), color="lumachroma", **model)[0]).value
+
+    truth = _minimiser(objective, 3.0, (6, 5), 3, color="lumachroma", **model)
+    ours = dctv_cli.demosaic(mosaic, pattern=pattern, weight=3.0, tol=1e-6, **model).values
+    assert cost(ours) == pytest.approx(cost(truth), rel=1e-3)
