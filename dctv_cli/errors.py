@@ -1,6 +1,9 @@
 """The errors and warnings that dctv raises on purpose. Each message is one line."""
 
-from collections.abc import Iterable
+import contextlib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 
 
 class DctvError(Exception):
@@ -33,3 +36,25 @@ class DctvWarning(UserWarning):
 
 class ConvergenceWarning(DctvWarning):
     """The iteration cap was reached before the tolerance."""
+
+
+_collector: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+
+
+def warn(message: str, category: type[DctvWarning] = DctvWarning) -> None:
+    collected = _collector.get()
+    if collected is None:
+        warnings.warn(message, category, stacklevel=2)
+    elif message not in collected:
+        collected.append(message)
+
+
+@contextlib.contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Unlike `warnings.catch_warnings`, this keeps apart jobs that share a process."""
+    collected: list[str] = []
+    token = _collector.set(collected)
+    try:
+        yield collected
+    finally:
+        _collector.reset(token)

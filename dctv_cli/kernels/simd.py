@@ -79,16 +79,17 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, types.intp, VectorType(array.dtype)), emit
 
 
-@intrinsic
-def registers(_: Any, like: Any, field: Any) -> Any:
-    """Room for a vector per entry of a record's `field`, which `load` and `store` index by entry."""
+@intrinsic(prefer_literal=True)
+def registers(_: Any, like: Any, size: Any) -> Any:
+    """Room for vectors, which `load` and `store` index: a constant, or one per entry of a field."""
+    count = size.literal_value if isinstance(size, types.IntegerLiteral) else size.nitems
 
     def emit(context: Any, builder: Any, *_: Any) -> Any:
         vector = context.get_value_type(VectorType(like.dtype))
-        room = cgutils.alloca_once(builder, ir.ArrayType(vector, field.nitems))
+        room = cgutils.alloca_once(builder, ir.ArrayType(vector, count))
         return builder.bitcast(room, vector.element.as_pointer())
 
-    return types.CPointer(like.dtype)(like, field), emit
+    return types.CPointer(like.dtype)(like, size), emit
 
 
 @intrinsic

@@ -47,6 +47,10 @@ class Blur:
         """The spectrum of Bᵀ views + added."""
         return self.basis.forward(self.adjoint(views) + added)
 
+    def spectrum_of(self, x: Array) -> Array:
+        slack = [(0, frame - n) for frame, n in zip(self.basis.shape, self.shape, strict=True)]
+        return self.basis.forward(np.pad(x, [(0, 0), *slack], mode="edge"))
+
     def invert(self, spectrum: Array) -> Array:
         return self.basis.inverse(spectrum)[(..., *map(slice, self.shape))]
 

@@ -44,6 +44,8 @@ def _model(s: Settings) -> str:
     on_grid4 = s.graph_name == "grid4"
     if s.model != "auto":
         return "wtv" if s.model == "tv" and not on_grid4 else s.model
+    if s.command == "info":
+        return "wtv"
     if s.command == "decompose":
         return "tv" if s.into == "texture" and on_grid4 else "wtv"
     if s.command in _USUALLY_EXACT:
@@ -199,6 +201,7 @@ _RULES = [
     _Rule("levels weight sigma", lambda s: _into(s, "texture"), "needs --into layers", "into"),
     _Rule("texture_norm radius psf factor", lambda s: _into(s, "layers"), "needs --into texture", "into"),
     _Rule("radius", lambda s: _into(s, "texture") and s.radius == 0, "must be above zero here"),
+    _Rule("tol max_iter", lambda s: s.command == "info" and not s.dual_norms, "needs --dual-norms"),
     # degrade
     _Rule("share", lambda s: s.noise != "impulse", "needs --noise impulse", "noise"),
     _Rule("photons", lambda s: s.noise != "poisson", "needs --noise poisson", "noise"),

@@ -251,10 +251,10 @@ class Settings:
     tol: float | None = option(
         k.Number("T", most=1),
         "Stop at this relative duality gap. [within a quarter of a grey level]",
-        SOLVING, SOLVER,
+        (*SOLVING, "info"), SOLVER,
     )
     max_iter: int = option(
-        k.Count(), "Stop after N iterations, with a warning. [10000]", SOLVING, SOLVER, 10_000
+        k.Count(), "Stop after N iterations, with a warning. [10000]", (*SOLVING, "info"), SOLVER, 10_000
     )
 
     axes: str | None = option(

@@ -16,8 +16,7 @@ class _Spectral(Splitting):
     def __init__(self, problem: Problem) -> None:
         self.blur = problem.observation.blur
         self.laplacian = problem.prior.symbol(self.blur.basis.frequencies())
-        slack = [(0, frame - n) for frame, n in zip(self.blur.basis.shape, self.blur.shape, strict=True)]
-        self.spectrum = self.blur.basis.forward(np.pad(problem.start, [(0, 0), *slack], mode="edge"))
+        self.spectrum = self.blur.spectrum_of(problem.start)
         super().__init__(problem)
 
 
@@ -61,9 +60,10 @@ class QuadraticAdmm(_Spectral):
         self.metric = self.penalty * self.laplacian
 
     def move(self, force: Array) -> None:
+        push = self.blur.basis.forward(force)
+        push[(slice(None), *[0] * len(self.blur.shape))] = 0  # differences leave the mean alone
         wish = self.metric * self.spectrum
-        wish -= self.blur.basis.forward(force)
-        wish[(slice(None), *[0] * len(self.blur.shape))] = 0  # differences leave the mean alone
+        wish -= push
         self.fit(wish)
         wish += self.fidelity * self.projected_data
         wish *= RELAXATION / (self.metric + self.fidelity * self.power)

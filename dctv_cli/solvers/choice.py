@@ -1,6 +1,6 @@
 """Pick a solver for a problem, and run it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dctv_cli.errors import OptionError
 from dctv_cli.solvers.admm import Admm, QuadraticAdmm, SecularAdmm
@@ -28,7 +28,7 @@ def solve(problem: Problem, effort: Effort) -> Solution:
     prior = problem.prior
     if problem.is_denoising and isinstance(prior, ChannelSum):
         groups = zip(prior.parts, prior.split(problem.loss.data[0]), strict=True)
-        parts = [solve(Problem.denoising(part, data), effort) for part, data in groups]
+        parts = [replace(solve(Problem.denoising(*group), effort), flow=None) for group in groups]
         return Solution.combined(prior.join([part.values for part in parts]), parts)
     return run(choose(problem, effort.solver)(problem), effort.tolerance, effort.max_iterations)
 
@@ -46,4 +46,4 @@ def choose(problem: Problem, name: str) -> type[Solver]:
 def _fastest(problem: Problem) -> type[Solver]:
     if problem.is_denoising:
         return Fista
-    return PrimalDual if problem.observation.blur.identity else Admm
+    return PrimalDual if problem.has_data_prox else Admm

@@ -21,7 +21,6 @@ class _DualSolver(Solver):
         self.prior = problem.prior
         self.data = self.prior.pack(problem.loss.data[0])
         self.x = self.prior.blank()
-        self.flow = self.prior.zero_flow()
 
     @staticmethod
     def objection(problem: Problem) -> str | None:
@@ -83,7 +82,7 @@ class Fista(_DualSolver):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.lead = self.prior.zero_flow()
+        self.lead = problem.first_flow()
         self._step = 1.3 / self.prior.squared_norm
         self._age = 0  # iterations since the momentum was last dropped
         self._best_gap, self._best_iteration = math.inf, 0

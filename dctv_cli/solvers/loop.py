@@ -12,8 +12,8 @@ from dctv_cli.errors import SolverError
 from dctv_cli.kernels import Array
 from dctv_cli.solvers.problem import Problem
 
-# Told the iteration, the error and the tolerance after each assessment.
-Watcher = Callable[[int, float, float], None]
+# Told how far a solve has come, from 0 to 1.
+Watcher = Callable[[float], None]
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 
@@ -27,6 +27,11 @@ def watched_by(watcher: Watcher | None) -> Iterator[None]:
         _watcher.reset(token)
 
 
+def report_step(done: float, total: float) -> None:
+    if watcher := _watcher.get():
+        watcher(min(max(done / total, 0), 1) if total > 0 else 1)
+
+
 class Solver(ABC):
     name: ClassVar[str]
     # Equal gaps leave different solvers at different distances from the minimiser. Each default
@@ -35,6 +40,7 @@ class Solver(ABC):
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        self.flow = problem.first_flow()
         self.iterations = 0
 
     @staticmethod
@@ -62,6 +68,7 @@ class Solution:
     converged: bool = True
     gap: float | None = 0.0
     history: list[tuple[int, float]] = field(default_factory=list)
+    flow: Array | None = None  # for a later solve to start from
 
     @classmethod
     def combined(cls, values: Array, parts: Sequence["Solution"]) -> "Solution":
@@ -70,7 +77,7 @@ class Solution:
         gaps = [part.gap for part in parts if part.gap is not None]
         gap = max(gaps) if len(gaps) == len(parts) else None
         converged = all(part.converged for part in parts)
-        return replace(slowest, values=values, converged=converged, gap=gap)
+        return replace(slowest, values=values, converged=converged, gap=gap, flow=None)
 
 
 def run(solver: Solver, tolerance: float | None, max_iterations: int) -> Solution:
@@ -84,10 +91,11 @@ def run(solver: Solver, tolerance: float | None, max_iterations: int) -> Solutio
         if not math.isfinite(error):
             raise SolverError(f"{solver.name} diverged; check the data's range, or try another --solver")
         history.append((solver.iterations, error))
-        if watcher := _watcher.get():
-            watcher(solver.iterations, error, tolerance)
+        # Errors fall roughly as the inverse square of the iterations.
+        report_step(math.sqrt(tolerance), math.sqrt(error))
     gap = error if solver.problem.is_denoising else None
-    return Solution(solver.values(), solver.name, solver.iterations, error <= tolerance, gap, history)
+    progress = solver.iterations, error <= tolerance, gap, history
+    return Solution(solver.values(), solver.name, *progress, solver.flow)
 
 
 def _until_next_look(done: int, excess: float) -> int:

@@ -40,7 +40,7 @@ class Optimality:
         value, pairing, _ = prior.measure(x, flow)
         gap = abs(value - pairing) + loss.slack(prediction, y) + imbalance
         error = relative(gap, value + loss.value(prediction), x)
-        return error if loss.constraint and problem.observation.blur.identity else error + loss.violation(prediction)
+        return error if loss.constraint and problem.has_data_prox else error + loss.violation(prediction)
 
     def _imbalance(self, iteration: int, x: Array, residual: Array) -> float:
         if iteration >= 1.5 * self._newer_iteration:

@@ -18,7 +18,6 @@ class _Parallel(Solver):
         self.default_tolerance = 1e-4 if problem.is_denoising else 1e-3
         self.prior = problem.prior
         self.x = problem.start.copy()
-        self.flow = self.prior.zero_flow()
         self._optimality = Optimality(problem)
 
     @staticmethod
@@ -63,7 +62,7 @@ class Ppxa(_Parallel):
         self._gamma = G * self.prior.colours * first_penalty(problem)
         self._system = NormalEquations(problem, self._gamma)
         self._projected_data = problem.observation.adjoint(problem.loss.data)
-        self._copies = [self.prior.zero_flow() for _ in range(self.prior.colours + 1)]
+        self._copies = [problem.first_flow() for _ in range(self.prior.colours + 1)]
 
     def step(self) -> None:
         *for_colours, last = self._copies
@@ -94,7 +93,7 @@ class Msfbf(_Parallel):
         curvature = float(problem.observation.power.max()) if self._forward else 0.0
         gamma = 0.99 / (size + curvature / balance)
         self._flow_step, self._step = gamma * balance, gamma / balance
-        self._copies = [self.prior.zero_flow() for _ in range(self.prior.colours + 1)]
+        self._copies = [problem.first_flow() for _ in range(self.prior.colours + 1)]
         self._parts = [self.prior.zero_flow() for _ in range(self.prior.colours)]  # the a_r
         self._x = self.x
 

@@ -12,14 +12,14 @@ class PrimalDual(Splitting):
     def prepare(self) -> None:
         observation = self.problem.observation
         curvature = self.penalty * self.problem.prior.squared_norm
-        if not observation.blur.identity:
+        if not self.problem.has_data_prox:
             curvature += self.data_penalty * float(observation.power.max())
             self._steps = self.data_penalty * observation.view_norms * observation.inverse_gram
         self._step = 1 / curvature
 
     def move(self, force: Array) -> None:
         observation = self.problem.observation
-        if observation.blur.identity:
+        if self.problem.has_data_prox:
             target, self.y = self.problem.data_prox(self.x - self._step * force, self._step)
             self.x += RELAXATION * (target - self.x)
         else:

@@ -20,10 +20,23 @@ class Problem:
     observation: Observation
     loss: Loss
     start: Array
+    flow: Array | None = None  # to start from
 
     @classmethod
-    def denoising(cls, prior: Prior, data: Array) -> "Problem":
-        return cls(prior, Observation(Blur(data.shape[1:], data.dtype)), Squared(data[None]), data)
+    def denoising(cls, prior: Prior, data: Array, flow: Array | None = None) -> "Problem":
+        start = data if flow is None else data - prior.adjoint(flow)
+        identity = Observation(Blur(data.shape[1:], data.dtype))
+        return cls(prior, identity, Squared(data[None]), start, flow)
+
+    def first_flow(self) -> Array:
+        flow = self.prior.zero_flow()
+        if self.flow is not None:
+            flow[:] = self.flow
+        return flow
+
+    @property
+    def has_data_prox(self) -> bool:
+        return self.observation.blur.identity and self.loss.exact_prox
 
     @property
     def is_quadratic(self) -> bool:
@@ -34,12 +47,12 @@ class Problem:
         return self.is_quadratic and self.observation.identity
 
     def data_prox(self, x: Array, step: float) -> tuple[Array, Array]:
-        """The prox of step × loss(H ·), and the multiplier of each sample. H must have no blur."""
+        """The prox of step × loss(H ·), and the multiplier of each sample."""
         steps: Steps = self.observation.inverse_gram / step
         multiplier = self.loss.dual_prox(np.zeros((), x.dtype), self.observation.apply(x), steps)
         return x - step * self.observation.adjoint(multiplier), multiplier
 
     def enforce(self, x: Array) -> Array:
         """The nearest point that meets a constraint, where that has a closed form."""
-        direct = self.loss.constraint and self.observation.blur.identity
+        direct = self.loss.constraint and self.has_data_prox
         return self.data_prox(x, 1.0)[0] if direct else x

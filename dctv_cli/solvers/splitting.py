@@ -39,11 +39,10 @@ class Splitting(Solver):
         super().__init__(problem)
         self.default_tolerance = 1e-4 if problem.is_denoising else 1e-3
         self.x = problem.start.copy()
-        self.flow = problem.prior.zero_flow()
         self.y = np.zeros_like(problem.loss.data)
         self.penalty = first_penalty(problem)  # ρ
         self.data_penalty = 0.3 if problem.is_quadratic else 30 * self.penalty  # δ
-        self._pull = np.zeros_like(self.x)  # Kᵀp
+        self._pull = problem.prior.adjoint(self.flow)  # Kᵀp
         self._optimality = Optimality(problem)
         self._snapshot: _Snapshot | None = None
         self.prepare()

@@ -14,6 +14,7 @@ from dctv_cli.options.declaration import options_of
 from dctv_cli.options.rules import settle
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.alignment import aligned
+from dctv_cli.tasks.decomposition import decompose_scene
 from dctv_cli.tasks.frames import restore_scene
 from dctv_cli.tasks.result import Result
 from dctv_cli.tasks.scene import Scene
@@ -85,7 +86,7 @@ def run(views: Sequence[Any], settings: Settings, solve: Callable[[Scene], Resul
         scene, shifts = Scene(views, settings), None
         if settings.align:
             scene, shifts = aligned(scene)
-        result = (solve or restore_scene)(scene)
+        result = (solve or (decompose_scene if settings.command == "decompose" else restore_scene))(scene)
     result.shifts, result.solve_seconds = shifts, working_clock() - working
     if settings.reference is not None:
         vars(result).update(score(scene, settings.reference, result.values))

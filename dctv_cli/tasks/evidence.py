@@ -45,7 +45,7 @@ def observe(scene: Scene, excerpt: Excerpt, calibration: Calibration) -> Evidenc
     gain = _product(dtype, excerpt.gain, known, precision)
     data = data if precision is None else data * precision.astype(dtype)
     blur = make_blur(scene.psfs, s.boundary, tuple(np.multiply(data.shape[2:], scene.factors).tolist()), dtype)
-    start = blur.extend(_enlarge(_best_of_views(data, gain, s.command == "demosaic"), scene))
+    start = blur.extend(_enlarge(best_of_views(data, gain, s.command == "demosaic"), scene))
     if s.eta and not blur.identity:
         data, gain = _with_null_space(blur, data, gain, s.eta)
     factors = scene.factors if max(scene.factors) > 1 else ()
@@ -66,7 +66,7 @@ def _product(dtype: np.dtype, gain: Array | None, *others: Array | None) -> Arra
     return math.prod(factors[1:], start=factors[0]) if factors else None
 
 
-def _best_of_views(data: Array, gain: Array | None, mosaic: bool) -> Array:
+def best_of_views(data: Array, gain: Array | None, mosaic: bool) -> Array:
     """The least-squares value of each sample, and a smooth fill where there is none."""
     if gain is None:
         return data[0] if len(data) == 1 else data.mean(axis=0)

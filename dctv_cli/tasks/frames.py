@@ -1,12 +1,11 @@
 """Restore every frame of a scene, and sum up what was done."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from dctv_cli.errors import ConvergenceWarning
+from dctv_cli.errors import ConvergenceWarning, warn
 from dctv_cli.estimates.smoothing import local_mean
 from dctv_cli.kernels import Array
 from dctv_cli.solvers.loop import Solution
@@ -34,11 +33,11 @@ def restore_window(scene: Scene, frame: tuple[int, ...], runs: Runs, calibration
     """With alpha, if there is any, as the last channel."""
     solution = restore(scene, scene.take(frame, runs), calibration)
     if scene.alpha:
-        solution.values = np.concatenate([solution.values, _carried(scene, scene.opacity(frame, runs))])
+        solution.values = np.concatenate([solution.values, carried_alpha(scene, scene.opacity(frame, runs))])
     return solution
 
 
-def _carried(scene: Scene, alpha: Array) -> Array:
+def carried_alpha(scene: Scene, alpha: Array) -> Array:
     if scene.holes_in_alpha:  # they are filled now, and must show
         opaque = np.iinfo(alpha.dtype).max if alpha.dtype.kind in "ui" else alpha.max()
         return np.where(alpha == 0, opaque, alpha).astype(scene.result_dtype)
@@ -53,7 +52,7 @@ def summarise(scene: Scene, calibrations: Sequence[Calibration], solution: Solut
     s, frames = scene.settings, [describe(scene, each) for each in calibrations]
     if not solution.converged:
         message = f"stopped at {solution.iterations} iterations, short of the tolerance; raise --max-iter"
-        warnings.warn(message, ConvergenceWarning, stacklevel=5)
+        warn(message, ConvergenceWarning)
 
     def overall(name: str) -> float | None:
         figures = [frame[name] for frame in frames if frame.get(name) is not None]

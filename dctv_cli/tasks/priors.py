@@ -10,6 +10,7 @@ from dctv_cli.graphs.grid import Grid
 from dctv_cli.kernels import Array
 from dctv_cli.operators import differences, incidence
 from dctv_cli.operators.colour import Colours
+from dctv_cli.options.settings import Settings
 from dctv_cli.terms.channels import ChannelSum
 from dctv_cli.terms.graph_priors import GraphDctv, GraphPrior
 from dctv_cli.terms.grid_priors import GridDctv, GridPrior
@@ -21,6 +22,10 @@ class Model:
     name: str
     norm: str = "2"
     reach: int = 1
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Model":
+        return cls(settings.model, settings.norm, settings.reach or 1)
 
     @property
     def by_edge(self) -> bool:
@@ -42,9 +47,10 @@ def make_prior(
     colours: Colours,
     weights: Sequence[float],
     emphases: Sequence[Array | None] | None = None,
+    damped: bool = True,
 ) -> Prior:
     """For values like `start`. Each group of channels has a weight, and may have one per node."""
-    k = None if isinstance(domain, Grid) else incidence.differences(domain, model.name == "wtv", start.dtype)
+    k = None if isinstance(domain, Grid) else incidence.differences(domain, model.name == "wtv", start.dtype, damped)
     parts = []
     for size, weight, g in zip(colours.sizes, weights, emphases or [None] * len(weights), strict=True):
         shape = (size, *start.shape[1:])
@@ -54,6 +60,15 @@ def make_prior(
         elif k:
             parts.append(_on_graph(model, k, shape, weight, g))
     return parts[0] if len(parts) == 1 else ChannelSum(parts, colours)
+
+
+def single_prior(
+    model: Model, domain: Grid | Graph, like: Array, weight: float, g: Array | None = None, damped: bool = True
+) -> FusedPrior:
+    """With all the channels in one group."""
+    prior = make_prior(model, domain, like, Colours((len(like),)), [weight], [g], damped)
+    assert isinstance(prior, FusedPrior)
+    return prior
 
 
 def _on_grid(

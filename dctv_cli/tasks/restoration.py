@@ -10,6 +10,7 @@ from dctv_cli.solvers.choice import Effort, solve
 from dctv_cli.solvers.loop import Solution
 from dctv_cli.tasks.calibration import Calibration
 from dctv_cli.tasks.holes import neighbourhoods
+from dctv_cli.tasks.patching import restore_by_patches
 from dctv_cli.tasks.scene import Excerpt, Scene
 from dctv_cli.tasks.statement import Statement
 
@@ -49,11 +50,14 @@ def context(settings: Settings) -> int:
 
 def _solve(scene: Scene, excerpt: Excerpt, calibration: Calibration) -> Solution:
     statement = Statement(scene, excerpt, calibration)
-    solution = solve(statement.problem(), effort(scene.settings))
+    if scene.settings.model == "patch":
+        solution = restore_by_patches(statement)
+    else:
+        solution = solve(statement.problem(), effort(scene.settings))
     values = statement.evidence.observation.blur.crop(solution.values)
     if scene.settings.noise == "poisson":
         values = np.maximum(values, 0)
-    return replace(solution, values=calibration.survey.units.outward(values, scene.result_dtype))
+    return replace(solution, values=calibration.survey.units.outward(values, scene.result_dtype), flow=None)
 
 
 def _hole_by_hole(scene: Scene, excerpt: Excerpt, calibration: Calibration, missing: Array) -> Solution:

@@ -42,6 +42,8 @@ class Result:
     input_snr: float | None = field(default=None, repr=False)
     input_psnr: float | None = field(default=None, repr=False)
     input_ssim: float | None = field(default=None, repr=False)
+    normal_error: float | None = field(default=None, repr=False)
+    input_normal_error: float | None = field(default=None, repr=False)
     # Python raises where a record would tell of a failure, and reads and writes no files.
     schema: int = field(default=1, repr=False)
     status: str = field(default="ok", repr=False)

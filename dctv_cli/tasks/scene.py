@@ -165,6 +165,10 @@ class Scene:
 
     def _check(self) -> None:
         s, space = self.settings, self.layout.space
+        if s.signal:
+            raise InputError("--signal is for meshes and point clouds")
+        if s.neighbors and s.graph_name != "nonlocal":
+            raise OptionError("--neighbors needs --graph nonlocal, or a point cloud")
         if self.holes_in_alpha and not self.alpha:
             raise InputError("--mask alpha needs an input with an alpha channel")
         if not self.stored_channels:

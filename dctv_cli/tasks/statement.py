@@ -11,6 +11,7 @@ from dctv_cli.graphs.graph import Graph
 from dctv_cli.graphs.grid import Grid
 from dctv_cli.graphs.nonlocal_graph import nonlocal_graph
 from dctv_cli.kernels import Array
+from dctv_cli.options.declaration import RESTORING
 from dctv_cli.solvers.choice import Effort, solve
 from dctv_cli.solvers.loop import watched_by
 from dctv_cli.solvers.problem import Problem
@@ -32,9 +33,8 @@ class Statement:
     calibration: Calibration
 
     def problem(self) -> Problem:
-        s, start = self.scene.settings, self.evidence.start
+        model, start = Model.of(self.scene.settings), self.evidence.start
         emphases = [_product(*pair) for pair in zip(self.node_weights, self.levels, strict=True)]
-        model = Model(s.model, s.norm, s.reach or 1)
         prior = make_prior(model, self.domain, start, self.scene.colours, self.calibration.weights, emphases)
         warm = vars(self).get("first_estimate", start)
         return Problem(prior, self.evidence.observation, self.loss, warm)
@@ -74,7 +74,7 @@ class Statement:
     def first_estimate(self) -> Array:
         """A fixed, small number of iterations with a plain prior."""
         evidence, scene = self.evidence, self.scene
-        if scene.settings.command == "decompose":
+        if scene.settings.command not in RESTORING:
             return evidence.start
         model, domain = plain_model(scene), scene.graph or replace(self.grid, diagonals=False)
         prior = make_prior(model, domain, evidence.start, scene.colours, self.calibration.first_weights, self.levels)
@@ -121,7 +121,7 @@ class Statement:
         return [levels.get(channel) for channel in leaders]
 
     def _bandwidth(self) -> float | None:
-        if self.scene.settings.command == "decompose":
+        if self.scene.settings.command not in RESTORING:
             return None
         return K["h0"] + K["h"] * min(self.calibration.sigmas, default=0)
 

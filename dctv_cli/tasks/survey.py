@@ -47,10 +47,16 @@ class Units:
 @dataclass(frozen=True)
 class Survey:
     units: Units
-    limits: tuple[float, float]  # the least and the greatest known value, in our units
+    span: tuple[float, float]  # the least and the greatest known value, in the user's units
     guide_units: Units
     least_sigma: float  # in a sigma map, in the user's units
     missing: int  # samples
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The span in our units."""
+        low, high = ((end - self.units.offset) * self.units.scale for end in self.span)
+        return low, high
 
 
 def survey(scene: Scene, frame: tuple[int, ...]) -> Survey:
@@ -77,9 +83,8 @@ def survey(scene: Scene, frame: tuple[int, ...]) -> Survey:
     if poisson and low < 0:
         raise InputError(f"Poisson noise needs counts, and {low:g} is negative; use --noise gaussian")
     units = Units.spanning(low, high, keep_zero=poisson or "gain" in limits)
-    ours = (low - units.offset) * units.scale, (high - units.offset) * units.scale
     guide_units = Units.spanning(*limits.get("guide", (0, SPAN)))
-    return Survey(units, ours, guide_units, limits.get("sigma_map", (0, 0))[0], missing)
+    return Survey(units, (low, high), guide_units, limits.get("sigma_map", (0, 0))[0], missing)
 
 
 def _check_maps(limits: dict[str, tuple[float, float]]) -> None:

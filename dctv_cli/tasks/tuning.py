@@ -15,7 +15,7 @@ from dctv_cli.solvers.loop import watched_by
 from dctv_cli.tasks.calibration import Calibration
 from dctv_cli.tasks.layout import scattered, whole
 from dctv_cli.tasks.measuring import find_impulses, find_noise
-from dctv_cli.tasks.priors import Model, make_prior
+from dctv_cli.tasks.priors import Model, single_prior
 from dctv_cli.tasks.psf import width
 from dctv_cli.tasks.scene import Excerpt, Scene
 from dctv_cli.tasks.statement import Statement, plain_model
@@ -31,18 +31,18 @@ def calibrate(scene: Scene, frame: tuple[int, ...]) -> Calibration:
     calibration = measured(scene, frame) if _needs_noise(scene) else Calibration(survey(scene, frame))
     scale = calibration.survey.units.scale
     if s.exact or (not s.stated and not scene.psfs and s.noise != "impulse" and min(calibration.sigmas) < 1e-3):
-        shares = _shares(scene, exact=True)
-        return replace(calibration, weights=shares, first_weights=shares, radius=0.0)
+        ratio = shares(scene, exact=True)
+        return replace(calibration, weights=ratio, first_weights=ratio, radius=0.0)
 
     if calibration.noise:
         sample = _sample(scene, frame, 2**16, 32)
         calibration = replace(calibration, first_weights=_by_rule(scene, sample, calibration))
     if s.weight is not None:
         weight = s.weight * (scale if s.noise == "gaussian" else 1)
-        return replace(calibration, weights=tuple(weight * share for share in _shares(scene)))
+        return replace(calibration, weights=tuple(weight * share for share in shares(scene)))
     if s.constrained:
         radius = s.radius * scale if s.radius else s.strength * _radius(scene, frame, calibration)
-        weights = tuple(10 * share for share in _shares(scene))  # only their ratio matters
+        weights = tuple(10 * share for share in shares(scene))  # only their ratio matters
         return replace(calibration, weights=weights, first_weights=weights, radius=radius)
     return replace(calibration, weights=_automatic(scene, sample, calibration))
 
@@ -71,7 +71,7 @@ def _sample(scene: Scene, frame: tuple[int, ...], pixels: int, side: int) -> Exc
     return scene.take(frame, whole(space) if scene.graph else scattered(space, pixels, side))
 
 
-def _shares(scene: Scene, exact: bool = False) -> tuple[float, ...]:
+def shares(scene: Scene, exact: bool = False) -> tuple[float, ...]:
     """Each group's part of the weight: Condat's mu for luminance, and 1 for all else."""
     if scene.colours.basis is None:
         return (1.0,) * len(scene.colours.sizes)
@@ -95,7 +95,7 @@ def _by_rule(scene: Scene, sample: Excerpt, calibration: Calibration) -> tuple[f
         doubtful="auto" in s.sigma and s.sigma_map is None,
     )
     weights = []
-    for sigma, size, share in zip(calibration.severities(colours.groups), colours.sizes, _shares(scene), strict=True):
+    for sigma, size, share in zip(calibration.severities(colours.groups), colours.sizes, shares(scene), strict=True):
         weight = gain * rules.gaussian_weight(sigma, setting) * math.sqrt(size)
         weight *= 1.8 if colours.basis is not None and size == 2 else 1
         if calibration.impulses:
@@ -105,7 +105,7 @@ def _by_rule(scene: Scene, sample: Excerpt, calibration: Calibration) -> tuple[f
         elif sample.sigma_map is not None:
             weight *= (calibration.survey.least_sigma * units.scale / calibration.sigmas[0]) ** 2
         weights.append(max(weight, _LEAST_WEIGHT))
-    return tuple(weight * _exchange_rate(scene, plain_model(scene)) for weight in weights)
+    return tuple(weight * exchange_rate(scene, plain_model(scene)) for weight in weights)
 
 
 def _automatic(scene: Scene, sample: Excerpt, calibration: Calibration) -> tuple[float, ...]:
@@ -115,11 +115,11 @@ def _automatic(scene: Scene, sample: Excerpt, calibration: Calibration) -> tuple
     weights = np.array(calibration.first_weights)
     if s.command == "denoise" and s.noise == "gaussian" and s.gain is None and s.sigma_map is None:
         weights = _by_risk(Statement(scene, sample, calibration), plain)
-    weights *= s.strength * _exchange_rate(scene, Model(s.model, s.norm, s.reach or 1)) / _exchange_rate(scene, plain)
+    weights *= s.strength * exchange_rate(scene, Model.of(s)) / exchange_rate(scene, plain)
     if s.model == "dctv":
-        weights /= _typical_g(scene, sample)
+        weights /= typical_g(scene, sample)
     if s.luma_weight is not None and len(weights) == 2:
-        weights = np.sqrt(weights.prod() / s.luma_weight) * np.array(_shares(scene))
+        weights = np.sqrt(weights.prod() / s.luma_weight) * np.array(shares(scene))
     return tuple(weights.tolist())
 
 
@@ -135,13 +135,12 @@ def _by_risk(statement: Statement, model: Model) -> Array:
     for group, data, guess, level in zip(
         colours.groups, colours.split(start), calibration.first_weights, statement.levels, strict=True
     ):
-        prior = make_prior(model, domain, data, Colours((len(data),)), [guess], [level])
-        assert isinstance(prior, FusedPrior)
+        prior = single_prior(model, domain, data, guess, level)
         weights.append(risk.best_weight(prior, data, draws[group] * (1 if level is None else level)))
     return np.array(weights)
 
 
-def _exchange_rate(scene: Scene, model: Model) -> float:
+def exchange_rate(scene: Scene, model: Model) -> float:
     """The weight at which `model` smooths as much as `tv` on a flat grid does at weight 1."""
     if scene.graph:
         return rules.rate_on_graph(model.name, model.norm, scene.graph)
@@ -152,7 +151,7 @@ def _exchange_rate(scene: Scene, model: Model) -> float:
     return rules.rate_on_grid(model.name, model.norm, grid, model.pattern(grid))
 
 
-def _typical_g(scene: Scene, sample: Excerpt) -> float:
+def typical_g(scene: Scene, sample: Excerpt) -> float:
     s = scene.settings
     if sample.node_weights is not None:
         return float(np.mean(sample.node_weights, dtype=float)) or 1.0

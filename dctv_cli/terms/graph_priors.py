@@ -99,6 +99,17 @@ class GraphPrior(FusedPrior):
         self._sweep(network.project, self._planes(flow))
         return flow
 
+    def lengths(self, flow: Array) -> Array:
+        squares = np.square(self._planes(flow)).sum(axis=0)
+        return np.sqrt(np.bincount(self._owners, squares, self._count)).astype(self.dtype)
+
+    def rescale(self, flow: Array, factors: Array) -> None:
+        self._planes(flow)[...] *= factors[self._owners]
+
+    @cached_property
+    def _owners(self) -> Array:
+        return np.repeat(np.arange(self._count), np.diff(self._ball_starts))
+
     def _members(self, k: Differences) -> tuple[Array, Array]:
         starts = k.graph.incidence.starts if k.both_ways else np.arange(self._rows + 1)
         return starts, np.arange(self._rows, dtype=np.int32)

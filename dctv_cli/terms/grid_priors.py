@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dctv_cli.graphs.grid import Grid
-from dctv_cli.graphs.lattice import Lattice
+from dctv_cli.graphs.lattice import GUARD, Lattice
 from dctv_cli.kernels import Array, dykstra, stencil, threads
 from dctv_cli.kernels.arrays import aligned_zeros
 from dctv_cli.kernels.wavefront import sweep
@@ -98,6 +98,16 @@ class GridPrior(FusedPrior):
 
     def certify(self, data: Array, x: Array, flow: Array) -> Measure:
         return self._measure(range(self._projections + 2), data, x, flow)
+
+    def lengths(self, flow: Array) -> Array:
+        entries = self._by_ball(flow)
+        return np.sqrt(np.einsum("cben,cben->bn", entries, entries))
+
+    def rescale(self, flow: Array, factors: Array) -> None:
+        self._by_ball(flow)[...] *= factors[:, None]
+
+    def _by_ball(self, flow: Array) -> Array:
+        return flow[GUARD:].reshape(self.shape[0], len(self._pattern), len(self._pattern[0]), -1)
 
     def _run(
         self, stages: range, data: Array, x: Array, flow: Array, lead: Array, step: float, pushes: Array

@@ -13,6 +13,7 @@ Steps = Array | float
 
 class Loss(ABC):
     constraint = False
+    exact_prox = True  # else `dual_prox` is one step of an iteration that it shares with the solver
 
     def __init__(self, data: Array) -> None:
         self.data = data

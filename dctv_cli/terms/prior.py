@@ -93,5 +93,13 @@ class FusedPrior(Prior):
     def certify(self, data: Array, x: Array, flow: Array) -> Measure:
         """Make `flow` feasible, set x = data - Kᵀ flow, and measure the pair."""
 
+    @abstractmethod
+    def lengths(self, flow: Array) -> Array:
+        """Of the flow in each ball, where balls do not overlap and no row is damped."""
+
+    @abstractmethod
+    def rescale(self, flow: Array, factors: Array) -> None:
+        """Multiply the flow in each of those balls, in place."""
+
     def sharpen(self) -> None:
         """Make the projection more exact, if it is approximate."""

@@ -1,0 +1,32 @@
+"""Read any file, and turn whatever goes wrong into one line."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from dctv_cli.errors import DctvError, InputError
+from dctv_cli.formats.catalogue import Format, identify
+from dctv_cli.formats.picture import Reading
+
+
+def read(path: Path, reading: Reading) -> tuple[Format, Any]:
+    """The format, and a `Mesh` or a list of `Picture`s, one for each series."""
+    with explained("file"):
+        kind = identify(path)
+    with explained(f"{kind.title} file"):
+        return kind, kind.module.read(path, reading)
+
+
+@contextlib.contextmanager
+def explained(what: str) -> Iterator[None]:
+    """Decoders raise every kind of exception at damaged files."""
+    try:
+        yield
+    except (DctvError, MemoryError):
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno:
+            raise InputError(f"cannot read it: {error.strerror}") from error
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(f"the {what} is damaged or truncated ({cause}); try a fresh copy") from error

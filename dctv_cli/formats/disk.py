@@ -1,0 +1,61 @@
+"""An uncompressed array in a file, read and written by slices."""
+
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dctv_cli.errors import InputError
+from dctv_cli.formats.picture import Array
+
+
+@dataclass(frozen=True)
+class DiskArray:
+    """Each access maps the file afresh: pages of a lasting map would count as our memory."""
+
+    path: Path
+    shape: tuple[int, ...]
+    stored: np.dtype
+    offset: int = 0
+    fortran: bool = False
+
+    @classmethod
+    def create(cls, path: Path, shape: tuple[int, ...], dtype: np.dtype) -> "DiskArray":
+        """A `.npy` file. Its room is claimed now, since a map on a full disk kills the process."""
+        header = {"descr": np.lib.format.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
+        with path.open("wb") as file:
+            np.lib.format.write_array_header_1_0(file, header)
+            array = cls(path.absolute(), shape, dtype, file.tell())
+            file.truncate(array.offset + array.nbytes)
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(file.fileno(), 0, array.offset + array.nbytes)
+        return array
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.stored.newbyteorder("=")
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.stored.itemsize
+
+    def whole(self) -> "DiskArray":
+        """Itself, if the file holds as much as its header promises."""
+        if self.path.stat().st_size < self.offset + self.nbytes:
+            raise InputError("the file is truncated")
+        return self
+
+    def __getitem__(self, index: Any) -> Array:
+        return np.array(self._map("r")[index], self.dtype)
+
+    def __setitem__(self, index: Any, values: Array) -> None:
+        self._map("r+")[index] = values
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        return self[...]
+
+    def _map(self, mode: Any) -> Array:
+        return np.memmap(self.path, self.stored, mode, self.offset, self.shape, "F" if self.fortran else "C")

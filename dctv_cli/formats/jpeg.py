@@ -1,0 +1,91 @@
+"""JPEG: grey, colour and CMYK through Pillow, which notices truncation; 12 bits through imagecodecs."""
+
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from dctv_cli.errors import InputError, warn
+from dctv_cli.formats import pillow
+from dctv_cli.formats.exif import PREFIX, upright
+from dctv_cli.formats.picture import Capacity, Picture, Reading
+
+CAPACITY = Capacity(
+    ("uint8", "uint12"), ("grey", "rgb", "cmyk"), "YXC", ("icc", "exif", "dpi", "XMP"), lossy=True, longest=65500
+)
+_QUALITY = 95
+_FRAME_HEADERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+_ICC = b"ICC_PROFILE\0"
+_SEGMENT = 65_500
+
+
+def read(path: Path, reading: Reading) -> list[Picture]:
+    data = path.read_bytes()
+    segments = list(_segments(data))
+    header = next((body for marker, body in segments if marker in _FRAME_HEADERS), None)
+    if header is None:
+        raise InputError("the JPEG file is truncated")
+    bits, height, width = struct.unpack_from(">BHH", header)
+    reading.check((height, width))
+    if bits > 8:
+        return [upright(_deep(data, segments, bits))]
+    with Image.open(path, formats=["JPEG"]) as image:
+        if getattr(image, "n_frames", 1) > 1:
+            warn("only the main picture is read, not the previews or other views stored with it")
+        facts = pillow.metadata(image) | ({"colour": "cmyk", "alpha": False} if image.mode == "CMYK" else {})
+        # XMP may repeat the orientation, which would then be applied a second time.
+        xmp = image.info.get("xmp")
+        native = {"XMP": xmp} if xmp and image.getexif().get(0x0112, 1) == 1 else {}
+        return [upright(Picture.flat(np.asarray(image), native=native, **facts))]
+
+
+def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
+    (picture,) = pictures
+    values, exif = np.ascontiguousarray(picture.values), picture.exif
+    if exif and len(exif) > _SEGMENT:
+        warn("the EXIF data are too long for JPEG, and are lost")
+        exif = None
+    if values.dtype != np.uint8:
+        _write_deep(path, values, picture.icc, exif, quality or _QUALITY)
+        return
+    mode = {"grey": "L", "rgb": "RGB", "cmyk": "CMYK"}[picture.colour]
+    image = Image.frombuffer(mode, values.shape[1::-1], values, "raw", mode, 0, 1)
+    facts = {"icc_profile": picture.icc, "exif": exif and PREFIX + exif, "dpi": picture.dpi, "xmp": picture.native.get("XMP")}
+    image.save(path, "JPEG", quality=quality or _QUALITY, subsampling=0, **{k: v for k, v in facts.items() if v})
+
+
+def _deep(data: bytes, segments: list[tuple[int, bytes]], bits: int) -> Picture:
+    import imagecodecs
+
+    if b"\xff\xd9" not in data[-64:]:
+        raise InputError("the JPEG file is truncated")
+    icc = b"".join(body[len(_ICC) + 2 :] for _, body in segments if body.startswith(_ICC))
+    exif = next((body for _, body in segments if body.startswith(PREFIX)), None)
+    white = 2**bits - 1 if bits < 16 else None
+    return Picture.flat(imagecodecs.jpeg8_decode(data), white=white, icc=icc or None, exif=exif)
+
+
+def _write_deep(path: Path, values: np.ndarray, icc: bytes | None, exif: bytes | None, quality: int) -> None:
+    import imagecodecs
+
+    data = imagecodecs.jpeg8_encode(values, level=quality, subsampling="444", bitspersample=12)
+    pieces = [(icc or b"")[at : at + _SEGMENT] for at in range(0, len(icc or b""), _SEGMENT)]
+    added = [(0xE1, PREFIX + exif)] if exif else []
+    added += [(0xE2, _ICC + bytes([number, len(pieces)]) + piece) for number, piece in enumerate(pieces, 1)]
+    after_jfif = 4 + struct.unpack_from(">H", data, 4)[0]
+    packed = b"".join(struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body for marker, body in added)
+    path.write_bytes(data[:after_jfif] + packed + data[after_jfif:])
+
+
+def _segments(data: bytes) -> Iterator[tuple[int, bytes]]:
+    """Up to the first scan."""
+    at = 2
+    while 0 <= (at := data.find(b"\xff", at)) <= len(data) - 4 and data[at + 1] != 0xDA:
+        if data[at + 1] in (0, 0xFF):
+            at += 1
+            continue
+        (size,) = struct.unpack_from(">H", data, at + 2)
+        yield data[at + 1], data[at + 4 : at + 2 + size]
+        at += 2 + size

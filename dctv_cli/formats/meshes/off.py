@@ -1,0 +1,51 @@
+"""Geomview's OFF, with or without normals and colours."""
+
+from pathlib import Path
+
+import numpy as np
+
+from dctv_cli.errors import InputError
+from dctv_cli.formats.encoding import decode
+from dctv_cli.formats.meshes import mesh as m
+from dctv_cli.formats.picture import Reading
+from dctv_cli.graphs.surface import Surface
+
+KEEPS = ("faces", "colours")
+
+
+def read(path: Path, reading: Reading) -> m.Mesh:
+    lines = decode(path.read_bytes()).splitlines()
+    rows = [line.partition("#")[0].replace("OFF", "OFF ").split() for line in lines]
+    places = [at for at, row in enumerate(rows) if row]
+    if not (places and rows[places[0]][0].endswith("OFF")):
+        raise InputError("it does not start with OFF")
+    kind, *counts = rows[places.pop(0)]
+    vertex_count, face_count = map(int, (counts or rows[places.pop(0)])[:2])
+    reading.check_nodes(vertex_count)
+    if len(places) < vertex_count + face_count:
+        raise InputError("the OFF file is truncated")
+    vertices, face_rows = places[:vertex_count], [rows[at] for at in places[vertex_count:][:face_count]]
+    if any(len(row) <= int(row[0]) for row in face_rows):
+        raise InputError("the OFF file is truncated")
+    faces = [[*map(int, row[1 : 1 + int(row[0])])] for row in face_rows]
+    colour_column = 6 if "N" in kind else 3
+    colors = m.as_colors(m.numbers(rows, vertices, colour_column)) if "C" in kind else None
+    surface = Surface(m.numbers(rows, vertices, 0), *m.polygons(faces), colors)
+
+    def rewrite(new: Surface) -> bytes:
+        changes = [] if new.colors is colors else [(vertices, colour_column, new.colors)]
+        if m.moved(surface, new):
+            changes.append((vertices, 0, new.positions))
+            if "N" in kind:
+                changes.append((vertices, 3, m.refreshed(m.numbers(rows, vertices, 3), new.corners, new)))
+        return m.rewritten(lines, changes)  # type: ignore[arg-type]
+
+    return m.Mesh(surface, rewrite, ["normals"] * ("N" in kind))
+
+
+def encode(surface: Surface) -> bytes:
+    rows = m.words(surface.positions)
+    if surface.colors is not None:
+        rows = np.hstack([rows, m.words(m.bytes_of(surface.colors)), [["255"]] * len(rows)]).tolist()
+    lines = ["OFF" if surface.colors is None else "COFF", f"{len(rows)} {len(surface.sizes)} 0", *map(" ".join, rows)]
+    return m.rewritten([*lines, *(" ".join(map(str, [len(f), *f])) for f in m.faces_of(surface))], [])

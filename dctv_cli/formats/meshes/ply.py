@@ -1,0 +1,158 @@
+"""Stanford PLY, binary or text, with any further elements and properties."""
+
+import re
+import struct
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
+
+from dctv_cli.errors import InputError
+from dctv_cli.formats.depth import Depth
+from dctv_cli.formats.meshes import mesh as m
+from dctv_cli.formats.picture import Reading
+from dctv_cli.graphs.surface import Surface
+from dctv_cli.kernels import Array
+
+KEEPS = ("faces", "colours")
+_TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4", "float": "f4", "double": "f8"}
+_POSITION, _NORMAL, _COLOUR = ["x", "y", "z"], ["nx", "ny", "nz"], ["red", "green", "blue"]
+_CORNERS = ("vertex_indices", "vertex_index")
+
+
+class _Property(NamedTuple):
+    name: str
+    dtype: np.dtype
+    counter: np.dtype | None  # of a list
+
+
+class _Element(NamedTuple):
+    name: str
+    length: int
+    properties: list[_Property]
+
+
+def read(path: Path, reading: Reading) -> m.Mesh:
+    data = path.read_bytes()
+    end = re.search(rb"end_header[ \t]*\r?\n", data)
+    if not end:
+        raise InputError("the PLY header is truncated")
+    header, body = data[: end.end()], data[end.end() :]
+    binary, elements = _parse_header(header.decode(errors="replace"))
+    named = {element.name: element for element in elements}
+    if "vertex" not in named or any(each.counter for each in named["vertex"].properties):
+        raise InputError("it has no vertices, or has lists among their properties, which dctv does not read")
+    reading.check_nodes(named["vertex"].length)
+
+    stream: Any = body if binary else body.decode(errors="replace").split()
+    at, spans, tables = 0, {}, {}
+    for element in elements:
+        tables[element.name], stop = (_from_bytes if binary else _from_words)(stream, at, element)
+        spans[element.name], at = (at, stop), stop
+    vertices, fields = tables["vertex"], [each.name for each in named["vertex"].properties]
+    faces = next((tables["face"][name] for name in _CORNERS if name in _names(named.get("face"))), [])
+    colors = structured_to_unstructured(vertices[_COLOUR]).astype(vertices.dtype["red"].name) if set(_COLOUR) <= set(fields) else None
+    regular = isinstance(faces, np.ndarray) and len(faces)
+    polygons = (faces.ravel().astype(int), np.full(len(faces), faces.shape[1])) if regular else m.polygons(faces)
+    surface = Surface(structured_to_unstructured(vertices[_POSITION], float), *polygons, colors)
+
+    def rewrite(new: Surface) -> bytes:
+        changed = vertices.copy()
+        columns = [(_POSITION, new.positions)] + ([] if new.colors is None else [(_COLOUR, new.colors)])
+        if set(_NORMAL) <= set(fields) and m.moved(surface, new):
+            columns.append((_NORMAL, m.refreshed(structured_to_unstructured(vertices[_NORMAL]), new.corners, new)))
+        for names, values in columns:
+            for name, column in zip(names, values.T, strict=True):
+                changed[name] = Depth(changed.dtype[name])(column)
+        start, stop = spans["vertex"]
+        if binary:
+            return header + body[:start] + changed.tobytes() + body[stop:]
+        words = [match.span() for match in re.finditer(rb"\S+", body)]
+        rows = np.stack([changed[name].astype(str) for name in fields], axis=1).tolist()
+        return header + body[: words[start][0]] + "\n".join(map(" ".join, rows)).encode() + body[words[stop - 1][1] :]
+
+    extras = [name for element in elements for name in _names(element) if name not in (*_POSITION, *_COLOUR, *_CORNERS)]
+    return m.Mesh(surface, rewrite, [f"the properties {', '.join(dict.fromkeys(extras))}"] if extras else [])
+
+
+def encode(surface: Surface) -> bytes:
+    fields = [(name, "double") for name in _POSITION] + [(name, "uchar") for name in _COLOUR if surface.colors is not None]
+    columns = [*surface.positions.T, *([] if surface.colors is None else m.bytes_of(surface.colors).T)]
+    vertices = np.rec.fromarrays(columns, [(name, "<" + _TYPES[kind]) for name, kind in fields])
+    lines = ["ply", "format binary_little_endian 1.0", f"element vertex {len(vertices)}"]
+    lines += [f"property {kind} {name}" for name, kind in fields]
+    counter = "uchar" if surface.sizes.max(initial=0) < 256 else "int"
+    if len(surface.sizes):
+        lines += [f"element face {len(surface.sizes)}", f"property list {counter} int vertex_indices"]
+    faces = (struct.pack(f"<{'B' if counter == 'uchar' else 'i'}{len(f)}i", len(f), *f) for f in m.faces_of(surface))
+    return "\n".join([*lines, "end_header\n"]).encode() + vertices.tobytes() + b"".join(faces)
+
+
+def _names(element: _Element | None) -> list[str]:
+    return [each.name for each in element.properties] if element else []
+
+
+def _parse_header(header: str) -> tuple[bool, list[_Element]]:
+    order = ">" if "binary_big_endian" in header else "<"
+    elements: list[_Element] = []
+
+    def dtype(word: str) -> np.dtype:
+        return np.dtype(_TYPES.get(word, word)).newbyteorder(order)
+
+    for line in header.splitlines():
+        match line.split():
+            case ["element", name, length]:
+                elements.append(_Element(name, int(length), []))
+            case ["property", "list", counter, kind, name]:
+                elements[-1].properties.append(_Property(name, dtype(kind), dtype(counter)))
+            case ["property", kind, name]:
+                elements[-1].properties.append(_Property(name, dtype(kind), None))
+    return not re.search(r"format\s+ascii", header), elements
+
+
+def _from_bytes(body: bytes, at: int, element: _Element) -> tuple[Any, int]:
+    """Columns by name, and where the element ends. Lists usually all have the length of the first."""
+
+    def take(dtype: np.dtype, count: int) -> Array:
+        nonlocal at
+        if at + count * dtype.itemsize > len(body):
+            raise InputError("the PLY file is truncated")
+        at += count * dtype.itemsize
+        return np.frombuffer(body, dtype, count, at - count * dtype.itemsize)
+
+    def row() -> list[Array]:
+        return [take(p.dtype, int(take(p.counter, 1)[0]) if p.counter else 1) for p in element.properties]
+
+    start, fields = at, []
+    for p, first in zip(element.properties, row() if element.length else [[]] * len(element.properties), strict=True):
+        fields += [(f"{p.name} count", p.counter), (p.name, p.dtype, (len(first),))] if p.counter else [(p.name, p.dtype)]
+    at, layout, lists = start, np.dtype(fields), [p.name for p in element.properties if p.counter]
+    if not lists or start + element.length * layout.itemsize <= len(body):
+        table = take(layout, element.length)
+        if all((table[f"{name} count"] == table[name].shape[1]).all() for name in lists):
+            return table, at
+    at = start
+    return dict(zip(_names(element), zip(*(row() for _ in range(element.length)), strict=True), strict=True)), at
+
+
+def _from_words(words: list[str], at: int, element: _Element) -> tuple[Any, int]:
+    properties = element.properties
+    if at + element.length * len(properties) > len(words):
+        raise InputError("the PLY file is truncated")
+    if not any(p.counter for p in properties):
+        stop = at + element.length * len(properties)
+        columns = np.array(words[at:stop], float).reshape(element.length, len(properties)).T
+        # Text may hold more digits than the type it declares.
+        layout = [(p.name, float if p.dtype.kind == "f" else p.dtype) for p in properties]
+        return np.asarray(np.rec.fromarrays(columns, layout)) if properties else {}, stop
+    lists: dict[str, list[list[int]]] = {p.name: [] for p in properties}
+    for _ in range(element.length):
+        for p in properties:
+            count = int(words[at]) if p.counter and at < len(words) else 0
+            at += 1 + count
+            if at > len(words):
+                raise InputError("the PLY file is truncated")
+            if p.name in _CORNERS:
+                lists[p.name].append([*map(int, words[at - count : at])])
+    return lists, at

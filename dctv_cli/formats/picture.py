@@ -1,0 +1,98 @@
+"""An array from a file, with what is needed to write it back; and what a format can hold."""
+
+import importlib
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from dctv_cli.errors import InputError
+
+Array = Any
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    values: Array  # in memory, or on disk and read by slices
+    axes: str | None  # letters of TZYXC; None where the file does not say
+    colour: str = "other"  # or grey, rgb, cmyk, lab
+    alpha: bool = False  # the last channel
+    premultiplied: bool = False
+    white: int | None = None  # the brightest value of integers that do not fill their type
+    icc: bytes | None = None
+    exif: bytes | None = None
+    dpi: tuple[float, float] | None = None  # x, y
+    spacing: dict[str, float] = field(default_factory=dict)  # by axis
+    unit: str | None = None  # of the spacing
+    nodata: float | None = None
+    durations: list[float] | None = None  # of an animation's frames, in milliseconds
+    # What only the same format can take back, by a name that a warning can use.
+    native: dict[str, Any] = field(default_factory=dict)
+    # From a sensor: its Bayer pattern, and the map from demosaiced values to a finished picture.
+    pattern: str | None = None
+    develop: Callable[[Array], Array] | None = None
+
+    @classmethod
+    def flat(cls, values: Array, frames: bool = False, **facts: Any) -> "Picture":
+        """Rows and columns of grey or RGB, each with or without alpha."""
+        channels = values.shape[-1] if values.ndim == 3 + frames else 1
+        axes = "T" * frames + "YXC"[: values.ndim - frames]
+        told = {"colour": "grey" if channels < 3 else "rgb", "alpha": channels in (2, 4)}
+        return cls(values, axes, **told | facts)
+
+    def length(self, axis: str) -> int:
+        pairs = zip(self.axes or "", self.values.shape, strict=False)
+        return math.prod(n for each, n in pairs if each == axis)
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """The defaults are those of a format that takes any array and no metadata."""
+
+    dtypes: tuple[str, ...] = ()  # from shallow to deep
+    colours: tuple[str, ...] = ()
+    axes: str = "TZYXC"
+    keeps: tuple[str, ...] = ()  # fields of `Picture`, and keys of its `native`
+    series: bool = False
+    lossy: bool = False
+    longest: float = math.inf  # side
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a reader is told."""
+
+    max_pixels: int
+    max_nodes: int
+    linear: bool = False
+    # Gives a path at which to unpack a picture of so many bytes, or None if it may stay in memory.
+    spool: Callable[[int], Path | None] = lambda size: None
+
+    def check(self, shape: Sequence[int], streamed: bool = False) -> None:
+        """Before anything is allocated. What is read by slices may be a hundred times larger."""
+        pixels = math.prod(shape[:-1] if len(shape) > 2 and shape[-1] <= 4 else shape)
+        limit = self.max_pixels * (100 if streamed else 1)
+        if pixels > limit:
+            size = "x".join(map(str, shape))
+            raise InputError(f"its header says {size}, over the limit of {limit} pixels; raise --max-pixels")
+
+    def check_nodes(self, count: int) -> None:
+        if count > self.max_nodes:
+            raise InputError(f"{count} nodes pass the limit of {self.max_nodes}; raise --max-nodes")
+
+
+def widened(values: Array, white: int) -> Array:
+    """Fewer than 8 bits, as 8."""
+    return np.rint(np.arange(white + 1) * (255 / white)).astype(np.uint8)[np.minimum(values, white, dtype=np.uint8)]
+
+
+def optional(module: str, extra: str, purpose: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        install = f'pip install "dctv-cli[{extra}]" (in a checkout: pip install ".[{extra}]")'
+        raise InputError(f"{purpose} needs {module.partition('.')[0]}; {install}") from None

@@ -1,0 +1,37 @@
+"""The point nearest to a target that also explains the data: argmin loss(H x) + ‖x - target‖² / 2τ."""
+
+import numpy as np
+
+from dctv_cli.kernels import Array
+from dctv_cli.operators.observation import Observation
+from dctv_cli.solvers.splitting import RELAXATION
+from dctv_cli.terms.losses import Loss
+
+_ITERATIONS = 12
+K = dict(d=3)
+
+class DataStep:
+    """Exact without a blur. With one, a few steps of `Admm` go on from where the last call ended."""
+
+    def __init__(self, observation: Observation, loss: Loss, start: Array) -> None:
+        self._observation, self._loss = observation, loss
+        self._y = np.zeros_like(loss.data)
+        if not observation.blur.identity:
+            self._spectrum = observation.blur.spectrum_of(start)
+            self._x, self._views = observation.blur.synthesise(self._spectrum)
+
+    def __call__(self, target: Array, tau: float) -> Array:
+        observation, blur, sampling = self._observation, self._observation.blur, self._observation.sampling
+        if blur.identity:
+            steps = observation.inverse_gram / tau
+            multiplier = self._loss.dual_prox(np.zeros((), target.dtype), observation.apply(target), steps)
+            return target - tau * observation.adjoint(multiplier)
+        penalty = min(K["d"] * 10 / tau, 1.0) if not self._loss.constraint else 100 / tau
+        steps = penalty * observation.view_norms * observation.inverse_gram
+        gain = RELAXATION / (1 / tau + penalty * observation.power)
+        for _ in range(_ITERATIONS):
+            change = self._loss.dual_prox(self._y, sampling.apply(self._views), steps) - self._y
+            self._spectrum -= gain * blur.analyse(sampling.adjoint(self._y + 2 * change), (self._x - target) / tau)
+            self._y += RELAXATION * change
+            self._x, self._views = blur.synthesise(self._spectrum)
+        return self._x
