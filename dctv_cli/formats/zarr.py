@@ -1,6 +1,7 @@
 """Zarr arrays and OME-Zarr images, read and written chunk by chunk."""
 
 import os
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -64,8 +65,11 @@ def create(path: Path, picture: Picture, chunks: tuple[int, ...], is_ome: bool) 
 
 def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     (picture,) = pictures
-    if not isinstance(picture.values, np.ndarray):  # filled tile by tile
-        os.replace(picture.values.store.root.parent if _in_group(picture.values) else picture.values.store.root, path)
+    if not isinstance(picture.values, np.ndarray):  # filled tile by tile, in a folder with notes of the progress
+        root = picture.values.store.root
+        root = root.parent if root.name == "0" else root
+        os.replace(root, path)
+        shutil.rmtree(root.parent)
         return
     sides = {"T": 1, "Z": 16, "Y": 512, "X": 512 if picture.length("Y") > 1 else 2**18}
     chunks = tuple(min(sides.get(axis, n), n) for axis, n in zip(picture.axes or "", picture.values.shape, strict=True))
@@ -74,10 +78,6 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
 
 def names_ome(path: Path) -> bool:
     return path.name.lower().endswith(".ome.zarr")
-
-
-def _in_group(array: Any) -> bool:
-    return array.store.root.name == "0"
 
 
 def _axes(names: Any) -> str | None:

@@ -11,7 +11,7 @@ import itertools
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
 
 from dctv_cli.machine import usable_cores
@@ -51,7 +51,7 @@ def each(function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
         with limited_to(1):
             return function(item)
 
-    others = [_pool().submit(alone, item) for item in items[1:]]
+    others = [_pool().submit(copy_context().run, alone, item) for item in items[1:]]
     try:
         first = alone(items[0])
     finally:

@@ -23,7 +23,7 @@ SOLVER_NAMES = (
     "ppxa", "msfbf", "primal-dual", "admm", "admm-secular", "fista", "gradient", "chambolle",
 )  # fmt: skip
 _BLURRING = (*INVERSE, "decompose", "degrade")
-_MESHES = ("denoise", "decompose", "degrade")
+_MESHES = ("denoise", "decompose", "degrade", "compare")
 
 
 @dataclass(frozen=True, eq=False)

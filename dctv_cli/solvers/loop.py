@@ -27,6 +27,10 @@ def watched_by(watcher: Watcher | None) -> Iterator[None]:
         _watcher.reset(token)
 
 
+def current_watcher() -> Watcher | None:
+    return _watcher.get()
+
+
 def report_step(done: float, total: float) -> None:
     if watcher := _watcher.get():
         watcher(min(max(done / total, 0), 1) if total > 0 else 1)

@@ -35,6 +35,7 @@ class Result:
     parts: dict[str, Array] | None = field(default=None, repr=False)
     layers: list[dict[str, Any]] | None = field(default=None, repr=False)
     g_norm: float | None = field(default=None, repr=False)
+    tiles: dict[str, Any] | None = field(default=None, repr=False)
     peak: float | None = field(default=None, repr=False)
     snr: float | None = field(default=None, repr=False)
     psnr: float | None = field(default=None, repr=False)
@@ -42,8 +43,6 @@ class Result:
     input_snr: float | None = field(default=None, repr=False)
     input_psnr: float | None = field(default=None, repr=False)
     input_ssim: float | None = field(default=None, repr=False)
-    normal_error: float | None = field(default=None, repr=False)
-    input_normal_error: float | None = field(default=None, repr=False)
     # Python raises where a record would tell of a failure, and reads and writes no files.
     schema: int = field(default=1, repr=False)
     status: str = field(default="ok", repr=False)

@@ -6,8 +6,8 @@ picture gets the same treatment whether it is restored whole or in tiles.
 
 import copy
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -105,6 +105,13 @@ class Scene:
     def with_views(self, views: list[Source], psfs: list[Array]) -> "Scene":
         changed = copy.copy(self)
         vars(changed).update(views=views, psfs=psfs, dtype=self.dtype, result_dtype=self.result_dtype)
+        return changed
+
+    def with_sources(self, convert: Callable[[Source], Source]) -> "Scene":
+        """With each array passed through `convert`, and none left behind in the settings."""
+        changed = self.with_views([convert(view) for view in self.views], self.psfs)
+        changed._maps = {name: (convert(source), layout) for name, (source, layout) in self._maps.items()}
+        changed.settings = replace(self.settings, **{name: source for name, (source, _) in changed._maps.items()})
         return changed
 
     def each_view(self, name: str) -> tuple[Any, ...]:

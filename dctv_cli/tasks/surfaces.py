@@ -77,13 +77,13 @@ def solve_surface(surface: Surface, s: Settings) -> Result:
     return result
 
 
-def degrade_surface(surface: Surface, s: Settings) -> Surface:
+def degrade_surface(surface: Surface, s: Settings) -> Array:
     """Vertices in one place move together, so that seams stay closed."""
     signal, (_, points) = signal_of(surface, s), surface.welded()
     if signal == "positions" and s.noise == "impulse":
         raise OptionError("impulse noise needs --signal colors")
     values = _on_points(surface, signal, points).astype(_values(surface, signal).dtype)
-    return with_signal(surface, signal, degrade(values, replace(s, axes="XC", signal=None))[0][points])
+    return degrade(values, replace(s, axes="XC", signal=None))[0][points]
 
 
 def inspect_surface(surface: Surface, s: Settings) -> dict[str, Any]:

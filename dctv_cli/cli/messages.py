@@ -1,0 +1,86 @@
+"""What a run says. Data goes to stdout; progress, summaries and warnings go to stderr."""
+
+import logging
+import re
+import sys
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+if TYPE_CHECKING:
+    from dctv_cli.jobs.records import Outcome
+    from dctv_cli.options.handling import Handling
+
+
+def say(line: str, prefix: str = "dctv: ") -> None:
+    print(prefix + printable(line), file=sys.stderr, flush=True)
+
+
+def printable(text: str) -> str:
+    """A file's name must not break the line, or steer the terminal."""
+    return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", lambda found: ascii(found[0])[1:-1], text)
+
+
+class Messages(logging.Handler):
+    """While it is open, it also passes on what the package logs."""
+
+    def __init__(self, handling: "Handling", jobs: int, remarks: Sequence[str] = ()) -> None:
+        super().__init__()
+        self._handling, self._jobs, self._tally = handling, jobs, Counter[str]()
+        self._bar: Any = None
+        self.watcher: Callable[[float], None] | None = None
+        if sys.stderr.isatty() and not handling.quiet:
+            from tqdm import tqdm
+
+            shape = "{percentage:3.0f}%|{bar}| {elapsed}" + (" < {remaining}" if jobs > 1 else "")
+            self._bar, self.watcher = tqdm(total=jobs, bar_format=shape, leave=False, disable=None), self._advance
+        for remark in remarks:
+            self._note(remark)
+
+    def __enter__(self) -> Self:
+        logging.getLogger("dctv_cli").addHandler(self)
+        logging.getLogger("dctv_cli").setLevel(logging.INFO)
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        logging.getLogger("dctv_cli").removeHandler(self)
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+        if self._jobs > 1 and kind is None:
+            self._note(", ".join(f"{count} {status}" for status, count in self._tally.items()))
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._note(record.getMessage())
+
+    def tell(self, outcome: "Outcome") -> None:
+        from dctv_cli.cli import wording
+        from dctv_cli.jobs.records import as_json
+
+        record, handling = outcome.record, self._handling
+        self._tally[record["status"]] += 1
+        if self._bar is not None:
+            self._bar.clear()
+        for warning in record["warnings"]:
+            self._note(f"warning: {record['input']}: {warning}")
+        if record["status"] == "failed":
+            sys.stderr.write(outcome.trace if handling.debug else "")
+            say(f"error: {record['input']}: {record['error']}")
+        elif record["output"]:
+            for line in [wording.summary(record), *(wording.details(record) if handling.verbose else ())]:
+                self._note(line, prefix="")
+        elif not handling.json:
+            print(*map(printable, wording.findings(record)), sep="\n", flush=True)
+        if handling.json:
+            print(as_json(record), flush=True)
+        self._advance(0)
+
+    def _advance(self, share: float) -> None:
+        if self._bar is not None:
+            self._bar.update(self._tally.total() + share - self._bar.n)
+
+    def _note(self, line: str, prefix: str = "dctv: ") -> None:
+        if self._bar is not None:
+            self._bar.clear()
+        if not self._handling.quiet:
+            say(line, prefix)

@@ -1,0 +1,40 @@
+"""Declared options as click's. Values stay text here, and are checked where all interfaces are."""
+
+import click
+from click.shell_completion import CompletionItem
+
+from dctv_cli.options import kinds
+from dctv_cli.options.declaration import Option, options_of
+from dctv_cli.options.handling import Handling
+from dctv_cli.options.settings import FILES, SECTIONS, Settings
+
+_ARGUMENTS = {"fuse": "VIEWS...", "compare": "REFERENCE INPUTS..."}
+_SHORT_FLAGS = {"output": ["-o"], "quiet": ["-q"], "verbose": ["-v"]}
+_CONFIG = Option("config", kinds.Text("FILE"), "Take options from a TOML file; flags win.", (), FILES, False)
+
+
+class _Flag(click.Option):
+    def __init__(self, declared: Option, command: str) -> None:
+        switch = isinstance(declared.kind, kinds.Flag)
+        super().__init__(
+            [*_SHORT_FLAGS.get(declared.name, []), declared.flag],
+            is_flag=switch or None,
+            multiple=declared.per_view,
+            metavar=None if switch else declared.kind.metavar,
+            help=declared.help_for(command),
+        )
+        self.section, self._kind = declared.section, declared.kind
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
+        words = [CompletionItem(word) for word in getattr(self._kind, "words", ()) if word.startswith(incomplete)]
+        files = not words and isinstance(self._kind, kinds.Data | kinds.Text)
+        return [CompletionItem(incomplete, type="file")] if files else words
+
+
+def parameters(command: str) -> list[click.Parameter]:
+    first, *handling = options_of(Handling, command).values()
+    declared = [first, *options_of(Settings, command).values(), *handling, _CONFIG]
+    declared.sort(key=lambda option: SECTIONS.index(option.section))
+    paths = click.Path(readable=False, allow_dash=True)
+    inputs = click.Argument(["inputs"], True, nargs=-1, type=paths, metavar=_ARGUMENTS.get(command, "INPUTS..."))
+    return [inputs, *(_Flag(option, command) for option in declared)]

@@ -1,0 +1,76 @@
+"""Records in words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from dctv_cli.jobs.records import Record
+
+_SCORES = {
+    "snr": ("SNR", "{:.2f}", " dB"),
+    "psnr": ("PSNR", "{:.2f}", " dB"),
+    "ssim": ("SSIM", "{:.4f}", ""),
+    "normal_error": ("normal error", "{:.2f}", " degrees"),
+}
+_NOT_FINDINGS = ("schema", "input", "status", "command", "seconds", "warnings", "noise", "series")
+
+
+def summary(record: Record) -> str:
+    head = f"{record['input']} -> {record['output']}"
+    if record["status"] == "skipped":
+        return f"{head}: skipped, since it exists"
+    facts = [record["model"]] if record["model"] else []
+    facts += [f"{name} {record[name]:.3g}" for name in ("sigma", "weight", "radius") if record.get(name)]
+    facts += [f"{len(record['layers'])} layers"] if record.get("layers") else []
+    facts += [f"{record['tiles']['count']} tiles"] if record.get("tiles") else []
+    facts += [*_scores(record), f"{record['seconds']:.1f} s"]
+    return f"{head}: {', '.join(facts)}"
+
+
+def details(record: Record) -> Iterator[str]:
+    names = "graph solver iterations gap solve_seconds luma_weight missing shifts g_norm tiles"
+    yield from _listed({name: record.get(name) for name in names.split()})
+    yield from _noise(record.get("noise") or {})
+    for layer in record.get("layers") or ():
+        yield f"  {layer['name']}: scale {layer['scale']:.4g}, energy {layer['energy']:.4g}"
+
+
+def findings(record: Record) -> Iterator[str]:
+    """What `compare` and `info` print."""
+    for number, own in enumerate(record.get("series", [record])):
+        name = record["input"] + (f" [series {number}]" if "series" in record else "")
+        if record["command"] == "compare":
+            yield f"{name}: {', '.join(_scores(own)) if own['psnr'] is not None else 'identical'}"
+        else:
+            yield name
+            yield from _listed({key: value for key, value in own.items() if key not in _NOT_FINDINGS})
+            yield from _noise(own.get("noise") or {})
+
+
+def _scores(record: Record) -> Iterator[str]:
+    for name, (title, shape, unit) in _SCORES.items():
+        if record.get(name) is not None:
+            figures = [shape.format(each) for each in (record.get(f"input_{name}"), record[name]) if each is not None]
+            yield f"{title} {' -> '.join(figures)}{unit}"
+
+
+def _listed(facts: dict[str, Any]) -> Iterator[str]:
+    for name, value in facts.items():
+        if value is not None and value is not False:
+            yield f"  {name.replace('_', ' '):15} {_text(value)}"
+
+
+def _noise(noise: dict[str, Any]) -> Iterator[str]:
+    for view in noise.get("views") or noise.get("frames", [noise])[:1]:
+        for channel in view.get("channels", ()):
+            scales, slope = channel["scales"], channel["variance_per_value"]
+            line = f"  noise in {channel['channel']}: sigma {channel['sigma']:.3g}"
+            line += ", white" if scales[0] == scales[-1] else f", coarse to fine {' '.join(f'{s:.3g}' for s in scales)}"
+            yield line + (f", variance {slope:+.3g} per unit of brightness" if slope else "")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {_text(each)}" for key, each in value.items())
+    if isinstance(value, list):
+        return " ".join(map(_text, value))
+    return "yes" if value is True else f"{value:.6g}" if isinstance(value, float) else str(value)

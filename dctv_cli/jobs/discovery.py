@@ -1,0 +1,70 @@
+"""From the names on the command line to files: folders, and companions that are matched by name."""
+
+import functools
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from dctv_cli.formats.catalogue import Format, by_suffix, is_store
+
+
+class Found(NamedTuple):
+    path: Path
+    within: Path  # the way from the folder that was named; just the name of a file named itself
+    listed: bool = False  # it came from a folder
+
+
+def is_folder(path: Path) -> bool:
+    return path.is_dir() and not is_store(path)
+
+
+def expand(path: Path, recursive: bool, wanted: Callable[[Format], bool], avoid: Path | None) -> list[Found]:
+    """Hidden files and files of other kinds are passed over, and so is the folder `avoid`."""
+    if not is_folder(path):
+        return [Found(path, Path(path.name))]
+
+    def walk(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
+        for entry in sorted(folder.iterdir()):
+            if entry.name.startswith("."):
+                continue
+            if not is_folder(entry):
+                if (kind := by_suffix(entry)) and wanted(kind):
+                    yield entry
+            elif recursive and (real := entry.resolve()) != avoid and real not in above:
+                yield from walk(entry, above | {real})
+
+    return [Found(each, each.relative_to(path), True) for each in walk(path, frozenset([path.resolve()]))]
+
+
+class Matcher:
+    """Finds an input's companion in a folder: by its name, or else by its stem."""
+
+    def __init__(self) -> None:
+        self._listing = functools.cache(_by_stem)
+
+    def __call__(self, folder: Path, within: Path) -> Path | None:
+        for place in (folder / within.parent, folder):
+            namesakes = self._listing(place).get(within.stem, [])
+            if place / within.name in namesakes:
+                return place / within.name
+            if len(namesakes) == 1:
+                return namesakes[0]
+        return None
+
+
+def identity(path: Path) -> object:
+    """Equal for two names of one file, whether or not it exists yet."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.normcase(os.path.realpath(path))
+    return status.st_dev, status.st_ino
+
+
+def _by_stem(folder: Path) -> dict[str, list[Path]]:
+    listing: dict[str, list[Path]] = {}
+    for entry in folder.iterdir() if folder.is_dir() else ():
+        if by_suffix(entry):
+            listing.setdefault(entry.stem, []).append(entry)
+    return listing

@@ -1,0 +1,28 @@
+"""One piece of work, in a form that can be sent to another process."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from dctv_cli.options.handling import Handling
+
+
+@dataclass(frozen=True)
+class Job:
+    command: str
+    inputs: tuple[Path, ...]  # one, the views of `fuse`, or a reference and what it is compared with
+    output: Path | None
+    options: Mapping[str, Any]  # for `settle`, with the name of a file wherever it takes an array
+    handling: Handling
+    suffix: str | None = None  # of the output's format; None follows the input's content
+    fault: str | None = None  # found while planning
+    preview: bool = False  # for a report's page
+    names: Mapping[Path, str] = field(default_factory=dict)  # where the user's differs from the path
+
+    @property
+    def subject(self) -> Path:
+        return self.inputs[-1 if self.command == "compare" else 0]
+
+    def name(self, path: Path) -> str:
+        return self.names.get(path, str(path))
