@@ -1,43 +1,64 @@
 """Rules of thumb for weights, for data that span 255. docs/mathematics.md says how they were fitted."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dctv_cli.graphs.graph import Graph
 from dctv_cli.graphs.grid import Grid
+from dctv_cli.kernels import Array
 from dctv_cli.operators.differences import Pattern
 
 # The residual of the best restoration, over the norm of the noise.
 DISCREPANCY = 0.95
-# Of a first estimate, in grey levels a pixel.
-TYPICAL_SLOPE = 8.0
+# No measured PSF is exact, and its error acts like this much noise.
+_PSF_ERROR = 1.1
 
 
 @dataclass(frozen=True)
 class Setting:
     contrast: float  # the standard deviation of the data
-    blurs: list[float]  # the width of each view's PSF
-    precisions: list[float]
+    passed: float  # the mean over frequencies of how much the views' blurs let through
     density: float  # samples per pixel of the result
-    doubtful: bool  # the noise was measured, so it leaves out the error in the PSF
+    doubtful: bool  # there is a blur, and the noise was measured, which leaves out the PSF's error
 
 
 def gaussian_weight(sigma: float, setting: Setting) -> float:
-    """For `tv` on one channel."""
-    return 0.7 * sigma
+    """For `tv` on one channel: sigma² over the size of a typical gradient, less where little is seen."""
+    sigma = math.hypot(sigma, _PSF_ERROR) if setting.doubtful else sigma
+    slope = 0.12 * setting.contrast + 1.1 * sigma
+    return sigma**2 / max(slope, 1e-9) * setting.passed**0.55 * setting.density**0.35
 
 
 def impulse_weight(floor: float, share: float, setting: Setting) -> float:
-    return 0.6
+    """For the `share` of samples that is bad and could not be left out. Other noise sets the `floor`."""
+    passed = min(setting.passed, 1)
+    rejecting = (0.5 + 0.7 * share) * (1 + 5 * share**2 * (1 - passed)) if share else 0.2
+    return max(floor, rejecting * setting.passed)
 
+
+def typical_slope(sigma: float) -> float:
+    """Of a first estimate, in grey levels a pixel: the more noise there was, the smoother it is."""
+    return K["slope"] * max(sigma, 1) ** -0.4
+
+
+def passed(psfs: Sequence[Array], precisions: Sequence[float]) -> float:
+    if not psfs:
+        return math.hypot(*precisions)
+    frame = [1 if size == 1 else max(2 * size, 32) for size in np.max([psf.shape for psf in psfs], axis=0)]
+    axes = range(len(frame))
+    power = sum(np.abs(factor * np.fft.fftn(psf, frame, axes)) ** 2 for psf, factor in zip(psfs, precisions, strict=True))
+    return float(np.sqrt(power).mean())
+
+K=dict(slope=18)
 
 def rate_on_grid(name: str, norm: str, grid: Grid, pattern: Pattern) -> float:
     """Priors smooth alike when they charge alike for white noise."""
     degree = 2 * sum(gain**2 for gain in grid.gains)
     if name == "sltv":
-        return 1.1 * math.sqrt(4 / degree) / len(pattern)
+        return 0.76 * math.sqrt(4 / degree) / len(pattern)
     return _rate(name, norm, degree, 2 * sum(grid.gains))
 
 

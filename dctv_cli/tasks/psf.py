@@ -28,13 +28,6 @@ def make_psf(spec: Any, scene: tuple[int, ...], limit: int) -> Array:
     return (psf / psf.sum()).reshape((1,) * (len(scene) - psf.ndim) + psf.shape)
 
 
-def width(psf: Array) -> float:
-    """The root mean square distance of the kernel's mass from its centre of gravity."""
-    mass = np.abs(psf) / np.abs(psf).sum()
-    variances = ((mass * (at - (mass * at).sum()) ** 2).sum() for at in np.indices(psf.shape, sparse=True))
-    return math.sqrt(sum(variances))
-
-
 def _numbers(spec: Any) -> Array:
     try:
         return np.atleast_1d(np.asarray(spec, np.float64))

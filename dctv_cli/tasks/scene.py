@@ -172,6 +172,8 @@ class Scene:
 
     def _check(self) -> None:
         s, space = self.settings, self.layout.space
+        if s.command == "inpaint" and s.mask is None and s.nodata is None and self.views[0].dtype.kind != "f":
+            raise OptionError("inpaint needs --mask or --nodata, to say which pixels are missing")
         if s.signal:
             raise InputError("--signal is for meshes and point clouds")
         if s.neighbors and s.graph_name != "nonlocal":

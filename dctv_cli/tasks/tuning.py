@@ -16,7 +16,6 @@ from dctv_cli.tasks.calibration import Calibration
 from dctv_cli.tasks.layout import scattered, whole
 from dctv_cli.tasks.measuring import find_impulses, find_noise
 from dctv_cli.tasks.priors import Model, single_prior
-from dctv_cli.tasks.psf import width
 from dctv_cli.tasks.scene import Excerpt, Scene
 from dctv_cli.tasks.statement import Statement, plain_model
 from dctv_cli.tasks.survey import survey
@@ -89,10 +88,9 @@ def _by_rule(scene: Scene, sample: Excerpt, calibration: Calibration) -> tuple[f
     precisions = calibration.precisions if s.noise in ("gaussian", "uniform") else [1.0] * len(views)
     setting = rules.Setting(
         contrast,
-        blurs=[width(psf) for psf in scene.psfs] or [0.0] * len(views),
-        precisions=precisions,
+        passed=rules.passed(scene.psfs, precisions),
         density=max(float(known.mean()), 0.01) / math.prod(scene.factors),
-        doubtful="auto" in s.sigma and s.sigma_map is None,
+        doubtful=any(psf.size > 1 for psf in scene.psfs) and "auto" in s.sigma and s.sigma_map is None,
     )
     weights = []
     for sigma, size, share in zip(calibration.severities(colours.groups), colours.sizes, shares(scene), strict=True):
@@ -117,7 +115,7 @@ def _automatic(scene: Scene, sample: Excerpt, calibration: Calibration) -> tuple
         weights = _by_risk(Statement(scene, sample, calibration), plain)
     weights *= s.strength * exchange_rate(scene, Model.of(s)) / exchange_rate(scene, plain)
     if s.model == "dctv":
-        weights /= typical_g(scene, sample)
+        weights /= _typical_g(scene, sample, min(calibration.sigmas))
     if s.luma_weight is not None and len(weights) == 2:
         weights = np.sqrt(weights.prod() / s.luma_weight) * np.array(shares(scene))
     return tuple(weights.tolist())
@@ -151,11 +149,11 @@ def exchange_rate(scene: Scene, model: Model) -> float:
     return rules.rate_on_grid(model.name, model.norm, grid, model.pattern(grid))
 
 
-def typical_g(scene: Scene, sample: Excerpt) -> float:
+def _typical_g(scene: Scene, sample: Excerpt, sigma: float) -> float:
     s = scene.settings
     if sample.node_weights is not None:
         return float(np.mean(sample.node_weights, dtype=float)) or 1.0
-    return math.exp(-s.chi * rules.TYPICAL_SLOPE) + s.epsilon
+    return math.exp(-s.chi * rules.typical_slope(sigma)) + s.epsilon
 
 
 def _radius(scene: Scene, frame: tuple[int, ...], calibration: Calibration) -> float:
