@@ -56,7 +56,7 @@ class Noise:
     def level(self, brightness: Array) -> Array:
         """The standard deviation at each brightness, over `sigma`."""
         variance = 1 + self.slope * (brightness.clip(*self.observed) - self.brightness)
-        return np.sqrt(np.maximum(variance, 0.02))
+        return np.sqrt(np.maximum(variance, 0.02), dtype=brightness.dtype)
 
 
 def measure(channels: Array, known: Array | None = None, basis: Array | None = None) -> list[Noise]:
@@ -85,8 +85,9 @@ def _undamaged(tiles: Array) -> Array:
     unclipped = at_limit.mean(axis=(2, 3)).max(axis=0) < 0.03
     if np.count_nonzero(alive & unclipped) >= max(_FEWEST_BLOCKS, np.count_nonzero(alive) // 4):
         return alive & unclipped
-    # Where nearly everything is flat, the rest is a drawing's edges and not noise.
-    return alive if np.count_nonzero(alive) >= len(alive) / 12 else np.ones_like(alive)
+    # Where most is flat, and the rest is rare or flat in patches, that is a drawing's edges.
+    drawing = alive.mean() < 1 / 12 or (alive.mean() < 2 / 3 and steps[0][:, alive].any(axis=0).mean() < 0.7)
+    return np.ones_like(alive) if drawing else alive
 
 
 def _from_blocks(tiles: Array, brightness: Array, chroma: bool = False) -> Noise:

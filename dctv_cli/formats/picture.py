@@ -87,7 +87,7 @@ class Reading:
 
 def widened(values: Array, white: int) -> Array:
     """Fewer than 8 bits, as 8."""
-    return np.rint(np.arange(white + 1) * (255 / white)).astype(np.uint8)[np.minimum(values, white, dtype=np.uint8)]
+    return np.rint(np.arange(white + 1) * (255 / white)).astype(np.uint8)[values.clip(0, int(white))]
 
 
 def optional(module: str, extra: str, purpose: str) -> ModuleType:

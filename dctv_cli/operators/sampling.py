@@ -28,6 +28,21 @@ class Sampling:
         """The diagonal of S Sᵀ."""
         return (1.0 if self.gain is None else self.gain**2) / len(self._pixels)
 
+    @cached_property
+    def missing(self) -> float:
+        """The share of the samples."""
+        return 0.0 if self.gain is None else float(np.mean(self.gain == 0))
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether pixels are sparse or holes wide, so that information has far to travel."""
+        if self.gain is None or not self.missing:
+            return bool(self.factors)
+        seen = (self.gain != 0).any(axis=(0, 1))
+        for axis, length in enumerate(seen.shape):
+            seen = np.logical_or.reduceat(seen, np.arange(0, max(length - 5, 1), 6), axis)
+        return bool(self.factors) or not seen.all()
+
     def apply(self, scene: Array) -> Array:
         first, *others = (scene[pixel] for pixel in self._pixels)
         samples = sum(others, first) / len(self._pixels) if others else first

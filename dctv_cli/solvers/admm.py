@@ -13,6 +13,8 @@ from dctv_cli.terms.losses import Ball
 
 
 class _Spectral(Splitting):
+    allowance = 0.1
+
     def __init__(self, problem: Problem) -> None:
         self.blur = problem.observation.blur
         self.laplacian = problem.prior.symbol(self.blur.basis.frequencies())

@@ -44,6 +44,10 @@ def choose(problem: Problem, name: str) -> type[Solver]:
 
 
 def _fastest(problem: Problem) -> type[Solver]:
+    """A transform costs several plain iterations, and pays where information must travel far."""
+    prior, sampling = problem.prior, problem.observation.sampling
     if problem.is_denoising:
-        return Fista
-    return PrimalDual if problem.has_data_prox else Admm
+        return Admm if prior.on_grid and prior.stiffness > K["stiff"] else Fista
+    far = prior.on_grid and sampling.has_gaps
+    return PrimalDual if problem.has_data_prox and not far else Admm
+K=dict(stiff=150)

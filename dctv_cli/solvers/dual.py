@@ -30,7 +30,8 @@ class _DualSolver(Solver):
 
     def assess(self) -> float:
         value, pairing, squared_residual = self.prior.certify(self.data, self.x, self.flow)
-        return relative(value - pairing, value + squared_residual / 2, self.problem.start)
+        self.objective = value + squared_residual / 2
+        return relative(value - pairing, self.objective, self.problem.start)
 
     def values(self) -> Array:
         return self.prior.unpack(self.x)
@@ -40,7 +41,6 @@ class ProjectedGradient(_DualSolver):
     """p = P(p + τ K x), which converges for τ < 2 / ‖K‖² (Gao, Algorithm 1)."""
 
     name = "gradient"
-    default_tolerance = 1e-4
 
     @staticmethod
     def objection(problem: Problem) -> str | None:
@@ -56,7 +56,6 @@ class Chambolle(_DualSolver):
     """p = (p + τ K x) / (1 + τ |K x| / W), with the proven τ = 1 / ‖K‖² (Hidane (37))."""
 
     name = "chambolle"
-    default_tolerance = 1e-4
 
     @staticmethod
     def objection(problem: Problem) -> str | None:
@@ -78,7 +77,7 @@ class Fista(_DualSolver):
     """
 
     name = "fista"
-    default_tolerance = 5e-4
+    allowance = 0.15
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

@@ -12,6 +12,10 @@ from dctv_cli.errors import SolverError
 from dctv_cli.kernels import Array
 from dctv_cli.solvers.problem import Problem
 
+K = dict(inverse=3e-4)
+# The objective of denoising is strongly convex, so this gap per sample proves an error below 0.2.
+_PROVEN_ALLOWANCE = 0.2**2 / 2
+
 # Told how far a solve has come, from 0 to 1.
 Watcher = Callable[[float], None]
 
@@ -38,14 +42,24 @@ def report_step(done: float, total: float) -> None:
 
 class Solver(ABC):
     name: ClassVar[str]
-    # Equal gaps leave different solvers at different distances from the minimiser. Each default
-    # keeps that distance under a quarter of a grey level, with a margin.
-    default_tolerance: float
+    # Equal gaps leave different solvers at different distances from the minimiser. The gap per
+    # sample that each may leave in denoising keeps that distance under a quarter of a grey level.
+    allowance: ClassVar[float] = 0.0
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.flow = problem.first_flow()
         self.iterations = 0
+        self.objective = 0.0  # as last assessed
+
+    def default_tolerance(self) -> float:
+        problem = self.problem
+        if not problem.is_denoising:
+            # The pixels that a constraint fixes add to the objective, and nothing to the error.
+            free = problem.observation.sampling.missing if problem.is_pinned else 1
+            return K["inverse"] * max(min(2 * free, 1) ** 1.5, 0.03)
+        allowed = max(self.allowance * min(problem.prior.stiffness / 16, 1), _PROVEN_ALLOWANCE)
+        return min(allowed * problem.start.size / max(self.objective, 1e-30), 1.0)
 
     @staticmethod
     @abstractmethod
@@ -85,20 +99,20 @@ class Solution:
 
 
 def run(solver: Solver, tolerance: float | None, max_iterations: int) -> Solution:
-    tolerance = solver.default_tolerance if tolerance is None else tolerance
     history: list[tuple[int, float]] = []
-    error = math.inf
-    while error > tolerance and solver.iterations < max_iterations:
-        count = _until_next_look(solver.iterations, error / tolerance if tolerance else math.inf)
+    error, goal = math.inf, 0.0
+    while error > goal and solver.iterations < max_iterations:
+        count = _until_next_look(solver.iterations, error / goal if goal else math.inf)
         solver.advance(min(count, max_iterations - solver.iterations))
         error = solver.assess()
         if not math.isfinite(error):
             raise SolverError(f"{solver.name} diverged; check the data's range, or try another --solver")
+        goal = solver.default_tolerance() if tolerance is None else tolerance
         history.append((solver.iterations, error))
         # Errors fall roughly as the inverse square of the iterations.
-        report_step(math.sqrt(tolerance), math.sqrt(error))
+        report_step(math.sqrt(goal), math.sqrt(error))
     gap = error if solver.problem.is_denoising else None
-    progress = solver.iterations, error <= tolerance, gap, history
+    progress = solver.iterations, error <= goal, gap, history
     return Solution(solver.values(), solver.name, *progress, solver.flow)
 
 

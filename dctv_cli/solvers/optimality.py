@@ -27,8 +27,8 @@ class Optimality:
         self._older = self._newer = problem.start
         self._newer_iteration = 0
 
-    def __call__(self, iteration: int, x: Array, flow: Array, y: Array | None = None) -> float:
-        """`y` defaults to the residual, the multiplier of a quadratic loss."""
+    def __call__(self, iteration: int, x: Array, flow: Array, y: Array | None = None) -> tuple[float, float]:
+        """The error and the objective. `y` defaults to the residual, the multiplier of a quadratic loss."""
         problem = self._problem
         prior, loss, prediction = problem.prior, problem.loss, problem.observation.apply(x)
         if problem.is_denoising:
@@ -39,8 +39,9 @@ class Optimality:
             imbalance = self._imbalance(iteration, x, prior.adjoint(flow) + problem.observation.adjoint(y))
         value, pairing, _ = prior.measure(x, flow)
         gap = abs(value - pairing) + loss.slack(prediction, y) + imbalance
-        error = relative(gap, value + loss.value(prediction), x)
-        return error if loss.constraint and problem.has_data_prox else error + loss.violation(prediction)
+        objective = value + loss.value(prediction)
+        enforced = loss.constraint and problem.has_data_prox
+        return relative(gap, objective, x) + (0 if enforced else loss.violation(prediction)), objective
 
     def _imbalance(self, iteration: int, x: Array, residual: Array) -> float:
         if iteration >= 1.5 * self._newer_iteration:

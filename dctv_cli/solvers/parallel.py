@@ -15,7 +15,6 @@ from dctv_cli.solvers.splitting import first_penalty
 class _Parallel(Solver):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.default_tolerance = 1e-4 if problem.is_denoising else 1e-3
         self.prior = problem.prior
         self.x = problem.start.copy()
         self._optimality = Optimality(problem)
@@ -36,7 +35,8 @@ class _Parallel(Solver):
         self.iterations += count
 
     def assess(self) -> float:
-        return self._optimality(self.iterations, self.x, self.flow)
+        error, self.objective = self._optimality(self.iterations, self.x, self.flow)
+        return error
 
     def values(self) -> Array:
         return self.x

@@ -10,7 +10,7 @@ import numpy as np
 from dctv_cli.kernels import Array
 from dctv_cli.operators.blur import Blur
 from dctv_cli.operators.observation import Observation
-from dctv_cli.terms.losses import Loss, Squared, Steps
+from dctv_cli.terms.losses import Exact, Loss, Squared, Steps
 from dctv_cli.terms.prior import Prior
 
 
@@ -45,6 +45,11 @@ class Problem:
     @property
     def is_denoising(self) -> bool:
         return self.is_quadratic and self.observation.identity
+
+    @property
+    def is_pinned(self) -> bool:
+        """Whether each pixel is either given or free."""
+        return isinstance(self.loss, Exact) and self.has_data_prox and not self.observation.sampling.factors
 
     def data_prox(self, x: Array, step: float) -> tuple[Array, Array]:
         """The prox of step × loss(H ·), and the multiplier of each sample."""

@@ -20,6 +20,7 @@ from dctv_cli.solvers.optimality import Optimality
 from dctv_cli.solvers.problem import Problem
 
 RELAXATION = 1.7
+K=dict(d=6,b=1)
 
 
 class _Snapshot(NamedTuple):
@@ -30,18 +31,17 @@ class _Snapshot(NamedTuple):
 
 
 def first_penalty(problem: Problem) -> float:
-    """A flow of the size of the weight should answer a gradient of a few grey levels."""
-    return problem.prior.weight / 6
+    """A flow of the size of the weight should answer the error in the first guess's gradient."""
+    return problem.prior.weight / (K["d"] if problem.is_denoising else 50)
 
 
 class Splitting(Solver):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.default_tolerance = 1e-4 if problem.is_denoising else 1e-3
         self.x = problem.start.copy()
         self.y = np.zeros_like(problem.loss.data)
         self.penalty = first_penalty(problem)  # ρ
-        self.data_penalty = 0.3 if problem.is_quadratic else 30 * self.penalty  # δ
+        self.data_penalty = 0.04 if problem.is_quadratic else 20 * self.penalty  # δ
         self._pull = problem.prior.adjoint(self.flow)  # Kᵀp
         self._optimality = Optimality(problem)
         self._snapshot: _Snapshot | None = None
@@ -73,7 +73,8 @@ class Splitting(Solver):
         if self._snapshot is None or self.iterations >= 1.5 * self._snapshot.iteration:
             self._rebalance()
         self._assessed = self.problem.enforce(self.x)
-        return self._optimality(self.iterations, self._assessed, self.flow, self.multiplier())
+        error, self.objective = self._optimality(self.iterations, self._assessed, self.flow, self.multiplier())
+        return error
 
     def values(self) -> Array:
         return self._assessed
@@ -100,7 +101,9 @@ class Splitting(Solver):
             return
         change, observation = self.x - then.x, self.problem.observation
         flow_change, gradient_change = norm(self.flow - then.flow), norm(self.problem.prior.apply(change))
-        self.penalty = _towards(self.penalty, flow_change, gradient_change)
+        # Outside denoising, x has further to go than its recent path suggests.
+        bias = K["b"] if self.problem.is_denoising else 0.4
+        self.penalty = _towards(self.penalty, bias * flow_change, gradient_change)
         y_change = norm(observation.sampling.adjoint((self.y - then.y) / np.sqrt(observation.view_norms)))
         view_change = norm(observation.blur.apply(change) * np.sqrt(observation.view_norms))
         self.data_penalty = _towards(self.data_penalty, y_change, view_change)

@@ -32,6 +32,11 @@ class Prior(ABC):
     colours = 1  # families of balls; those of one family do not overlap
     on_grid = True  # whether `symbol` follows KᵀK closely, rather than merely bounding it
 
+    @property
+    def stiffness(self) -> float:
+        """The weight of plain TV in two dimensions that would pull as hard."""
+        return self.weight * (self.squared_norm / 8) ** 0.5
+
     def zero_flow(self) -> Array:
         return aligned_zeros(self.flow_size, self.dtype)
 
