@@ -48,6 +48,16 @@ class Noise:
         """The sigma of white noise that takes as much smoothing: every octave counts alike."""
         return self.rings[0] if self.is_white else math.sqrt(_OCTAVES @ np.square(self.rings))
 
+    @property
+    def blotchiness(self) -> float:
+        """By how much the coarsest ring exceeds the finest."""
+        return max(self.rings[0] - self.rings[-1], 0.0)
+
+    @property
+    def skewness(self) -> float:
+        """If it is the noise of counted photons: one photon's worth over sigma."""
+        return min(max(self.slope * self.sigma, 0.0), 1.5)
+
     def stretched(self, factor: float) -> "Noise":
         """The same noise, where brightness is measured `factor` times larger."""
         low, high = self.observed

@@ -4,13 +4,12 @@ For x = D(f) under noise of covariance Σ, the mean squared error is ‖x - f‖
 constant. The trace is read off D's response to one more draw of the same noise.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 import scipy
 
-from dctv_cli.estimates.blocks import RINGS, SIDE
+from dctv_cli.estimates.blocks import SIDE
 from dctv_cli.estimates.noise import Noise
 from dctv_cli.kernels import Array, threads
 from dctv_cli.kernels.arrays import dot, norm
@@ -19,6 +18,7 @@ from dctv_cli.terms.prior import FusedPrior
 _NUDGE = 0.25  # of the draw; a finite one averages over the kinks of D
 _RATIO = 1.4  # between the weights that are tried
 _FURTHEST = 4  # steps from the first guess
+_RING_MIDDLES = 4, 6.5, 10, 14, 18  # the radii, in a block's spectrum, that the rings stand for
 _FEWEST_VALUES = 400  # below which the estimate is noisier than the guess
 
 
@@ -71,6 +71,6 @@ def draw_noise(noises: Sequence[Noise], space: tuple[int, ...], dtype: np.dtype)
             draw *= noise.sigma
             continue
         radius = np.hypot(*np.ix_(*(np.arange(length) * SIDE / length for length in space[-2:])))
-        amplitude = np.interp(radius, RINGS + np.diff(RINGS, append=SIDE * math.sqrt(2)) * [0.8, 0.5, 0.5, 0.5, 0.3], noise.rings)
+        amplitude = np.interp(radius, _RING_MIDDLES, noise.rings)
         draw[...] = scipy.fft.idctn(draw * amplitude, axes=(-2, -1), norm="ortho")
     return draws

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dctv_cli.estimates.noise import Noise
 from dctv_cli.graphs.graph import Graph
 from dctv_cli.graphs.grid import Grid
 from dctv_cli.kernels import Array
@@ -30,6 +31,18 @@ def gaussian_weight(sigma: float, setting: Setting) -> float:
     sigma = math.hypot(sigma, _PSF_ERROR) if setting.doubtful else sigma
     slope = 0.12 * setting.contrast + 1.1 * sigma
     return sigma**2 / max(slope, 1e-9) * setting.passed**0.55 * setting.density**0.35
+
+
+def for_real_noise(amount: float, noises: Sequence[Noise], chroma: bool, patch: bool = False) -> float:
+    """A weight or a patch filter's sigma, raised for what a Gaussian of these rings leaves out.
+
+    Few photons give lone bright pixels, and a camera's blotches go on beyond the coarsest ring,
+    above all in colour. White Gaussian noise has neither, and is left as it is.
+    """
+    skewness = np.mean([noise.skewness for noise in noises])
+    blotchiness = np.mean([noise.blotchiness for noise in noises])
+    per_skew, per_blotch = (0.35, 1.3) if patch else (1.3, 1.6)
+    return float(amount * (1 + per_skew * skewness) + (per_blotch if chroma else 0.3) * blotchiness)
 
 
 def impulse_weight(floor: float, share: float, setting: Setting) -> float:

@@ -19,7 +19,9 @@ class Pictures(NamedTuple):
     """All flat. `weights` has one channel, and gathers each patch's weight at its corner."""
 
     values: Array
+    taps: Array  # from a patch's corner to each of its values
     guide: Array
+    guide_taps: Array
     sums: Array
     weights: Array
 
@@ -129,15 +131,15 @@ def _regress(room: Scratch, size: int, ridge: float, removal: float) -> None:
 
 @kernel
 def filter_groups(
-    groups: Array, ridges: Array, removal: float, taps: Array, pictures: Pictures, room: Scratch
+    groups: Array, ridges: Array, removal: float, pictures: Pictures, room: Scratch
 ) -> None:
     """Add the weighted estimates of each group, a row of corners, to the sums."""
+    sums, taps, guide_taps = pictures.sums, pictures.taps, pictures.guide_taps
     size, pixels, width = groups.shape[1], len(taps), len(room.real)
-    sums = pictures.sums
     for index in range(len(groups)):
         group = groups[index]
-        _gather(pictures.guide, group, taps, room)
-        _multiply(room.matrix, room.patches, (1, width), room.patches, size, pixels, width)
+        _gather(pictures.guide, group, guide_taps, room)
+        _multiply(room.matrix, room.patches, (1, width), room.patches, size, len(guide_taps), width)
         _regress(room, size, ridges[index], removal)
         if pictures.values.ctypes.data != pictures.guide.ctypes.data:
             _gather(pictures.values, group, taps, room)

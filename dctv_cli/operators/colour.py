@@ -31,6 +31,9 @@ class Colours:
         bounds = itertools.accumulate(self.sizes, initial=0)
         return [slice(start, stop) for start, stop in itertools.pairwise(bounds)]
 
+    def is_chroma(self, group: slice) -> bool:
+        return self.basis is not None and group.start > 0
+
     def rotate(self, x: Array) -> Array:
         return x if self.basis is None else mix(self.basis, x)
 

@@ -8,7 +8,6 @@ from dctv_cli.solvers.splitting import RELAXATION
 from dctv_cli.terms.losses import Loss
 
 _ITERATIONS = 12
-K = dict(d=3)
 
 class DataStep:
     """Exact without a blur. With one, a few steps of `Admm` go on from where the last call ended."""
@@ -26,7 +25,7 @@ class DataStep:
             steps = observation.inverse_gram / tau
             multiplier = self._loss.dual_prox(np.zeros((), target.dtype), observation.apply(target), steps)
             return target - tau * observation.adjoint(multiplier)
-        penalty = min(K["d"] * 10 / tau, 1.0) if not self._loss.constraint else 100 / tau
+        penalty = min(30 / tau, 1.0) if not self._loss.constraint else 100 / tau
         steps = penalty * observation.view_norms * observation.inverse_gram
         gain = RELAXATION / (1 / tau + penalty * observation.power)
         for _ in range(_ITERATIONS):

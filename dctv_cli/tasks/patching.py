@@ -1,10 +1,11 @@
 """Restore with the patch filter: by itself to denoise, and in turn with the data for the rest."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from dctv_cli.estimates import rules
 from dctv_cli.estimates.smoothing import local_mean
 from dctv_cli.kernels import Array
 from dctv_cli.operators.colour import Colours
@@ -13,7 +14,20 @@ from dctv_cli.solvers.proximal import DataStep
 from dctv_cli.tasks.statement import Statement
 from dctv_cli.terms.patch_filter import Grouping, Groups
 
-K = dict(passes=3, tau=0.75, g1=Grouping(9, 16), g2=Grouping(7, 48), gi=Grouping(7, 32), rounds=10, hi=20., lo=5., kappa=1., chroma=1., pilot=1, every=3, over=1.0, sev=1.0, back=0.)
+_FIRST_PASS, _LATER_PASSES = Grouping(9, 16), Grouping(7, 48)
+_GUIDED_PASSES = 3  # twice as many gain 0.05 dB
+
+
+class _Schedule(NamedTuple):
+    grouping: Grouping
+    first_sigma: float
+    last_sigma: float
+    rounds: int = 10
+
+
+_USUAL = _Schedule(Grouping(7, 32), 20, 5)
+# The false colours of a mosaic are faint and a pixel or two wide.
+_FOR_MOSAICS = _Schedule(Grouping(4, 16, stride=2), 10, 1.5)
 
 
 def restore_by_patches(statement: Statement) -> Solution:
@@ -31,19 +45,16 @@ def _denoised(statement: Statement) -> tuple[Array, int]:
     """
     colours, s = statement.scene.colours, statement.scene.settings
     noisy = colours.split(statement.evidence.start)
-    sigmas = [
-        s.strength * max(sigma, 1e-3) * (1 if level is None else level if s.noise == "gaussian" and s.sigma_map is None else 1 / level)
-        for sigma, level in zip(statement.calibration.severities(colours.groups), statement.levels, strict=True)
-    ]
-    groups = _matched(colours, noisy, K["g1"])
+    sigmas = [s.strength * sigma for sigma in _sigmas(statement)]
+    groups = _matched(colours, noisy, _FIRST_PASS)
     guides = [g.filter(f, None, sigma) for g, f, sigma in zip(groups, noisy, sigmas, strict=True)]
     blends, lefts = list(noisy), [1.0] * len(noisy)
-    passes = K["passes"]
+    passes = _GUIDED_PASSES
     for done in range(1, passes + 1):
         report_step(done, passes + 1)
         if done % 2:
-            groups = _matched(colours, guides if done == 1 else blends, K["g2"])
-        kept = K["tau"] * (1 - done / passes)
+            groups = _matched(colours, guides if done == 1 else blends, _LATER_PASSES)
+        kept = 0.75 * (1 - done / passes)
         for i, (f, sigma) in enumerate(zip(noisy, sigmas, strict=True)):
             guides[i] = groups[i].filter(blends[i], guides[i], sigma * lefts[i])
             if kept:
@@ -53,32 +64,52 @@ def _denoised(statement: Statement) -> tuple[Array, int]:
     return colours.join(guides), passes + 1
 
 
+def _sigmas(statement: Statement) -> Iterator[Array | float]:
+    """For each group of channels, at each pixel where it varies."""
+    colours, calibration, s = statement.scene.colours, statement.calibration, statement.scene.settings
+    # Levels are factors on a weight, which falls as the noise rises if the loss is already weighed.
+    exponent = 1 if s.noise == "gaussian" and s.sigma_map is None else -1
+    severities = calibration.severities(colours.groups)
+    for group, severity, level in zip(colours.groups, severities, statement.levels, strict=True):
+        noises, chroma = calibration.best_noise[group], colours.is_chroma(group)
+        sigma = max(rules.for_real_noise(severity, noises, chroma, patch=True), 1e-3)
+        yield sigma if level is None else sigma * level**exponent
+
+
 def _alternated(statement: Statement) -> tuple[Array, int]:
     """Half-quadratic splitting from a variational result, while the filter's sigma falls."""
-    evidence, calibration, s = statement.evidence, statement.calibration, statement.scene.settings
+    calibration, s = statement.calibration, statement.scene.settings
     colours, exact = statement.scene.colours, calibration.radius == 0
+    mosaic = s.command == "demosaic"
+    schedule = _FOR_MOSAICS if mosaic and exact else _USUAL
+    coupled = schedule is _FOR_MOSAICS and colours.basis is not None
     x = statement.first_estimate
-    data_step = DataStep(evidence.observation, statement.loss, x)
+    data_step = DataStep(statement.evidence.observation, statement.loss, x)
     noise = 0.0 if exact else min(calibration.sigmas)
-    last = s.strength * max(K["lo"], K["back"] * noise)
-    rounds = K["rounds"]
-    for done, sigma in enumerate(np.geomspace(max(K["hi"], 1.5 * last), last, rounds).tolist()):
-        report_step(done, rounds)
-        # The filter stands for the prox of the first estimate's prior, at the weight that suits sigma.
-        tau = 1.0 if exact else K["kappa"] * sigma**2 / calibration.first_weights[0] / s.strength / 20
-        guides = colours.split(x)
-        values = colours.split(data_step(x, tau))
-        if done % K["every"] == 0:
-            groups = _matched(colours, guides if K["pilot"] == 1 else values, K["gi"])
-        x = colours.join([
-            g.filter(v, guide if K["pilot"] == 1 else v, sigma * (K["chroma"] if len(v) == 2 else 1))
-            for g, v, guide in zip(groups, values, guides, strict=True)
-        ])
-    return (data_step(x, tau) if exact or K["over"] == 2 else x), rounds
+    last = max(schedule.last_sigma, 0.7 * noise)
+    sigmas = np.geomspace(max(schedule.first_sigma, 2 * last), last, schedule.rounds)
+
+    def fitted(x: Array, sigma: float) -> Array:
+        # The filter stands for the prox of the first estimate's prior, at a weight that suits sigma.
+        tau = 1.0 if exact else sigma**2 / ((18 + 0.9 * noise) * calibration.first_weights[0])
+        change = data_step(x, tau) - x
+        if mosaic:  # what one colour lacks is partly luminance, which the other two lack as well
+            change += 0.2 * (change.sum(axis=0) - change)
+        return x + change
+
+    for done, sigma in enumerate(sigmas.tolist()):
+        report_step(done, schedule.rounds)
+        parts = colours.split(fitted(x, sigma))
+        if done % 3 == 0:
+            groups = _matched(colours, parts, schedule.grouping, chroma=3 if coupled else 0)
+        # In a mosaic, chrominance has to learn from luminance where its edges are.
+        guides = [parts[0], np.concatenate([0.2 * parts[0], parts[1]])] if coupled else parts
+        x = colours.join([g.filter(*pair, s.strength * sigma) for g, *pair in zip(groups, parts, guides, strict=True)])
+    return fitted(x, last) if exact else x, schedule.rounds
 
 
-def _matched(colours: Colours, guides: Sequence[Array], wanted: Grouping) -> list[Groups]:
-    """Chrominance follows the matches of luminance, which has the detail."""
-    if colours.basis is not None:
-        return [Groups(guides[0], wanted)] * 2
-    return [Groups(guide, wanted) for guide in guides]
+def _matched(colours: Colours, parts: Sequence[Array], wanted: Grouping, chroma: float = 0) -> list[Groups]:
+    """Luminance and chrominance share their matches, in which the latter counts `chroma` times."""
+    if colours.basis is None:
+        return [Groups(part, wanted) for part in parts]
+    return [Groups(np.concatenate([parts[0], chroma * parts[1]]) if chroma else parts[0], wanted)] * 2

@@ -22,7 +22,7 @@ from dctv_cli.tasks.scene import Excerpt, Scene
 from dctv_cli.terms.losses import Absolute, Ball, Exact, KullbackLeibler, Loss, Squared
 
 EXPONENTS = {"impulse": 1.0, "gaussian": 2.0, "uniform": np.inf}
-K = dict(h=0.6, h0=4, first=30)
+K = dict(r=2,h=0.6, h0=4, first=30)
 
 @dataclass(frozen=True, eq=False)
 class Statement:
@@ -133,7 +133,9 @@ def plain_model(scene: Scene) -> Model:
     """The quickest prior that suits the task: of first estimates, and the measure of all weights."""
     if scene.graph:
         return Model("wtv")
-    return Model("sltv" if scene.settings.command in ("inpaint", "zoom", "demosaic") else "tv")
+    if scene.settings.command == "demosaic":
+        return Model("sltv", reach=4)  # a shorter reach leaves false colours that nothing later mends
+    return Model("sltv" if scene.settings.command in ("inpaint", "zoom") else "tv")
 
 
 def _product(a: Array | None, b: Array | None) -> Array | None:

@@ -134,7 +134,10 @@ def _by_risk(statement: Statement, model: Model) -> Array:
         colours.groups, colours.split(start), calibration.first_weights, statement.levels, strict=True
     ):
         prior = single_prior(model, domain, data, guess, level)
-        weights.append(risk.best_weight(prior, data, draws[group] * (1 if level is None else level)))
+        weight = risk.best_weight(prior, data, draws[group] * (1 if level is None else level))
+        weights.append(rules.for_real_noise(weight, calibration.best_noise[group], colours.is_chroma(group)))
+    if colours.basis is not None:  # colour that has no noise, as in a grey scan, suggests no weight
+        weights[1] = max(weights[1], weights[0] / 4)
     return np.array(weights)
 
 

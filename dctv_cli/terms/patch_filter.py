@@ -59,8 +59,10 @@ class Groups:
         flat = np.ascontiguousarray(values, np.float32).ravel()
         pilot = flat if guide is None else np.ascontiguousarray(guide, np.float32).ravel()
         sums, weights = np.zeros_like(flat), np.zeros(self._space, np.float32)
-        pictures = grouping.Pictures(flat, pilot, sums, weights.ravel())
-        offsets = taps(self._space, self._patch, len(values))
+        offsets, guide_offsets = (
+            taps(self._space, self._patch, each.size // weights.size) for each in (flat, pilot)
+        )
+        pictures = grouping.Pictures(flat, offsets, pilot, guide_offsets, sums, weights.ravel())
         centre = np.ravel_multi_index(tuple(side // 2 for side in self._patch), self._space)
         ridge, removal = (0.25, 5.0) if guide is None else (1.0, 1.0)
         sigmas = np.ravel(sigma)
@@ -68,8 +70,8 @@ class Groups:
         def work(groups: Array) -> None:
             own = sigmas.take(groups[:, 0] + centre, mode="clip")
             ridges = ridge * len(offsets) * np.square(own, dtype=np.float64)
-            room = grouping.Scratch.sized(len(offsets), self._members)
-            grouping.filter_groups(groups, ridges, removal, offsets, pictures, room)
+            room = grouping.Scratch.sized(max(len(offsets), len(guide_offsets)), self._members)
+            grouping.filter_groups(groups, ridges, removal, pictures, room)
 
         for cells in self._rounds:
             threads.share(work, cells)

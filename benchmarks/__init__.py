@@ -1,0 +1,1 @@
+"""Measurements of dctv beside its peers, through the public interface alone."""
