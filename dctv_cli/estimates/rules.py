@@ -54,7 +54,7 @@ def impulse_weight(floor: float, share: float, setting: Setting) -> float:
 
 def typical_slope(sigma: float) -> float:
     """Of a first estimate, in grey levels a pixel: the more noise there was, the smoother it is."""
-    return K["slope"] * max(sigma, 1) ** -0.4
+    return 18 * max(sigma, 1) ** -0.4
 
 
 def passed(psfs: Sequence[Array], precisions: Sequence[float]) -> float:
@@ -65,7 +65,6 @@ def passed(psfs: Sequence[Array], precisions: Sequence[float]) -> float:
     power = sum(np.abs(factor * np.fft.fftn(psf, frame, axes)) ** 2 for psf, factor in zip(psfs, precisions, strict=True))
     return float(np.sqrt(power).mean())
 
-K=dict(slope=18)
 
 def rate_on_grid(name: str, norm: str, grid: Grid, pattern: Pattern) -> float:
     """Priors smooth alike when they charge alike for white noise."""
@@ -85,7 +84,8 @@ def rate_on_graph(name: str, norm: str, graph: Graph) -> float:
 
 def rate_on_patches(name: str, norm: str, neighbors: int) -> float:
     edges = 1.4 * neighbors + 2
-    return _rate(name, norm, 0.5 * edges, 0.65 * edges)
+    # All the edges at a hub share its ball, so dctv pulls less than the mean degree suggests.
+    return _rate(name, norm, 0.5 * edges, 0.65 * edges) * (1.4 if name == "dctv" else 1)
 
 
 def _rate(name: str, norm: str, degree: float, roots: float) -> float:

@@ -10,7 +10,7 @@ from dctv_cli.graphs.patches import PatchSearch, as_volume
 from dctv_cli.kernels import Array, threads
 
 _PIXELS_AT_ONCE = 8192
-K = dict(floor=0.05, bell=0.4)
+_LEAST_WEIGHT = 0.02
 
 def nonlocal_graph(
     guide: Array, neighbors: int, patch_size: int, window: int, bandwidth: float | None
@@ -26,7 +26,7 @@ def nonlocal_graph(
     halves = [min(patch_size // 2, limit, n - 1) for n, limit in zip(space, (1, 99, 99), strict=True)]
     radius = [min(window // 2, limit) for limit in (2, 99, 99)]
     squares = sum(at**2 for at in np.ix_(*(np.arange(-half, half + 1) for half in halves)))
-    bell = np.exp(-squares / (2 * (K["bell"] * patch_size) ** 2))
+    bell = np.exp(-squares / (2 * (0.4 * patch_size) ** 2))
     padded = np.pad(volume, [(0, 0), *((half, half) for half in halves)], mode="reflect")
     search = PatchSearch(padded, bell / (bell.sum() * len(volume)), radius)
 
@@ -46,6 +46,6 @@ def nonlocal_graph(
     second = np.concatenate([matches.ravel(), *(heads for _, heads in beside)])
     if bandwidth is None:
         return Graph.from_pairs(nodes, first, second)
-    weights = np.full(len(first), K["floor"], np.float32)
-    weights[: distances.size] = np.maximum(np.exp(distances.ravel() / -(bandwidth**2)), K["floor"])
+    weights = np.full(len(first), _LEAST_WEIGHT, np.float32)
+    weights[: distances.size] = np.maximum(np.exp(distances.ravel() / -(bandwidth**2)), _LEAST_WEIGHT)
     return Graph.from_pairs(nodes, first, second, weights)

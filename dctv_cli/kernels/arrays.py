@@ -20,6 +20,10 @@ def aligned_zeros(size: int, dtype: np.dtype) -> Array:
     return room[start : start + size]
 
 
+def unsigned(indices: Array) -> Array:
+    return indices.view(f"u{indices.itemsize}")
+
+
 def dot(a: Array, b: Array) -> float:
     """The inner product, summed in double precision."""
     return _dot(a.ravel(), b.ravel())

@@ -3,10 +3,14 @@
 A row of K is a difference along one edge. Rows at a hub are damped, which gives them smaller
 steps than the rest; their flow is stored divided by that damping, so that a ball becomes an
 ellipsoid, and projection onto it takes a few steps of Newton's method.
+
+Indices are unsigned, which spares each access numba's test for a negative one.
 """
 
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.compiler import inline, kernel
@@ -28,6 +32,7 @@ class Network(NamedTuple):
     starts: Array  # as in `Incidence`
     rows: Array
     signed_gains: Array
+    both_ways: bool  # a node also has rows of its own, in the places of its list
 
 
 class Balls(NamedTuple):
@@ -36,6 +41,7 @@ class Balls(NamedTuple):
     radii: Array
     scale: float
     diamond: bool  # an l1 ball, else l2
+    round: Array  # whether a ball is l2 and none of its rows is damped
     twins: Array  # where balls overlap, the place of each member's row in its other ball
 
 
@@ -55,29 +61,39 @@ def subtract_adjoint(start: int, stop: int, k: Network, x: Array, data: Array, f
         for node in range(start, stop):
             value = data[channel, node]
             for at in range(k.starts[node], k.starts[node + 1]):
-                value -= k.signed_gains[at] * own[k.rows[at]]
+                passing = own[k.rows[at]] - own[at] if k.both_ways else own[k.rows[at]]
+                value -= k.signed_gains[at] * passing
             x[channel, node] = value
+
+
+@inline
+def _add_gradient(start: int, stop: int, k: Network, out: Array, flow: Array, x: Array, step: float) -> None:
+    for channel in range(len(x)):
+        values, outs, flows = x[channel], out[channel], flow[channel]
+        for row in range(np.uint64(start), np.uint64(stop)):
+            outs[row] = flows[row] + step * k.gains[row] * (values[k.heads[row]] - values[k.tails[row]])
+
+
+@inline
+def _accept(start: int, stop: int, flow: Array, lead: Array, new: Array, push: float) -> None:
+    for channel in range(len(flow)):
+        flows, leads, news = flow[channel], lead[channel], new[channel]
+        for row in range(np.uint64(start), np.uint64(stop)):
+            old = flows[row]
+            flows[row] = news[row]
+            leads[row] = news[row] + push * (news[row] - old)
 
 
 @kernel
 def add_gradient(start: int, stop: int, k: Network, out: Array, flow: Array, x: Array, step: float) -> None:
     """out = flow + step K x."""
-    for channel in range(len(x)):
-        values = x[channel]
-        for row in range(start, stop):
-            change = values[k.heads[row]] - values[k.tails[row]]
-            out[channel, row] = flow[channel, row] + step * k.gains[row] * change
+    _add_gradient(start, stop, k, out, flow, x, step)
 
 
 @kernel
 def accept(start: int, stop: int, flow: Array, lead: Array, new: Array, push: float) -> None:
     """As `stencil.accept`."""
-    for channel in range(len(flow)):
-        flows, leads, news = flow[channel, start:stop], lead[channel, start:stop], new[channel, start:stop]
-        for row in range(len(flows)):
-            old = flows[row]
-            flows[row] = news[row]
-            leads[row] = news[row] + push * (news[row] - old)
+    _accept(start, stop, flow, lead, new, push)
 
 
 @inline
@@ -93,10 +109,9 @@ def _multiplier(k: Network, balls: Balls, ball: int, flow: Array) -> float:
     """Of the ball's constraint, when the flow is projected onto it."""
     radius, multiplier = balls.scale * balls.radii[ball] + 1e-15, 0.0
     for _ in range(50):
-        size, slope, plain = 0.0, 0.0, True
+        size, slope = 0.0, 0.0
         for at in range(balls.starts[ball], balls.starts[ball + 1]):
             damping, squares = k.damping[balls.rows[at]], _squared(flow, balls.rows[at])
-            plain &= damping == 1
             if balls.diamond:
                 left = math.sqrt(squares) - multiplier * damping
                 size += damping * max(left, 0)
@@ -111,7 +126,7 @@ def _multiplier(k: Network, balls: Balls, ball: int, flow: Array) -> float:
             break
         move = (length - radius) / slope if balls.diamond else (length / radius - 1) * size / slope
         multiplier += move
-        if (plain and not balls.diamond) or move < 1e-7 * multiplier:
+        if move < (1e-9 if balls.diamond else 1e-4) * multiplier:  # the next would be its square
             break
     return multiplier
 
@@ -124,14 +139,44 @@ def _kept(k: Network, balls: Balls, row: int, flow: Array, multiplier: float) ->
     return 1 / (1 + multiplier * k.damping[row] * k.damping[row])
 
 
-@kernel
-def project(chosen: Array, k: Network, balls: Balls, flow: Array) -> None:
-    for ball in chosen:
+@inline
+def _project(k: Network, balls: Balls, ball: int, flow: Array) -> None:
+    members = range(balls.starts[ball], balls.starts[ball + 1])
+    if not balls.round[ball]:
         multiplier = _multiplier(k, balls, ball, flow)
-        for at in range(balls.starts[ball], balls.starts[ball + 1] if multiplier else 0):
+        for at in members:
             kept = _kept(k, balls, balls.rows[at], flow, multiplier)
             for channel in range(len(flow)):
                 flow[channel, balls.rows[at]] *= kept
+        return
+    squares, radius = 1e-60, balls.scale * balls.radii[ball]
+    for channel in range(len(flow)):
+        for at in members:
+            squares += flow[channel, balls.rows[at]] ** 2
+    kept = min(radius / math.sqrt(squares), 1)
+    for channel in range(len(flow)):
+        for at in members:
+            flow[channel, balls.rows[at]] *= kept
+
+
+@kernel
+def project(chosen: Array, k: Network, balls: Balls, flow: Array) -> None:
+    for ball in chosen:
+        _project(k, balls, ball, flow)
+
+
+@kernel
+def ascend(
+    start: int, stop: int, k: Network, balls: Balls, flow: Array, lead: Array, trial: Array,
+    x: Array, step: float, push: float,
+) -> None:
+    """Accept the projection of lead + step K x onto balls that each own a stretch of rows."""
+    for first in range(start, stop, 128):  # few enough to stay in the nearest cache
+        last = min(first + 128, stop)
+        _add_gradient(balls.starts[first], balls.starts[last], k, trial, lead, x, step)
+        for ball in range(first, last):
+            _project(k, balls, ball, trial)
+        _accept(balls.starts[first], balls.starts[last], flow, lead, trial, push)
 
 
 @kernel
@@ -140,14 +185,14 @@ def share_out(chosen: Array, k: Network, balls: Balls, flow: Array, shares: Arra
     for ball in chosen:
         members = range(balls.starts[ball], balls.starts[ball + 1])
         for channel in range(len(flow)):
+            flows, own = flow[channel], shares[channel]
             for at in members:
-                flow[channel, balls.rows[at]] += step * shares[channel, at]
-        multiplier = _multiplier(k, balls, ball, flow)
-        for at in members:
-            kept = _kept(k, balls, balls.rows[at], flow, multiplier)
-            for channel in range(len(flow)):
-                shares[channel, at] = (1 - kept) * flow[channel, balls.rows[at]] * (1 / step)
-                flow[channel, balls.rows[at]] *= kept
+                flows[balls.rows[at]] = own[at] = flows[balls.rows[at]] + step * own[at]
+        _project(k, balls, ball, flow)
+        for channel in range(len(flow)):
+            flows, own = flow[channel], shares[channel]
+            for at in members:
+                own[at] = (own[at] - flows[balls.rows[at]]) * (1 / step)
 
 
 @kernel
@@ -155,7 +200,7 @@ def withhold(start: int, stop: int, places: Array, flow: Array, shares: Array, s
     """Take both ends' shares off each row; `places` is [row, end]."""
     for channel in range(len(flow)):
         own = shares[channel]
-        for row in range(start, stop):
+        for row in range(np.uint64(start), np.uint64(stop)):
             flow[channel, row] -= step * (own[places[row, 0]] + own[places[row, 1]])
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dctv_cli.graphs.graph import Graph
-from dctv_cli.kernels.network import Incidence, Network, fill_incidence
+from dctv_cli.kernels.arrays import unsigned
+from dctv_cli.kernels.network import Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +30,10 @@ def differences(graph: Graph, both_ways: bool, dtype: np.dtype, damped: bool = T
     if both_ways:
         tails = np.repeat(np.arange(graph.nodes, dtype=np.int32), np.diff(table.starts))
         heads, gains, damping = table.neighbours, gains[table.rows], damping[table.rows]
-        table = Incidence(2 * table.starts, *np.empty((2, 2 * len(tails)), np.int32))
-        fill_incidence(tails, heads, table.starts[:-1].copy(), table)
-    signed_gains = gains[table.rows]
-    np.negative(signed_gains, out=signed_gains, where=heads[table.rows] == table.neighbours)
-    network = Network(tails, heads, gains, damping, table.starts, table.rows, signed_gains)
+        rows, signed_gains = graph.twins, gains
+    else:
+        rows, signed_gains = table.rows, gains[table.rows]
+        np.negative(signed_gains, out=signed_gains, where=heads[rows] == table.neighbours)
+    tails, heads, starts, rows = map(unsigned, (tails, heads, table.starts, rows))
+    network = Network(tails, heads, gains, damping, starts, rows, signed_gains, both_ways)
     return Differences(graph, both_ways, network, ordinary * (1 + both_ways))

@@ -50,7 +50,7 @@ def _model(s: Settings) -> str:
         return "tv" if s.into == "texture" and on_grid4 else "wtv"
     if s.command in _USUALLY_EXACT:
         return "sltv" if on_grid4 else "wtv"
-    return "dctv"
+    return "wtv" if s.graph_name == "nonlocal" else "dctv"
 
 
 def _reach(s: Settings) -> int:

@@ -228,7 +228,7 @@ class Settings:
     )
     neighbors: int | None = option(
         k.Count(1, 100),
-        "Neighbours of a node in a nonlocal graph or a point cloud. [10]",
+        "Neighbours of a node in a point cloud [10] or a nonlocal graph [6; 10 to decompose].",
         (*SOLVING, "info"), PRIOR,
     )
     patch_size: int = option(
@@ -276,6 +276,11 @@ class Settings:
     def graph_name(self) -> str:
         built_in = isinstance(self.graph, str) and self.graph in ("grid4", "grid8", "nonlocal")
         return self.graph if built_in else "custom"
+
+    @property
+    def patch_neighbors(self) -> int:
+        """Hidane decomposes with 10. In restoration 6 are faster, and score higher."""
+        return self.neighbors or (6 if self.command in RESTORING else 10)
 
     @property
     def exact(self) -> bool:

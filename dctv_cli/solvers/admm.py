@@ -13,13 +13,15 @@ from dctv_cli.terms.losses import Ball
 
 
 class _Spectral(Splitting):
-    allowance = 0.1
-
     def __init__(self, problem: Problem) -> None:
         self.blur = problem.observation.blur
         self.laplacian = problem.prior.symbol(self.blur.basis.frequencies())
         self.spectrum = self.blur.spectrum_of(problem.start)
         super().__init__(problem)
+
+    def allowance(self, stiffness: float) -> float:
+        # Under a large weight the gap is mostly ripple, down to rounding, that the weight magnifies.
+        return 0.1 * max(min(stiffness / 16, 1), stiffness / 80)
 
 
 class Admm(_Spectral):

@@ -11,6 +11,8 @@ from dctv_cli.solvers.primal_dual import PrimalDual
 from dctv_cli.solvers.problem import Problem
 from dctv_cli.terms.channels import ChannelSum
 
+_STIFF = 150  # the weight from which transforms beat ten times as many fused iterations
+
 SOLVERS: dict[str, type[Solver]] = {
     solver.name: solver
     for solver in (Ppxa, Msfbf, PrimalDual, Admm, SecularAdmm, Fista, ProjectedGradient, Chambolle)
@@ -47,7 +49,6 @@ def _fastest(problem: Problem) -> type[Solver]:
     """A transform costs several plain iterations, and pays where information must travel far."""
     prior, sampling = problem.prior, problem.observation.sampling
     if problem.is_denoising:
-        return Admm if prior.on_grid and prior.stiffness > K["stiff"] else Fista
+        return Admm if prior.on_grid and prior.stiffness > _STIFF else Fista
     far = prior.on_grid and sampling.has_gaps
     return PrimalDual if problem.has_data_prox and not far else Admm
-K=dict(stiff=150)

@@ -77,7 +77,6 @@ class Fista(_DualSolver):
     """
 
     name = "fista"
-    allowance = 0.15
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -86,6 +85,9 @@ class Fista(_DualSolver):
         self._age = 0  # iterations since the momentum was last dropped
         self._best_gap, self._best_iteration = math.inf, 0
         self._gap_at_restart = math.inf
+
+    def allowance(self, stiffness: float) -> float:
+        return 0.15 * min(stiffness / 16, 1)
 
     def advance(self, count: int) -> None:
         age = self._age + np.arange(1.0, count + 1)

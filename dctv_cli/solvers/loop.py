@@ -12,7 +12,7 @@ from dctv_cli.errors import SolverError
 from dctv_cli.kernels import Array
 from dctv_cli.solvers.problem import Problem
 
-K = dict(inverse=3e-4)
+_INVERSE_TOLERANCE = 3e-4
 # The objective of denoising is strongly convex, so this gap per sample proves an error below 0.2.
 _PROVEN_ALLOWANCE = 0.2**2 / 2
 
@@ -42,10 +42,6 @@ def report_step(done: float, total: float) -> None:
 
 class Solver(ABC):
     name: ClassVar[str]
-    # Equal gaps leave different solvers at different distances from the minimiser. The gap per
-    # sample that each may leave in denoising keeps that distance under a quarter of a grey level.
-    allowance: ClassVar[float] = 0.0
-
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.flow = problem.first_flow()
@@ -57,9 +53,16 @@ class Solver(ABC):
         if not problem.is_denoising:
             # The pixels that a constraint fixes add to the objective, and nothing to the error.
             free = problem.observation.sampling.missing if problem.is_pinned else 1
-            return K["inverse"] * max(min(2 * free, 1) ** 1.5, 0.03)
-        allowed = max(self.allowance * min(problem.prior.stiffness / 16, 1), _PROVEN_ALLOWANCE)
+            return _INVERSE_TOLERANCE * max(min(2 * free, 1) ** 1.5, 0.03)
+        allowed = max(self.allowance(problem.prior.stiffness), _PROVEN_ALLOWANCE)
         return min(allowed * problem.start.size / max(self.objective, 1e-30), 1.0)
+
+    def allowance(self, stiffness: float) -> float:
+        """The gap per sample at which denoising is within a quarter of a grey level, as measured.
+
+        Equal gaps leave different solvers at different distances from the minimiser.
+        """
+        return 0.0
 
     @staticmethod
     @abstractmethod

@@ -46,7 +46,6 @@ class _Parallel(Solver):
         self.prior.project(flow, colour)
         return flow
 
-G = O = 1
 class Ppxa(_Parallel):
     """Algorithm 1, on the dual problem (2.22). It converges for any γ > 0 and 0 < ν < 2.
 
@@ -59,7 +58,7 @@ class Ppxa(_Parallel):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._gamma = G * self.prior.colours * first_penalty(problem)
+        self._gamma = self.prior.colours * first_penalty(problem)
         self._system = NormalEquations(problem, self._gamma)
         self._projected_data = problem.observation.adjoint(problem.loss.data)
         self._copies = [problem.first_flow() for _ in range(self.prior.colours + 1)]
@@ -88,7 +87,7 @@ class Msfbf(_Parallel):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         size = max(1.0, self.prior.squared_norm**0.5)
-        balance = O * size * first_penalty(problem)
+        balance = size * first_penalty(problem)
         self._forward = not problem.observation.blur.identity
         curvature = float(problem.observation.power.max()) if self._forward else 0.0
         gamma = 0.99 / (size + curvature / balance)

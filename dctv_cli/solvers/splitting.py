@@ -20,7 +20,6 @@ from dctv_cli.solvers.optimality import Optimality
 from dctv_cli.solvers.problem import Problem
 
 RELAXATION = 1.7
-K=dict(d=6,b=1)
 
 
 class _Snapshot(NamedTuple):
@@ -32,7 +31,7 @@ class _Snapshot(NamedTuple):
 
 def first_penalty(problem: Problem) -> float:
     """A flow of the size of the weight should answer the error in the first guess's gradient."""
-    return problem.prior.weight / (K["d"] if problem.is_denoising else 50)
+    return problem.prior.weight / (6 if problem.is_denoising else 50)
 
 
 class Splitting(Solver):
@@ -96,13 +95,16 @@ class Splitting(Solver):
 
         This is Ng's adaptive β and his metric at once. It happens at ever longer intervals.
         """
-        then, self._snapshot = self._snapshot, _Snapshot(self.iterations, self.x.copy(), self.flow.copy(), self.y.copy())
+        stride = 1 if self.flow.size < 2**21 else 13  # a sample of a large flow tells its norm
+        now = _Snapshot(self.iterations, self.x.copy(), self.flow[::stride].copy(), self.y.copy())
+        then, self._snapshot = self._snapshot, now
         if then is None:
             return
         change, observation = self.x - then.x, self.problem.observation
-        flow_change, gradient_change = norm(self.flow - then.flow), norm(self.problem.prior.apply(change))
+        flow_change = norm(now.flow - then.flow) * stride**0.5
+        gradient_change = self.problem.prior.gradient_norm(change)
         # Outside denoising, x has further to go than its recent path suggests.
-        bias = K["b"] if self.problem.is_denoising else 0.4
+        bias = 2 if self.problem.is_denoising else 0.4
         self.penalty = _towards(self.penalty, bias * flow_change, gradient_change)
         y_change = norm(observation.sampling.adjoint((self.y - then.y) / np.sqrt(observation.view_norms)))
         view_change = norm(observation.blur.apply(change) * np.sqrt(observation.view_norms))

@@ -5,34 +5,47 @@ A crease is a jump in the normals, which total variation keeps, and nothing pull
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy
 
 from dctv_cli.estimates.noise import robust_deviation
+from dctv_cli.estimates.rules import rate_on_graph
 from dctv_cli.graphs.graph import Graph
-from dctv_cli.graphs.surface import Surface, sums_by, unit
+from dctv_cli.graphs.surface import Surface, unit
 from dctv_cli.kernels import Array
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.api import run
 from dctv_cli.tasks.result import Result
 
-K = dict(w=0.6, p=1.0, anchor=0.03, slide=0.1, chi=.2, area=1)
+Matrix = Any  # of scipy.sparse
+
+# The first two are per squared noise level, which is in mean edges.
+_FIRST_BENDING = 20  # of the surface that the noisy normals are taken from
+_FINAL_BENDING = 80  # keeps the points evenly spread, so that no face folds over
+_OBEDIENCE = 10  # to the restored normals, against staying in place
 
 
 def denoise_normals(mesh: Surface, s: Settings) -> Result:
     """`mesh` is welded. The result's values are its new positions."""
     sigma = measure_noise(mesh) if "auto" in s.sigma else s.sigma[0]
-    normals = mesh.normals * _orientations(mesh)[:, None]
-    # A normal tilts by about this much when the corners of its face move by sigma.
-    tilt = 2 * sigma / (mesh.mean_edge or 1)
-    stated = s.weight is not None or s.constrained or s.noise != "gaussian"
-    weight = s.weight if stated else s.strength * K["w"] * tilt ** K["p"]
-    faces = Graph.from_pairs(len(normals), *mesh.shared_sides()[:2])
-    on_faces = replace(s, graph=faces, color="coupled", axes="XC", sigma=(tilt,), weight=weight, reference=None)
+    level, bending = sigma / (mesh.mean_edge or 1), _bending(mesh)
+    faces = Graph.from_pairs(len(mesh.sizes), *mesh.shared_sides()[:2])
+    source, weight = mesh, s.weight
+    if weight is None and not s.constrained and s.noise == "gaussian":
+        # Noise turns thin faces right over, and no filter of normals could tell which.
+        source = replace(mesh, positions=_relaxed(mesh, _FIRST_BENDING * level**2 * bending))
+        rate = rate_on_graph(s.model, s.norm, faces) * (4 / 3 if s.model == "dctv" else 1)
+        weight = 1.6 * s.strength * level * rate
+    normals = source.normals * _orientations(mesh)[:, None]
+    tilt = 2 * level  # of a normal, when the corners of its face move by sigma
+    on_faces = replace(s, graph=faces, color="coupled", axes="XC", sigma=(tilt,), weight=weight)
     result = run([normals.astype(np.float32)], on_faces)
-    unmoved = result.solver is None
-    positions = mesh.positions if unmoved else _fit(mesh, unit(result.values.astype(np.float64)))
+    positions = mesh.positions
+    if result.solver:
+        rise = _rise(mesh, unit(result.values.astype(np.float64)))
+        positions = _relaxed(mesh, _OBEDIENCE * rise.T @ rise + _FINAL_BENDING * level**2 * bending)
     return replace(result, values=positions, sigma=sigma, noise={"kind": s.noise, "sigma": sigma})
 
 
@@ -73,20 +86,33 @@ def _orientations(mesh: Surface) -> Array:
     return np.where(labels[:count] <= labels[count:], 1.0, -1.0)
 
 
-def _fit(mesh: Surface, normals: Array) -> Array:
-    """The points, near where they were, at which every side is square to its face's normal."""
-    tails, heads, count = mesh.corners, mesh.corners[mesh.following], len(mesh.positions)
-    rows = np.repeat(np.arange(len(tails)), 3)
-    across = normals[mesh.owners].ravel()
-    ends = [
-        scipy.sparse.csr_array((across, (rows, (3 * end[:, None] + np.arange(3)).ravel())), (len(tails), 3 * count))
-        for end in (tails, heads)
-    ]
-    rise = ends[0] - ends[1]
-    # Sliding along the surface mends no normal and would fold faces over, so it costs more.
-    up = unit(sums_by(tails, normals[mesh.owners], count))
-    blocks = K["slide"] * np.eye(3) + (K["anchor"] - K["slide"]) * up[:, :, None] * up[:, None, :]
-    anchor = scipy.sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1)))
+def _relaxed(mesh: Surface, energy: Matrix) -> Array:
+    """The points x that minimise ‖x - positions‖² + <x, energy x>."""
     centred = (mesh.positions - mesh.positions.mean(axis=0)).ravel()
-    moves, _ = scipy.sparse.linalg.cg((rise.T @ rise + anchor).tocsr(), -(rise.T @ (rise @ centred)), rtol=1e-4)
+    system = (energy + scipy.sparse.eye_array(len(centred))).tocsr()
+    moves, _ = scipy.sparse.linalg.cg(system, -(energy @ centred), rtol=1e-3)
     return mesh.positions + moves.reshape(-1, 3)
+
+
+def _rise(mesh: Surface, normals: Array) -> Matrix:
+    """From all coordinates to how far each side climbs along its face's normal."""
+    sides, count = len(mesh.corners), len(mesh.positions)
+    rows, across = np.repeat(np.arange(sides), 3), normals[mesh.owners].ravel()
+
+    def heights(points: Array) -> Matrix:
+        columns = (3 * points[:, None] + np.arange(3)).ravel()
+        return scipy.sparse.csr_array((across, (rows, columns)), (sides, 3 * count))
+
+    return heights(mesh.corners) - heights(mesh.corners[mesh.following])
+
+
+def _bending(mesh: Surface) -> Matrix:
+    """The squared distance of each point from its neighbours' mean. Rims would be drawn in."""
+    count, tails, heads = len(mesh.positions), mesh.corners, mesh.corners[mesh.following]
+    sides = scipy.sparse.csr_array((np.ones(len(tails)), (tails, heads)), (count, count))
+    sides = sides + sides.T
+    degrees = sides.sum(axis=1)
+    inner = (degrees > 0) & ((sides == 1).sum(axis=1) == 0)
+    means = scipy.sparse.diags_array(1 / np.maximum(degrees, 1)) @ sides
+    laplacian = (scipy.sparse.eye_array(count) - means).tocsr()[np.flatnonzero(inner)]
+    return scipy.sparse.kron(laplacian.T @ laplacian, scipy.sparse.eye_array(3), "csr")

@@ -22,7 +22,7 @@ from dctv_cli.tasks.scene import Excerpt, Scene
 from dctv_cli.terms.losses import Absolute, Ball, Exact, KullbackLeibler, Loss, Squared
 
 EXPONENTS = {"impulse": 1.0, "gaussian": 2.0, "uniform": np.inf}
-K = dict(r=2,h=0.6, h0=4, first=30)
+
 
 @dataclass(frozen=True, eq=False)
 class Statement:
@@ -59,7 +59,7 @@ class Statement:
     def domain(self) -> Grid | Graph:
         s = self.scene.settings
         if s.graph_name == "nonlocal":
-            return nonlocal_graph(self.guide, s.neighbors or 10, s.patch_size, s.window, self._bandwidth())
+            return nonlocal_graph(self.guide, s.patch_neighbors, s.patch_size, s.window, self._bandwidth())
         if self.scene.graph is None and s.model == "wtv" and s.guide is not None:
             return self.grid.weighted(edges.edge_weights(self.grid, self.guide, s.chi, s.epsilon))
         return self.scene.graph or self.grid
@@ -80,7 +80,7 @@ class Statement:
         prior = make_prior(model, domain, evidence.start, scene.colours, self.calibration.first_weights, self.levels)
         problem = Problem(prior, evidence.observation, self.loss, evidence.start)
         with watched_by(None):
-            iterations = 10 if problem.is_denoising else K["first"]
+            iterations = 10 if problem.is_denoising else 30
             return solve(problem, Effort(tolerance=0, max_iterations=iterations)).values
 
     @cached_property
@@ -123,7 +123,7 @@ class Statement:
     def _bandwidth(self) -> float | None:
         if self.scene.settings.command not in RESTORING:
             return None
-        return K["h0"] + K["h"] * min(self.calibration.sigmas, default=0)
+        return 4 + 0.8 * min(self.calibration.sigmas, default=0)
 
     def _extended(self, values: Array) -> Array:
         return self.evidence.observation.blur.extend(values)

@@ -105,7 +105,7 @@ def bytes_per_sample(scene: Scene) -> int:
     s = scene.settings
     grid = Grid(scene.result.space, s.graph_name == "grid8")
     if s.graph_name == "nonlocal":
-        flows, fixed = 3.5 * (s.neighbors or 10), 45.0 * (s.neighbors or 10)
+        flows, fixed = 2 * (s.patch_neighbors + 2), 22.0 * (s.patch_neighbors + 2)
     else:
         flows, fixed = sum(map(len, Model.of(s).pattern(grid))), 6.0 if s.model != "patch" else 24.0
     plain = s.command == "denoise" and s.noise == "gaussian" and s.solver in ("auto", "fista", "gradient", "chambolle")

@@ -146,7 +146,7 @@ def exchange_rate(scene: Scene, model: Model) -> float:
     if scene.graph:
         return rules.rate_on_graph(model.name, model.norm, scene.graph)
     if scene.settings.graph_name == "nonlocal" and model != plain_model(scene):
-        return rules.rate_on_patches(model.name, model.norm, scene.settings.neighbors or 10)
+        return rules.rate_on_patches(model.name, model.norm, scene.settings.patch_neighbors)
     diagonals = scene.settings.graph_name == "grid8" and model != plain_model(scene)
     grid = Grid(scene.result.space, diagonals, scene.spacing)
     return rules.rate_on_grid(model.name, model.norm, grid, model.pattern(grid))

@@ -1,6 +1,7 @@
 """A prior on several channels, as a sum of priors on groups of them (Condat (27))."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -31,6 +32,9 @@ class ChannelSum(Prior):
     def apply(self, x: Array) -> Array:
         pairs = zip(self.parts, self.split(x), strict=True)
         return np.concatenate([part.apply(group) for part, group in pairs])
+
+    def gradient_norm(self, x: Array) -> float:
+        return math.hypot(*map(Prior.gradient_norm, self.parts, self.split(x)))
 
     def adjoint(self, flow: Array) -> Array:
         pairs = zip(self.parts, self._flows(flow), strict=True)

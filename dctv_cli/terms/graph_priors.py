@@ -7,12 +7,12 @@ import numpy as np
 
 from dctv_cli.graphs.graph import Graph
 from dctv_cli.kernels import Array, network, threads
-from dctv_cli.kernels.arrays import dot, norm
+from dctv_cli.kernels.arrays import dot, norm, unsigned
 from dctv_cli.kernels.network import Balls, Network
 from dctv_cli.operators.incidence import Differences
 from dctv_cli.terms.prior import FusedPrior, Measure
 
-_NO_TWINS = np.empty(0, np.int32)
+_NO_TWINS = np.empty(0, np.uint32)
 
 
 class GraphPrior(FusedPrior):
@@ -128,13 +128,9 @@ class GraphPrior(FusedPrior):
             )
 
     def _step(self, x: Array, flow: Array, lead: Array, step: float, push: float) -> None:
-        self._add_gradient(self._trial, lead, x, step)
-        self._project_trial(step)
-        arguments = self._planes(flow), self._planes(lead), self._trial, self.dtype.type(push)
-        threads.split(network.accept, self._rows, *arguments)
-
-    def _project_trial(self, step: float) -> None:
-        self._sweep(network.project, self._trial)
+        arrays = self._planes(flow), self._planes(lead), self._trial, x
+        arguments = self._k, self._balls(), *arrays, self.dtype.type(step), self.dtype.type(push)
+        threads.split(network.ascend, self._count, *arguments, cost=8)
 
     def _add_gradient(self, out: Array, flow: Array, x: Array, step: float) -> None:
         arguments = self._k, out, self._planes(flow), x, self.dtype.type(step)
@@ -145,8 +141,15 @@ class GraphPrior(FusedPrior):
         threads.split(network.subtract_adjoint, self._graph.nodes, *arguments, cost=8)
 
     def _balls(self) -> Balls:
-        members = self._ball_starts, self._ball_rows
-        return Balls(*members, self._radii, float(self.weight), self._diamond, self._twins)
+        members = unsigned(self._ball_starts), unsigned(self._ball_rows)
+        return Balls(*members, self._radii, float(self.weight), self._diamond, self._round, self._twins)
+
+    @cached_property
+    def _round(self) -> Array:
+        damped = np.flatnonzero(self._k.damping[self._ball_rows] < 1)
+        is_round = np.full(self._count, not self._diamond)
+        is_round[np.searchsorted(self._ball_starts, damped, "right") - 1] = False
+        return is_round
 
     def _planes(self, values: Array) -> Array:
         return values.reshape(self.shape[0], -1)
@@ -164,7 +167,7 @@ class GraphDctv(GraphPrior):
     ) -> None:
         super().__init__("dctv", k, shape, weight, g)
         self._diamond, self._sweeps = diamond, 1
-        self._places, self._twins = k.graph.places, k.graph.twins
+        self._places, self._twins = unsigned(k.graph.places), unsigned(k.graph.twins)
         self._shares = np.zeros((shape[0], len(self._twins)), self.dtype)
 
     @cached_property
@@ -191,8 +194,11 @@ class GraphDctv(GraphPrior):
         late[graph.heads[chunk[graph.tails] != chunk[graph.heads]]] = True
         return [[np.flatnonzero((chunk == each) & ~late) for each in range(_CHUNKS)], [np.flatnonzero(late)]]
 
-    def _project_trial(self, step: float) -> None:
+    def _step(self, x: Array, flow: Array, lead: Array, step: float, push: float) -> None:
+        self._add_gradient(self._trial, lead, x, step)
         arguments = self._trial, self._shares, self.dtype.type(step)
         threads.split(network.withhold, self._rows, self._places, *arguments, cost=2)
         for _ in range(self._sweeps):
             self._sweep(network.share_out, *arguments)
+        moved = self._planes(flow), self._planes(lead), self._trial, self.dtype.type(push)
+        threads.split(network.accept, self._rows, *moved)

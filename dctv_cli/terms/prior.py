@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.arrays import aligned_zeros
+from dctv_cli.kernels.arrays import aligned_zeros, norm
 
 
 class Measure(NamedTuple):
@@ -62,6 +62,9 @@ class Prior(ABC):
 
     @abstractmethod
     def measure(self, x: Array, flow: Array) -> Measure: ...
+
+    def gradient_norm(self, x: Array) -> float:
+        return norm(self.apply(x))
 
     def feasible(self, flow: Array) -> Array:
         """A copy inside every ball: projections only shrink, so a later one undoes no earlier."""
