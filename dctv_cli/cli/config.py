@@ -8,7 +8,7 @@ from typing import Any
 from dctv_cli.errors import ConflictError, OptionError
 from dctv_cli.formats.encoding import decode
 from dctv_cli.options.declaration import COMMANDS, flag, options_of, suggestion
-from dctv_cli.options.handling import Handling
+from dctv_cli.jobs.handling import Handling
 from dctv_cli.options.settings import Settings
 
 

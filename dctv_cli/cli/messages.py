@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 if TYPE_CHECKING:
     from dctv_cli.jobs.records import Outcome
-    from dctv_cli.options.handling import Handling
+    from dctv_cli.jobs.handling import Handling
 
 
 def say(line: str, prefix: str = "dctv: ") -> None:

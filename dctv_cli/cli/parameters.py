@@ -5,7 +5,7 @@ from click.shell_completion import CompletionItem
 
 from dctv_cli.options import kinds
 from dctv_cli.options.declaration import Option, options_of
-from dctv_cli.options.handling import Handling
+from dctv_cli.jobs.handling import Handling
 from dctv_cli.options.settings import FILES, SECTIONS, Settings
 
 _ARGUMENTS = {"fuse": "VIEWS...", "compare": "REFERENCE INPUTS..."}

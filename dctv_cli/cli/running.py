@@ -19,7 +19,7 @@ from dctv_cli.jobs.discovery import is_folder
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.plan import companions, plan
 from dctv_cli.options.declaration import WRITING, flag, options_of, parse_all
-from dctv_cli.options.handling import Handling
+from dctv_cli.jobs.handling import Handling
 from dctv_cli.options.rules import settle
 
 _STREAM = "-"

@@ -13,6 +13,8 @@ RINGS = np.array([0, 5, 8, 12, 16])
 
 _rows, _columns = np.indices((SIDE, SIDE))
 _radius = np.hypot(_rows, _columns)
+# Shading and upright edges gather along the axes of the spectrum, so those are left out.
+_off_axes = np.minimum(_rows, _columns) >= 2
 ring_of = np.digitize(_radius, RINGS) - 1
 
 
@@ -36,6 +38,12 @@ class Blocks:
         second, fourth = squares.mean(axis=(1, 2)), np.square(squares).mean(axis=(1, 2))
         return float(np.minimum(fourth / np.maximum(second**2, 1e-30), 8).mean())
 
+    def peakiness(self, chosen: Array) -> float:
+        """Mean over median energy, in the most uneven ring. A weave or a halftone has peaks."""
+        energy = np.square(self.spectra[chosen]).mean(axis=0)
+        rings = (energy[_off_axes & (ring_of == ring)] for ring in range(len(RINGS)))
+        return max(float(ring.mean() / (np.median(ring) + 1e-30)) for ring in rings)
+
 
 def tile(planes: Array) -> Array:
     """[block, row, column], over the last two axes. What is left over at the borders is dropped."""
@@ -52,10 +60,8 @@ def _cosines() -> Array:
 
 @functools.cache
 def _ring_means() -> Array:
-    # Shading and upright edges gather along the axes of the spectrum, so those are left out.
-    off_axes = np.minimum(_rows, _columns) >= 2
     members = [
-        (off_axes & (ring_of == ring) & ((_rows + _columns) % 2 == half)).ravel()
+        (_off_axes & (ring_of == ring) & ((_rows + _columns) % 2 == half)).ravel()
         for half in range(2)
         for ring in range(len(RINGS))
     ]

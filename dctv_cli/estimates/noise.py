@@ -112,6 +112,7 @@ def _from_blocks(tiles: Array, brightness: Array, chroma: bool = False) -> Noise
     typical, _ = _ranked_mean(energy, 0.3, 0.4)
     unevenness = math.sqrt(typical[1:3].sum() / flattest[1:3].sum()) - 1
     suspicion = 2 * abs(blocks.kurtosis(chosen) - 3) + max(unevenness, 0)
+    suspicion += 2 * max(blocks.peakiness(chosen) - (4 if chroma else 2.5), 0)
     if chroma:  # demosaicing and compression leave it in blotches, and it holds little detail
         excess = 1 - white / (_OCTAVES @ flattest)
         suspicion /= 2

@@ -74,8 +74,10 @@ def _series(path: Path, file: Any, index: int, reading: Reading) -> Picture:
         values, axes, colour = _looked_up(values, axes, page.colormap)
     elif bits < 8:
         values = widened(values.view(np.uint8), 2**bits - 1)
-    if photometric == _WHITE_IS_ZERO:
-        values = (1 if values.dtype.kind == "f" else white or np.iinfo(values.dtype).max) - values
+    # Floats have no white to count down from, so they stay as they are, and so does the tag.
+    inverted = photometric == _WHITE_IS_ZERO and values.dtype.kind == "f"
+    if photometric == _WHITE_IS_ZERO and not inverted:
+        values = (white or np.iinfo(values.dtype).max) - values
     if colour == "lab" and values.dtype.kind == "u":  # a and b are signed, and would wrap at grey
         np.moveaxis(values, axes.index("S"), 0)[1:3] ^= values.dtype.type(1 << (bits - 1))
 
@@ -87,7 +89,7 @@ def _series(path: Path, file: Any, index: int, reading: Reading) -> Picture:
         values, axes, colour if plain else "other", alpha, alpha and extras[-1] == 1, white,
         **metadata(path, file, index),
     )  # fmt: skip
-    picture.native["TIFF layout"] = {"planar": page.planarconfig == 2, "photometric": colour, "extras": extras}
+    picture.native["TIFF layout"] = {"planar": page.planarconfig == 2, "photometric": colour, "extras": extras, "inverted": inverted}
     return upright(picture, orientation) if orientation else picture
 
 

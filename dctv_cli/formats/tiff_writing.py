@@ -74,7 +74,8 @@ def _their_axes(picture: Picture) -> str:
 def _layout(picture: Picture) -> dict[str, Any]:
     axes, came = _their_axes(picture), picture.native.get("TIFF layout", {})
     if "S" not in axes:
-        return {"photometric": "minisblack"}
+        inverted = came.get("inverted") and picture.values.dtype.kind == "f"
+        return {"photometric": "miniswhite" if inverted else "minisblack"}
     channels = picture.length("C")
     colour = came.get("photometric") if picture.colour == "other" else picture.colour
     photometric, samples = _PHOTOMETRICS.get(colour, ("minisblack", 1))

@@ -7,7 +7,7 @@ from pathlib import Path
 from dctv_cli.errors import OptionError
 from dctv_cli.formats.catalogue import BY_SUFFIX, by_suffix
 from dctv_cli.jobs.discovery import Found, is_folder
-from dctv_cli.options.handling import Handling
+from dctv_cli.jobs.handling import Handling
 
 _FIELD = re.compile(r"\{(\w*)\}")
 _FIELDS = ("stem", "name", "suffix")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dctv_cli.options.handling import Handling
+from dctv_cli.jobs.handling import Handling
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from dctv_cli.jobs.destination import Destination
 from dctv_cli.jobs.discovery import Found, Matcher, expand, identity, is_folder
 from dctv_cli.jobs.job import Job
 from dctv_cli.options.declaration import WRITING, flag, options_of
-from dctv_cli.options.handling import Handling
+from dctv_cli.jobs.handling import Handling
 from dctv_cli.options.kinds import Data
 from dctv_cli.options.settings import Settings
 

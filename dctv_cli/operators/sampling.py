@@ -33,15 +33,14 @@ class Sampling:
         """The share of the samples."""
         return 0.0 if self.gain is None else float(np.mean(self.gain == 0))
 
-    @property
-    def has_gaps(self) -> bool:
-        """Whether pixels are sparse or holes wide, so that information has far to travel."""
-        if self.gain is None or not self.missing:
+    def has_gaps(self, side: int) -> bool:
+        """Whether pixels are sparse, or some block of this side has no sample in any channel."""
+        if self.factors or self.gain is None or not self.missing:
             return bool(self.factors)
         seen = (self.gain != 0).any(axis=(0, 1))
         for axis, length in enumerate(seen.shape):
-            seen = np.logical_or.reduceat(seen, np.arange(0, max(length - 5, 1), 6), axis)
-        return bool(self.factors) or not seen.all()
+            seen = np.logical_or.reduceat(seen, np.arange(0, max(length - side + 1, 1), side), axis)
+        return not seen.all()
 
     def apply(self, scene: Array) -> Array:
         first, *others = (scene[pixel] for pixel in self._pixels)

@@ -126,10 +126,16 @@ _RULES = [
         "color",
     ),
     _Rule(
-        "psf factor pattern spacing",
-        lambda s: s.graph_name == "custom" and s.command in ("zoom", "demosaic", "decompose"),
-        "needs a grid or --graph nonlocal, not a graph from a file",
         "graph",
+        lambda s: s.graph_name == "custom" and s.factor > 1,
+        "from a file has no nodes for the new pixels; use grid4, grid8 or nonlocal",
+        "factor",
+    ),
+    _Rule(
+        "graph",
+        lambda s: s.graph_name == "custom" and bool(s.psf) and s.boundary == "unknown",
+        "from a file has no nodes beyond the frame; add --boundary reflect or periodic",
+        "psf boundary",
     ),
     _Rule("spacing", lambda s: s.graph_name == "custom", "needs a grid; a graph has weights", "graph"),
     # The data term

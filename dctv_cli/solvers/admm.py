@@ -7,6 +7,7 @@ wrapping edges exist in M, and carry no flow.
 import numpy as np
 
 from dctv_cli.kernels import Array
+from dctv_cli.kernels.arrays import norm
 from dctv_cli.solvers.problem import Problem
 from dctv_cli.solvers.splitting import RELAXATION, Splitting
 from dctv_cli.terms.losses import Ball
@@ -17,11 +18,16 @@ class _Spectral(Splitting):
         self.blur = problem.observation.blur
         self.laplacian = problem.prior.symbol(self.blur.basis.frequencies())
         self.spectrum = self.blur.spectrum_of(problem.start)
+        self._seen, self._drift = problem.start, 0.0
         super().__init__(problem)
 
+    def assess(self) -> float:
+        self._drift, self._seen = norm(self.x - self._seen) / self.x.size**0.5, self.x
+        return super().assess()
+
     def allowance(self, stiffness: float) -> float:
-        # Under a large weight the gap is mostly ripple, down to rounding, that the weight magnifies.
-        return 0.1 * max(min(stiffness / 16, 1), stiffness / 80)
+        # Once x stands still, the gap is ripple, down to rounding, that a large weight magnifies.
+        return 0.1 * max(min(stiffness / 16, 1), stiffness / 40 * (self._drift < 0.03))
 
 
 class Admm(_Spectral):

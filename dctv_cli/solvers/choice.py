@@ -50,5 +50,6 @@ def _fastest(problem: Problem) -> type[Solver]:
     prior, sampling = problem.prior, problem.observation.sampling
     if problem.is_denoising:
         return Admm if prior.on_grid and prior.stiffness > _STIFF else Fista
-    far = prior.on_grid and sampling.has_gaps
+    # Between fixed pixels nothing but the prior moves x, and even a narrow gap is slow to fill.
+    far = prior.on_grid and sampling.has_gaps(1 if problem.is_pinned else 6)
     return PrimalDual if problem.has_data_prox and not far else Admm

@@ -11,8 +11,10 @@ from typing import ClassVar
 from dctv_cli.errors import SolverError
 from dctv_cli.kernels import Array
 from dctv_cli.solvers.problem import Problem
+from dctv_cli.terms.losses import Exact
 
 _INVERSE_TOLERANCE = 3e-4
+_EXACT_TOLERANCE = 1.5e-4  # with no data term to curve it, the objective is flatter
 # The objective of denoising is strongly convex, so this gap per sample proves an error below 0.2.
 _PROVEN_ALLOWANCE = 0.2**2 / 2
 
@@ -50,10 +52,10 @@ class Solver(ABC):
 
     def default_tolerance(self) -> float:
         problem = self.problem
+        if problem.is_pinned:  # the given pixels add to the objective, and nothing to the error
+            return _EXACT_TOLERANCE * max(problem.observation.sampling.missing, 0.1) ** 2
         if not problem.is_denoising:
-            # The pixels that a constraint fixes add to the objective, and nothing to the error.
-            free = problem.observation.sampling.missing if problem.is_pinned else 1
-            return _INVERSE_TOLERANCE * max(min(2 * free, 1) ** 1.5, 0.03)
+            return _EXACT_TOLERANCE if isinstance(problem.loss, Exact) else _INVERSE_TOLERANCE
         allowed = max(self.allowance(problem.prior.stiffness), _PROVEN_ALLOWANCE)
         return min(allowed * problem.start.size / max(self.objective, 1e-30), 1.0)
 

@@ -13,7 +13,7 @@ import scipy
 from dctv_cli.estimates.noise import robust_deviation
 from dctv_cli.estimates.rules import rate_on_graph
 from dctv_cli.graphs.graph import Graph
-from dctv_cli.graphs.surface import Surface, unit
+from dctv_cli.graphs.surface import Surface, sums_by, unit
 from dctv_cli.kernels import Array
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.api import run
@@ -38,7 +38,8 @@ def denoise_normals(mesh: Surface, s: Settings) -> Result:
         source = replace(mesh, positions=_relaxed(mesh, _FIRST_BENDING * level**2 * bending))
         rate = rate_on_graph(s.model, s.norm, faces) * (4 / 3 if s.model == "dctv" else 1)
         weight = 1.6 * s.strength * level * rate
-    normals = source.normals * _orientations(mesh)[:, None]
+    orientations = _orientations(mesh)[:, None]
+    normals = source.normals * orientations
     tilt = 2 * level  # of a normal, when the corners of its face move by sigma
     on_faces = replace(s, graph=faces, color="coupled", axes="XC", sigma=(tilt,), weight=weight)
     result = run([normals.astype(np.float32)], on_faces)
@@ -46,6 +47,7 @@ def denoise_normals(mesh: Surface, s: Settings) -> Result:
     if result.solver:
         rise = _rise(mesh, unit(result.values.astype(np.float64)))
         positions = _relaxed(mesh, _OBEDIENCE * rise.T @ rise + _FINAL_BENDING * level**2 * bending)
+        positions = _without_shrinkage(mesh, positions, orientations)
     return replace(result, values=positions, sigma=sigma, noise={"kind": s.noise, "sigma": sigma})
 
 
@@ -92,6 +94,16 @@ def _relaxed(mesh: Surface, energy: Matrix) -> Array:
     system = (energy + scipy.sparse.eye_array(len(centred))).tocsr()
     moves, _ = scipy.sparse.linalg.cg(system, -(energy @ centred), rtol=1e-3)
     return mesh.positions + moves.reshape(-1, 3)
+
+
+def _without_shrinkage(mesh: Surface, positions: Array, orientations: Array) -> Array:
+    """Bending draws convex parts in. Undo the mean move along the normals, in each piece."""
+    areas = replace(mesh, positions=positions).area_vectors * orientations
+    outwards = sums_by(mesh.corners, areas[mesh.owners], len(positions))
+    pieces = mesh.point_graph(1).components
+    swept = np.bincount(pieces, np.sum((positions - mesh.positions) * outwards, axis=1))
+    area = np.bincount(pieces, np.linalg.norm(outwards, axis=1))
+    return positions - (swept / np.where(area > 0, area, 1))[pieces, None] * unit(outwards)
 
 
 def _rise(mesh: Surface, normals: Array) -> Matrix:

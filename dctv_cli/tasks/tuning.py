@@ -163,7 +163,8 @@ def _radius(scene: Scene, frame: tuple[int, ...], calibration: Calibration) -> f
     s, surveyed = scene.settings, calibration.survey
     sigma = surveyed.least_sigma * surveyed.units.scale or min(calibration.sigmas)
     if s.noise == "uniform":
-        return math.sqrt(3) * sigma
+        # The full bound lets whole regions drift by it, but under a blur no less may be feasible.
+        return math.sqrt(3) * sigma * (1 if scene.psfs or len(scene.views) > 1 else 0.8)
     if s.noise == "gaussian":
         samples = math.prod(scene.layout.space) * scene.stored_channels * len(scene.views)
         return rules.DISCREPANCY * sigma * math.sqrt(samples - surveyed.missing)

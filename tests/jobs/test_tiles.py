@@ -131,7 +131,7 @@ def cluster(tmp_path):
 
 def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(dctv, cluster):
     address, worker = cluster
-    for line in ("denoise noisy.npy colour.npy -o {}/", "inpaint clean.npy --mask hole.npy --memory 12M -o {}/"):
+    for line in ("denoise noisy.npy colour.npy -o {}/", "inpaint clean.npy --mask hole.npy --memory 20M -o {}/"):
         dctv(line.format("here"))
         dctv(line.format("there"), "--scheduler", address)
     assert len(os.listdir("there")) == 3

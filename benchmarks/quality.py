@@ -1,0 +1,172 @@
+"""How good the results are with no options, beside peers at their best: docs/quality.md."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import scipy
+from PIL import Image
+from skimage import metrics, restoration
+
+import dctv_cli
+from benchmarks import meshes
+from benchmarks.data import (
+    Array, Data, aligned_psnr, blurred, dropped, mosaic, noisy, psnr, scratches, shrunk,
+)  # fmt: skip
+from benchmarks.search import best
+from benchmarks.tables import Rows, main
+
+MODELS = "auto", "patch"
+
+
+def halves(scores: Iterable[float]) -> str:
+    """The mean, then that of the odd-numbered pictures and of the even-numbered."""
+    each = np.array(list(scores))
+    return f"{each.mean():.2f} ({each[::2].mean():.2f}, {each[1::2].mean():.2f})"
+
+
+def mean(scores: Iterable[float]) -> float:
+    return float(np.mean(list(scores)))
+
+
+def tuned(restore: Callable[[float], Array], truth: Array, guess: float, ratio: float = 1.2) -> float:
+    return best(lambda setting: psnr(restore(setting), truth), guess, ratio)[0]
+
+
+def white_noise(data: Data) -> Rows:
+    yield "Set", "σ", "scikit-image TV, tuned", "dctv", "dctv, told σ", "`patch`"
+    for name in ("set12", "grey kodak"):
+        for sigma in (10, 15, 25, 50) if name == "set12" else (10, 25, 50):
+            pairs = [(noisy(u, sigma), u) for u in data.pictures(name).values()]
+            peer = mean(tuned(lambda w, f=f: restoration.denoise_tv_chambolle(f, w), u, 0.7 * sigma) for f, u in pairs)
+            runs = {}, {"sigma": sigma}, {"model": "patch"}
+            yield name, sigma, peer, *(halves(psnr(dctv_cli.denoise(f, **o).values, u) for f, u in pairs) for o in runs)
+
+
+def colour(data: Data) -> Rows:
+    yield "Kodak", "scikit-image TV", "dctv", "`patch`"
+    pairs = [(noisy(u, 25), u) for u in data.pictures("kodak").values()]
+    peer = mean(psnr(restoration.denoise_tv_chambolle(f, 18, channel_axis=-1), u) for f, u in pairs)
+    yield "σ = 25", peer, *(halves(psnr(dctv_cli.denoise(f, model=m).values, u) for f, u in pairs) for m in MODELS)
+    yield "no noise added", "", halves(psnr(dctv_cli.denoise(u).values, u) for _, u in pairs), ""
+
+
+def real_noise(data: Data) -> Rows:
+    yield "Set", "Input", "scikit-image TV at its own estimate", "`tv`, tuned", "dctv", "`patch`"
+
+    def peer(f: Array) -> Array:
+        axis = -1 if f.ndim == 3 else None
+        sigma = restoration.estimate_sigma(f, average_sigmas=True, channel_axis=axis)
+        return restoration.denoise_tv_chambolle(np.float32(f), 0.8 * sigma, channel_axis=axis)
+
+    for name, title in (("cc15", "CC15, cameras"), ("fmd", "FMD, fluorescence")):
+        pairs = data.pairs(name)
+        yield (
+            title,
+            mean(psnr(f, u) for f, u in pairs),
+            mean(psnr(peer(f), u) for f, u in pairs),
+            halves(tuned(lambda w, f=f: dctv_cli.denoise(f, model="tv", weight=w).values, u, 20) for f, u in pairs),
+            *(halves(psnr(dctv_cli.denoise(f, model=m).values, u) for f, u in pairs) for m in MODELS),
+        )
+
+
+def models(data: Data) -> Rows:
+    yield "Set12, σ = 25", "PSNR", "SSIM", "Contrast", "barbara", "Time against `tv`"
+    pictures, unit = data.pictures("set12"), None
+    variants: dict[str, Callable[[Array], dict[str, Any]]] = {
+        **{f"`{m}`": lambda _, m=m: {"model": m} for m in ("tv", "atv", "wtv", "sltv", "dctv")},
+        "`dctv`, g = 1": lambda f: {"node_weights": np.ones_like(f)},
+        "`dctv`, guided by the noisy picture": lambda f: {"guide": f, "strength": 1.6},
+        "`dctv`, guided by `dctv`": lambda f: {"guide": dctv_cli.denoise(f).values, "strength": 0.9},
+        "`dctv`, guided by `patch`": lambda f: {"guide": dctv_cli.denoise(f, model="patch").values},
+        "`dctv`, g from a structure tensor": lambda f: {"node_weights": _coherent_edges(f)},
+        "`--graph grid8`": lambda _: {"graph": "grid8"},
+        "`--graph nonlocal`": lambda _: {"graph": "nonlocal"},
+        "`patch`": lambda _: {"model": "patch"},
+    }
+    for name, options in variants.items():
+        scores, seconds, corner = {}, 0.0, noisy(pictures["house"][:64, :64], 25)
+        dctv_cli.denoise(corner, **options(corner))  # loads its kernels
+        for title, u in pictures.items():
+            f, started = noisy(u, 25), time.perf_counter()
+            x, took = dctv_cli.denoise(f, **options(f)).values, time.perf_counter() - started
+            similarity = metrics.structural_similarity(u, x, data_range=255)
+            scores[title], seconds = (psnr(x, u), similarity, x.std() / u.std()), seconds + took
+        decibels, similarity, contrast = np.mean(list(scores.values()), axis=0)
+        unit = unit or seconds
+        yield name, decibels, f"{similarity:.3f}", f"{contrast:.3f}", scores["barbara"][0], f"{seconds / unit:.1f}"
+
+
+def _coherent_edges(values: Array) -> Array:
+    """Low where the gradients around a pixel agree in direction, which those of noise do not."""
+    down, right = np.gradient(dctv_cli.denoise(values, model="tv", strength=0.6).values)
+    a, b, c = (scipy.ndimage.gaussian_filter(p, 1.5) for p in (down**2, down * right, right**2))
+    return np.exp(-0.08 * np.sqrt(np.hypot(a - c, 2 * b))) + 0.35
+
+
+def deblurring(data: Data) -> Rows:
+    yield "Case", "Wiener, tuned", "dctv", "`patch`"
+    pictures, kernels = data.pictures("set12").values(), data.kernels()
+    cases = [(*blurred(u, k, 2.55), k) for u, k in zip(pictures, kernels * 2, strict=False)]
+
+    def wiener(f: Array, psf: Array, balance: float) -> Array:
+        return restoration.wiener(np.pad(f, 40, "edge"), psf, balance, clip=False)[40:-40, 40:-40]
+
+    ours = (halves(psnr(dctv_cli.deblur(f, psf=k, model=m).values, u) for f, u, k in cases) for m in MODELS)
+    peer = mean(tuned(lambda b, f=f, k=k: wiener(f, k, b), u, 0.01, 2) for f, u, k in cases)
+    yield "Set12, Levin's kernels, σ = 2.55, whole frame", peer, *ours
+    real = data.captures()
+    ours = (halves(aligned_psnr(dctv_cli.deblur(f, psf=k, model=m).values, u) for f, k, u in real) for m in MODELS)
+    peer = max(mean(aligned_psnr(wiener(f, k, b), u) for f, k, u in real) for b in (0.002, 0.005, 0.012))
+    yield "Levin's real captures", peer, *ours
+
+
+def lanczos(small: Array, factor: int) -> Array:
+    size = small.shape[1] * factor, small.shape[0] * factor
+    planes = map(Image.fromarray, np.moveaxis(np.atleast_3d(small), 2, 0))
+    return np.dstack([plane.resize(size, Image.Resampling.LANCZOS) for plane in planes]).squeeze()
+
+
+def zooming(data: Data) -> Rows:
+    yield "Set", "Factor", "Lanczos", "dctv", "`patch`"
+    for name in ("set5", "set12"):
+        for n in (2, 4):
+            pairs = [shrunk(u, n) for u in data.pictures(name).values()]
+            ours = (halves(psnr(dctv_cli.zoom(f, factor=n, model=m).values, u) for f, u in pairs) for m in MODELS)
+            yield name, n, mean(psnr(lanczos(f, n), u) for f, u in pairs), *ours
+
+
+def inpainting(data: Data) -> Rows:
+    yield "Set12", "Biharmonic", "dctv", "`patch`"
+    for title, holes in (("half the pixels", dropped), ("scratches", scratches)):
+        pairs = [(u, holes(u.shape)) for u in data.pictures("set12").values()]
+        ours = (halves(psnr(dctv_cli.inpaint(u * ~h, mask=h, model=m).values, u) for u, h in pairs) for m in MODELS)
+        yield title, mean(psnr(restoration.inpaint_biharmonic(u * ~h, h), u) for u, h in pairs), *ours
+
+
+def demosaicing(data: Data) -> Rows:
+    from colour_demosaicing import demosaicing_CFA_Bayer_Menon2007 as menon
+
+    yield "Kodak", "Menon et al. (2007)", "dctv", "`patch`"
+    truths = list(data.pictures("kodak").values())
+    results = [[menon(mosaic(u), "RGGB") for u in truths]]
+    results += [[dctv_cli.demosaic(mosaic(u), pattern="RGGB", model=m).values for u in truths] for m in MODELS]
+    for title, border in (("10 border pixels left out", 10), ("whole frame", 0)):
+        yield title, *(halves(psnr(x, u, border) for x, u in zip(own, truths, strict=True)) for own in results)
+
+
+def surfaces(data: Data) -> Rows:
+    yield "Mesh", "Noise, in edges", "Input", "Laplacian, tuned", "Taubin, tuned", "dctv", "Its size"
+    for name in ("fandisk.off", "bunny.ply"):
+        truth = meshes.load(data.folder / "meshes" / name)
+        for level in (0.1, 0.3):
+            rough = meshes.shaken(truth, level)
+            ours = meshes.denoised(rough)
+            tried = [rough], meshes.smoothed(rough, "laplacian"), meshes.smoothed(rough, "taubin"), [ours]
+            errors = (min(meshes.normal_error(each, truth) for each in own) for own in tried)
+            yield name.partition(".")[0], str(level), *errors, f"{meshes.size(ours) / meshes.size(truth) - 1:+.2%}"
+
+
+if __name__ == "__main__":
+    main("quality.md", [white_noise, colour, real_noise, models, deblurring, zooming, inpainting, demosaicing, surfaces])

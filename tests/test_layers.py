@@ -1,0 +1,32 @@
+"""Imports point down the list of packages, as docs/architecture.md says."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import dctv_cli
+
+LAYERS = "cli jobs formats tasks estimates solvers terms operators graphs kernels options machine errors".split()
+ROOT = Path(dctv_cli.__file__).parent
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_down(layer):
+    above = tuple(f"dctv_cli.{name}" for name in LAYERS[: LAYERS.index(layer)])
+    foreign = {"cli": ("numba",), "kernels": ("click",)}.get(layer, ("numba", "click"))
+    for path in [*ROOT.glob(f"{layer}/**/*.py"), *ROOT.glob(f"{layer}.py")]:
+        assert not [name for name in imported(path) if name.startswith(above + foreign)], path
+
+
+def test_every_package_has_a_place():
+    assert {path.stem for path in ROOT.glob("[a-z]*") if path.suffix != ".typed"} == set(LAYERS)
