@@ -28,7 +28,9 @@ class Run(NamedTuple):
 
 def run(words: list[str], folder: str = ".", **environment: str) -> Run:
     line = [sys.executable, "-S", "-c", _WITNESS, *words]
-    done = subprocess.run(line, cwd=folder, env=os.environ | environment, capture_output=True, text=True)
+    done = subprocess.run(
+        line, cwd=folder, env=os.environ | environment, capture_output=True, text=True
+    )
     if done.returncode:
         raise SystemExit(f"{' '.join(words)} failed:\n{done.stderr}")
     *printed, measured = done.stdout.splitlines()

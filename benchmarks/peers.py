@@ -31,9 +31,13 @@ def pyproximal(values: Array, psf: Array, weight: float, tau: float) -> Callable
     transfer = scipy.fft.rfft2(np.roll(placed, [-(n // 2) for n in psf.shape], (0, 1)))
 
     def filtered(by: Array) -> Callable[[Array], Array]:
-        return lambda x: scipy.fft.irfft2(by * scipy.fft.rfft2(x.reshape(values.shape), workers=2), workers=2).ravel()
+        return lambda x: scipy.fft.irfft2(
+            by * scipy.fft.rfft2(x.reshape(values.shape), workers=2), workers=2
+        ).ravel()
 
-    blur = pylops.FunctionOperator(filtered(transfer), filtered(transfer.conj()), size, size, dtype="float32")
+    blur = pylops.FunctionOperator(
+        filtered(transfer), filtered(transfer.conj()), size, size, dtype="float32"
+    )
     gradient = pylops.Gradient(values.shape, kind="forward", dtype="float32")
     both = pylops.VStack([blur, gradient], dtype="float32")
     terms = VStack([L2(b=values.ravel()), L21(ndim=2, sigma=weight)], nn=[size, 2 * size])

@@ -12,7 +12,16 @@ from skimage import metrics, restoration
 import dctv_cli
 from benchmarks import meshes
 from benchmarks.data import (
-    Array, Data, aligned_psnr, blurred, dropped, mosaic, noisy, psnr, scratches, shrunk,
+    Array,
+    Data,
+    aligned_psnr,
+    blurred,
+    dropped,
+    mosaic,
+    noisy,
+    psnr,
+    scratches,
+    shrunk,
 )  # fmt: skip
 from benchmarks.search import best
 from benchmarks.tables import Rows, main
@@ -30,7 +39,9 @@ def mean(scores: Iterable[float]) -> float:
     return float(np.mean(list(scores)))
 
 
-def tuned(restore: Callable[[float], Array], truth: Array, guess: float, ratio: float = 1.2) -> float:
+def tuned(
+    restore: Callable[[float], Array], truth: Array, guess: float, ratio: float = 1.2
+) -> float:
     return best(lambda setting: psnr(restore(setting), truth), guess, ratio)[0]
 
 
@@ -39,16 +50,28 @@ def white_noise(data: Data) -> Rows:
     for name in ("set12", "grey kodak"):
         for sigma in (10, 15, 25, 50) if name == "set12" else (10, 25, 50):
             pairs = [(noisy(u, sigma), u) for u in data.pictures(name).values()]
-            peer = mean(tuned(lambda w, f=f: restoration.denoise_tv_chambolle(f, w), u, 0.7 * sigma) for f, u in pairs)
+            peer = mean(
+                tuned(lambda w, f=f: restoration.denoise_tv_chambolle(f, w), u, 0.7 * sigma)
+                for f, u in pairs
+            )
             runs = {}, {"sigma": sigma}, {"model": "patch"}
-            yield name, sigma, peer, *(halves(psnr(dctv_cli.denoise(f, **o).values, u) for f, u in pairs) for o in runs)
+            yield (
+                name,
+                sigma,
+                peer,
+                *(halves(psnr(dctv_cli.denoise(f, **o).values, u) for f, u in pairs) for o in runs),
+            )
 
 
 def colour(data: Data) -> Rows:
     yield "Kodak", "scikit-image TV", "dctv", "`patch`"
     pairs = [(noisy(u, 25), u) for u in data.pictures("kodak").values()]
     peer = mean(psnr(restoration.denoise_tv_chambolle(f, 18, channel_axis=-1), u) for f, u in pairs)
-    yield "σ = 25", peer, *(halves(psnr(dctv_cli.denoise(f, model=m).values, u) for f, u in pairs) for m in MODELS)
+    yield (
+        "σ = 25",
+        peer,
+        *(halves(psnr(dctv_cli.denoise(f, model=m).values, u) for f, u in pairs) for m in MODELS),
+    )
     yield "no noise added", "", halves(psnr(dctv_cli.denoise(u).values, u) for _, u in pairs), ""
 
 
@@ -66,8 +89,14 @@ def real_noise(data: Data) -> Rows:
             title,
             mean(psnr(f, u) for f, u in pairs),
             mean(psnr(peer(f), u) for f, u in pairs),
-            halves(tuned(lambda w, f=f: dctv_cli.denoise(f, model="tv", weight=w).values, u, 20) for f, u in pairs),
-            *(halves(psnr(dctv_cli.denoise(f, model=m).values, u) for f, u in pairs) for m in MODELS),
+            halves(
+                tuned(lambda w, f=f: dctv_cli.denoise(f, model="tv", weight=w).values, u, 20)
+                for f, u in pairs
+            ),
+            *(
+                halves(psnr(dctv_cli.denoise(f, model=m).values, u) for f, u in pairs)
+                for m in MODELS
+            ),
         )
 
 
@@ -78,7 +107,10 @@ def models(data: Data) -> Rows:
         **{f"`{m}`": lambda _, m=m: {"model": m} for m in ("tv", "atv", "wtv", "sltv", "dctv")},
         "`dctv`, g = 1": lambda f: {"node_weights": np.ones_like(f)},
         "`dctv`, guided by the noisy picture": lambda f: {"guide": f, "strength": 1.6},
-        "`dctv`, guided by `dctv`": lambda f: {"guide": dctv_cli.denoise(f).values, "strength": 0.9},
+        "`dctv`, guided by `dctv`": lambda f: {
+            "guide": dctv_cli.denoise(f).values,
+            "strength": 0.9,
+        },
         "`dctv`, guided by `patch`": lambda f: {"guide": dctv_cli.denoise(f, model="patch").values},
         "`dctv`, g from a structure tensor": lambda f: {"node_weights": _coherent_edges(f)},
         "`--graph grid8`": lambda _: {"graph": "grid8"},
@@ -95,7 +127,14 @@ def models(data: Data) -> Rows:
             scores[title], seconds = (psnr(x, u), similarity, x.std() / u.std()), seconds + took
         decibels, similarity, contrast = np.mean(list(scores.values()), axis=0)
         unit = unit or seconds
-        yield name, decibels, f"{similarity:.3f}", f"{contrast:.3f}", scores["barbara"][0], f"{seconds / unit:.1f}"
+        yield (
+            name,
+            decibels,
+            f"{similarity:.3f}",
+            f"{contrast:.3f}",
+            scores["barbara"][0],
+            f"{seconds / unit:.1f}",
+        )
 
 
 def _coherent_edges(values: Array) -> Array:
@@ -113,12 +152,20 @@ def deblurring(data: Data) -> Rows:
     def wiener(f: Array, psf: Array, balance: float) -> Array:
         return restoration.wiener(np.pad(f, 40, "edge"), psf, balance, clip=False)[40:-40, 40:-40]
 
-    ours = (halves(psnr(dctv_cli.deblur(f, psf=k, model=m).values, u) for f, u, k in cases) for m in MODELS)
+    ours = (
+        halves(psnr(dctv_cli.deblur(f, psf=k, model=m).values, u) for f, u, k in cases)
+        for m in MODELS
+    )
     peer = mean(tuned(lambda b, f=f, k=k: wiener(f, k, b), u, 0.01, 2) for f, u, k in cases)
     yield "Set12, Levin's kernels, σ = 2.55, whole frame", peer, *ours
     real = data.captures()
-    ours = (halves(aligned_psnr(dctv_cli.deblur(f, psf=k, model=m).values, u) for f, k, u in real) for m in MODELS)
-    peer = max(mean(aligned_psnr(wiener(f, k, b), u) for f, k, u in real) for b in (0.002, 0.005, 0.012))
+    ours = (
+        halves(aligned_psnr(dctv_cli.deblur(f, psf=k, model=m).values, u) for f, k, u in real)
+        for m in MODELS
+    )
+    peer = max(
+        mean(aligned_psnr(wiener(f, k, b), u) for f, k, u in real) for b in (0.002, 0.005, 0.012)
+    )
     yield "Levin's real captures", peer, *ours
 
 
@@ -133,7 +180,10 @@ def zooming(data: Data) -> Rows:
     for name in ("set5", "set12"):
         for n in (2, 4):
             pairs = [shrunk(u, n) for u in data.pictures(name).values()]
-            ours = (halves(psnr(dctv_cli.zoom(f, factor=n, model=m).values, u) for f, u in pairs) for m in MODELS)
+            ours = (
+                halves(psnr(dctv_cli.zoom(f, factor=n, model=m).values, u) for f, u in pairs)
+                for m in MODELS
+            )
             yield name, n, mean(psnr(lanczos(f, n), u) for f, u in pairs), *ours
 
 
@@ -141,8 +191,15 @@ def inpainting(data: Data) -> Rows:
     yield "Set12", "Biharmonic", "dctv", "`patch`"
     for title, holes in (("half the pixels", dropped), ("scratches", scratches)):
         pairs = [(u, holes(u.shape)) for u in data.pictures("set12").values()]
-        ours = (halves(psnr(dctv_cli.inpaint(u * ~h, mask=h, model=m).values, u) for u, h in pairs) for m in MODELS)
-        yield title, mean(psnr(restoration.inpaint_biharmonic(u * ~h, h), u) for u, h in pairs), *ours
+        ours = (
+            halves(psnr(dctv_cli.inpaint(u * ~h, mask=h, model=m).values, u) for u, h in pairs)
+            for m in MODELS
+        )
+        yield (
+            title,
+            mean(psnr(restoration.inpaint_biharmonic(u * ~h, h), u) for u, h in pairs),
+            *ours,
+        )
 
 
 def demosaicing(data: Data) -> Rows:
@@ -151,22 +208,62 @@ def demosaicing(data: Data) -> Rows:
     yield "Kodak", "Menon et al. (2007)", "dctv", "`patch`"
     truths = list(data.pictures("kodak").values())
     results = [[menon(mosaic(u), "RGGB") for u in truths]]
-    results += [[dctv_cli.demosaic(mosaic(u), pattern="RGGB", model=m).values for u in truths] for m in MODELS]
+    results += [
+        [dctv_cli.demosaic(mosaic(u), pattern="RGGB", model=m).values for u in truths]
+        for m in MODELS
+    ]
     for title, border in (("10 border pixels left out", 10), ("whole frame", 0)):
-        yield title, *(halves(psnr(x, u, border) for x, u in zip(own, truths, strict=True)) for own in results)
+        yield (
+            title,
+            *(
+                halves(psnr(x, u, border) for x, u in zip(own, truths, strict=True))
+                for own in results
+            ),
+        )
 
 
 def surfaces(data: Data) -> Rows:
-    yield "Mesh", "Noise, in edges", "Input", "Laplacian, tuned", "Taubin, tuned", "dctv", "Its size"
+    yield (
+        "Mesh",
+        "Noise, in edges",
+        "Input",
+        "Laplacian, tuned",
+        "Taubin, tuned",
+        "dctv",
+        "Its size",
+    )
     for name in ("fandisk.off", "bunny.ply"):
         truth = meshes.load(data.folder / "meshes" / name)
         for level in (0.1, 0.3):
             rough = meshes.shaken(truth, level)
             ours = meshes.denoised(rough)
-            tried = [rough], meshes.smoothed(rough, "laplacian"), meshes.smoothed(rough, "taubin"), [ours]
+            tried = (
+                [rough],
+                meshes.smoothed(rough, "laplacian"),
+                meshes.smoothed(rough, "taubin"),
+                [ours],
+            )
             errors = (min(meshes.normal_error(each, truth) for each in own) for own in tried)
-            yield name.partition(".")[0], str(level), *errors, f"{meshes.size(ours) / meshes.size(truth) - 1:+.2%}"
+            yield (
+                name.partition(".")[0],
+                str(level),
+                *errors,
+                f"{meshes.size(ours) / meshes.size(truth) - 1:+.2%}",
+            )
 
 
 if __name__ == "__main__":
-    main("quality.md", [white_noise, colour, real_noise, models, deblurring, zooming, inpainting, demosaicing, surfaces])
+    main(
+        "quality.md",
+        [
+            white_noise,
+            colour,
+            real_noise,
+            models,
+            deblurring,
+            zooming,
+            inpainting,
+            demosaicing,
+            surfaces,
+        ],
+    )

@@ -23,15 +23,26 @@ def sixteen_bits(shape: tuple[int, ...]) -> Array:
 
 def streaming() -> Rows:
     yield "16-bit TIFF", "`--memory`", "Tiles", "Halo", "Peak memory", "Seconds", "ns a pixel"
-    cases = [((4096, 4096), "8G"), ((16384, 16384), "1G"), ((128, 512, 512), "8G"), ((512, 512, 512), "1G")]
+    cases = [
+        ((4096, 4096), "8G"),
+        ((16384, 16384), "1G"),
+        ((128, 512, 512), "8G"),
+        ((512, 512, 512), "1G"),
+    ]
     with tempfile.TemporaryDirectory() as folder:
         for shape, memory in cases:
-            tifffile.imwrite(f"{folder}/in.tif", sixteen_bits(shape), metadata={"axes": "ZYX"[-len(shape) :]})
+            tifffile.imwrite(
+                f"{folder}/in.tif", sixteen_bits(shape), metadata={"axes": "ZYX"[-len(shape) :]}
+            )
             if memory == "8G":
                 dctv("denoise in.tif -o out.tif --max-iter 1", folder)  # compiles
             run = dctv(f"denoise in.tif -o out.tif --memory {memory}", folder)
             tiles = run.record.get("tiles", {"count": "none", "halo": [""]})
-            cost = f"{run.gigabytes:.2f} GB", f"{run.seconds:.1f}", round(1e9 * run.seconds / np.prod(shape))
+            cost = (
+                f"{run.gigabytes:.2f} GB",
+                f"{run.seconds:.1f}",
+                round(1e9 * run.seconds / np.prod(shape)),
+            )
             yield "×".join(map(str, shape)), memory, tiles["count"], tiles["halo"][-1], *cost
 
 
@@ -40,13 +51,20 @@ def overhead() -> Rows:
     from distributed import LocalCluster
 
     yield "Two threads", "Milliseconds a tile"
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
     with cluster, tempfile.TemporaryDirectory() as folder:
         for side in (128, 512):
             np.save(f"{folder}/{side}.npy", sixteen_bits((512, 512))[:side, :side])
-        for title, where in (("here", ""), ("as two Dask workers", f"--scheduler {cluster.scheduler_address}")):
+        for title, where in (
+            ("here", ""),
+            ("as two Dask workers", f"--scheduler {cluster.scheduler_address}"),
+        ):
             line = f"denoise {{}}.npy -o out.npy --tile 16 --model tv --weight 1 {where}"
-            few, many = medians(*(partial(dctv, line.format(side), folder) for side in (128, 512)), rounds=3)
+            few, many = medians(
+                *(partial(dctv, line.format(side), folder) for side in (128, 512)), rounds=3
+            )
             yield title, 1000 * (many - few) / (32**2 - 8**2)
 
 

@@ -31,26 +31,55 @@ def milliseconds(seconds: float) -> str:
 
 
 def minimiser(task: Callable[..., Any], values: Array, **options: Any) -> Array:
-    return task(values.astype(float), tol=2e-7, max_iter=20_000, **options).values
+    return task(values.astype(float), tol=3e-6, **options).values
 
 
 def equal_accuracy() -> Rows:
     yield "Problem, 512×512", "RMS from the minimiser", "dctv", "Peer", "Its time", "Ratio"
     deblurring = {"model": "tv", "weight": 0.3, "psf": PSF, "boundary": "periodic"}
     cases = [
-        ("`tv`, σ = 25", dctv_cli.denoise, NOISY, {"model": "tv", "weight": 19}, {"scikit-image": peers.scikit_image(NOISY, 19)}),
-        ("`atv`, σ = 25", dctv_cli.denoise, NOISY, {"model": "atv", "weight": 15}, {
-            f"prox-tv, `{method}`": peers.prox_tv(NOISY, 15, method) for method in ("dr", "pd", "yang", "kolmogorov")}),
-        ("`tv` deblurring", dctv_cli.deblur, BLURRED, deblurring, {
-            f"pyproximal, τ = {tau}": peers.pyproximal(BLURRED, PSF, 0.3, tau) for tau in (5, 10, 20)}),
+        (
+            "`tv`, σ = 25",
+            dctv_cli.denoise,
+            NOISY,
+            {"model": "tv", "weight": 19},
+            {"scikit-image": peers.scikit_image(NOISY, 19)},
+        ),
+        (
+            "`atv`, σ = 25",
+            dctv_cli.denoise,
+            NOISY,
+            {"model": "atv", "weight": 15},
+            {
+                f"prox-tv, `{method}`": peers.prox_tv(NOISY, 15, method)
+                for method in ("dr", "pd", "yang")
+            },
+        ),
+        (
+            "`tv` deblurring",
+            dctv_cli.deblur,
+            BLURRED,
+            deblurring,
+            {
+                f"pyproximal, τ = {tau}": peers.pyproximal(BLURRED, PSF, 0.3, tau)
+                for tau in (2.5, 5, 10)
+            },
+        ),
     ]
     for title, task, values, options, rivals in cases:
         exact, ours = minimiser(task, values, **options), partial(task, values, **options)
-        distance, timings = rms(ours().values, exact), []
+        distance = rms(ours().values, exact)
+        costs = {}
         for name, rival in rivals.items():
-            if count := fewest(lambda n, rival=rival, x=exact, d=distance: rms(rival(n), x) <= d, 1024):
-                timings.append((*medians(partial(rival, count), ours), name))
-        theirs, own, name = min(timings)
+            if count := fewest(
+                lambda n, rival=rival, x=exact, d=distance: rms(rival(n), x) <= d, 512
+            ):
+                costs[name] = *medians(partial(rival, count), rounds=1), count
+        name = min(costs, key=costs.__getitem__)
+        theirs, own = medians(
+            partial(rivals[name], costs[name][1]), lambda ours=ours: [ours() for _ in range(5)]
+        )
+        own /= 5
         yield title, distance, milliseconds(own), name, milliseconds(theirs), f"{theirs / own:.1f}"
 
 
@@ -60,25 +89,82 @@ def other_models() -> Rows:
     from colour_demosaicing import demosaicing_CFA_Bayer_Menon2007 as menon
 
     yield "Task", "Peer", "Its PSNR", "Its time", "dctv", "PSNR", "Time", "Ratio"
-    coffee = skimage.transform.resize(skimage.data.coffee(), (512, 768), preserve_range=True, order=3).astype(np.float32)
-    bayer, holes, small = mosaic(coffee).round().astype(np.uint8), dropped(CAMERA.shape), shrunk(CAMERA, 2)[0]
+    coffee = skimage.transform.resize(
+        skimage.data.coffee(), (512, 768), preserve_range=True, order=3
+    ).astype(np.float32)
+    bayer, holes, small = (
+        mosaic(coffee).round().astype(np.uint8),
+        dropped(CAMERA.shape),
+        shrunk(CAMERA, 2)[0],
+    )
     as_bytes = NOISY.clip(0, 255).round().astype(np.uint8)
     denoise = partial(dctv_cli.denoise, NOISY, sigma=25)
     demosaic = partial(dctv_cli.demosaic, bayer, pattern="RGGB")
     nl_means = partial(cv2.fastNlMeansDenoising, as_bytes, None, 22, 5, 15)
     cases = [
-        ("denoise", CAMERA, "bm3d", partial(bm3d.bm3d, NOISY, 25), "`patch`", partial(denoise, model="patch")),
+        (
+            "denoise",
+            CAMERA,
+            "bm3d",
+            partial(bm3d.bm3d, NOISY, 25),
+            "`patch`",
+            partial(denoise, model="patch"),
+        ),
         ("denoise", CAMERA, "OpenCV NL-means", nl_means, "default", denoise),
-        ("denoise", CAMERA, "OpenCV NL-means", nl_means, "`nonlocal`", partial(denoise, graph="nonlocal")),
-        ("inpaint", CAMERA, "scikit-image biharmonic", partial(skimage.restoration.inpaint_biharmonic, CAMERA, holes), "default", partial(dctv_cli.inpaint, CAMERA, mask=holes)),
-        ("zoom", CAMERA, "Pillow Lanczos", partial(lanczos, small, 2), "default", partial(dctv_cli.zoom, small)),
-        ("demosaic", coffee, "colour-demosaicing Menon", partial(menon, bayer, "RGGB"), "default", demosaic),
-        ("demosaic", coffee, "OpenCV VNG", partial(cv2.demosaicing, bayer, cv2.COLOR_BayerBG2RGB_VNG), "default", demosaic),
+        (
+            "denoise",
+            CAMERA,
+            "OpenCV NL-means",
+            nl_means,
+            "`nonlocal`",
+            partial(denoise, graph="nonlocal"),
+        ),
+        (
+            "inpaint",
+            CAMERA,
+            "scikit-image biharmonic",
+            partial(skimage.restoration.inpaint_biharmonic, CAMERA, holes),
+            "default",
+            partial(dctv_cli.inpaint, CAMERA, mask=holes),
+        ),
+        (
+            "zoom",
+            CAMERA,
+            "Pillow Lanczos",
+            partial(lanczos, small, 2),
+            "default",
+            partial(dctv_cli.zoom, small),
+        ),
+        (
+            "demosaic",
+            coffee,
+            "colour-demosaicing Menon",
+            partial(menon, bayer, "RGGB"),
+            "default",
+            demosaic,
+        ),
+        (
+            "demosaic",
+            coffee,
+            "OpenCV VNG",
+            partial(cv2.demosaicing, bayer, cv2.COLOR_BayerBG2RGB_VNG),
+            "default",
+            demosaic,
+        ),
     ]
     for task, truth, name, rival, setting, ours in cases:
         scores = psnr(rival(), truth, 10), psnr(ours().values, truth, 10)
         theirs, own = medians(rival, ours, rounds=3)
-        yield task, name, scores[0], milliseconds(theirs), setting, scores[1], milliseconds(own), f"{theirs / own:.2g}" if theirs < 10 * own else f"{theirs / own:.1f}"
+        yield (
+            task,
+            name,
+            scores[0],
+            milliseconds(theirs),
+            setting,
+            scores[1],
+            milliseconds(own),
+            f"{theirs / own:.2g}" if theirs < 10 * own else f"{theirs / own:.1f}",
+        )
 
 
 def each_task() -> Rows:
@@ -93,8 +179,14 @@ def each_task() -> Rows:
         "denoise `sltv`": partial(denoise, model="sltv"),
         "denoise `--graph grid8`": partial(denoise, graph="grid8"),
         "denoise `--constrained`": partial(denoise, constrained=True),
-        "denoise `--noise impulse`": partial(dctv_cli.denoise, np.where(dropped(CAMERA.shape, 0.2), 255, CAMERA), noise="impulse"),
-        "denoise `--noise poisson`": partial(dctv_cli.denoise, np.random.default_rng(0).poisson(CAMERA).astype(np.uint16), noise="poisson"),
+        "denoise `--noise impulse`": partial(
+            dctv_cli.denoise, np.where(dropped(CAMERA.shape, 0.2), 255, CAMERA), noise="impulse"
+        ),
+        "denoise `--noise poisson`": partial(
+            dctv_cli.denoise,
+            np.random.default_rng(0).poisson(CAMERA).astype(np.uint16),
+            noise="poisson",
+        ),
         "deblur": partial(dctv_cli.deblur, BLURRED, psf=PSF),
         "deblur `patch`": partial(dctv_cli.deblur, BLURRED, psf=PSF, model="patch"),
         "fuse": partial(dctv_cli.fuse, [BLURRED, NOISY], psf=[PSF, "none"]),
@@ -104,28 +196,63 @@ def each_task() -> Rows:
     results = [call() for call in cases.values()]
     times = medians(*cases.values(), rounds=3)
     for title, result, seconds in zip(cases, results, times, strict=True):
-        yield title, result.solver or "", result.iterations, milliseconds(seconds), f"{seconds / times[0]:.1f}"
+        yield (
+            title,
+            result.solver or "",
+            result.iterations,
+            milliseconds(seconds),
+            f"{seconds / times[0]:.1f}",
+        )
 
 
 def per_iteration(side: int, count: int, **options: Any) -> float:
     """Seconds for each pixel, from two runs of different length, so that set-up cancels."""
     values = np.tile(NOISY, (side // 512, side // 512))
     solve = partial(dctv_cli.denoise, values, weight=19, tol=1e-12, **options)
-    short, long = medians(partial(solve, max_iter=count), partial(solve, max_iter=3 * count), rounds=3 if side > 512 else 9)
+    short, long = medians(
+        partial(solve, max_iter=count),
+        partial(solve, max_iter=3 * count),
+        rounds=3 if side > 512 else 9,
+    )
     return (long - short) / (2 * count * values.size)
 
 
 def kernels() -> Rows:
     source, target = np.ones((2, 2, 2**26), np.float32)
-    (seconds,) = medians(lambda: threads.each(lambda half: np.negative(source[half], target[half]), [0, 1]))
+    (seconds,) = medians(
+        lambda: threads.each(lambda half: np.negative(source[half], target[half]), [0, 1])
+    )
     bandwidth = 2 * source.nbytes / seconds
-    yield "Model", "512², one thread", "512²", "Speed-up", "4096²", "Growth", "Bytes", f"Of {bandwidth / 1e9:.0f} GB/s"
+    yield (
+        "Model",
+        "512², one thread",
+        "512²",
+        "Speed-up",
+        "4096²",
+        "Growth",
+        "Bytes",
+        f"Of {bandwidth / 1e9:.0f} GB/s",
+    )
     # Planes that an iteration reads, and those that it writes.
-    for model, planes in {"tv": 6 + 5, "atv": 6 + 5, "wtv": 10 + 9, "sltv": 10 + 9, "dctv": 11 + 9}.items():
+    for model, planes in {
+        "tv": 6 + 5,
+        "atv": 6 + 5,
+        "wtv": 10 + 9,
+        "sltv": 10 + 9,
+        "dctv": 11 + 9,
+    }.items():
         alone, small = (per_iteration(512, 60, model=model, threads=count) for count in (1, 2))
         large = per_iteration(4096, 30, model=model, threads=2)
         times = [f"{1e9 * each:.2f} ns" for each in (alone, small, large)]
-        yield f"`{model}`", *times[:2], alone / small, times[2], large / small, 4 * planes, f"{4 * planes / large / bandwidth:.0%}"
+        yield (
+            f"`{model}`",
+            *times[:2],
+            alone / small,
+            times[2],
+            large / small,
+            4 * planes,
+            f"{4 * planes / large / bandwidth:.0%}",
+        )
 
 
 def whole_commands() -> Rows:
@@ -134,30 +261,58 @@ def whole_commands() -> Rows:
     with tempfile.TemporaryDirectory() as folder:
         Image.fromarray(NOISY.clip(0, 255).astype(np.uint8)).save(f"{folder}/small.png")
         large = np.asarray(Image.fromarray(skimage.data.coffee()).resize((4000, 3000)))
-        Image.fromarray(noisy(large, 8).clip(0, 255).astype(np.uint8)).save(f"{folder}/large.jpg", quality=92)
+        Image.fromarray(noisy(large, 8).clip(0, 255).astype(np.uint8)).save(
+            f"{folder}/large.jpg", quality=92
+        )
         cases = [
             ("`--help`", "--help", "`import click`", "import click", 15),
-            ("512×512 PNG", "denoise small.png -o out.png", "a scikit-image script", script.format("small.png", None), 9),
-            ("12-megapixel colour JPEG", "denoise large.jpg -o out.jpg", "the same script", script.format("large.jpg", -1), 3),
+            (
+                "512×512 PNG",
+                "denoise small.png -o out.png",
+                "a scikit-image script",
+                script.format("small.png", None),
+                9,
+            ),
+            (
+                "12-megapixel colour JPEG",
+                "denoise large.jpg -o out.jpg",
+                "the same script",
+                script.format("large.jpg", -1),
+                1,
+            ),
         ]
         for title, line, name, code, rounds in cases:
             ours = partial(run, [DCTV, *line.split()], folder)
             peak = ours().gigabytes
-            own, theirs = medians(ours, partial(run, [sys.executable, "-c", code], folder), rounds=rounds)
-            yield title, milliseconds(own), f"{peak:.2f} GB", name, milliseconds(theirs), theirs / own
+            own, theirs = medians(
+                ours, partial(run, [sys.executable, "-c", code], folder), rounds=rounds
+            )
+            yield (
+                title,
+                milliseconds(own),
+                f"{peak:.2f} GB",
+                name,
+                milliseconds(theirs),
+                theirs / own,
+            )
 
 
 def first_runs() -> Rows:
     yield "Command", "Seconds of compiling"
     with tempfile.TemporaryDirectory() as folder:
-        Image.fromarray(noisy(skimage.data.astronaut()[:64, :64], 9).clip(0, 255).astype(np.uint8)).save(f"{folder}/rgb.png")
+        Image.fromarray(
+            noisy(skimage.data.astronaut()[:64, :64], 9).clip(0, 255).astype(np.uint8)
+        ).save(f"{folder}/rgb.png")
         np.save(f"{folder}/grey.npy", NOISY[:64, :64])
         lines = [
             "denoise grey.npy", "denoise rgb.png", "denoise rgb.png --model patch", "denoise rgb.png --graph nonlocal",
             "deblur rgb.png --psf box:5", "zoom rgb.png", "demosaic grey.npy --pattern RGGB", "decompose rgb.png",
         ]  # fmt: skip
         for number, line in enumerate(lines):
-            cold, warm = (dctv(f"{line} -o out/", folder, NUMBA_CACHE_DIR=f"{folder}/{number}").seconds for _ in range(2))
+            cold, warm = (
+                dctv(f"{line} -o out/", folder, NUMBA_CACHE_DIR=f"{folder}/{number}").seconds
+                for _ in range(2)
+            )
             yield f"`{line}`", f"{cold - warm:.0f}"
 
 
@@ -167,10 +322,14 @@ def convergence() -> Rows:
     exact = minimiser(dctv_cli.denoise, NOISY, model="tv", weight=19)
 
     def ours(solver: str, count: int) -> Array:
-        return dctv_cli.denoise(NOISY, model="tv", weight=19, solver=solver, tol=1e-12, max_iter=count).values
+        return dctv_cli.denoise(
+            NOISY, model="tv", weight=19, solver=solver, tol=1e-12, max_iter=count
+        ).values
 
     names = "fista", "gradient", "chambolle", "primal-dual", "admm", "ppxa", "msfbf"
-    methods = {name: partial(ours, name) for name in names} | {"scikit-image": peers.scikit_image(NOISY, 19)}
+    methods = {name: partial(ours, name) for name in names} | {
+        "scikit-image": peers.scikit_image(NOISY, 19)
+    }
     figure = Figure((7, 4), layout="constrained")
     axes = figure.subplots()
     yield "`tv` by", "Iterations to 0.1 grey levels RMS", "Time"
@@ -188,4 +347,8 @@ def convergence() -> Rows:
 
 
 if __name__ == "__main__":
-    main("speed.md", [equal_accuracy, convergence, other_models, each_task, kernels, whole_commands, first_runs], needs_data=False)
+    main(
+        "speed.md",
+        [equal_accuracy, convergence, other_models, each_task, kernels, whole_commands, first_runs],
+        needs_data=False,
+    )

@@ -43,7 +43,9 @@ def _markdown(rows: Rows) -> Iterator[str]:
 
 def _replace(page: Path, name: str, table: str) -> None:
     place = re.compile(rf"<!-- {name} -->.*?<!-- end -->", re.DOTALL)
-    text, count = place.subn(lambda _: f"<!-- {name} -->\n{table}\n<!-- end -->", page.read_text("utf-8"))
+    text, count = place.subn(
+        lambda _: f"<!-- {name} -->\n{table}\n<!-- end -->", page.read_text("utf-8")
+    )
     if not count:
         raise SystemExit(f"{page} has no place for {name}")
     page.write_text(text, "utf-8")

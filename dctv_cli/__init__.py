@@ -17,7 +17,14 @@ from dctv_cli.errors import (
 
 if TYPE_CHECKING:
     from dctv_cli.tasks.api import (
-        Result, deblur, decompose, demosaic, denoise, fuse, inpaint, zoom,
+        Result,
+        deblur,
+        decompose,
+        demosaic,
+        denoise,
+        fuse,
+        inpaint,
+        zoom,
     )  # fmt: skip
 
 __version__ = "0.1.0"

@@ -67,7 +67,11 @@ def refused(dctv):
 def samples(dctv):
     """clean.png, noisy.png and colour.png."""
     clean = camera(48, 45)
-    for name, values in {"clean": clean, "noisy": noisy(clean, 15), "colour": noisy(astronaut(40, 45), 15)}.items():
+    for name, values in {
+        "clean": clean,
+        "noisy": noisy(clean, 15),
+        "colour": noisy(astronaut(40, 45), 15),
+    }.items():
         imagecodecs.imwrite(f"{name}.png", values.clip(0, 255).round().astype(np.uint8))
 
 

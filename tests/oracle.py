@@ -118,8 +118,14 @@ def blur(psf, boundary, scene):
     """The matrix, the shape it acts on, and the window of that shape that is the scene."""
     if boundary == "unknown":
         shape = tuple(np.add(scene, psf.shape) - 1)
-        window = tuple(slice((k - 1) // 2, (k - 1) // 2 + n) for k, n in zip(psf.shape, scene, strict=True))
-        return matrix_of(lambda x: scipy.signal.convolve(x, psf, "valid", "direct"), shape), shape, window
+        window = tuple(
+            slice((k - 1) // 2, (k - 1) // 2 + n) for k, n in zip(psf.shape, scene, strict=True)
+        )
+        return (
+            matrix_of(lambda x: scipy.signal.convolve(x, psf, "valid", "direct"), shape),
+            shape,
+            window,
+        )
     mode = {"periodic": "wrap", "reflect": "reflect"}[boundary]
     return matrix_of(lambda x: scipy.ndimage.convolve(x, psf, mode=mode), scene), scene, ...
 

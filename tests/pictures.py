@@ -21,7 +21,9 @@ def astronaut(rows=96, columns=96):
 
 
 def noisy(clean, sigma, seed=0):
-    return (clean + sigma * np.random.default_rng(seed).standard_normal(clean.shape)).astype(clean.dtype)
+    return (clean + sigma * np.random.default_rng(seed).standard_normal(clean.shape)).astype(
+        clean.dtype
+    )
 
 
 def rms(a, b=0.0):

@@ -7,7 +7,21 @@ import pytest
 
 import dctv_cli
 
-LAYERS = "cli jobs formats tasks estimates solvers terms operators graphs kernels options machine errors".split()
+LAYERS = [
+    "cli",
+    "jobs",
+    "formats",
+    "tasks",
+    "estimates",
+    "solvers",
+    "terms",
+    "operators",
+    "graphs",
+    "kernels",
+    "options",
+    "machine",
+    "errors",
+]
 ROOT = Path(dctv_cli.__file__).parent
 
 

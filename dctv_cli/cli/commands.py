@@ -79,7 +79,9 @@ class _Command(click.Command):
     def invoke(self, ctx: click.Context) -> Any:
         from dctv_cli.cli.running import run_command
 
-        given = {name: value for name, value in ctx.params.items() if value not in (None, False, ())}
+        given = {
+            name: value for name, value in ctx.params.items() if value not in (None, False, ())
+        }
         return run_command(self.name or "", given.pop("inputs"), given)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -87,9 +89,13 @@ class _Command(click.Command):
             for example in _COMMANDS[self.name or ""][1:]:
                 formatter.write(f"  dctv {self.name} {example}\n")
         options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
-        for section, members in itertools.groupby(options, lambda each: getattr(each, "section", "Messages")):
+        for section, members in itertools.groupby(
+            options, lambda each: getattr(each, "section", "Messages")
+        ):
             with formatter.section(section):
-                formatter.write_dl([row for each in members if (row := each.get_help_record(ctx))], col_max=24)
+                formatter.write_dl(
+                    [row for each in members if (row := each.get_help_record(ctx))], col_max=24
+                )
 
 
 class _Group(click.Group):

@@ -7,12 +7,14 @@ from typing import Any
 
 from dctv_cli.errors import ConflictError, OptionError
 from dctv_cli.formats.encoding import decode
-from dctv_cli.options.declaration import COMMANDS, flag, options_of, suggestion
 from dctv_cli.jobs.handling import Handling
+from dctv_cli.options.declaration import COMMANDS, flag, options_of, suggestion
 from dctv_cli.options.settings import Settings
 
 
-def merged(path: str, command: str, flags: Mapping[str, Any], check: Callable[[dict[str, Any]], Any]) -> tuple[dict[str, Any], list[str]]:
+def merged(
+    path: str, command: str, flags: Mapping[str, Any], check: Callable[[dict[str, Any]], Any]
+) -> tuple[dict[str, Any], list[str]]:
     """The file's options under the flags, and the keys that had to give way.
 
     A key gives way to a flag that it conflicts with. A top-level key is meant for every command,
@@ -31,7 +33,11 @@ def merged(path: str, command: str, flags: Mapping[str, Any], check: Callable[[d
             if not overruled and (len(ours) > 1 or ours & own.keys()):
                 raise OptionError(f"{path}: {conflict}") from None
             options = {name: value for name, value in options.items() if name not in ours}
-            dropped += [f"{name} in {path} gives way to {flag(min(overruled))}" for name in sorted(ours) if overruled]
+            dropped += [
+                f"{name} in {path} gives way to {flag(min(overruled))}"
+                for name in sorted(ours)
+                if overruled
+            ]
         else:
             return options, dropped
 
@@ -44,16 +50,24 @@ def _read(path: str, command: str) -> tuple[dict[str, Any], dict[str, Any]]:
         raise OptionError(f"--config {path}: cannot read it: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:
         hints = {"“”‘’": "use straight quotes", "\xa0\u200b": "retype the invisible spaces in it"}
-        hint = next((hint for marks, hint in hints.items() if any(mark in text for mark in marks)), None)
+        hint = next(
+            (hint for marks, hint in hints.items() if any(mark in text for mark in marks)), None
+        )
         usual = 'write key = value, with "quotes" around words and a point in numbers'
         raise OptionError(f"{path} is not TOML: {error}; {hint or usual}") from None
 
-    tables = {name: document.pop(name) for name, value in list(document.items()) if isinstance(value, dict)}
+    tables = {
+        name: document.pop(name)
+        for name, value in list(document.items())
+        if isinstance(value, dict)
+    }
     for name in tables.keys() - set(COMMANDS):
         raise OptionError(f"{path}: [{name}] is not a command{suggestion(name, COMMANDS)}")
     checked = {name: _checked(table, name, f"{path} [{name}]") for name, table in tables.items()}
     ours = options_of(Settings, command) | options_of(Handling, command)
-    general = {name: value for name, value in _checked(document, None, path).items() if name in ours}
+    general = {
+        name: value for name, value in _checked(document, None, path).items() if name in ours
+    }
     return general, checked.get(command, {})
 
 

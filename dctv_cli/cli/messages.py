@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 if TYPE_CHECKING:
-    from dctv_cli.jobs.records import Outcome
     from dctv_cli.jobs.handling import Handling
+    from dctv_cli.jobs.records import Outcome
 
 
 def say(line: str, prefix: str = "dctv: ") -> None:
@@ -33,7 +33,10 @@ class Messages(logging.Handler):
             from tqdm import tqdm
 
             shape = "{percentage:3.0f}%|{bar}| {elapsed}" + (" < {remaining}" if jobs > 1 else "")
-            self._bar, self.watcher = tqdm(total=jobs, bar_format=shape, leave=False, disable=None), self._advance
+            self._bar, self.watcher = (
+                tqdm(total=jobs, bar_format=shape, leave=False, disable=None),
+                self._advance,
+            )
         for remark in remarks:
             self._note(remark)
 
@@ -67,7 +70,10 @@ class Messages(logging.Handler):
             sys.stderr.write(outcome.trace if handling.debug else "")
             say(f"error: {record['input']}: {record['error']}")
         elif record["output"]:
-            for line in [wording.summary(record), *(wording.details(record) if handling.verbose else ())]:
+            for line in [
+                wording.summary(record),
+                *(wording.details(record) if handling.verbose else ()),
+            ]:
                 self._note(line, prefix="")
         elif not handling.json:
             print(*map(printable, wording.findings(record)), sep="\n", flush=True)

@@ -3,14 +3,16 @@
 import click
 from click.shell_completion import CompletionItem
 
+from dctv_cli.jobs.handling import Handling
 from dctv_cli.options import kinds
 from dctv_cli.options.declaration import Option, options_of
-from dctv_cli.jobs.handling import Handling
 from dctv_cli.options.settings import FILES, SECTIONS, Settings
 
 _ARGUMENTS = {"fuse": "VIEWS...", "compare": "REFERENCE INPUTS..."}
 _SHORT_FLAGS = {"output": ["-o"], "quiet": ["-q"], "verbose": ["-v"]}
-_CONFIG = Option("config", kinds.Text("FILE"), "Take options from a TOML file; flags win.", (), FILES, False)
+_CONFIG = Option(
+    "config", kinds.Text("FILE"), "Take options from a TOML file; flags win.", (), FILES, False
+)
 
 
 class _Flag(click.Option):
@@ -26,7 +28,11 @@ class _Flag(click.Option):
         self.section, self._kind = declared.section, declared.kind
 
     def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
-        words = [CompletionItem(word) for word in getattr(self._kind, "words", ()) if word.startswith(incomplete)]
+        words = [
+            CompletionItem(word)
+            for word in getattr(self._kind, "words", ())
+            if word.startswith(incomplete)
+        ]
         files = not words and isinstance(self._kind, kinds.Data | kinds.Text)
         return [CompletionItem(incomplete, type="file")] if files else words
 
@@ -36,5 +42,7 @@ def parameters(command: str) -> list[click.Parameter]:
     declared = [first, *options_of(Settings, command).values(), *handling, _CONFIG]
     declared.sort(key=lambda option: SECTIONS.index(option.section))
     paths = click.Path(readable=False, allow_dash=True)
-    inputs = click.Argument(["inputs"], True, nargs=-1, type=paths, metavar=_ARGUMENTS.get(command, "INPUTS..."))
+    inputs = click.Argument(
+        ["inputs"], True, nargs=-1, type=paths, metavar=_ARGUMENTS.get(command, "INPUTS...")
+    )
     return [inputs, *(_Flag(option, command) for option in declared)]

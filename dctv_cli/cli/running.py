@@ -16,10 +16,10 @@ from dctv_cli.formats.catalogue import by_suffix
 from dctv_cli.jobs import reports, staging
 from dctv_cli.jobs.batch import run_batch
 from dctv_cli.jobs.discovery import is_folder
+from dctv_cli.jobs.handling import Handling
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.plan import companions, plan
 from dctv_cli.options.declaration import WRITING, flag, options_of, parse_all
-from dctv_cli.jobs.handling import Handling
 from dctv_cli.options.rules import settle
 
 _STREAM = "-"
@@ -28,7 +28,9 @@ _STREAM = "-"
 def run_command(command: str, names: Sequence[str], flags: dict[str, Any]) -> int:
     for name in ("psf", "sigma"):
         if name in flags and len(flags[name]) > 1 and command != "fuse":
-            raise OptionError(f"{flag(name)} is given {len(flags[name])} times; only fuse takes several")
+            raise OptionError(
+                f"{flag(name)} is given {len(flags[name])} times; only fuse takes several"
+            )
         if name in flags and len(flags[name]) == 1:
             flags[name] = flags[name][0]
     remarks: list[str] = []
@@ -41,9 +43,16 @@ def run_command(command: str, names: Sequence[str], flags: dict[str, Any]) -> in
         if not companion.exists():
             raise InputError(f"{companion}: there is no such file; check its name")
 
-    with _planned(command, names, options, handling) as jobs, Messages(handling, len(jobs), remarks) as messages:
+    with (
+        _planned(command, names, options, handling) as jobs,
+        Messages(handling, len(jobs), remarks) as messages,
+    ):
         outputs = [job.output for job in jobs if job.output]
-        interruption.tidy_up[:] = [*interruption.tidy_up, staging.discard_open_stages, lambda: staging.discard_abandoned_stages(outputs)]
+        interruption.tidy_up[:] = [
+            *interruption.tidy_up,
+            staging.discard_open_stages,
+            lambda: staging.discard_abandoned_stages(outputs),
+        ]
         outcomes = []
         for outcome in run_batch(jobs, messages.watcher):
             messages.tell(outcome)
@@ -51,16 +60,29 @@ def run_command(command: str, names: Sequence[str], flags: dict[str, Any]) -> in
         if handling.report:
             reports.write_report(Path(handling.report), outcomes)
     failed = [outcome for outcome in outcomes if outcome.record["status"] == "failed"]
-    return 2 if len(failed) == len(outcomes) and all(each.misuse for each in failed) else int(bool(failed))
+    return (
+        2
+        if len(failed) == len(outcomes) and all(each.misuse for each in failed)
+        else int(bool(failed))
+    )
 
 
 def _checked(command: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], Handling]:
     """The options that shape the result, still as they were given, and those that do not."""
     ours = options_of(Handling, command)
-    handling = Handling(**parse_all(Handling, command, {name: given[name] for name in given.keys() & ours.keys()}))
-    options = {name: value for name, value in given.items() if name not in ours and value is not False}
+    handling = Handling(
+        **parse_all(Handling, command, {name: given[name] for name in given.keys() & ours.keys()})
+    )
+    options = {
+        name: value for name, value in given.items() if name not in ours and value is not False
+    }
     # A RAW file brings noise, so what needs noise can only be judged once the file is known.
-    settle(command, {"sigma": "auto"} | options if command == "demosaic" and "sigma_map" not in options else options)
+    settle(
+        command,
+        {"sigma": "auto"} | options
+        if command == "demosaic" and "sigma_map" not in options
+        else options,
+    )
     if command in WRITING and not handling.output:
         raise OptionError(f"{command} needs -o, to say where the result goes")
     if handling.report and Path(handling.report).suffix.lower() not in reports.SUFFIXES:
@@ -68,9 +90,15 @@ def _checked(command: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], Ha
     to_stream = handling.output == _STREAM
     conflicts = {
         "quiet verbose": handling.quiet and handling.verbose and "-q and -v contradict each other",
-        "jobs scheduler": handling.jobs > 1 and handling.scheduler and "--jobs is for this machine; a cluster has its workers",
-        "json output": to_stream and handling.json and "--json and -o - both need stdout; use --report",
-        "skip_existing output": to_stream and handling.skip_existing and "--skip-existing needs a file for -o",
+        "jobs scheduler": handling.jobs > 1
+        and handling.scheduler
+        and "--jobs is for this machine; a cluster has its workers",
+        "json output": to_stream
+        and handling.json
+        and "--json and -o - both need stdout; use --report",
+        "skip_existing output": to_stream
+        and handling.skip_existing
+        and "--skip-existing needs a file for -o",
     }
     for names, why in conflicts.items():
         if why:
@@ -83,11 +111,16 @@ def _checked(command: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], Ha
 
 
 @contextlib.contextmanager
-def _planned(command: str, names: Sequence[str], options: dict[str, Any], handling: Handling) -> Iterator[list[Job]]:
+def _planned(
+    command: str, names: Sequence[str], options: dict[str, Any], handling: Handling
+) -> Iterator[list[Job]]:
     """Streams pass through files in a temporary folder, since decoders need to seek."""
     interruption.tidy_up.clear()
     paths = [Path(name) for name in names]
-    piped = [name == _STREAM or path.is_fifo() or path.is_char_device() for name, path in zip(names, paths, strict=True)]
+    piped = [
+        name == _STREAM or path.is_fifo() or path.is_char_device()
+        for name, path in zip(names, paths, strict=True)
+    ]
     if not any(piped) and handling.output != _STREAM:
         yield plan(command, paths, options, handling)
         return
@@ -97,8 +130,15 @@ def _planned(command: str, names: Sequence[str], options: dict[str, Any], handli
         raise OptionError("a cluster needs files on shared storage, not - for a stream")
     if handling.output == _STREAM and command != "fuse" and (len(paths) > 1 or is_folder(paths[0])):
         raise OptionError("-o - takes one input; name a folder for several")
-    if any(piped) and handling.output and command != "decompose" and not (handling.format or by_suffix(Path(handling.output))):
-        raise OptionError("a stream has no name to take a suffix from; give -o a file, or add --format")
+    if (
+        any(piped)
+        and handling.output
+        and command != "decompose"
+        and not (handling.format or by_suffix(Path(handling.output)))
+    ):
+        raise OptionError(
+            "a stream has no name to take a suffix from; give -o a file, or add --format"
+        )
 
     with tempfile.TemporaryDirectory(prefix="dctv-") as folder:
         interruption.tidy_up.append(lambda: shutil.rmtree(folder, ignore_errors=True))
@@ -108,7 +148,9 @@ def _planned(command: str, names: Sequence[str], options: dict[str, Any], handli
             if piped[at]:
                 paths[at] = Path(folder, "stdin" if name == _STREAM else f"stream-{at}")
                 shown[paths[at]] = name
-                paths[at].write_bytes(sys.stdin.buffer.read() if name == _STREAM else Path(name).read_bytes())
+                paths[at].write_bytes(
+                    sys.stdin.buffer.read() if name == _STREAM else Path(name).read_bytes()
+                )
         own = replace(handling, output=str(result)) if handling.output == _STREAM else handling
         yield [replace(job, names=shown) for job in plan(command, paths, options, own)]
         if result.exists():

@@ -19,7 +19,9 @@ def summary(record: Record) -> str:
     if record["status"] == "skipped":
         return f"{head}: skipped, since it exists"
     facts = [record["model"]] if record["model"] else []
-    facts += [f"{name} {record[name]:.3g}" for name in ("sigma", "weight", "radius") if record.get(name)]
+    facts += [
+        f"{name} {record[name]:.3g}" for name in ("sigma", "weight", "radius") if record.get(name)
+    ]
     facts += [f"{len(record['layers'])} layers"] if record.get("layers") else []
     facts += [f"{record['tiles']['count']} tiles"] if record.get("tiles") else []
     facts += [*_scores(record), f"{record['seconds']:.1f} s"]
@@ -42,14 +44,20 @@ def findings(record: Record) -> Iterator[str]:
             yield f"{name}: {', '.join(_scores(own)) if own['psnr'] is not None else 'identical'}"
         else:
             yield name
-            yield from _listed({key: value for key, value in own.items() if key not in _NOT_FINDINGS})
+            yield from _listed(
+                {key: value for key, value in own.items() if key not in _NOT_FINDINGS}
+            )
             yield from _noise(own.get("noise") or {})
 
 
 def _scores(record: Record) -> Iterator[str]:
     for name, (title, shape, unit) in _SCORES.items():
         if record.get(name) is not None:
-            figures = [shape.format(each) for each in (record.get(f"input_{name}"), record[name]) if each is not None]
+            figures = [
+                shape.format(each)
+                for each in (record.get(f"input_{name}"), record[name])
+                if each is not None
+            ]
             yield f"{title} {' -> '.join(figures)}{unit}"
 
 
@@ -64,7 +72,11 @@ def _noise(noise: dict[str, Any]) -> Iterator[str]:
         for channel in view.get("channels", ()):
             scales, slope = channel["scales"], channel["variance_per_value"]
             line = f"  noise in {channel['channel']}: sigma {channel['sigma']:.3g}"
-            line += ", white" if scales[0] == scales[-1] else f", coarse to fine {' '.join(f'{s:.3g}' for s in scales)}"
+            line += (
+                ", white"
+                if scales[0] == scales[-1]
+                else f", coarse to fine {' '.join(f'{s:.3g}' for s in scales)}"
+            )
             yield line + (f", variance {slope:+.3g} per unit of brightness" if slope else "")
 
 

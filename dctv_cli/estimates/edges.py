@@ -8,7 +8,9 @@ from dctv_cli.graphs.grid import Grid
 from dctv_cli.kernels import Array
 
 
-def node_weights(domain: Grid | Graph, guide: Array, chi: float, epsilon: float, rough: bool) -> Array:
+def node_weights(
+    domain: Grid | Graph, guide: Array, chi: float, epsilon: float, rough: bool
+) -> Array:
     """g = exp(-χ ‖∇guide‖) + ε (Couprie (3.2)).
 
     A `rough` guide is a first estimate. The steps that noise has left in it would be kept as

@@ -34,7 +34,9 @@ def salt_and_pepper(channels: Array, limits: tuple[float, float]) -> Array:
     marked = np.zeros(channels.shape, bool)
     size = (1,) * max(channels.ndim - 2, 1) + ((7, 7) if channels.ndim > 2 else (15,))
     low, high = channels <= limits[0], channels >= limits[1]
-    low_share, high_share = (scipy.ndimage.uniform_filter(e.astype(np.float32), size) for e in (low, high))
+    low_share, high_share = (
+        scipy.ndimage.uniform_filter(e.astype(np.float32), size) for e in (low, high)
+    )
     # Noise brings the two ends in equal numbers, so only a surplus of one belongs to the picture.
     surplus = (high_share - low_share) / np.maximum(1 - 2 * np.minimum(low_share, high_share), 0.4)
     marked |= low & (surplus > -0.8)

@@ -61,7 +61,9 @@ class Noise:
     def stretched(self, factor: float) -> "Noise":
         """The same noise, where brightness is measured `factor` times larger."""
         low, high = self.observed
-        return Noise(self.rings, self.slope / factor, self.brightness * factor, (low * factor, high * factor))
+        return Noise(
+            self.rings, self.slope / factor, self.brightness * factor, (low * factor, high * factor)
+        )
 
     def level(self, brightness: Array) -> Array:
         """The standard deviation at each brightness, over `sigma`."""
@@ -74,7 +76,9 @@ def measure(channels: Array, known: Array | None = None, basis: Array | None = N
     if channels.ndim < 3 or min(channels.shape[-2:]) < SIDE:
         return from_differences(channels, known, basis)
     tiles = np.stack([tile(channel) for channel in channels])
-    whole = np.ones(tiles.shape[1], bool) if known is None else tile(known.all(axis=0)).all(axis=(1, 2))
+    whole = (
+        np.ones(tiles.shape[1], bool) if known is None else tile(known.all(axis=0)).all(axis=(1, 2))
+    )
     if np.count_nonzero(whole) < max(_FEWEST_BLOCKS, len(whole) // 50):
         return from_differences(channels, known, basis)
     tiles = tiles if known is None else tiles[:, whole]
@@ -96,7 +100,9 @@ def _undamaged(tiles: Array) -> Array:
     if np.count_nonzero(alive & unclipped) >= max(_FEWEST_BLOCKS, np.count_nonzero(alive) // 4):
         return alive & unclipped
     # Where most is flat, and the rest is rare or flat in patches, that is a drawing's edges.
-    drawing = alive.mean() < 1 / 12 or (alive.mean() < 2 / 3 and steps[0][:, alive].any(axis=0).mean() < 0.7)
+    drawing = alive.mean() < 1 / 12 or (
+        alive.mean() < 2 / 3 and steps[0][:, alive].any(axis=0).mean() < 0.7
+    )
     return np.ones_like(alive) if drawing else alive
 
 
@@ -162,7 +168,9 @@ def _trend(energy: Array, brightness: Array) -> Noise:
     mean, slope = float(brightness.mean()), float(line.deriv()(0))
     brightest = brightness.max() if slope > 0 else centres[-1]
     observed = float(centres[0]), float(brightest)
-    return replace(constant, slope=slope / max(line(mean), fitted.min()), brightness=mean, observed=observed)
+    return replace(
+        constant, slope=slope / max(line(mean), fitted.min()), brightness=mean, observed=observed
+    )
 
 
 def from_differences(channels: Array, known: Array | None, basis: Array | None) -> list[Noise]:
@@ -175,7 +183,9 @@ def from_differences(channels: Array, known: Array | None, basis: Array | None) 
 
 def on_graph(graph: Graph, channels: Array, known: Array | None) -> list[Noise]:
     """White noise, from how far each node lies from the mean of its neighbours."""
-    values = (channels if known is None else np.where(known, channels, np.nan)).reshape(len(channels), -1)
+    values = (channels if known is None else np.where(known, channels, np.nan)).reshape(
+        len(channels), -1
+    )
     linked = graph.degrees > 0
     degrees = graph.degrees[linked]
     gain = np.sqrt(1 + graph.at_nodes(np.square(graph.weights))[linked] / degrees**2)
@@ -184,14 +194,20 @@ def on_graph(graph: Graph, channels: Array, known: Array | None) -> list[Noise]:
     noises = []
     for residual, change in zip(residuals, changes, strict=True):
         # A jump spoils the residual of every node beside it, and a slope spoils every change.
-        levels = [robust_deviation(each[np.isfinite(each)]) for each in (residual, change) if np.isfinite(each).any()]
+        levels = [
+            robust_deviation(each[np.isfinite(each)])
+            for each in (residual, change)
+            if np.isfinite(each).any()
+        ]
         noises.append(Noise.white(min(levels, default=0.0)))
     return noises
 
 
 def _median_deviation(values: Array) -> float:
     for order, gain in ((2, math.sqrt(6)), (1, math.sqrt(2))):
-        changes = np.concatenate([np.diff(values, order, axis).ravel() for axis in range(values.ndim)])
+        changes = np.concatenate(
+            [np.diff(values, order, axis).ravel() for axis in range(values.ndim)]
+        )
         changes = changes[np.isfinite(changes)]
         if len(changes) >= 8:
             return robust_deviation(changes) / gain

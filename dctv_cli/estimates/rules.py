@@ -33,7 +33,9 @@ def gaussian_weight(sigma: float, setting: Setting) -> float:
     return sigma**2 / max(slope, 1e-9) * setting.passed**0.55 * setting.density**0.35
 
 
-def for_real_noise(amount: float, noises: Sequence[Noise], chroma: bool, patch: bool = False) -> float:
+def for_real_noise(
+    amount: float, noises: Sequence[Noise], chroma: bool, patch: bool = False
+) -> float:
     """A weight or a patch filter's sigma, raised for what a Gaussian of these rings leaves out.
 
     Few photons give lone bright pixels, and a camera's blotches go on beyond the coarsest ring,
@@ -60,9 +62,15 @@ def typical_slope(sigma: float) -> float:
 def passed(psfs: Sequence[Array], precisions: Sequence[float]) -> float:
     if not psfs:
         return math.hypot(*precisions)
-    frame = [1 if size == 1 else max(2 * size, 32) for size in np.max([psf.shape for psf in psfs], axis=0)]
+    frame = [
+        1 if size == 1 else max(2 * size, 32)
+        for size in np.max([psf.shape for psf in psfs], axis=0)
+    ]
     axes = range(len(frame))
-    power = sum(np.abs(factor * np.fft.fftn(psf, frame, axes)) ** 2 for psf, factor in zip(psfs, precisions, strict=True))
+    power = sum(
+        np.abs(factor * np.fft.fftn(psf, frame, axes)) ** 2
+        for psf, factor in zip(psfs, precisions, strict=True)
+    )
     return float(np.sqrt(power).mean())
 
 

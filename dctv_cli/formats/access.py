@@ -29,4 +29,6 @@ def explained(what: str) -> Iterator[None]:
         if isinstance(error, OSError) and error.errno:
             raise InputError(f"cannot read it: {error.strerror}") from error
         cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(f"the {what} is damaged or truncated ({cause}); try a fresh copy") from error
+        raise InputError(
+            f"the {what} is damaged or truncated ({cause}); try a fresh copy"
+        ) from error

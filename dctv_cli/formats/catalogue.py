@@ -30,7 +30,9 @@ class Format(NamedTuple):
 
 
 _RAW_SUFFIXES = "dng nef nrw cr2 cr3 crw arw srf sr2 orf rw2 raf pef srw 3fr iiq erf kdc mrw x3f"
-_RAW_SIGNATURE = rb"II\*\x00.{4}CR|....ftypcrx |IIR[OS]|MMOR|IIU\x00|FUJIFILM|\x00MRM|FOVb|II.{4}HEAPCCDR"
+_RAW_SIGNATURE = (
+    rb"II\*\x00.{4}CR|....ftypcrx |IIR[OS]|MMOR|IIU\x00|FUJIFILM|\x00MRM|FOVb|II.{4}HEAPCCDR"
+)
 
 FORMATS = {
     each.name: each
@@ -80,7 +82,11 @@ def identify(path: Path) -> Format:
     named = by_suffix(path)
     for each in FORMATS.values():
         if each.signature and re.match(each.signature, head, re.DOTALL):
-            return each if each.name != "tiff" or not each.module.is_raw(path, named) else FORMATS["raw"]
+            return (
+                each
+                if each.name != "tiff" or not each.module.is_raw(path, named)
+                else FORMATS["raw"]
+            )
     if len(head) > 84 and path.stat().st_size == 84 + 50 * int.from_bytes(head[80:84], "little"):
         return FORMATS["stl"]
     if named and (named.is_mesh or named.name in ("csv", "raw")):
@@ -89,4 +95,6 @@ def identify(path: Path) -> Format:
         return FORMATS["obj"]
     if path.suffix.lower() in (".txt", ".dat", "") and re.search(rb"\d\x00?[\s,;]", head):
         return FORMATS["csv"]
-    raise InputError("it is not an image, mesh or table that dctv reads; `dctv --help` lists the formats")
+    raise InputError(
+        "it is not an image, mesh or table that dctv reads; `dctv --help` lists the formats"
+    )

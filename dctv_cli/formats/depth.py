@@ -30,7 +30,9 @@ class Depth:
         if self.dtype.itemsize > 2:  # the top of a wide type is no float, and would wrap around
             values, high = values.astype(np.float64), np.nextafter(float(high) + 1, 0)
         if self.wary and not (values.min() >= low - 0.05 * high and values.max() <= 1.05 * high):
-            warn(f"values outside 0 to 1, or NaN, are clipped to fit {self.dtype}; write .tif to keep them")
+            warn(
+                f"values outside 0 to 1, or NaN, are clipped to fit {self.dtype}; write .tif to keep them"
+            )
         return np.fmin(np.fmax(np.rint(values), low), high).astype(self.dtype)
 
 
@@ -44,23 +46,41 @@ def white_of(picture: Picture) -> float:
 def choose_depth(source: Picture, target: Format, asked: str | None) -> Depth:
     """The input's type where the format has it, else the nearest that it has."""
     capacity = target.module.CAPACITY
-    came = np.dtype(np.uint16) if source.develop else np.dtype(source.values.dtype).newbyteorder("=")
+    came = (
+        np.dtype(np.uint16) if source.develop else np.dtype(source.values.dtype).newbyteorder("=")
+    )
     came = np.dtype(np.float32) if came.kind == "b" else came
     offered = [name for name in capacity.dtypes if name != "uint12"]
     if asked:
-        wanted = np.dtype(came if asked == "float" and came == np.float64 and "float32" not in offered[-1:] else _DEPTHS[asked])
+        wanted = np.dtype(
+            came
+            if asked == "float" and came == np.float64 and "float32" not in offered[-1:]
+            else _DEPTHS[asked]
+        )
         if offered and wanted.name not in offered:
             raise OptionError(f"{target.title} cannot hold --depth {asked}; write .tif")
-    elif not offered or came.name in offered or (source.white == 4095 and "uint12" in capacity.dtypes):
+    elif (
+        not offered
+        or came.name in offered
+        or (source.white == 4095 and "uint12" in capacity.dtypes)
+    ):
         if source.white and "white" not in capacity.keeps and "uint12" not in capacity.dtypes:
             bits = source.white.bit_length()
-            warn(f"{bits}-bit values are kept as they are in 16 bits; --depth 16 stretches them to white")
+            warn(
+                f"{bits}-bit values are kept as they are in 16 bits; --depth 16 stretches them to white"
+            )
         return Depth(came, source.white)
     else:
-        roomy = [name for name in offered if np.dtype(name).itemsize >= came.itemsize and (came.kind != "f" or name[0] == "f")]
+        roomy = [
+            name
+            for name in offered
+            if np.dtype(name).itemsize >= came.itemsize and (came.kind != "f" or name[0] == "f")
+        ]
         wanted = np.dtype(roomy[0] if roomy else offered[-1])
         if not np.can_cast(came, wanted):
-            warn(f"{target.title} cannot hold {came}, so {wanted} is written; .tif keeps every type")
+            warn(
+                f"{target.title} cannot hold {came}, so {wanted} is written; .tif keeps every type"
+            )
     low = np.iinfo(came).min if came.kind == "i" else 0
     white = 1 if wanted.kind == "f" else np.iinfo(wanted).max
     return Depth(wanted, None, low, white / (white_of(source) - low), wary=came.kind == "f")

@@ -25,7 +25,11 @@ class DiskArray:
     @classmethod
     def create(cls, path: Path, shape: tuple[int, ...], dtype: np.dtype) -> "DiskArray":
         """A `.npy` file. Its room is claimed now, since a map on a full disk kills the process."""
-        header = {"descr": np.lib.format.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
+        header = {
+            "descr": np.lib.format.dtype_to_descr(dtype),
+            "fortran_order": False,
+            "shape": shape,
+        }
         with path.open("wb") as file:
             np.lib.format.write_array_header_1_0(file, header)
             array = cls(path.absolute(), shape, dtype, file.tell())
@@ -58,4 +62,6 @@ class DiskArray:
         return self[...]
 
     def _map(self, mode: Any) -> Array:
-        return np.memmap(self.path, self.stored, mode, self.offset, self.shape, "F" if self.fortran else "C")
+        return np.memmap(
+            self.path, self.stored, mode, self.offset, self.shape, "F" if self.fortran else "C"
+        )

@@ -39,7 +39,9 @@ def _find(exif: bytes) -> tuple[int, str] | None:
     order = "<" if exif.startswith(b"II") else ">"
     try:
         (start,) = struct.unpack_from(order + "I", exif, 4)
-        for at in range(start + 2, start + 2 + 12 * struct.unpack_from(order + "H", exif, start)[0], 12):
+        for at in range(
+            start + 2, start + 2 + 12 * struct.unpack_from(order + "H", exif, start)[0], 12
+        ):
             tag, kind, _, _ = struct.unpack_from(order + "HHII", exif, at)
             if tag == _ORIENTATION:
                 return at + 8, order + ("I" if kind == 4 else "H")

@@ -12,7 +12,18 @@ from dctv_cli.errors import InputError
 from dctv_cli.formats.picture import Capacity, Picture, Reading, optional
 
 CAPACITY = Capacity(
-    ("int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"),
+    (
+        "int8",
+        "uint8",
+        "int16",
+        "uint16",
+        "int32",
+        "uint32",
+        "int64",
+        "uint64",
+        "float32",
+        "float64",
+    ),
     keeps=("alpha", "white", "nodata", "FITS header"),
     series=True,
 )
@@ -29,7 +40,10 @@ def read(path: Path, reading: Reading) -> list[Picture]:
                 continue
             reading.check(unit.shape)
             place = unit.fileinfo()
-            if not isinstance(unit, fits.CompImageHDU) and place["datLoc"] + unit.size > path.stat().st_size:
+            if (
+                not isinstance(unit, fits.CompImageHDU)
+                and place["datLoc"] + unit.size > path.stat().st_size
+            ):
                 raise InputError("the FITS file is truncated")
             values = unit.data.astype(unit.data.dtype.newbyteorder("="))
             blank = unit.header.get("BLANK") if values.dtype.kind in "ui" else None
@@ -37,7 +51,9 @@ def read(path: Path, reading: Reading) -> list[Picture]:
             kept = {"header": unit.header.copy(), "before": others, "after": []}
             axes = _axes(values.shape, unit.header)
             colour = "rgb" if "C" in axes and len(values) == 3 else "other"
-            pictures.append(Picture(values, axes, colour, nodata=nodata, native={"FITS header": kept}))
+            pictures.append(
+                Picture(values, axes, colour, nodata=nodata, native={"FITS header": kept})
+            )
             others = []
     if not pictures:
         raise InputError("the FITS file holds no image")
@@ -53,12 +69,21 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
         units += kept.get("before", [])
         values, axes = np.asarray(picture.values), picture.axes or ""
         header = kept["header"].copy() if kept else fits.Header()
-        for stale in ("CHECKSUM", "DATASUM", "BSCALE", "BZERO", *["BLANK"] * (values.dtype.kind == "f")):
+        for stale in (
+            "CHECKSUM",
+            "DATASUM",
+            "BSCALE",
+            "BZERO",
+            *["BLANK"] * (values.dtype.kind == "f"),
+        ):
             header.remove(stale, ignore_missing=True)
         if axes.endswith("YXC"):  # FITS keeps colours as planes
             values, header["CTYPE3"] = np.moveaxis(values, -1, -3), "RGB"
         _rescale(header, values.shape)
-        units += [(fits.ImageHDU if units else fits.PrimaryHDU)(values, header), *kept.get("after", [])]
+        units += [
+            (fits.ImageHDU if units else fits.PrimaryHDU)(values, header),
+            *kept.get("after", []),
+        ]
     fits.HDUList(units).writeto(path, output_verify="silentfix+ignore")
 
 

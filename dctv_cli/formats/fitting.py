@@ -26,20 +26,35 @@ def check_shape(picture: Picture, target: Format) -> None:
     capacity, remedy = target.module.CAPACITY, "write .tif or .npy"
     for axis, name in {"Z": "slices", "T": "frames"}.items():
         if picture.length(axis) > 1 and axis not in capacity.axes:
-            raise InputError(f"{target.title} cannot hold its {picture.length(axis)} {name}; {remedy}")
+            raise InputError(
+                f"{target.title} cannot hold its {picture.length(axis)} {name}; {remedy}"
+            )
     channels = picture.length("C") - picture.alpha
-    if capacity.colours and channels not in (1, 3) and picture.colour != "cmyk" and picture.length("C") not in (2, 4):
+    if (
+        capacity.colours
+        and channels not in (1, 3)
+        and picture.colour != "cmyk"
+        and picture.length("C") not in (2, 4)
+    ):
         raise InputError(f"{target.title} cannot hold its {channels} channels; {remedy}")
     if target.name == "csv" and min(map(picture.length, "YXC")) > 1:
         raise InputError(f"a table cannot hold a picture in colour; {remedy}")
     if max(picture.length("Y"), picture.length("X")) > capacity.longest:
-        raise InputError(f"{target.title} cannot hold a side of over {capacity.longest} pixels; {remedy}")
+        raise InputError(
+            f"{target.title} cannot hold a side of over {capacity.longest} pixels; {remedy}"
+        )
 
 
 def fit(picture: Picture, target: Format) -> Picture:
     capacity = target.module.CAPACITY
-    lost = [words for name, words in _METADATA.items() if getattr(picture, name) and name not in capacity.keeps]
-    lost += [f"the {name}" for name in picture.native if name not in (*capacity.keeps, *_UNREMARKABLE)]
+    lost = [
+        words
+        for name, words in _METADATA.items()
+        if getattr(picture, name) and name not in capacity.keeps
+    ]
+    lost += [
+        f"the {name}" for name in picture.native if name not in (*capacity.keeps, *_UNREMARKABLE)
+    ]
     if capacity.colours:
         picture = _interleaved(picture)
         if picture.premultiplied:
@@ -51,7 +66,9 @@ def fit(picture: Picture, target: Format) -> Picture:
             warn(f"{target.title} cannot hold {picture.colour.upper()}, so it is converted to RGB")
             picture = _as_rgb(picture)
         if picture.length("C") == 1:
-            picture = replace(picture, values=picture.values[..., 0], axes=(picture.axes or "")[:-1])
+            picture = replace(
+                picture, values=picture.values[..., 0], axes=(picture.axes or "")[:-1]
+            )
     if lost:
         warn(f"{target.title} has no place for {', '.join(lost)}")
     return picture
@@ -62,17 +79,27 @@ def _interleaved(picture: Picture) -> Picture:
     axes = picture.axes or ""
     order = sorted(range(len(axes)), key=lambda at: "TZYXC".index(axes[at]))
     ours = "TYXC" if picture.length("T") > 1 else "YXC"
-    values = np.asarray(picture.values).transpose(order).reshape([picture.length(axis) for axis in ours])
+    values = (
+        np.asarray(picture.values).transpose(order).reshape([picture.length(axis) for axis in ours])
+    )
     if picture.colour != "other":
         return replace(picture, values=values, axes=ours)
     channels = values.shape[-1]
-    return replace(picture, values=values, axes=ours, colour="grey" if channels < 3 else "rgb", alpha=channels in (2, 4))
+    return replace(
+        picture,
+        values=values,
+        axes=ours,
+        colour="grey" if channels < 3 else "rgb",
+        alpha=channels in (2, 4),
+    )
 
 
 def _straightened(picture: Picture) -> Picture:
     values = picture.values.astype(np.float32)
     values[..., :-1] *= white_of(picture) / np.where(values[..., -1:] > 0, values[..., -1:], np.inf)
-    return replace(picture, values=Depth(picture.values.dtype, picture.white)(values), premultiplied=False)
+    return replace(
+        picture, values=Depth(picture.values.dtype, picture.white)(values), premultiplied=False
+    )
 
 
 def _as_rgb(picture: Picture) -> Picture:
@@ -85,7 +112,9 @@ def _as_rgb(picture: Picture) -> Picture:
     else:
         rgb = _printed(fractions, picture.icc)
     values = np.concatenate([rgb * white, picture.values[..., colours:]], axis=-1)
-    return replace(picture, values=Depth(picture.values.dtype, picture.white)(values), colour="rgb", icc=None)
+    return replace(
+        picture, values=Depth(picture.values.dtype, picture.white)(values), colour="rgb", icc=None
+    )
 
 
 def _printed(inks: Array, icc: bytes | None) -> Array:
@@ -94,6 +123,13 @@ def _printed(inks: Array, icc: bytes | None) -> Array:
         return (1 - inks[..., :3]) * (1 - inks[..., 3:])
     from PIL import Image, ImageCms
 
-    strip = Image.frombytes("CMYK", (inks.size // 4, 1), Depth(np.dtype(np.uint8))(255 * inks).tobytes())
-    seen = ImageCms.profileToProfile(strip, ImageCms.getOpenProfile(io.BytesIO(icc)), ImageCms.createProfile("sRGB"), outputMode="RGB")
+    strip = Image.frombytes(
+        "CMYK", (inks.size // 4, 1), Depth(np.dtype(np.uint8))(255 * inks).tobytes()
+    )
+    seen = ImageCms.profileToProfile(
+        strip,
+        ImageCms.getOpenProfile(io.BytesIO(icc)),
+        ImageCms.createProfile("sRGB"),
+        outputMode="RGB",
+    )
     return np.asarray(seen).reshape(*inks.shape[:-1], 3) / 255

@@ -13,7 +13,12 @@ from dctv_cli.formats.exif import PREFIX, upright
 from dctv_cli.formats.picture import Capacity, Picture, Reading
 
 CAPACITY = Capacity(
-    ("uint8", "uint12"), ("grey", "rgb", "cmyk"), "YXC", ("icc", "exif", "dpi", "XMP"), lossy=True, longest=65500
+    ("uint8", "uint12"),
+    ("grey", "rgb", "cmyk"),
+    "YXC",
+    ("icc", "exif", "dpi", "XMP"),
+    lossy=True,
+    longest=65500,
 )
 _QUALITY = 95
 _FRAME_HEADERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
@@ -34,7 +39,9 @@ def read(path: Path, reading: Reading) -> list[Picture]:
     with Image.open(path, formats=["JPEG"]) as image:
         if getattr(image, "n_frames", 1) > 1:
             warn("only the main picture is read, not the previews or other views stored with it")
-        facts = pillow.metadata(image) | ({"colour": "cmyk", "alpha": False} if image.mode == "CMYK" else {})
+        facts = pillow.metadata(image) | (
+            {"colour": "cmyk", "alpha": False} if image.mode == "CMYK" else {}
+        )
         # XMP may repeat the orientation, which would then be applied a second time.
         xmp = image.info.get("xmp")
         native = {"XMP": xmp} if xmp and image.getexif().get(0x0112, 1) == 1 else {}
@@ -52,8 +59,19 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
         return
     mode = {"grey": "L", "rgb": "RGB", "cmyk": "CMYK"}[picture.colour]
     image = Image.frombuffer(mode, values.shape[1::-1], values, "raw", mode, 0, 1)
-    facts = {"icc_profile": picture.icc, "exif": exif and PREFIX + exif, "dpi": picture.dpi, "xmp": picture.native.get("XMP")}
-    image.save(path, "JPEG", quality=quality or _QUALITY, subsampling=0, **{k: v for k, v in facts.items() if v})
+    facts = {
+        "icc_profile": picture.icc,
+        "exif": exif and PREFIX + exif,
+        "dpi": picture.dpi,
+        "xmp": picture.native.get("XMP"),
+    }
+    image.save(
+        path,
+        "JPEG",
+        quality=quality or _QUALITY,
+        subsampling=0,
+        **{k: v for k, v in facts.items() if v},
+    )
 
 
 def _deep(data: bytes, segments: list[tuple[int, bytes]], bits: int) -> Picture:
@@ -67,15 +85,22 @@ def _deep(data: bytes, segments: list[tuple[int, bytes]], bits: int) -> Picture:
     return Picture.flat(imagecodecs.jpeg8_decode(data), white=white, icc=icc or None, exif=exif)
 
 
-def _write_deep(path: Path, values: np.ndarray, icc: bytes | None, exif: bytes | None, quality: int) -> None:
+def _write_deep(
+    path: Path, values: np.ndarray, icc: bytes | None, exif: bytes | None, quality: int
+) -> None:
     import imagecodecs
 
     data = imagecodecs.jpeg8_encode(values, level=quality, subsampling="444", bitspersample=12)
     pieces = [(icc or b"")[at : at + _SEGMENT] for at in range(0, len(icc or b""), _SEGMENT)]
     added = [(0xE1, PREFIX + exif)] if exif else []
-    added += [(0xE2, _ICC + bytes([number, len(pieces)]) + piece) for number, piece in enumerate(pieces, 1)]
+    added += [
+        (0xE2, _ICC + bytes([number, len(pieces)]) + piece)
+        for number, piece in enumerate(pieces, 1)
+    ]
     after_jfif = 4 + struct.unpack_from(">H", data, 4)[0]
-    packed = b"".join(struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body for marker, body in added)
+    packed = b"".join(
+        struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body for marker, body in added
+    )
     path.write_bytes(data[:after_jfif] + packed + data[after_jfif:])
 
 

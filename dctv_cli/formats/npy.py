@@ -16,7 +16,9 @@ CAPACITY = Capacity(keeps=("alpha", "white", "premultiplied"))
 def read(path: Path, reading: Reading) -> list[Picture]:
     with path.open("rb") as file:
         early = np.lib.format.read_magic(file) == (1, 0)
-        header = np.lib.format.read_array_header_1_0 if early else np.lib.format.read_array_header_2_0
+        header = (
+            np.lib.format.read_array_header_1_0 if early else np.lib.format.read_array_header_2_0
+        )
         shape, fortran, dtype = header(file)
         array = DiskArray(path.absolute(), shape, dtype, file.tell(), fortran)
     if dtype.kind not in "buif":

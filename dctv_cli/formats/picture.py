@@ -78,7 +78,9 @@ class Reading:
         limit = self.max_pixels * (100 if streamed else 1)
         if pixels > limit:
             size = "x".join(map(str, shape))
-            raise InputError(f"its header says {size}, over the limit of {limit} pixels; raise --max-pixels")
+            raise InputError(
+                f"its header says {size}, over the limit of {limit} pixels; raise --max-pixels"
+            )
 
     def check_nodes(self, count: int) -> None:
         if count > self.max_nodes:
@@ -87,7 +89,9 @@ class Reading:
 
 def widened(values: Array, white: int) -> Array:
     """Fewer than 8 bits, as 8."""
-    return np.rint(np.arange(white + 1) * (255 / white)).astype(np.uint8)[values.clip(0, int(white))]
+    return np.rint(np.arange(white + 1) * (255 / white)).astype(np.uint8)[
+        values.clip(0, int(white))
+    ]
 
 
 def optional(module: str, extra: str, purpose: str) -> ModuleType:

@@ -28,7 +28,9 @@ def pixels(image: Any) -> Array:
         return np.asarray(image.convert("L"))
     if image.mode not in ("P", "PA"):
         return np.asarray(image)
-    return without_colour(np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB")))
+    return without_colour(
+        np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB"))
+    )
 
 
 def without_colour(values: Array) -> Array:

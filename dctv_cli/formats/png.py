@@ -19,7 +19,10 @@ CAPACITY = Capacity(
     "TYXC",
     ("alpha", "icc", "exif", "dpi", "durations", "PNG colour tags", "PNG text"),
 )
-_CARRIED = {"PNG colour tags": b"gAMA cHRM sRGB cICP".split(), "PNG text": b"tEXt zTXt iTXt".split()}
+_CARRIED = {
+    "PNG colour tags": b"gAMA cHRM sRGB cICP".split(),
+    "PNG text": b"tEXt zTXt iTXt".split(),
+}
 _INCH = 0.0254
 _HEADER = 33  # bytes, up to the end of the first chunk
 
@@ -38,12 +41,16 @@ def read(path: Path, reading: Reading) -> list[Picture]:
         raise InputError(f"its header says {height}x{width}, which so short a file cannot hold")
     values = _frames(path, data) if len(delays) > 1 else imagecodecs.png_decode(data)
 
-    native = {name: [chunk for chunk in chunks if chunk[0] in kinds] for name, kinds in _CARRIED.items()}
+    native = {
+        name: [chunk for chunk in chunks if chunk[0] in kinds] for name, kinds in _CARRIED.items()
+    }
     across, down, metric = struct.unpack(">IIB", first.get(b"pHYs", bytes(9)))
     picture = Picture.flat(
         values,
         frames=len(delays) > 1,
-        icc=zlib.decompressobj().decompress(first[b"iCCP"].partition(b"\0")[2][1:], 2**26) if b"iCCP" in first else None,
+        icc=zlib.decompressobj().decompress(first[b"iCCP"].partition(b"\0")[2][1:], 2**26)
+        if b"iCCP" in first
+        else None,
         exif=first.get(b"eXIf"),
         dpi=(across * _INCH, down * _INCH) if metric and across and down else None,
         durations=[1000 * n / (d or 100) for n, d in delays] if len(delays) > 1 else None,
@@ -62,14 +69,24 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
         data = imagecodecs.png_encode(values, level=2, filter=imagecodecs.PNG.FILTER.UP)
     added = [chunk for name in _CARRIED for chunk in picture.native.get(name, [])]
     if picture.icc:
-        added = [(b"iCCP", b"ICC\0\0" + zlib.compress(picture.icc)), *(c for c in added if c[0] != b"sRGB")]
+        added = [
+            (b"iCCP", b"ICC\0\0" + zlib.compress(picture.icc)),
+            *(c for c in added if c[0] != b"sRGB"),
+        ]
     if picture.exif:
         added.append((b"eXIf", picture.exif))
     if picture.dpi:
-        added.append((b"pHYs", struct.pack(">IIB", *(min(round(d / _INCH), 2**31 - 1) for d in picture.dpi), 1)))
+        added.append(
+            (
+                b"pHYs",
+                struct.pack(">IIB", *(min(round(d / _INCH), 2**31 - 1) for d in picture.dpi), 1),
+            )
+        )
     with path.open("wb") as file:
         file.write(data[:_HEADER] + b"".join(_packed(*chunk) for chunk in added))
-        file.write(_timed(data, picture.durations) if picture.durations else memoryview(data)[_HEADER:])
+        file.write(
+            _timed(data, picture.durations) if picture.durations else memoryview(data)[_HEADER:]
+        )
 
 
 def _frames(path: Path, data: bytes) -> np.ndarray:

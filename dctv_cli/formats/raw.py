@@ -11,7 +11,9 @@ from dctv_cli.formats.exif import turned
 from dctv_cli.formats.picture import Array, Picture, Reading, optional
 
 _ORIENTATIONS = {0: 1, 1: 2, 2: 4, 3: 3, 4: 5, 5: 8, 6: 6, 7: 7}  # from LibRaw's flips to EXIF's
-_XYZ_FROM_SRGB = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
+_XYZ_FROM_SRGB = np.array(
+    [[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]]
+)
 
 
 def read(path: Path, reading: Reading) -> list[Picture]:
@@ -33,7 +35,9 @@ def read(path: Path, reading: Reading) -> list[Picture]:
         if reading.linear:
             develop = functools.partial(_unbalanced, gains)
         else:
-            np.minimum(mosaic, white, out=mosaic)  # or a highlight, clipped in green alone, turns pink
+            np.minimum(
+                mosaic, white, out=mosaic
+            )  # or a highlight, clipped in green alone, turns pink
             develop = functools.partial(_rendered, _to_srgb(raw) / np.float32(white))
     pattern = "".join(letters[index] for index in colours[:2, :2].ravel())
     return [Picture(mosaic, "YX", "grey", pattern=pattern, develop=develop)]
@@ -46,11 +50,15 @@ def _check_layout(raw: Any) -> None:
     elif raw.raw_pattern is None or raw.num_colors == 1:
         layout = "monochrome"
     elif raw.raw_pattern.shape != (2, 2):
-        layout = "X-Trans" if raw.raw_pattern.shape == (6, 6) else "{}x{}".format(*raw.raw_pattern.shape)
+        layout = (
+            "X-Trans" if raw.raw_pattern.shape == (6, 6) else "{}x{}".format(*raw.raw_pattern.shape)
+        )
     else:
         layout = "".join(letters[index] for index in raw.raw_pattern.ravel())
     if layout not in ("RGGB", "BGGR", "GRBG", "GBRG"):
-        raise InputError(f"its sensor's layout is {layout}, and only 2x2 Bayer patterns are handled")
+        raise InputError(
+            f"its sensor's layout is {layout}, and only 2x2 Bayer patterns are handled"
+        )
 
 
 def _blacks(raw: Any) -> Array:

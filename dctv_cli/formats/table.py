@@ -17,7 +17,11 @@ def read(path: Path, reading: Reading) -> list[Picture]:
     reading.check_nodes(len(table.values))
     values = table.values[:, 0] if table.values.shape[1] == 1 else table.values
     native: dict[str, object] = {"table style": (table.separator, table.decimal_comma)}
-    return [Picture(values, None, native=native | ({"column names": table.header} if table.header else {}))]
+    return [
+        Picture(
+            values, None, native=native | ({"column names": table.header} if table.header else {})
+        )
+    ]
 
 
 def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
@@ -26,7 +30,11 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     separator, decimal_comma = picture.native.get("table style", (",", False))
     names = picture.native.get("column names", [])
     with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, delimiter="\t" if path.suffix.lower() == ".tsv" else separator, lineterminator="\n")
+        writer = csv.writer(
+            file,
+            delimiter="\t" if path.suffix.lower() == ".tsv" else separator,
+            lineterminator="\n",
+        )
         if len(names) == rows.shape[1]:
             writer.writerow(map(as_cell, names))
         cells = rows.astype(str)

@@ -40,22 +40,34 @@ def read_table(path: Path) -> Table:
 
     first = next((at for at, row in enumerate(rows[:12]) if _is_data(row)), None)
     if first is None:
-        raise InputError("no row of numbers was found; separate columns by commas, semicolons or spaces")
+        raise InputError(
+            "no row of numbers was found; separate columns by commas, semicolons or spaces"
+        )
     body, places = rows[first:], [number for number, _ in numbered[first:]]
     width = max(map(_filled, body))
     commonest = Counter(map(len, body)).most_common(1)[0][0]
     for row, place in zip(body, places, strict=True):
         if len(row) < width:
             odd = next(p for r, p in zip(body, places, strict=True) if len(r) != commonest)
-            raise InputError(f"line {odd if commonest < width else place} does not have {commonest} columns like the rest")
-    header = rows[first - 1][:width] if first and _filled(rows[first - 1]) <= width <= len(rows[first - 1]) else []
+            raise InputError(
+                f"line {odd if commonest < width else place} does not have {commonest} columns like the rest"
+            )
+    header = (
+        rows[first - 1][:width]
+        if first and _filled(rows[first - 1]) <= width <= len(rows[first - 1])
+        else []
+    )
     values = _numbers([row[:width] for row in body], places)
     return Table(values, places, [name.strip(_SPACES) for name in header], separator, decimal_comma)
 
 
 def _dialect(lines: list[str]) -> tuple[str, bool]:
     """The separator, and whether a comma is a decimal point."""
-    body = [line.strip(" ") for line in lines if not re.search(r"[b-df-hj-mo-z]{2}", line, re.IGNORECASE)] or lines
+    body = [
+        line.strip(" ")
+        for line in lines
+        if not re.search(r"[b-df-hj-mo-z]{2}", line, re.IGNORECASE)
+    ] or lines
     commas = any(re.search(r"\d,\d", line) for line in body)
     for separator in ";\t|":
         if 2 * sum(separator in line for line in body) > len(body):
@@ -65,17 +77,29 @@ def _dialect(lines: list[str]) -> tuple[str, bool]:
     # One column with decimal commas looks like two of integers, until a row has no fraction,
     # a fraction starts with 0, or the header names a single column.
     if commas and all(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", line) for line in body[1:]):
-        alone = "," not in lines[0] and len(lines) > 1 and "," in lines[1] and not re.search(r"\s", lines[0].strip())
+        alone = (
+            "," not in lines[0]
+            and len(lines) > 1
+            and "," in lines[1]
+            and not re.search(r"\s", lines[0].strip())
+        )
         fractions = sum("," in line for line in body)
-        if any(re.search(r",0\d", line) for line in body) or (alone and re.search(r",\d{3}", "".join(body))) or (
-            1 < len(body) - fractions
+        if (
+            any(re.search(r",0\d", line) for line in body)
+            or (alone and re.search(r",\d{3}", "".join(body)))
+            or (len(body) - fractions > 1)
         ):
             return ";", True
     return ",", any(re.search(r'"[-+]?\d+,\d+[^",]*"', line) for line in body)
 
 
 def _split(lines: list[str], separator: str) -> list[list[str]]:
-    return [next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else line.split(separator) for line in lines]
+    return [
+        next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        if '"' in line
+        else line.split(separator)
+        for line in lines
+    ]
 
 
 def _filled(row: list[str]) -> int:
@@ -97,7 +121,9 @@ def _number(cell: str) -> float | None:
 def _is_data(row: list[str]) -> bool:
     """A header has no number, or it would be a row with a fault in it."""
     numbers = [_number(cell) for cell in row if cell.strip(_SPACES)]
-    return any(number is not None for number in numbers) and (None not in numbers or numbers[0] is not None)
+    return any(number is not None for number in numbers) and (
+        None not in numbers or numbers[0] is not None
+    )
 
 
 def _numbers(rows: list[list[str]], places: list[int]) -> Array:

@@ -20,7 +20,14 @@ from dctv_cli.formats.tiff_writing import CAPACITY, write
 __all__ = ["CAPACITY", "is_raw", "read", "write"]
 
 _WHITE_IS_ZERO, _PALETTE, _YCBCR = 0, 3, 6
-_COLOURS = {0: ("grey", 1), 1: ("grey", 1), 2: ("rgb", 3), 5: ("cmyk", 4), 6: ("rgb", 3), 8: ("lab", 3)}
+_COLOURS = {
+    0: ("grey", 1),
+    1: ("grey", 1),
+    2: ("rgb", 3),
+    5: ("cmyk", 4),
+    6: ("rgb", 3),
+    8: ("lab", 3),
+}
 _DNG_VERSION, _MAKE, _ORIENTATION = 50706, 271, 274
 _JPEG = (6, 7, 34892)
 
@@ -32,7 +39,9 @@ def is_raw(path: Path, named: Format | None) -> bool:
     try:
         with tifffile.TiffFile(path) as file:
             tags = file.pages.first.tags
-            return _DNG_VERSION in tags or (named is not None and named.name == "raw" and _MAKE in tags)
+            return _DNG_VERSION in tags or (
+                named is not None and named.name == "raw" and _MAKE in tags
+            )
     except Exception:  # reading it will tell what is wrong
         return False
 
@@ -48,10 +57,15 @@ def read(path: Path, reading: Reading) -> list[Picture]:
 def _check_whole(file: Any) -> None:
     """tifffile would fill what is missing with zeros, or stop at the last page it can find."""
     handle, pages = file.filehandle, [page for page in file.pages if page is not None]
-    ends = (o + n for page in pages for o, n in zip(page.dataoffsets, page.databytecounts, strict=False))
+    ends = (
+        o + n for page in pages for o, n in zip(page.dataoffsets, page.databytecounts, strict=False)
+    )
     handle.seek(file.pages.next_page_offset)
     following = handle.read(file.tiff.offsetsize)
-    if max(ends, default=0) > handle.size or int.from_bytes(following, "little" if file.byteorder == "<" else "big") >= handle.size:
+    if (
+        max(ends, default=0) > handle.size
+        or int.from_bytes(following, "little" if file.byteorder == "<" else "big") >= handle.size
+    ):
         raise InputError("the TIFF file is truncated")
 
 
@@ -63,14 +77,22 @@ def _series(path: Path, file: Any, index: int, reading: Reading) -> Picture:
     photometric, bits = int(page.photometric), np.max(page.bitspersample)
     colour, samples = _COLOURS.get(photometric, ("other", page.samplesperpixel))
     orientation = page.tags.valueof(_ORIENTATION)
-    as_stored = photometric not in (_WHITE_IS_ZERO, _PALETTE, 8) and bits >= 8 and orientation in (None, 1)
+    as_stored = (
+        photometric not in (_WHITE_IS_ZERO, _PALETTE, 8) and bits >= 8 and orientation in (None, 1)
+    )
     if photometric == _YCBCR and page.compression not in _JPEG:
         values, axes = _through_pillow(path, series, reading), "YXS"
     else:
         values, axes = _stored(path, series, reading, as_stored), series.axes
 
-    white = int(2**bits - 1) if values.dtype.kind == "u" and 8 < bits < 8 * values.dtype.itemsize else None
-    if photometric == _PALETTE and not file.is_imagej:  # ImageJ's palette is only a way to show counts
+    white = (
+        int(2**bits - 1)
+        if values.dtype.kind == "u" and 8 < bits < 8 * values.dtype.itemsize
+        else None
+    )
+    if (
+        photometric == _PALETTE and not file.is_imagej
+    ):  # ImageJ's palette is only a way to show counts
         values, axes, colour = _looked_up(values, axes, page.colormap)
     elif bits < 8:
         values = widened(values.view(np.uint8), 2**bits - 1)
@@ -84,12 +106,19 @@ def _series(path: Path, file: Any, index: int, reading: Reading) -> Picture:
     extras = [int(each) for each in page.extrasamples]
     alpha = page.samplesperpixel == samples + 1 and extras[-1:] in ([1], [2])
     axes = _our_axes(axes)
-    plain = photometric == _PALETTE or (page.samplesperpixel == samples + alpha and ("C" in axes) == (page.samplesperpixel > 1))
+    plain = photometric == _PALETTE or (
+        page.samplesperpixel == samples + alpha and ("C" in axes) == (page.samplesperpixel > 1)
+    )
     picture = Picture(
         values, axes, colour if plain else "other", alpha, alpha and extras[-1] == 1, white,
         **metadata(path, file, index),
     )  # fmt: skip
-    picture.native["TIFF layout"] = {"planar": page.planarconfig == 2, "photometric": colour, "extras": extras, "inverted": inverted}
+    picture.native["TIFF layout"] = {
+        "planar": page.planarconfig == 2,
+        "photometric": colour,
+        "extras": extras,
+        "inverted": inverted,
+    }
     return upright(picture, orientation) if orientation else picture
 
 
@@ -98,8 +127,14 @@ def _stored(path: Path, series: Any, reading: Reading, lazily: bool) -> Array:
     if series.dtype.kind not in "buif":
         raise InputError(f"it must hold real numbers, not {series.dtype}")
     reading.check(series.shape, streamed=lazily)
-    if size > 2**24 + 2**15 * path.stat().st_size and series.parent is page.parent and not series.is_multifile:
-        raise InputError(f"its header says {'x'.join(map(str, series.shape))}, which so short a file cannot hold")
+    if (
+        size > 2**24 + 2**15 * path.stat().st_size
+        and series.parent is page.parent
+        and not series.is_multifile
+    ):
+        raise InputError(
+            f"its header says {'x'.join(map(str, series.shape))}, which so short a file cannot hold"
+        )
     if lazily and series.dataoffset is not None and page.parent.filehandle.name == path.name:
         stored = series.dtype.newbyteorder(page.parent.byteorder)
         return DiskArray(path.absolute(), series.shape, stored, series.dataoffset).whole()
@@ -115,7 +150,9 @@ def _unpacked(series: Any, spool: Path) -> DiskArray:
     _, _, height, width, _ = shaped = series.keyframe.shaped
     by_page = replace(array, shape=(len(series), *shaped))
     for number, page in enumerate(series):
-        for piece, (plane, z, y, x, _), _ in page.segments(maxworkers=1, buffersize=2**24) if page else ():
+        for piece, (plane, z, y, x, _), _ in (
+            page.segments(maxworkers=1, buffersize=2**24) if page else ()
+        ):
             if piece is not None:
                 piece = piece[: shaped[1] - z, : height - y, : width - x]
                 window = (slice(at, at + n) for at, n in zip((z, y, x), piece.shape, strict=False))

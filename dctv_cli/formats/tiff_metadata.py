@@ -35,14 +35,22 @@ def metadata(path: Path, file: Any, index: int) -> dict[str, Any]:
         facts["unit"] = pixels.get("PhysicalSizeXUnit", "µm")
         kept = {key: pixels[key] for key in ("TimeIncrement", "TimeIncrementUnit") if key in pixels}
         names = [channel.get("Name") for channel in _listed(pixels.get("Channel", []))]
-        facts["native"]["OME metadata"] = kept | ({"Channel": {"Name": names}} if names and all(names) else {})
+        facts["native"]["OME metadata"] = kept | (
+            {"Channel": {"Name": names}} if names and all(names) else {}
+        )
     elif file.is_imagej:
         told = file.imagej_metadata
         if "spacing" in told or "unit" in told:
-            facts["spacing"] = {"Z": abs(float(told.get("spacing", 1))) or 1.0, "Y": 1 / (down or 1), "X": 1 / (across or 1)}
+            facts["spacing"] = {
+                "Z": abs(float(told.get("spacing", 1))) or 1.0,
+                "Y": 1 / (down or 1),
+                "X": 1 / (across or 1),
+            }
             facts["unit"] = str(told.get("unit", "pixel")).replace("\\u00B5", "µ")
         facts["native"]["ImageJ metadata"] = {key: told[key] for key in _IMAGEJ_KEPT if key in told}
-    elif file.is_shaped and isinstance(spacing := file.shaped_metadata[index].get("voxel_size"), dict):
+    elif file.is_shaped and isinstance(
+        spacing := file.shaped_metadata[index].get("voxel_size"), dict
+    ):
         facts |= {"spacing": spacing, "unit": file.shaped_metadata[index].get("unit")}
     return facts
 
@@ -53,12 +61,17 @@ def _listed(value: Any) -> list[Any]:
 
 def _exif(path: Path, page: Any) -> bytes | None:
     """In the form that other formats carry."""
-    if page.index or not any(code in page.tags for code in (*EXIF_DIRECTORIES, 271, 272, 315, 33432)):
+    if page.index or not any(
+        code in page.tags for code in (*EXIF_DIRECTORIES, 271, 272, 315, 33432)
+    ):
         return None
     from PIL import Image
 
     theirs, ours = Image.Exif(), Image.Exif()
-    with path.open("rb") as file, contextlib.suppress(Exception):  # damaged EXIF is no reason to fail
+    with (
+        path.open("rb") as file,
+        contextlib.suppress(Exception),
+    ):  # damaged EXIF is no reason to fail
         theirs.bigtiff, theirs.endian = page.parent.is_bigtiff, page.parent.byteorder
         theirs.load_from_fp(file, page.offset)
         ours.update({code: theirs[code] for code in DESCRIPTIVE_TAGS if code in theirs})

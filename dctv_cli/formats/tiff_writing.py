@@ -31,17 +31,33 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     flavour = _flavour(path, pictures)
     big = sum(math.prod(p.values.shape) * p.values.dtype.itemsize for p in pictures) > 2**32 - 2**25
     directories = {} if big else _exif_directories(pictures[0].exif)
-    with tifffile.TiffWriter(path, bigtiff=big and flavour != "imagej", byteorder="<", imagej=flavour == "imagej", ome=flavour == "ome") as file:
+    with tifffile.TiffWriter(
+        path,
+        bigtiff=big and flavour != "imagej",
+        byteorder="<",
+        imagej=flavour == "imagej",
+        ome=flavour == "ome",
+    ) as file:
         for picture in pictures:
             options = _layout(picture) | _description(picture, flavour)
-            options["extratags"] = _extra_tags(picture, directories if picture is pictures[0] else {})
+            options["extratags"] = _extra_tags(
+                picture, directories if picture is pictures[0] else {}
+            )
             values = _encoded(picture)
             if isinstance(values, np.ndarray) or values.shape == (values.shape[0],):
                 file.write(np.atleast_2d(values), **options)
             else:
-                tiled = flavour != "imagej" and min(picture.length("Y"), picture.length("X")) > _TILE
+                tiled = (
+                    flavour != "imagej" and min(picture.length("Y"), picture.length("X")) > _TILE
+                )
                 pieces = _pieces(values, picture.axes or "", tiled)
-                file.write(pieces, shape=values.shape, dtype=values.dtype, tile=(_TILE,) * 2 if tiled else None, **options)
+                file.write(
+                    pieces,
+                    shape=values.shape,
+                    dtype=values.dtype,
+                    tile=(_TILE,) * 2 if tiled else None,
+                    **options,
+                )
     if directories:
         _attach(path, directories)
     elif big and pictures[0].exif:
@@ -54,7 +70,11 @@ def _flavour(path: Path, pictures: list[Picture]) -> str:
     standard = all(len(set(own := _their_axes(p))) == len(own) and "YX" in own for p in pictures)
     in_order = axes == "".join(axis for axis in "TZCYXS" if axis in axes)
     imagej = standard and in_order and len(pictures) == 1 and not first.alpha
-    imagej &= (dtype, first.colour) == ("uint8", "rgb") if "S" in axes else dtype in ("uint8", "uint16", "float32")
+    imagej &= (
+        (dtype, first.colour) == ("uint8", "rgb")
+        if "S" in axes
+        else dtype in ("uint8", "uint16", "float32")
+    )
     ome = standard and dtype not in ("float16", "int64", "uint64")
     if ome and (".ome." in path.name.lower() or "OME metadata" in first.native):
         return "ome"
@@ -79,7 +99,11 @@ def _layout(picture: Picture) -> dict[str, Any]:
     channels = picture.length("C")
     colour = came.get("photometric") if picture.colour == "other" else picture.colour
     photometric, samples = _PHOTOMETRICS.get(colour, ("minisblack", 1))
-    extras = came["extras"] if len(came.get("extras", ())) == channels - samples > 1 else [0] * (channels - samples)
+    extras = (
+        came["extras"]
+        if len(came.get("extras", ())) == channels - samples > 1
+        else [0] * (channels - samples)
+    )
     if picture.alpha:
         extras = [*extras[:-1], 1 if picture.premultiplied else 2]
     planes = "contig" if axes.endswith("S") else "separate"
@@ -94,7 +118,13 @@ def _description(picture: Picture, flavour: str) -> dict[str, Any]:
         options |= {"resolution": picture.dpi, "resolutionunit": "inch"}
     if flavour == "ome":
         told |= picture.native.get("OME metadata", {})
-        unit = {"um": "µm", "micron": "µm", "micrometer": "µm", "nanometer": "nm", "millimeter": "mm"}.get(unit, unit)
+        unit = {
+            "um": "µm",
+            "micron": "µm",
+            "micrometer": "µm",
+            "nanometer": "nm",
+            "millimeter": "mm",
+        }.get(unit, unit)
         for axis, size in spacing.items():
             told |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": unit}
     elif flavour == "imagej":
@@ -112,7 +142,9 @@ def _encoded(picture: Picture) -> Array:
     if picture.colour != "lab" or picture.values.dtype.kind != "u":
         return picture.values
     values = np.array(picture.values)
-    np.moveaxis(values, (picture.axes or "").index("C"), 0)[1:3] ^= values.dtype.type(1 << (8 * values.itemsize - 1))
+    np.moveaxis(values, (picture.axes or "").index("C"), 0)[1:3] ^= values.dtype.type(
+        1 << (8 * values.itemsize - 1)
+    )
     return values
 
 
@@ -123,15 +155,24 @@ def _pieces(values: Array, axes: str, tiled: bool) -> Iterator[Array]:
     for page in np.ndindex(values.shape[:rows_at]):
         if not tiled:
             yield values[page]
-        for y, x in itertools.product(range(0, height, _TILE), range(0, width, _TILE)) if tiled else ():
+        for y, x in (
+            itertools.product(range(0, height, _TILE), range(0, width, _TILE)) if tiled else ()
+        ):
             yield values[(*page, slice(y, y + _TILE), slice(x, x + _TILE))]
 
 
 def _extra_tags(picture: Picture, directories: dict[int, Any]) -> list[tuple]:
     extra: list[tuple] = [(code - _PLACEHOLDER, 4, 1, 0, True) for code in directories]
     if picture.exif:
-        texts = {code: text for code, text in _parsed(picture.exif).items() if code in tags.DESCRIPTIVE_TAGS}
-        extra += [(code, 2, None, str(text).encode(errors="replace"), True) for code, text in texts.items()]
+        texts = {
+            code: text
+            for code, text in _parsed(picture.exif).items()
+            if code in tags.DESCRIPTIVE_TAGS
+        }
+        extra += [
+            (code, 2, None, str(text).encode(errors="replace"), True)
+            for code, text in texts.items()
+        ]
     if picture.nodata is not None:
         extra.append((tags.NODATA, 2, None, f"{picture.nodata:.17g}", True))
     if place := picture.native.get("georeference"):
@@ -166,7 +207,9 @@ def _exif_directories(exif: bytes | None) -> dict[int, Any]:
     for code in tags.EXIF_DIRECTORIES:
         directory = ImageFileDirectory_v2(prefix=b"II", group=code)
         try:
-            directory.update({tag: value for tag, value in parsed.get_ifd(code).items() if tag != 0xA005})
+            directory.update(
+                {tag: value for tag, value in parsed.get_ifd(code).items() if tag != 0xA005}
+            )
             if len(directory) and directory.tobytes():
                 directories[code] = directory
         except Exception:

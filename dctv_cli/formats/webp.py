@@ -10,7 +10,12 @@ from dctv_cli.formats.exif import upright
 from dctv_cli.formats.picture import Capacity, Picture, Reading
 
 CAPACITY = Capacity(
-    ("uint8",), ("grey", "rgb"), "TYXC", ("alpha", "icc", "exif", "durations"), lossy=True, longest=16383
+    ("uint8",),
+    ("grey", "rgb"),
+    "TYXC",
+    ("alpha", "icc", "exif", "durations"),
+    lossy=True,
+    longest=16383,
 )
 
 
@@ -28,7 +33,9 @@ def read(path: Path, reading: Reading) -> list[Picture]:
 
 def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     (picture,) = pictures
-    first, *others = map(Image.fromarray, picture.values if picture.length("T") > 1 else [picture.values])
+    first, *others = map(
+        Image.fromarray, picture.values if picture.length("T") > 1 else [picture.values]
+    )
     first.save(
         path,
         "WEBP",

@@ -24,7 +24,9 @@ class Graph:
     open_ended: bool = False  # an edge list cannot tell of isolated nodes after its last
 
     @classmethod
-    def from_pairs(cls, nodes: int, first: Array, second: Array, weights: Array | None = None) -> "Graph":
+    def from_pairs(
+        cls, nodes: int, first: Array, second: Array, weights: Array | None = None
+    ) -> "Graph":
         """Loops and weights of zero are dropped. A pair that is repeated keeps its first weight."""
         weights = np.ones(len(first), np.float32) if weights is None else weights
         tails, heads = np.minimum(first, second), np.maximum(first, second)
@@ -40,7 +42,9 @@ class Graph:
 
     @cached_property
     def incidence(self) -> Incidence:
-        counts = np.bincount(self.tails, minlength=self.nodes) + np.bincount(self.heads, minlength=self.nodes)
+        counts = np.bincount(self.tails, minlength=self.nodes) + np.bincount(
+            self.heads, minlength=self.nodes
+        )
         starts = np.concatenate([[0], np.cumsum(counts)])
         table = Incidence(starts, *np.empty((2, 2 * len(self.tails)), np.int32))
         fill_incidence(self.tails, self.heads, starts[:-1].copy(), table)
@@ -78,13 +82,18 @@ class Graph:
         return scipy.sparse.csgraph.connected_components(matrix, directed=False)[1]
 
     def at_nodes(self, on_edges: Array) -> Array:
-        return np.bincount(self.tails, on_edges, self.nodes) + np.bincount(self.heads, on_edges, self.nodes)
+        return np.bincount(self.tails, on_edges, self.nodes) + np.bincount(
+            self.heads, on_edges, self.nodes
+        )
 
     def neighbour_sums(self, values: Array) -> Array:
         """The adjacency matrix times each channel."""
         pairs = (self.tails, self.heads), (self.heads, self.tails)
         flat = values.reshape(len(values), -1)
-        sums = [sum(np.bincount(to, self.weights * row[of], self.nodes) for to, of in pairs) for row in flat]
+        sums = [
+            sum(np.bincount(to, self.weights * row[of], self.nodes) for to, of in pairs)
+            for row in flat
+        ]
         return np.reshape(sums, values.shape).astype(values.dtype)
 
     def gradient_length(self, values: Array) -> Array:
@@ -104,25 +113,36 @@ def as_graph(given: Any) -> Graph:
     if not scipy.sparse.issparse(given):
         raise InputError("the graph must be grid4, grid8, nonlocal or a SciPy sparse matrix")
     if given.ndim != 2 or given.shape[0] != given.shape[1] or given.dtype.kind not in "buif":
-        raise InputError(f"the graph's matrix must be square and real, not {given.shape} {given.dtype}")
+        raise InputError(
+            f"the graph's matrix must be square and real, not {given.shape} {given.dtype}"
+        )
     matrix = given.tocoo(copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     rows, columns, weights = matrix.row, matrix.col, matrix.data.astype(np.float64)
     if fault := first_fault(rows, columns, weights):
-        raise InputError(f"entry ({rows[fault[0]]}, {columns[fault[0]]}) of the graph's matrix: {fault[1]}")
+        raise InputError(
+            f"entry ({rows[fault[0]]}, {columns[fault[0]]}) of the graph's matrix: {fault[1]}"
+        )
     return Graph.from_pairs(given.shape[0], rows, columns, weights)
 
 
 def first_fault(first: Array, second: Array, weights: Array) -> tuple[int, str] | None:
     """The position in an edge list of a weight that cannot be, and what is wrong with it."""
     for at in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1].tolist():
-        return at, f"the weight {weights[at]:g} is {'negative' if weights[at] < 0 else 'not finite'}"
+        return (
+            at,
+            f"the weight {weights[at]:g} is {'negative' if weights[at] < 0 else 'not finite'}",
+        )
     tails, heads = np.minimum(first, second), np.maximum(first, second)
     order = np.lexsort((heads, tails))
     earlier, later = order[:-1], order[1:]
     repeated = (tails[earlier] == tails[later]) & (heads[earlier] == heads[later])
     for at in np.flatnonzero(repeated & ~np.isclose(weights[earlier], weights[later], 1e-6, 0))[:1]:
-        edge, one, other = f"{tails[later[at]]},{heads[later[at]]}", weights[earlier[at]], weights[later[at]]
+        edge, one, other = (
+            f"{tails[later[at]]},{heads[later[at]]}",
+            weights[earlier[at]],
+            weights[later[at]],
+        )
         return int(later[at]), f"the edge {edge} has conflicting weights, {one:g} and {other:g}"
     return None

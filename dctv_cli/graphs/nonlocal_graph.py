@@ -12,6 +12,7 @@ from dctv_cli.kernels import Array, threads
 _PIXELS_AT_ONCE = 8192
 _LEAST_WEIGHT = 0.02
 
+
 def nonlocal_graph(
     guide: Array, neighbors: int, patch_size: int, window: int, bandwidth: float | None
 ) -> Graph:
@@ -23,19 +24,28 @@ def nonlocal_graph(
     volume = as_volume(guide).astype(np.float32, copy=False)
     space, nodes = volume.shape[1:], math.prod(volume.shape[1:])
     # Slices of a volume are searched less far, or the cost would grow a hundredfold.
-    halves = [min(patch_size // 2, limit, n - 1) for n, limit in zip(space, (1, 99, 99), strict=True)]
+    halves = [
+        min(patch_size // 2, limit, n - 1) for n, limit in zip(space, (1, 99, 99), strict=True)
+    ]
     radius = [min(window // 2, limit) for limit in (2, 99, 99)]
     squares = sum(at**2 for at in np.ix_(*(np.arange(-half, half + 1) for half in halves)))
     bell = np.exp(-squares / (2 * (0.4 * patch_size) ** 2))
     padded = np.pad(volume, [(0, 0), *((half, half) for half in halves)], mode="reflect")
     search = PatchSearch(padded, bell / (bell.sum() * len(volume)), radius)
 
-    matches, distances = np.empty((nodes, neighbors), np.int32), np.empty((nodes, neighbors), np.float32)
+    matches, distances = (
+        np.empty((nodes, neighbors), np.int32),
+        np.empty((nodes, neighbors), np.float32),
+    )
 
     def match(first: int) -> None:
         own = np.arange(first, min(first + _PIXELS_AT_ONCE, nodes))
-        places, distances[own] = search.nearest(np.transpose(np.unravel_index(own, space)), neighbors)
-        found = np.ravel_multi_index(np.unravel_index(np.maximum(places, 0), padded.shape[1:]), space)
+        places, distances[own] = search.nearest(
+            np.transpose(np.unravel_index(own, space)), neighbors
+        )
+        found = np.ravel_multi_index(
+            np.unravel_index(np.maximum(places, 0), padded.shape[1:]), space
+        )
         matches[own] = np.where(places < 0, own[:, None], found)
 
     threads.share(match, range(0, nodes, _PIXELS_AT_ONCE))
@@ -47,5 +57,7 @@ def nonlocal_graph(
     if bandwidth is None:
         return Graph.from_pairs(nodes, first, second)
     weights = np.full(len(first), _LEAST_WEIGHT, np.float32)
-    weights[: distances.size] = np.maximum(np.exp(distances.ravel() / -(bandwidth**2)), _LEAST_WEIGHT)
+    weights[: distances.size] = np.maximum(
+        np.exp(distances.ravel() / -(bandwidth**2)), _LEAST_WEIGHT
+    )
     return Graph.from_pairs(nodes, first, second, weights)

@@ -30,8 +30,17 @@ class PatchSearch:
     def nearest(self, corners: Array, count: int) -> tuple[Array, Array]:
         """Flat positions of the `count` best matches of each corner, or -1, and their distances."""
         dtype = self._search.values.dtype
-        places, distances = np.empty((len(corners), count), np.int64), np.empty((len(corners), count), dtype)
-        matching.nearest(self._search, np.ascontiguousarray(corners), places, distances, np.empty(2 * LANES, dtype))
+        places, distances = (
+            np.empty((len(corners), count), np.int64),
+            np.empty((len(corners), count), dtype),
+        )
+        matching.nearest(
+            self._search,
+            np.ascontiguousarray(corners),
+            places,
+            distances,
+            np.empty(2 * LANES, dtype),
+        )
         return places, distances
 
 

@@ -57,7 +57,9 @@ class Surface:
 
         Files split vertices at seams, and STL at every corner. Points keep their order.
         """
-        _, first, inverse = np.unique(self.positions + 0.0, axis=0, return_index=True, return_inverse=True)
+        _, first, inverse = np.unique(
+            self.positions + 0.0, axis=0, return_index=True, return_inverse=True
+        )
         points = np.argsort(np.argsort(first))[inverse.ravel()]
         return Surface(self.positions[np.sort(first)], points[self.corners], self.sizes), points
 
@@ -73,7 +75,9 @@ class Surface:
     def shared_sides(self) -> tuple[Array, Array, Array]:
         """Pairs of faces that meet along a side, and whether they turn the same way."""
         tails, heads = self.corners, self.corners[self.following]
-        keys = np.minimum(tails, heads).astype(np.int64) * len(self.positions) + np.maximum(tails, heads)
+        keys = np.minimum(tails, heads).astype(np.int64) * len(self.positions) + np.maximum(
+            tails, heads
+        )
         order = np.argsort(keys, kind="stable")
         one, other = order[:-1], order[1:]
         shared = keys[one] == keys[other]

@@ -31,7 +31,9 @@ def run_batch(jobs: Sequence[Job], watcher: Watcher | None = None) -> Iterator[O
 
         outcomes = on_cluster(work, watcher)
     else:
-        outcomes = _in_workers(work, workers) if workers > 1 else (_run(job, watcher) for job in work)
+        outcomes = (
+            _in_workers(work, workers) if workers > 1 else (_run(job, watcher) for job in work)
+        )
     for outcome in foregone:
         yield outcome or next(outcomes)
     next(outcomes, None)  # which closes what it opened
@@ -66,12 +68,17 @@ def _in_workers(jobs: Sequence[Job], workers: int) -> Iterator[Outcome]:
             own.pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
             pools.append(own.pool)
         try:
-            return own.pool.submit(_run, replace(job, options={**job.options, "threads": threads})).result()
+            return own.pool.submit(
+                _run, replace(job, options={**job.options, "threads": threads})
+            ).result()
         except BrokenExecutor:
             own.pool.shutdown()
             own.pool = None
             discard_abandoned_stages([job.output] if job.output else [])
-            return failure(job, InputError("its worker was killed; if memory ran out, lower --jobs or --memory"))
+            return failure(
+                job,
+                InputError("its worker was killed; if memory ran out, lower --jobs or --memory"),
+            )
 
     with ThreadPoolExecutor(workers) as waiters:
         yield from waiters.map(work, jobs)

@@ -30,14 +30,20 @@ def on_cluster(jobs: Sequence[Job], watcher: Watcher | None) -> Iterator[Outcome
     try:
         client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"no scheduler answers at {address}; start one with `dask scheduler`, or check the address") from error
+        raise InputError(
+            f"no scheduler answers at {address}; start one with `dask scheduler`, or check the address"
+        ) from error
 
     def share_out(work: TileWork, tiles: list[Tile], collect: Callable[..., None]) -> None:
         """Only a few tiles for each thread are out at once, so that results never pile up."""
         held = client.submit(_unwrapped, _Opaque(work), pure=False)
-        futures = (client.submit(_tile_on_worker, held, _Opaque(tile), pure=False) for tile in tiles)
+        futures = (
+            client.submit(_tile_on_worker, held, _Opaque(tile), pure=False) for tile in tiles
+        )
         ahead = 3 * max(sum(client.nthreads().values()), 2)
-        arriving = distributed.as_completed(list(itertools.islice(futures, ahead)), loop=client.loop)
+        arriving = distributed.as_completed(
+            list(itertools.islice(futures, ahead)), loop=client.loop
+        )
         for future in arriving:
             collect(*future.result())
             arriving.update(list(itertools.islice(futures, 1)))
@@ -46,12 +52,20 @@ def on_cluster(jobs: Sequence[Job], watcher: Watcher | None) -> Iterator[Outcome
         if not client.nthreads():
             log.info(f"waiting for a worker to join {address}")
         placed = [_absolute(job) for job in jobs]
-        futures = [None if job.handling.tile else client.submit(_file_on_worker, _Opaque(job), pure=False) for job in placed]
+        futures = [
+            None if job.handling.tile else client.submit(_file_on_worker, _Opaque(job), pure=False)
+            for job in placed
+        ]
         for job, future in zip(placed, futures, strict=True):
             try:
                 outcome = future and future.result()
             except Exception as error:
-                outcome = failure(job, InputError(f"the cluster lost it ({type(error).__name__}); see the workers' logs"))
+                outcome = failure(
+                    job,
+                    InputError(
+                        f"the cluster lost it ({type(error).__name__}); see the workers' logs"
+                    ),
+                )
             yield outcome or run_job(job, watcher, share_out)
 
 

@@ -23,7 +23,9 @@ _HOLD_FLOATS = ("tif", "npy", "fits", "pfm", "csv", "zarr")
 def decompose_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Outcome:
     source, *others = pictures
     if others:
-        warn(f"only the first of its {len(pictures)} images is decomposed; --series chooses another")
+        warn(
+            f"only the first of its {len(pictures)} images is decomposed; --series chooses another"
+        )
     suffix = parts_suffix(loader, kind.name if kind.name in ("npy", "csv", "fits") else "tif")
     settings = loader.settings(source)
     scene, result = Scene([source.values], settings), api.run([source.values], settings)
@@ -37,7 +39,10 @@ def decompose_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Out
         check_shape(parts[name], BY_SUFFIX[suffix])
     sheet = previews.contact_sheet(parts, replace(source, axes=scene.layout.axes))
     staged = [write(loader, [sheet], FORMATS["png"], Path("preview.png"))]
-    staged += [write(loader, [part], BY_SUFFIX[suffix], Path(f"{name}.{suffix}")) for name, part in parts.items()]
+    staged += [
+        write(loader, [part], BY_SUFFIX[suffix], Path(f"{name}.{suffix}"))
+        for name, part in parts.items()
+    ]
     outcome = outcome_of(result)
     outcome.pictures = {"sheet": staged[0].read_bytes()} if loader.job.preview else {}
     outcome.record["parts"] = publish_parts(loader, staged)
@@ -47,7 +52,9 @@ def decompose_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Out
 def parts_suffix(loader: Loader, usual: str) -> str:
     suffix = loader.job.suffix or usual
     if BY_SUFFIX[suffix] not in map(BY_SUFFIX.get, _HOLD_FLOATS):
-        raise OptionError(f"--format {suffix} cannot hold signed floats; use one of {', '.join(_HOLD_FLOATS)}")
+        raise OptionError(
+            f"--format {suffix} cannot hold signed floats; use one of {', '.join(_HOLD_FLOATS)}"
+        )
     return suffix
 
 
@@ -57,7 +64,9 @@ def publish_parts(loader: Loader, staged: list[Path]) -> list[str]:
     assert folder
     layered = any(path.stem == "residual" for path in staged)
     for old in sorted(folder.glob("*" + staged[-1].suffix), reverse=True):
-        if PART_NAME.fullmatch(old.name) and old.stem.startswith(("layer", "residual") if layered else ("texture",)):
+        if PART_NAME.fullmatch(old.name) and old.stem.startswith(
+            ("layer", "residual") if layered else ("texture",)
+        ):
             shutil.rmtree(old) if old.is_dir() else old.unlink()
     for path in staged:
         loader.stage.publish(path, folder / path.name)

@@ -17,16 +17,29 @@ class Destination:
     def __init__(self, command: str, handling: Handling, several: bool) -> None:
         self._command, self._format, self._several = command, handling.format, several
         self._text = text = handling.output or ""
-        self._is_pattern = bool(_FIELD.search(text)) and not Path(text).parent.joinpath(Path(text).name).exists()
+        self._is_pattern = (
+            bool(_FIELD.search(text)) and not Path(text).parent.joinpath(Path(text).name).exists()
+        )
         for name in _FIELD.findall(text) if self._is_pattern else ():
             if name not in _FIELDS:
-                raise OptionError(f"-o has the unknown field {{{name}}}; use {{stem}}, {{name}} or {{suffix}}")
-        ends_as_folder = text.endswith(("/", os.sep)) and not text.rstrip("/").lower().endswith(".zarr")
+                raise OptionError(
+                    f"-o has the unknown field {{{name}}}; use {{stem}}, {{name}} or {{suffix}}"
+                )
+        ends_as_folder = text.endswith(("/", os.sep)) and not text.rstrip("/").lower().endswith(
+            ".zarr"
+        )
         self._is_folder = command == "decompose" or ends_as_folder or is_folder(Path(text))
-        if command == "decompose" and (Path(text).is_file() or (by_suffix(Path(text)) and not ends_as_folder and not Path(text).is_dir())):
-            raise OptionError(f"decompose writes several files, so -o must be a folder, such as {Path(text).stem}/")
+        if command == "decompose" and (
+            Path(text).is_file()
+            or (by_suffix(Path(text)) and not ends_as_folder and not Path(text).is_dir())
+        ):
+            raise OptionError(
+                f"decompose writes several files, so -o must be a folder, such as {Path(text).stem}/"
+            )
         if several and not (self._is_folder or self._is_pattern):
-            raise OptionError(f"several inputs need a folder or a pattern for -o; try {Path(text).stem or 'out'}/")
+            raise OptionError(
+                f"several inputs need a folder or a pattern for -o; try {Path(text).stem or 'out'}/"
+            )
 
     @property
     def root(self) -> Path:
@@ -43,7 +56,9 @@ class Destination:
             fields = {"stem": source.stem, "name": source.name, "suffix": source.suffix}
             before, *_ = _FIELD.split(self._text)
             rest = self._text[len(os.path.dirname(before)) :].lstrip("/")
-            path = Path(os.path.dirname(before), source.parent, _FIELD.sub(lambda m: fields[m[1]], rest))
+            path = Path(
+                os.path.dirname(before), source.parent, _FIELD.sub(lambda m: fields[m[1]], rest)
+            )
         elif self._is_folder and self._several:
             path /= source.parent / (source.stem if self._command == "decompose" else "")
         if self._command == "decompose":
@@ -59,13 +74,21 @@ class Destination:
             return "." + self._format
         if kind and not kind.writable:
             return ".tif"
-        return ".ppm" if self._command == "demosaic" and kind and kind.name == "pnm" else source.suffix
+        return (
+            ".ppm" if self._command == "demosaic" and kind and kind.name == "pnm" else source.suffix
+        )
 
     def _named_suffix(self, path: Path) -> str:
         kind = by_suffix(path)
         if kind and self._format and BY_SUFFIX[self._format] != kind:
-            raise OptionError(f"--format {self._format} contradicts the suffix of {path}; give one of them")
+            raise OptionError(
+                f"--format {self._format} contradicts the suffix of {path}; give one of them"
+            )
         if not (self._format or (kind and kind.writable)):
-            what = f"the suffix {path.suffix} cannot be written" if path.suffix else "it has no suffix"
-            raise OptionError(f"-o {path}: {what}; use .png, .tif, .npy or the like, or end a folder with /")
+            what = (
+                f"the suffix {path.suffix} cannot be written" if path.suffix else "it has no suffix"
+            )
+            raise OptionError(
+                f"-o {path}: {what}; use .png, .tif, .npy or the like, or end a folder with /"
+            )
         return self._format or path.suffix[1:].lower()

@@ -19,7 +19,9 @@ def is_folder(path: Path) -> bool:
     return path.is_dir() and not is_store(path)
 
 
-def expand(path: Path, recursive: bool, wanted: Callable[[Format], bool], avoid: Path | None) -> list[Found]:
+def expand(
+    path: Path, recursive: bool, wanted: Callable[[Format], bool], avoid: Path | None
+) -> list[Found]:
     """Hidden files and files of other kinds are passed over, and so is the folder `avoid`."""
     if not is_folder(path):
         return [Found(path, Path(path.name))]
@@ -34,7 +36,10 @@ def expand(path: Path, recursive: bool, wanted: Callable[[Format], bool], avoid:
             elif recursive and (real := entry.resolve()) != avoid and real not in above:
                 yield from walk(entry, above | {real})
 
-    return [Found(each, each.relative_to(path), True) for each in walk(path, frozenset([path.resolve()]))]
+    return [
+        Found(each, each.relative_to(path), True)
+        for each in walk(path, frozenset([path.resolve()]))
+    ]
 
 
 class Matcher:

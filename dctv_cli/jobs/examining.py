@@ -22,11 +22,16 @@ def describe_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Outc
             settings = replace(settings, command="demosaic", pattern=picture.pattern, color=None)
         scene = Scene([picture.values], settings)
         told = {
-            "color": "rgb" if scene.colours.basis is not None and picture.axes is None else picture.colour,
+            "color": "rgb"
+            if scene.colours.basis is not None and picture.axes is None
+            else picture.colour,
             "alpha": scene.alpha,
             "icc": picture.icc is not None,
             "exif": picture.exif is not None,
-            **{name: getattr(picture, name) or None for name in ("white", "dpi", "spacing", "unit", "pattern")},
+            **{
+                name: getattr(picture, name) or None
+                for name in ("white", "dpi", "spacing", "unit", "pattern")
+            },
             "nodata": picture.nodata,
         }
         outcomes.append(Outcome({"format": kind.name, **inspect(scene), **told}))

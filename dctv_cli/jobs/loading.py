@@ -31,15 +31,23 @@ class Loader:
         self.job, self.stage, handling = job, stage, job.handling
         self.budget = (handling.memory or usable_memory() // 2) // handling.jobs
         self._spools = (stage.path(f"spool-{number}.npy") for number in itertools.count())
-        self._reading = Reading(handling.max_pixels, handling.max_nodes, handling.linear, self._spool)
+        self._reading = Reading(
+            handling.max_pixels, handling.max_nodes, handling.linear, self._spool
+        )
 
     def read(self, path: Path) -> tuple[Format, Any]:
         """A `Mesh`, or the `Picture`s that are wanted."""
         kind, content = access.read(path, self._reading)
         series = self.job.handling.series
-        if series is not None and not kind.is_mesh and (len(content) > 1 or path == self.job.subject):
+        if (
+            series is not None
+            and not kind.is_mesh
+            and (len(content) > 1 or path == self.job.subject)
+        ):
             if series >= len(content):
-                raise InputError(f"--series {series} is asked for, but it has {len(content)}, counted from 0")
+                raise InputError(
+                    f"--series {series} is asked for, but it has {len(content)}, counted from 0"
+                )
             content = [content[series]]
         return kind, content
 
@@ -61,7 +69,9 @@ class Loader:
             raise OptionError("--linear needs a RAW file")
         s = settle(self.job.command, options)
         s = replace(s, **_told_by(picture, s))
-        changes: dict[str, Any] = {"psf": tuple(self._psf(psf) if isinstance(psf, str) else psf for psf in s.psf)}
+        changes: dict[str, Any] = {
+            "psf": tuple(self._psf(psf) if isinstance(psf, str) else psf for psf in s.psf)
+        }
         for name in ("mask", "gain", "sigma_map", "guide", "node_weights"):
             if isinstance(path := getattr(s, name), str) and (name, path) != ("mask", "alpha"):
                 companion = self.picture(path, flag(name), series)
@@ -70,7 +80,11 @@ class Loader:
             shape = picture.values.shape
             rows = shape[:1] if len(shape) == 2 and picture.axes is None else None
             with named("--graph", s.graph), access.explained("graph"):
-                space = Layout(s.axes, shape).space if s.axes else rows or Layout(guess_axes(shape), shape).space
+                space = (
+                    Layout(s.axes, shape).space
+                    if s.axes
+                    else rows or Layout(guess_axes(shape), shape).space
+                )
                 changes["graph"] = read_graph(Path(s.graph), self._reading, space)
         return replace(s, reference=None, **changes)
 
@@ -108,7 +122,9 @@ def arranged_like(picture: Picture, axes: str | None) -> Picture:
     own = picture.axes
     if not (own and axes and own != axes and sorted(own) == sorted(set(axes))):
         return picture
-    return replace(picture, values=np.asarray(picture.values).transpose([*map(own.index, axes)]), axes=axes)
+    return replace(
+        picture, values=np.asarray(picture.values).transpose([*map(own.index, axes)]), axes=axes
+    )
 
 
 def _told_by(picture: Picture, s: Settings) -> dict[str, Any]:
@@ -139,7 +155,11 @@ def _as_map(name: str, picture: Picture) -> Source:
             if not picture.alpha or channels[-1].min() == channels[-1].max():
                 return painted
             return (channels[-1] != 0) & (painted if painted[channels[-1] != 0].any() else True)
-        values = colours[0] if (colours == colours[0]).all() else np.moveaxis(colours, 0, axes.index("C"))
+        values = (
+            colours[0]
+            if (colours == colours[0]).all()
+            else np.moveaxis(colours, 0, axes.index("C"))
+        )
     if name in ("gain", "node_weights") and values.dtype.kind in "ui" and picture.axes:
         return np.asarray(values) / np.float32(white_of(picture))
     return values

@@ -27,7 +27,11 @@ def mesh_file(loader: Loader, kind: Format, mesh: Mesh) -> Outcome:
             raise OptionError(f"{flag(name)} applies to pictures, not to a mesh or point cloud")
     s = settle(job.command, job.options)
     if job.command == "compare":
-        return Outcome(surfaces.compare_surfaces(_reference(loader, job.inputs[0]), surface, s.signal or "positions", s.peak))
+        return Outcome(
+            surfaces.compare_surfaces(
+                _reference(loader, job.inputs[0]), surface, s.signal or "positions", s.peak
+            )
+        )
     if job.command == "info":
         return Outcome({"format": kind.name, **surfaces.inspect_surface(surface, s)})
     signal = surfaces.signal_of(surface, s)
@@ -38,7 +42,10 @@ def mesh_file(loader: Loader, kind: Format, mesh: Mesh) -> Outcome:
     target = target_of(loader, kind)
     reference = s.reference and _reference(loader, Path(s.reference))
     if job.command == "degrade":
-        values, outcome = surfaces.degrade_surface(surface, s), Outcome({"sigma": s.sigma[0] if s.sigma else None})
+        values, outcome = (
+            surfaces.degrade_surface(surface, s),
+            Outcome({"sigma": s.sigma[0] if s.sigma else None}),
+        )
     else:
         result = surfaces.solve_surface(surface, s)
         values, outcome = result.values, outcome_of(result)
@@ -46,10 +53,14 @@ def mesh_file(loader: Loader, kind: Format, mesh: Mesh) -> Outcome:
     outcome.record["signal"] = signal
     if reference:
         before = surfaces.compare_surfaces(reference, surface, signal, s.peak)
-        outcome.record |= {f"input_{name}": value for name, value in before.items() if name != "peak"}
+        outcome.record |= {
+            f"input_{name}": value for name, value in before.items() if name != "peak"
+        }
         outcome.record |= surfaces.compare_surfaces(reference, changed, signal, s.peak)
     staged = loader.stage.path("output")
-    staged.write_bytes(mesh.rewrite(changed) if target == kind else _converted(mesh, changed, target))
+    staged.write_bytes(
+        mesh.rewrite(changed) if target == kind else _converted(mesh, changed, target)
+    )
     loader.stage.publish(staged, job.output)
     return outcome
 
@@ -64,7 +75,9 @@ def _decomposed(loader: Loader, kind: Format, mesh: Mesh, signal: str) -> Outcom
         staged.append(loader.stage.path(f"preview_{number:02}.{kind.suffixes[0]}"))
         staged[-1].write_bytes(mesh.rewrite(_with_values(mesh.surface, signal, values)))
     for name, values in result.parts.items():
-        staged.append(write(loader, [Picture(values, "YX")], BY_SUFFIX[suffix], Path(f"{name}.{suffix}")))
+        staged.append(
+            write(loader, [Picture(values, "YX")], BY_SUFFIX[suffix], Path(f"{name}.{suffix}"))
+        )
     outcome = outcome_of(result)
     outcome.record |= {"signal": signal, "parts": publish_parts(loader, staged)}
     return outcome
@@ -78,7 +91,10 @@ def _with_values(surface: Surface, signal: str, values: Array) -> Surface:
 
 def _converted(mesh: Mesh, surface: Surface, target: Format) -> bytes:
     has = {"faces": len(surface.sizes) > 0, "colours": surface.colors is not None}
-    if lost := [*(name for name in has if has[name] and name not in target.module.KEEPS), *mesh.extras]:
+    if lost := [
+        *(name for name in has if has[name] and name not in target.module.KEEPS),
+        *mesh.extras,
+    ]:
         warn(f"converting to {target.title} loses: {', '.join(lost)}")
     return target.module.encode(surface)
 

@@ -25,7 +25,9 @@ def page(outcomes: Sequence[Outcome]) -> str:
     ]
     return Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).substitute(
         title=escape(f"dctv {records[0]['command']}"),
-        tally=", ".join(f"{count} {status}" for status, count in Counter(r["status"] for r in records).items()),
+        tally=", ".join(
+            f"{count} {status}" for status, count in Counter(r["status"] for r in records).items()
+        ),
         heads="".join(f"<th>{name.replace('_', ' ')}" for name in ("input", *columns)),
         rows="\n".join(rows),
         sections="\n".join(_section(number, outcome) for number, outcome in enumerate(outcomes)),
@@ -41,11 +43,15 @@ def _section(number: int, outcome: Outcome) -> str:
         slider = '<input type="range" min="0" max="100" value="50" aria-label="Before or after">'
         pair = f'<div class="pair">{_image(pictures, "after")}{_image(pictures, "before")}</div>{slider}'
         figures.append(_figure(pair, "Before, on the left, and after: the centre, at full size"))
-        figures.append(_figure(_image(pictures, "residual"), f"What was removed, × {pictures['gain']:.2g}"))
+        figures.append(
+            _figure(_image(pictures, "residual"), f"What was removed, × {pictures['gain']:.2g}")
+        )
     if "sheet" in pictures:
         figures.append(_figure(_image(pictures, "sheet"), "The parts"))
     if outcome.history:
-        figures.append(_figure(_plot(outcome.history), "Convergence: relative gap against iterations"))
+        figures.append(
+            _figure(_plot(outcome.history), "Convergence: relative gap against iterations")
+        )
     facts = "".join(
         f"<tr><th>{escape(name.replace('_', ' '))}<td>{_text(value)}"
         for name, value in record.items()
@@ -72,7 +78,9 @@ def _plot(history: Sequence[tuple[int, float]]) -> str:
     def y(level: float) -> float:
         return 10 + 170 * (top - level) / (top - bottom)
 
-    points = [(45 + 260 * done / last, y(level)) for (done, _), level in zip(history, levels, strict=True)]
+    points = [
+        (45 + 260 * done / last, y(level)) for (done, _), level in zip(history, levels, strict=True)
+    ]
     marks = [
         f'<path class="grid" d="M45 {y(level):.1f}h260"/><text x="40" y="{y(level) + 4:.1f}">1e{level}</text>'
         for level in range(top, bottom - 1, -math.ceil((top - bottom) / 6))
@@ -80,8 +88,12 @@ def _plot(history: Sequence[tuple[int, float]]) -> str:
     marks += [f'<text x="50" y="197">0</text><text x="310" y="197">{last}</text>']
     marks += [f'<polyline points="{" ".join(f"{x:.1f},{y:.1f}" for x, y in points)}"/>']
     marks += ['<circle r="3" cx="{:.1f}" cy="{:.1f}"/>'.format(*points[-1])]
-    return f'<svg width="320" height="205" role="img" aria-label="Convergence">{"".join(marks)}</svg>'
+    return (
+        f'<svg width="320" height="205" role="img" aria-label="Convergence">{"".join(marks)}</svg>'
+    )
 
 
 def _text(value: Any) -> str:
-    return "" if value is None else f"{value:.4g}" if isinstance(value, float) else escape(str(value))
+    return (
+        "" if value is None else f"{value:.4g}" if isinstance(value, float) else escape(str(value))
+    )

@@ -11,9 +11,9 @@ from dctv_cli.errors import InputError, OptionError
 from dctv_cli.formats.catalogue import BY_SUFFIX, Format
 from dctv_cli.jobs.destination import Destination
 from dctv_cli.jobs.discovery import Found, Matcher, expand, identity, is_folder
+from dctv_cli.jobs.handling import Handling
 from dctv_cli.jobs.job import Job
 from dctv_cli.options.declaration import WRITING, flag, options_of
-from dctv_cli.jobs.handling import Handling
 from dctv_cli.options.kinds import Data
 from dctv_cli.options.settings import Settings
 
@@ -21,7 +21,9 @@ PART_NAME = re.compile(r"(layer_\d\d|residual|cartoon|texture|preview(_\d\d)?)\.
 _MOST_PREVIEWS = 100
 
 
-def plan(command: str, inputs: Sequence[Path], options: Mapping[str, Any], handling: Handling) -> list[Job]:
+def plan(
+    command: str, inputs: Sequence[Path], options: Mapping[str, Any], handling: Handling
+) -> list[Job]:
     folders = [path for path in inputs if is_folder(path)]
     if handling.recursive and not folders:
         raise OptionError("--recursive needs a folder among the inputs")
@@ -40,7 +42,9 @@ def plan(command: str, inputs: Sequence[Path], options: Mapping[str, Any], handl
 
     avoid = destination.root if destination else None
     found = [each for path in inputs for each in expand(path, handling.recursive, wanted, avoid)]
-    helpers = {identity(path) for path in companions(options)} | {identity(Path(handling.report or ""))}
+    helpers = {identity(path) for path in companions(options)} | {
+        identity(Path(handling.report or ""))
+    }
     found = [each for each in found if not (each.listed and identity(each.path) in helpers)]
     if destination and several:
         found = _without_outputs(found, destination)
@@ -54,7 +58,9 @@ def plan(command: str, inputs: Sequence[Path], options: Mapping[str, Any], handl
     for each in found[: 1 if command == "fuse" else None]:
         output, suffix = destination(each) if destination else (None, None)
         views = tuple(view.path for view in found) if command == "fuse" else (each.path,)
-        preview = (handling.report or "").lower().endswith((".html", ".htm")) and len(jobs) < _MOST_PREVIEWS
+        preview = (handling.report or "").lower().endswith((".html", ".htm")) and len(
+            jobs
+        ) < _MOST_PREVIEWS
         job = Job(command, views, output, options, handling, suffix, preview=preview)
         jobs.append(_with_own_companions(job, each, match))
     _check(jobs)
@@ -84,31 +90,55 @@ def is_done(job: Job) -> bool:
 def _without_outputs(found: list[Found], destination: Destination) -> list[Found]:
     """What an earlier run wrote beside its inputs is no input."""
     written = {identity(destination(each)[0]): each for each in found}
-    return [each for each in found if not each.listed or written.get(identity(each.path), each) is each]
+    return [
+        each for each in found if not each.listed or written.get(identity(each.path), each) is each
+    ]
 
 
 def _with_own_companions(job: Job, found: Found, match: Matcher) -> Job:
     for name, value in job.options.items():
-        for folder in filter(is_folder, companions({name: value}) if isinstance(value, str) else ()):
+        for folder in filter(
+            is_folder, companions({name: value}) if isinstance(value, str) else ()
+        ):
             if not (own := match(folder, found.within)):
                 return replace(job, fault=f"{flag(name)} {folder} has no single file named like it")
             job = replace(job, options={**job.options, name: str(own)})
     return job
 
 
-def _comparisons(inputs: Sequence[Path], options: Mapping[str, Any], handling: Handling) -> list[Job]:
+def _comparisons(
+    inputs: Sequence[Path], options: Mapping[str, Any], handling: Handling
+) -> list[Job]:
     if len(inputs) < 2:
         raise OptionError("compare needs a reference, and then what to compare with it")
     reference, *others = inputs
-    found = [each for path in others for each in expand(path, handling.recursive, lambda kind: kind.writable and kind.name != "csv", None)]
+    found = [
+        each
+        for path in others
+        for each in expand(
+            path, handling.recursive, lambda kind: kind.writable and kind.name != "csv", None
+        )
+    ]
     if not found:
         raise InputError(f"{others[0]}: it holds nothing to compare")
     match, jobs = Matcher(), []
     for each in found:
         own = match(reference, each.within) if is_folder(reference) else reference
         fault = None if own else f"{reference} has no single file named like it"
-        preview = (handling.report or "").lower().endswith((".html", ".htm")) and len(jobs) < _MOST_PREVIEWS
-        jobs.append(Job("compare", (own or reference, each.path), None, options, handling, fault=fault, preview=preview))
+        preview = (handling.report or "").lower().endswith((".html", ".htm")) and len(
+            jobs
+        ) < _MOST_PREVIEWS
+        jobs.append(
+            Job(
+                "compare",
+                (own or reference, each.path),
+                None,
+                options,
+                handling,
+                fault=fault,
+                preview=preview,
+            )
+        )
     _check(jobs)
     return jobs
 
@@ -129,14 +159,20 @@ def _check(jobs: list[Job]) -> None:
             raise OptionError(f"{path} is a folder, and cannot be replaced by a file")
         for each in replaced:
             if identity(each) in read:
-                raise OptionError(f"{each} is an input, and would be overwritten; choose another name for the output")
+                raise OptionError(
+                    f"{each} is an input, and would be overwritten; choose another name for the output"
+                )
         if key in claimed:
-            raise OptionError(f"{claimed[key]} and {owner} would both be written to {path}; try a pattern with {{name}}")
+            raise OptionError(
+                f"{claimed[key]} and {owner} would both be written to {path}; try a pattern with {{name}}"
+            )
         claimed[key] = owner
     for folder in {path.parent for path, _ in targets if not path.exists() or path.is_file()}:
         nearest = next(each for each in (folder, *folder.parents) if os.path.exists(each))
         if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-            raise InputError(f"{nearest}: it is not a folder that can be written to; choose another output")
+            raise InputError(
+                f"{nearest}: it is not a folder that can be written to; choose another output"
+            )
     lossy = (job.suffix is None or BY_SUFFIX[job.suffix].name in ("jpeg", "webp") for job in jobs)
     if handling.quality and not any(lossy):
         raise OptionError("--quality needs a JPEG or WebP output")

@@ -23,14 +23,25 @@ def before_and_after(before: Picture, after: Picture) -> dict[str, Any]:
     if len(layout_of(after).space) < 2:
         return {}
     zoom = layout_of(after).space[-1] / layout_of(before).space[-1]
-    first, second = _slice(before, round(_SIDE / max(zoom, 1))), _slice(after, round(_SIDE * min(zoom, 1)))
+    first, second = (
+        _slice(before, round(_SIDE / max(zoom, 1))),
+        _slice(after, round(_SIDE * min(zoom, 1))),
+    )
     alike = before.values.dtype == after.values.dtype and not before.develop
-    first, second = _brightness(first, second if alike else first, before), _brightness(second, second, after)
+    first, second = (
+        _brightness(first, second if alike else first, before),
+        _brightness(second, second, after),
+    )
     shape = np.maximum(first.shape[:2], second.shape[:2])
-    first, second = (each[np.ix_(*(np.arange(n) * own // n for n, own in zip(shape, each.shape, strict=False)))] for each in (first, second))
+    first, second = (
+        each[np.ix_(*(np.arange(n) * own // n for n, own in zip(shape, each.shape, strict=False)))]
+        for each in (first, second)
+    )
     residual, gain = _around_grey(first - second)
     shown = {"before": first, "after": second, "residual": residual}
-    return {name: bytes(imagecodecs.png_encode(_bytes(each))) for name, each in shown.items()} | {"gain": gain}
+    return {name: bytes(imagecodecs.png_encode(_bytes(each))) for name, each in shown.items()} | {
+        "gain": gain
+    }
 
 
 def contact_sheet(parts: Mapping[str, Picture], source: Picture) -> Picture:
@@ -44,17 +55,26 @@ def contact_sheet(parts: Mapping[str, Picture], source: Picture) -> Picture:
     else:
         whole = _slice(source, math.inf)
         unit = 1 / (_window(whole, source)[1] or 1)
-        shown = [(_brightness(views[0], whole, source), 1.0), *(_around_grey(view * unit) for view in views[1:])]
+        shown = [
+            (_brightness(views[0], whole, source), 1.0),
+            *(_around_grey(view * unit) for view in views[1:]),
+        ]
     rows, columns = views[0].shape[:2]
     scale = np.clip(max(rows, columns), _LEAST_SHEET_SIDE, _MOST_SHEET_SIDE) / max(rows, columns)
     width, height, caption = max(round(columns * scale), 1), max(round(rows * scale), 1), 18
     across, pitch = math.ceil(math.sqrt(len(shown))), max(width, _LEAST_SHEET_SIDE) + 4
-    sheet = Image.new("RGB", (across * pitch, math.ceil(len(shown) / across) * (height + caption)), "white")
+    sheet = Image.new(
+        "RGB", (across * pitch, math.ceil(len(shown) / across) * (height + caption)), "white"
+    )
     for number, (name, (view, gain)) in enumerate(zip(parts, shown, strict=True)):
         x, y = number % across * pitch + 2, number // across * (height + caption)
         filtering = Image.Resampling.BOX if scale < 1 else Image.Resampling.NEAREST
-        sheet.paste(Image.fromarray(_bytes(view)).resize((width, height), filtering), (x, y + caption))
-        ImageDraw.Draw(sheet).text((x, y + 3), name if gain == 1 else f"{name}  x{gain:.2g}", "black")
+        sheet.paste(
+            Image.fromarray(_bytes(view)).resize((width, height), filtering), (x, y + caption)
+        )
+        ImageDraw.Draw(sheet).text(
+            (x, y + 3), name if gain == 1 else f"{name}  x{gain:.2g}", "black"
+        )
     return Picture.flat(np.asarray(sheet))
 
 
@@ -63,9 +83,16 @@ def _slice(picture: Picture, side: float) -> Array:
     layout = layout_of(picture)
     sides = [1, side, side][-len(layout.space) :]
     lengths = [int(min(n, wanted)) for n, wanted in zip(layout.space, sides, strict=True)]
-    runs = [[slice((n - length) // 2, (n + length) // 2)] for n, length in zip(layout.space, lengths, strict=True)]
+    runs = [
+        [slice((n - length) // 2, (n + length) // 2)]
+        for n, length in zip(layout.space, lengths, strict=True)
+    ]
     channels = 3 if layout.channels - picture.alpha >= 3 and picture.colour != "lab" else 1
-    planes = Planes(picture.values, layout, layout.frames[0], slice(channels)).read(runs).astype(np.float64)
+    planes = (
+        Planes(picture.values, layout, layout.frames[0], slice(channels))
+        .read(runs)
+        .astype(np.float64)
+    )
     planes = np.moveaxis(planes.reshape(channels, -1, lengths[-1]), 0, -1)
     return white_of(picture) - planes if picture.colour == "cmyk" else planes
 
@@ -94,7 +121,9 @@ def _plotted(signal: Array) -> Array:
     """A signal as a filled curve."""
     samples = np.nan_to_num(signal[np.arange(_SIDE) * len(signal) // _SIDE])
     heights = (samples - samples.min()) / (np.ptp(samples) or 1)
-    return np.where(np.linspace(1.05, -0.05, _LEAST_SHEET_SIDE)[:, None] > heights, 0.95, 0.3)[..., None]
+    return np.where(np.linspace(1.05, -0.05, _LEAST_SHEET_SIDE)[:, None] > heights, 0.95, 0.3)[
+        ..., None
+    ]
 
 
 def _bytes(view: Array) -> Array:

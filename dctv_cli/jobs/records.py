@@ -48,7 +48,9 @@ def blank_record(job: Job, status: str) -> Record:
 
 def failure(job: Job, error: BaseException) -> Outcome:
     record = blank_record(job, "failed") | {"error": " ".join(cause(error).splitlines())}
-    return Outcome(record, isinstance(error, OptionError), "".join(traceback.format_exception(error)))
+    return Outcome(
+        record, isinstance(error, OptionError), "".join(traceback.format_exception(error))
+    )
 
 
 def cause(error: BaseException) -> str:

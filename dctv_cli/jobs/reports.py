@@ -31,7 +31,9 @@ def write_report(path: Path, outcomes: Sequence[Outcome]) -> None:
 
 def _table(records: Sequence[dict[str, Any]]) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys(name for record in records for name in record)))
+    writer = csv.DictWriter(
+        text, list(dict.fromkeys(name for record in records for name in record))
+    )
     writer.writeheader()
     writer.writerows({name: _cell(value) for name, value in record.items()} for record in records)
     return text.getvalue()

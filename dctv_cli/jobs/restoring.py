@@ -24,14 +24,16 @@ from dctv_cli.tasks.frames import restore_scene
 from dctv_cli.tasks.layout import Source, describe
 from dctv_cli.tasks.result import Result
 from dctv_cli.tasks.scene import Scene
-from dctv_cli.tasks.tiling import fits
+from dctv_cli.tasks.tiling import fits, is_cheaper_in_tiles
 
 
 def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster: Any) -> Outcome:
     job = loader.job
     target = target_of(loader, kind)
     if len(pictures) > 1 and not target.module.CAPACITY.series:
-        warn(f"{target.title} holds one of its {len(pictures)} images; write .tif for all, or choose by --series")
+        warn(
+            f"{target.title} holds one of its {len(pictures)} images; write .tif for all, or choose by --series"
+        )
         pictures = pictures[:1]
     outputs, outcomes = [], []
     for series, picture in enumerate(pictures):
@@ -44,10 +46,14 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
         outcomes.append(outcome)
     staged = write(loader, outputs, target, job.output)
 
-    for series, (source, output, outcome) in enumerate(zip(pictures, outputs, outcomes, strict=True)):
+    for series, (source, output, outcome) in enumerate(
+        zip(pictures, outputs, outcomes, strict=True)
+    ):
         if "reference" in job.options and target.module.CAPACITY.lossy:
             written = loader.read(staged)[1][0].values
-            output = replace(output, values=written) if written.shape == output.values.shape else output
+            output = (
+                replace(output, values=written) if written.shape == output.values.shape else output
+            )
             outcome.record |= _scored(loader, source, output, series)
     assert job.output
     loader.stage.publish(staged, job.output)
@@ -55,7 +61,13 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
 
 
 def target_of(loader: Loader, kind: Format) -> Format:
-    target = BY_SUFFIX[loader.job.suffix] if loader.job.suffix else kind if kind.writable else FORMATS["tiff"]
+    target = (
+        BY_SUFFIX[loader.job.suffix]
+        if loader.job.suffix
+        else kind
+        if kind.writable
+        else FORMATS["tiff"]
+    )
     if target.is_mesh != kind.is_mesh:
         what, remedy = ("a mesh", ".ply or .obj") if kind.is_mesh else ("a picture", ".png or .tif")
         raise InputError(f"it is {what}, which {target.title} cannot hold; write {remedy}")
@@ -66,7 +78,9 @@ def write(loader: Loader, pictures: list[Picture], target: Format, name: Path | 
     assert name
     staged = loader.stage.path("output") / name.name
     staged.parent.mkdir(exist_ok=True)
-    target.module.write(staged, [fitting.fit(picture, target) for picture in pictures], loader.job.handling.quality)
+    target.module.write(
+        staged, [fitting.fit(picture, target) for picture in pictures], loader.job.handling.quality
+    )
     return staged
 
 
@@ -86,7 +100,9 @@ def outcome_of(result: Result) -> Outcome:
     always = "model graph solver sigma weight iterations converged gap solve_seconds missing noise"
     sometimes = "luma_weight radius shifts layers g_norm tiles"
     record = {name: getattr(result, name) for name in always.split()}
-    record |= {name: value for name in sometimes.split() if (value := getattr(result, name)) is not None}
+    record |= {
+        name: value for name in sometimes.split() if (value := getattr(result, name)) is not None
+    }
     return Outcome(record, history=result.history)
 
 
@@ -97,15 +113,26 @@ def _restored(
 
     def solve(scene: Scene) -> Result:
         filled = {} if scene.settings.keep_missing else {"nodata": None}
-        sink = Sink.following(picture, scene.result, target, job.handling.depth, settings.factor, alpha=scene.alpha, **filled)
+        sink = Sink.following(
+            picture,
+            scene.result,
+            target,
+            job.handling.depth,
+            settings.factor,
+            alpha=scene.alpha,
+            **filled,
+        )
         finished.append(sink)
-        if job.handling.tile or not fits(scene, loader.budget):
+        thrifty = job.handling.memory is None and is_cheaper_in_tiles(scene)
+        if job.handling.tile or thrifty or not fits(scene, loader.budget):
             return TiledSolve(loader, sink, target, series, cluster)(scene)
         return restore_scene(scene)
 
     result = api.run(_views(loader, picture, series), settings, solve)
     (sink,) = finished
-    output = replace(sink.picture, values=result.values if result.tiles else sink.converted(result.values))
+    output = replace(
+        sink.picture, values=result.values if result.tiles else sink.converted(result.values)
+    )
     outcome = outcome_of(result)
     if "reference" in job.options and not target.module.CAPACITY.lossy:
         outcome.record |= _scored(loader, picture, output, series)
@@ -121,7 +148,9 @@ def _views(loader: Loader, first: Picture, series: int) -> list[Source]:
         view = arranged_like(loader.picture(path, "the view", series), first.axes)
         if tuple(view.values.shape) != tuple(first.values.shape):
             sizes = f"{describe(view.values.shape)}, not {describe(first.values.shape)}"
-            raise InputError(f"the view {loader.job.name(path)} is {sizes}; crop or resample the views to one size")
+            raise InputError(
+                f"the view {loader.job.name(path)} is {sizes}; crop or resample the views to one size"
+            )
         integers = all(each.values.dtype.kind == "u" and each.axes for each in (first, view))
         factor = white_of(first) / white_of(view) if integers else 1
         views.append(view.values if factor == 1 else np.asarray(view.values) * np.float32(factor))
@@ -133,15 +162,23 @@ def _scored(loader: Loader, source: Picture, output: Picture, series: int) -> di
     peak = loader.job.options.get("peak")
     after = scores(reference, output, peak)
     before = dict.fromkeys(("snr", "psnr", "ssim"))
-    if tuple(source.values.shape) == tuple(output.values.shape):  # a mosaic or a smaller picture has no score
+    if tuple(source.values.shape) == tuple(
+        output.values.shape
+    ):  # a mosaic or a smaller picture has no score
         before = scores(reference, replace(source, axes=output.axes, alpha=output.alpha), peak)
     return after | {f"input_{name}": before[name] for name in ("snr", "psnr", "ssim")}
 
 
-def _degraded(loader: Loader, picture: Picture, s: Settings, target: Format) -> tuple[Picture, Outcome]:
+def _degraded(
+    loader: Loader, picture: Picture, s: Settings, target: Format
+) -> tuple[Picture, Outcome]:
     values, layout = degrade(np.asarray(picture.values), s, picture.white)
-    sink = Sink.following(picture, layout, target, loader.job.handling.depth, 1 / s.factor, alpha=s.alpha)
+    sink = Sink.following(
+        picture, layout, target, loader.job.handling.depth, 1 / s.factor, alpha=s.alpha
+    )
     output = replace(sink.picture, values=sink.converted(values))
-    outcome = Outcome({"sigma": s.sigma[0] if s.sigma else None, "noise": {"kind": s.noise}, "seed": s.seed})
+    outcome = Outcome(
+        {"sigma": s.sigma[0] if s.sigma else None, "noise": {"kind": s.noise}, "seed": s.seed}
+    )
     outcome.pictures = previews.before_and_after(picture, output) if loader.job.preview else {}
     return output, outcome

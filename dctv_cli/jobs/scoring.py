@@ -21,7 +21,10 @@ def scores(reference: Picture, picture: Picture, peak: Any) -> metrics.Metrics:
         # Floats may run to 1 or to 255, and 12 bits may sit in 16: the sizes of the values tell.
         ratio = _size(reference, own) / _size(picture, layout)
         factor = min(1, factor, key=lambda candidate: abs(math.log(candidate / ratio)))
-    return {**metrics.compare(reference.values, picture.values, layout, picture.alpha, peak, factor), "peak": peak}
+    return {
+        **metrics.compare(reference.values, picture.values, layout, picture.alpha, peak, factor),
+        "peak": peak,
+    }
 
 
 def layout_of(picture: Picture) -> Layout:
@@ -30,6 +33,8 @@ def layout_of(picture: Picture) -> Layout:
 
 
 def _size(picture: Picture, layout: Layout) -> float:
-    sample = Planes(picture.values, layout, layout.frames[0], slice(None)).read(scattered(layout.space, 2**16, 32))
+    sample = Planes(picture.values, layout, layout.frames[0], slice(None)).read(
+        scattered(layout.space, 2**16, 32)
+    )
     finite = sample[np.isfinite(sample)]
     return (float(np.abs(finite, dtype=float).mean()) if finite.size else 0.0) or 1.0

@@ -34,7 +34,13 @@ class Sink:
 
     @classmethod
     def following(
-        cls, source: Picture, layout: Layout, target: Format, depth: str | None, zoom: float = 1, **changes: Any
+        cls,
+        source: Picture,
+        layout: Layout,
+        target: Format,
+        depth: str | None,
+        zoom: float = 1,
+        **changes: Any,
     ) -> "Sink":
         """For values in that layout, with the metadata of `source`, whose pixels were `zoom` times larger."""
         chosen = choose_depth(source, target, depth)
@@ -45,7 +51,9 @@ class Sink:
             axes=layout.axes,
             white=chosen.white,
             dpi=source.dpi and (source.dpi[0] * zoom, source.dpi[1] * zoom),
-            spacing={axis: size / (1 if axis == "Z" else zoom) for axis, size in source.spacing.items()},
+            spacing={
+                axis: size / (1 if axis == "Z" else zoom) for axis, size in source.spacing.items()
+            },
             nodata=marker if chosen.scale != 1 or chosen.offset else source.nodata,
             pattern=None,
             develop=None,
@@ -63,7 +71,9 @@ class Sink:
     def nbytes(self) -> int:
         return math.prod(self.layout.shape) * self.picture.values.dtype.itemsize
 
-    def put(self, store: Source, frame: tuple[int, ...], window: Sequence[slice], stored: Array) -> None:
+    def put(
+        self, store: Source, frame: tuple[int, ...], window: Sequence[slice], stored: Array
+    ) -> None:
         Planes(store, self.layout, frame, slice(None)).write(window, stored)
 
     def converted(self, values: Array) -> Array:

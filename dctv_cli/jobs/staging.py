@@ -36,7 +36,9 @@ class Stage:
             if self._output is None or _is_device(self._output):
                 self._folder = Path(tempfile.mkdtemp(prefix="dctv-"))
             else:
-                self._folder = self._output.with_name(f"{_mark(self._output)}-{os.getpid()}.partial")
+                self._folder = self._output.with_name(
+                    f"{_mark(self._output)}-{os.getpid()}.partial"
+                )
             _open_stages.add(self._folder)
             self._folder.mkdir(parents=True, exist_ok=True)
         return self._folder / name

@@ -68,7 +68,9 @@ class TiledSolve:
         check_tileable(scene)
         budget, frames = self.loader.budget, scene.layout.frames
         calibrations = {frame: calibrate(scene, frame) for frame in frames}
-        tiling = Tiling.within(scene, list(calibrations.values()), budget, self.loader.job.handling.tile)
+        tiling = Tiling.within(
+            scene, list(calibrations.values()), budget, self.loader.job.handling.tile
+        )
         store, ledger = self._store(scene, tiling)
         tiles = tiling.tiles(scene)
         solutions = [found for tile in tiles if ledger and (found := ledger.recall(tile))]
@@ -92,29 +94,67 @@ class TiledSolve:
         work = TileWork(scene, calibrations, self.sink, budget, store if ledger else None)
         (self.cluster or functools.partial(_locally, tiling.at_once))(work, remaining, collect)
         result = summarise(scene, list(calibrations.values()), Solution.combined(store, solutions))
-        result.tiles = {"count": len(tiles), "resumed": len(tiles) - len(remaining), "sides": tiling.sides, "halo": tiling.halo}
+        result.tiles = {
+            "count": len(tiles),
+            "resumed": len(tiles) - len(remaining),
+            "sides": tiling.sides,
+            "halo": tiling.halo,
+        }
         return result
 
     def _store(self, scene: Scene, tiling: Tiling) -> tuple[Source, "Ledger | None"]:
         layout, dtype, stage = self.sink.layout, self.sink.picture.values.dtype, self.loader.stage
         if self.target.name == "zarr":
             ledger = Ledger(stage.lasting(), self._fingerprint(tiling))
-            sides = dict(zip(layout.space_axes, np.multiply(tiling.sides, scene.factors).tolist(), strict=True))
-            chunks = tuple(min(sides.get(axis, 1 if axis == "T" else n), n) for axis, n in zip(layout.axes, layout.shape, strict=True))
+            sides = dict(
+                zip(
+                    layout.space_axes,
+                    np.multiply(tiling.sides, scene.factors).tolist(),
+                    strict=True,
+                )
+            )
+            chunks = tuple(
+                min(sides.get(axis, 1 if axis == "T" else n), n)
+                for axis, n in zip(layout.axes, layout.shape, strict=True)
+            )
             assert self.loader.job.output
             is_ome = self.target.module.names_ome(self.loader.job.output)
-            return self.target.module.create(ledger.folder / "store", self.sink.picture, chunks, is_ome), ledger
+            return self.target.module.create(
+                ledger.folder / "store", self.sink.picture, chunks, is_ome
+            ), ledger
         if self.target.name in ("tiff", "npy") and self.sink.nbytes > self.loader.budget / 16:
-            return DiskArray.create(stage.path(f"result-{self.series}.npy"), layout.shape, dtype), None
+            return DiskArray.create(
+                stage.path(f"result-{self.series}.npy"), layout.shape, dtype
+            ), None
         return np.empty(layout.shape, dtype), None
 
     def _fingerprint(self, tiling: Tiling) -> str:
         job = self.loader.job
-        files = [each for path in (*job.inputs, *companions(job.options)) for each in (path, *sorted(path.rglob("*")))]
-        states = [(str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in files if path.is_file()]
-        options = sorted((name, value) for name, value in job.options.items() if name not in ("threads", "reference", "peak"))
-        chosen = job.handling.depth, job.handling.series, job.handling.linear, tiling.sides, tiling.halo
-        return hashlib.sha256(repr((dctv_cli.__version__, job.command, states, options, chosen)).encode()).hexdigest()
+        files = [
+            each
+            for path in (*job.inputs, *companions(job.options))
+            for each in (path, *sorted(path.rglob("*")))
+        ]
+        states = [
+            (str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns)
+            for path in files
+            if path.is_file()
+        ]
+        options = sorted(
+            (name, value)
+            for name, value in job.options.items()
+            if name not in ("threads", "reference", "peak")
+        )
+        chosen = (
+            job.handling.depth,
+            job.handling.series,
+            job.handling.linear,
+            tiling.sides,
+            tiling.halo,
+        )
+        return hashlib.sha256(
+            repr((dctv_cli.__version__, job.command, states, options, chosen)).encode()
+        ).hexdigest()
 
 
 class Ledger:

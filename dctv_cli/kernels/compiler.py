@@ -38,6 +38,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         compiled = numba.njit(cache=bool(folder), fastmath=_FAST_MATH, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = configured
+    _load_without_a_compiler(compiled)
     compiled.compile = functools.partial(_load_or_compile, compiled.compile, function.__name__)
     return compiled
 
@@ -52,6 +53,22 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
 def working_clock() -> float:
     """Seconds on a clock that stands still while kernels are compiled or loaded."""
     return time.perf_counter() - _seconds_loading
+
+
+def _load_without_a_compiler(compiled: Any) -> None:
+    """Before it looks in its cache numba imports all that it could compile, which takes half a
+    second. Our kernels call nothing of that, and compiling imports it for itself."""
+    cache = getattr(compiled, "_cache", None)
+    if cache is not None and hasattr(cache, "_load_overload"):
+        load = cache.load_overload
+
+        def load_directly(signature: Any, context: Any) -> Any:
+            try:
+                return cache._load_overload(signature, context)
+            except Exception:
+                return load(signature, context)
+
+        cache.load_overload = load_directly
 
 
 def _load_or_compile(compile_: Callable[[Any], Any], name: str, signature: Any) -> Any:
@@ -78,7 +95,9 @@ def _announce() -> None:
     if _cache_folder():
         log.info("compiling for this processor; later runs start at once")
     else:
-        log.info("compiling for this processor; set NUMBA_CACHE_DIR to a writable folder to keep it")
+        log.info(
+            "compiling for this processor; set NUMBA_CACHE_DIR to a writable folder to keep it"
+        )
 
 
 @contextlib.contextmanager

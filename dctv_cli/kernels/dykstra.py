@@ -11,16 +11,37 @@ from typing import Any, NamedTuple
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.compiler import inline, kernel
 from dctv_cli.kernels.simd import (
-    LANES, Vector, full, load, local, maximum, registers, sqrt, store, total, where_greater,
+    LANES,
+    Vector,
+    full,
+    inverse_root,
+    load,
+    local,
+    maximum,
+    registers,
+    sqrt,
+    store,
+    total,
+    where_greater,
 )  # fmt: skip
 from dctv_cli.kernels.stencil import (
-    TINY, Radii, Record, Stencil, accept, add_gradient, difference, radius, squared_residual,
+    TINY,
+    Radii,
+    Record,
+    Stencil,
+    accept,
+    add_gradient,
+    difference,
+    radius,
+    squared_residual,
     subtract_adjoint,
 )  # fmt: skip
 
 
 class Stars(NamedTuple):
-    edges: Array  # [line]: like a ball, over all of a node's edges, with its `own` and `twin` shares
+    edges: (
+        Array  # [line]: like a ball, over all of a node's edges, with its `own` and `twin` shares
+    )
     colour: Array  # [line]
     colours: int
     diamond: bool  # an l1 ball, else l2
@@ -40,11 +61,11 @@ def _edge_length(star: Record, held: Any, edge: int) -> Vector:
 
 
 @inline
-def _length(star: Record, held: Any) -> Vector:
+def _squares(star: Record, held: Any) -> Vector:
     squares = full(held, TINY)
     for entry in range(len(star.flow)):
         squares += load(held, entry) * load(held, entry)
-    return sqrt(squares)
+    return squares
 
 
 @inline
@@ -52,7 +73,7 @@ def _keep_excess(star: Record, held: Any, bound: Vector, diamond: bool) -> None:
     """Replace what is held by the part of it that projection onto the ball would remove."""
     channels, degree = star.own.shape
     if not diamond:
-        excess = 1 - bound / maximum(_length(star, held), bound)
+        excess = maximum(1 - bound * inverse_root(_squares(star, held)), 0)
         for entry in range(len(star.flow)):
             store(held, entry, excess * load(held, entry))
         return
@@ -74,7 +95,9 @@ def _keep_excess(star: Record, held: Any, bound: Vector, diamond: bool) -> None:
 
 
 @inline
-def _share_out(k: Stencil, radii: Radii, stars: Stars, line: int, trial: Array, step: float) -> None:
+def _share_out(
+    k: Stencil, radii: Radii, stars: Stars, line: int, trial: Array, step: float
+) -> None:
     star, start = local(stars.edges[line]), radii.start[line, 0]
     held, degree = registers(trial, star.flow), star.own.shape[1]
     for j in range(0, k.width, LANES):
@@ -131,7 +154,7 @@ def _bound_from_above(
             share = own + part * (difference(k, star, entry, x, j) - own - twin)
             store(held, entry, share)
             pairing += share * load(flow, star.flow[entry] + j)
-        dual_norm = full(x, 0) if stars.diamond else _length(star, held)
+        dual_norm = full(x, 0) if stars.diamond else sqrt(_squares(star, held))
         for edge in range(degree if stars.diamond else 0):
             dual_norm = maximum(dual_norm, _edge_length(star, held, edge))
         value += radius(radii, start + j) * dual_norm

@@ -67,11 +67,15 @@ def subtract_adjoint(start: int, stop: int, k: Network, x: Array, data: Array, f
 
 
 @inline
-def _add_gradient(start: int, stop: int, k: Network, out: Array, flow: Array, x: Array, step: float) -> None:
+def _add_gradient(
+    start: int, stop: int, k: Network, out: Array, flow: Array, x: Array, step: float
+) -> None:
     for channel in range(len(x)):
         values, outs, flows = x[channel], out[channel], flow[channel]
         for row in range(np.uint64(start), np.uint64(stop)):
-            outs[row] = flows[row] + step * k.gains[row] * (values[k.heads[row]] - values[k.tails[row]])
+            outs[row] = flows[row] + step * k.gains[row] * (
+                values[k.heads[row]] - values[k.tails[row]]
+            )
 
 
 @inline
@@ -85,7 +89,9 @@ def _accept(start: int, stop: int, flow: Array, lead: Array, new: Array, push: f
 
 
 @kernel
-def add_gradient(start: int, stop: int, k: Network, out: Array, flow: Array, x: Array, step: float) -> None:
+def add_gradient(
+    start: int, stop: int, k: Network, out: Array, flow: Array, x: Array, step: float
+) -> None:
     """out = flow + step K x."""
     _add_gradient(start, stop, k, out, flow, x, step)
 
@@ -167,8 +173,16 @@ def project(chosen: Array, k: Network, balls: Balls, flow: Array) -> None:
 
 @kernel
 def ascend(
-    start: int, stop: int, k: Network, balls: Balls, flow: Array, lead: Array, trial: Array,
-    x: Array, step: float, push: float,
+    start: int,
+    stop: int,
+    k: Network,
+    balls: Balls,
+    flow: Array,
+    lead: Array,
+    trial: Array,
+    x: Array,
+    step: float,
+    push: float,
 ) -> None:
     """Accept the projection of lead + step K x onto balls that each own a stretch of rows."""
     for first in range(start, stop, 128):  # few enough to stay in the nearest cache
@@ -180,7 +194,9 @@ def ascend(
 
 
 @kernel
-def share_out(chosen: Array, k: Network, balls: Balls, flow: Array, shares: Array, step: float) -> None:
+def share_out(
+    chosen: Array, k: Network, balls: Balls, flow: Array, shares: Array, step: float
+) -> None:
     """A step of Dykstra's algorithm at each node: give back its share, project, keep the excess."""
     for ball in chosen:
         members = range(balls.starts[ball], balls.starts[ball + 1])
@@ -231,7 +247,9 @@ def dual_norms(
                 part = gradient[channel, row]
                 if len(balls.twins):
                     own, twin = shares[channel, at], shares[channel, balls.twins[at]]
-                    part = own + (abs(own) + 1e-30) / (abs(own) + abs(twin) + 2e-30) * (part - own - twin)
+                    part = own + (abs(own) + 1e-30) / (abs(own) + abs(twin) + 2e-30) * (
+                        part - own - twin
+                    )
                 squares += (part / k.damping[row]) ** 2
             size = max(size, squares) if balls.diamond else size + squares
         out[ball] = balls.scale * balls.radii[ball] * math.sqrt(size)

@@ -9,7 +9,17 @@ from typing import Any, NamedTuple
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.compiler import inline, kernel
 from dctv_cli.kernels.simd import (
-    LANES, Vector, full, load, local, maximum, registers, sqrt, store, total,
+    LANES,
+    Vector,
+    full,
+    inverse_root,
+    load,
+    local,
+    minimum,
+    registers,
+    sqrt,
+    store,
+    total,
 )  # fmt: skip
 
 Record = Any
@@ -57,7 +67,9 @@ def subtract_adjoint(k: Stencil, line: int, x: Array, data: Array, flow: Array) 
                 value = load(base, node.value + j) if base.size else full(x, 0)
                 for i in range(len(node.inflow)):
                     value -= load(flow, node.inflow[i] + j) * load(k.weights, node.inweight[i] + j)
-                    value += load(flow, node.outflow[i] + j) * load(k.weights, node.outweight[i] + j)
+                    value += load(flow, node.outflow[i] + j) * load(
+                        k.weights, node.outweight[i] + j
+                    )
                 store(x, node.value + j, value)
 
 
@@ -96,7 +108,14 @@ def squared_residual(k: Stencil, line: int, x: Array, data: Array) -> float:
 
 @inline
 def _ascend(
-    k: Stencil, radii: Radii, line: int, flow: Array, lead: Array, x: Array, step: float, push: float
+    k: Stencil,
+    radii: Radii,
+    line: int,
+    flow: Array,
+    lead: Array,
+    x: Array,
+    step: float,
+    push: float,
 ) -> None:
     """Accept the projection of lead + step K x."""
     for index in range(k.balls.shape[1]):
@@ -108,8 +127,7 @@ def _ascend(
                 moved = load(lead, ball.flow[entry] + j) + step * difference(k, ball, entry, x, j)
                 store(held, entry, moved)
                 squares += moved * moved
-            bound = radius(radii, start + j)
-            shrink = bound / maximum(sqrt(squares), bound)
+            shrink = minimum(radius(radii, start + j) * inverse_root(squares), 1)
             for entry in range(len(ball.flow)):
                 accept(flow, lead, ball.flow[entry] + j, shrink * load(held, entry), push)
 

@@ -23,7 +23,7 @@ import numpy as np
 from dctv_cli.kernels import Array, threads
 
 # Stages in flight: enough to amortise the trip, few enough that their blocks stay in cache.
-_DEPTH = 20
+_DEPTH = 48
 
 
 class Blocks(NamedTuple):
@@ -52,7 +52,9 @@ def _schedule(lines: int, per_block: int, stages: range, workers: int) -> list[l
         lag, block = np.meshgrid(np.arange(len(trip)), nearby)
         inside = (block >= start + start_drift * lag) & (block < stop + stop_drift * lag)
         lag, block = lag[inside], block[inside]
-        table = np.stack([trip[lag], block * per_block, np.minimum((block + 1) * per_block, lines)], 1)
+        table = np.stack(
+            [trip[lag], block * per_block, np.minimum((block + 1) * per_block, lines)], 1
+        )
         return table[np.lexsort((lag, block + lag))]
 
     rounds = []

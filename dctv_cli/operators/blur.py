@@ -47,6 +47,10 @@ class Blur:
         """The spectrum of Bᵀ views + added."""
         return self.basis.forward(self.adjoint(views) + added)
 
+    def correlate(self, views: Array) -> Array:
+        """The spectrum of Bᵀ views."""
+        return self.basis.forward(self.adjoint(views))
+
     def spectrum_of(self, x: Array) -> Array:
         slack = [(0, frame - n) for frame, n in zip(self.basis.shape, self.shape, strict=True)]
         return self.basis.forward(np.pad(x, [(0, 0), *slack], mode="edge"))
@@ -56,7 +60,11 @@ class Blur:
 
     def extend(self, values: Array) -> Array:
         """From the scene to the unknown's shape."""
-        return values if self.shape == self.scene else np.pad(values, [(0, 0), *self.margins], mode="edge")
+        return (
+            values
+            if self.shape == self.scene
+            else np.pad(values, [(0, 0), *self.margins], mode="edge")
+        )
 
     def crop(self, x: Array) -> Array:
         """From the unknown's shape to the scene."""
@@ -77,13 +85,13 @@ class _SpectralBlur(Blur):
         return self._blurred(self.basis.forward(x))
 
     def adjoint(self, views: Array) -> Array:
-        return self.invert(self._correlated(views))
+        return self.invert(self.correlate(views))
 
     def synthesise(self, spectrum: Array) -> tuple[Array, Array]:
         return self.invert(spectrum), self._blurred(spectrum)
 
     def analyse(self, views: Array, added: Array) -> Array:
-        spectrum = self._correlated(views)
+        spectrum = self.correlate(views)
         spectrum += self.basis.forward(added)
         return spectrum
 
@@ -101,7 +109,7 @@ class _SpectralBlur(Blur):
     def _blurred(self, spectrum: Array) -> Array:
         return self.basis.inverse(self.transfer * spectrum)[(..., *map(slice, self.scene))]
 
-    def _correlated(self, views: Array) -> Array:
+    def correlate(self, views: Array) -> Array:
         spectra = self.basis.forward(views)
         spectra *= self._conjugate
         return spectra.sum(axis=0) if self.views > 1 else spectra[0]
@@ -153,8 +161,12 @@ class MirroredBlur(Blur):
     def power(self) -> Array:
         # Blurring the scene and all its mirror images is diagonal, and contains our blur.
         flips = itertools.product((1, -1), repeat=len(self.scene))
-        mirrored = ([psf[tuple(slice(None, None, s) for s in flip)] for psf in self._psfs] for flip in flips)
-        return np.sum([np.abs(_on_cosines(psfs, self.scene, self.dtype)) ** 2 for psfs in mirrored], axis=0)
+        mirrored = (
+            [psf[tuple(slice(None, None, s) for s in flip)] for psf in self._psfs] for flip in flips
+        )
+        return np.sum(
+            [np.abs(_on_cosines(psfs, self.scene, self.dtype)) ** 2 for psfs in mirrored], axis=0
+        )
 
     def apply(self, x: Array) -> Array:
         return self._open.apply(np.pad(x, [(0, 0), *self._open.margins], mode="symmetric"))
@@ -169,7 +181,9 @@ class MirroredBlur(Blur):
         return x
 
 
-def make_blur(psfs: Sequence[Array], boundary: str, scene: tuple[int, ...], dtype: np.dtype) -> Blur:
+def make_blur(
+    psfs: Sequence[Array], boundary: str, scene: tuple[int, ...], dtype: np.dtype
+) -> Blur:
     if len(psfs) <= 1 and all(psf.size == 1 for psf in psfs):
         return Blur(scene, dtype)
     if boundary == "reflect" or all(psf.size == 1 for psf in psfs):
@@ -186,7 +200,9 @@ def _is_symmetric(psf: Array) -> bool:
 
 
 def _window(margins: Sequence[tuple[int, int]], scene: tuple[int, ...]) -> list[slice]:
-    return [slice(before, before + length) for (before, _), length in zip(margins, scene, strict=True)]
+    return [
+        slice(before, before + length) for (before, _), length in zip(margins, scene, strict=True)
+    ]
 
 
 def _transfer(

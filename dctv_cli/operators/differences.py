@@ -101,7 +101,9 @@ def stencil(
             offset = max(head, tuple(-step for step in head))
             stored = grid.similarity[grid.offsets.index(offset)][ends(offset)[0]]
             plane[ends(head)[0]] = entry.gain * np.sqrt(stored)
-    return Stencil(*_tables(pattern, lattice, channels, shared), holder.pack(weights), lattice.width)
+    return Stencil(
+        *_tables(pattern, lattice, channels, shared), holder.pack(weights), lattice.width
+    )
 
 
 @functools.lru_cache(maxsize=16)

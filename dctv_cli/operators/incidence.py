@@ -23,7 +23,9 @@ def differences(graph: Graph, both_ways: bool, dtype: np.dtype, damped: bool = T
     Most edges share the step of a busy but ordinary node, and only those at hubs are damped.
     """
     degrees = graph.degrees
-    ordinary = 2 * float(np.quantile(degrees[degrees > 0], 0.9 if damped else 1)) if degrees.any() else 1.0
+    ordinary = (
+        2 * float(np.quantile(degrees[degrees > 0], 0.9 if damped else 1)) if degrees.any() else 1.0
+    )
     damping = np.sqrt(ordinary / np.maximum(degrees[graph.tails] + degrees[graph.heads], ordinary))
     gains, damping = (np.sqrt(graph.weights) * damping).astype(dtype), damping.astype(dtype)
     tails, heads, table = graph.tails, graph.heads, graph.incidence

@@ -64,7 +64,9 @@ def parse_all(holder: type, command: str, given: Mapping[str, Any]) -> dict[str,
     for name in given.keys() - known.keys():
         raise OptionError(f"{command} has no option {name!r}{suggestion(name, known)}")
     parsed = {
-        name: known[name].parse(value, command) for name, value in given.items() if value is not None
+        name: known[name].parse(value, command)
+        for name, value in given.items()
+        if value is not None
     }
     return {name: value for name, value in parsed.items() if value is not False}
 

@@ -106,7 +106,9 @@ class Spacing(Kind):
         try:
             return tuple(Number().parse(part) for part in parts)
         except (TypeError, ValueError):
-            raise ValueError(f"must be sizes above zero, such as 2,0.5,0.5, not {given!r}") from None
+            raise ValueError(
+                f"must be sizes above zero, such as 2,0.5,0.5, not {given!r}"
+            ) from None
 
 
 class Axes(Kind):
@@ -114,7 +116,9 @@ class Axes(Kind):
 
     def parse(self, given: Any) -> str:
         axes = super().parse(given).upper().replace("S", "C")
-        if not re.fullmatch("[TZYXC]+", axes) or len(set(axes) - {"T"}) + axes.count("T") < len(axes):
+        if not re.fullmatch("[TZYXC]+", axes) or len(set(axes) - {"T"}) + axes.count("T") < len(
+            axes
+        ):
             raise ValueError(f"must be letters of TZYXC, each once, such as ZYX, not {given!r}")
         if not set(axes) & set("ZYX"):
             raise ValueError(f"needs one of Z, Y and X, which {given!r} lacks")

@@ -118,7 +118,9 @@ _RULES = [
         "needs --model dctv without --node-weights, wtv on a grid, or --graph nonlocal",
         "model node_weights",
     ),
-    _Rule("patch_size window", lambda s: s.graph_name != "nonlocal", "needs --graph nonlocal", "graph"),
+    _Rule(
+        "patch_size window", lambda s: s.graph_name != "nonlocal", "needs --graph nonlocal", "graph"
+    ),
     _Rule(
         "luma_weight",
         lambda s: s.color not in (None, "lumachroma"),
@@ -137,7 +139,9 @@ _RULES = [
         "from a file has no nodes beyond the frame; add --boundary reflect or periodic",
         "psf boundary",
     ),
-    _Rule("spacing", lambda s: s.graph_name == "custom", "needs a grid; a graph has weights", "graph"),
+    _Rule(
+        "spacing", lambda s: s.graph_name == "custom", "needs a grid; a graph has weights", "graph"
+    ),
     # The data term
     _Rule(
         "weight",
@@ -202,10 +206,17 @@ _RULES = [
     _Rule("boundary", lambda s: not s.psf, "needs --psf", "psf"),
     _Rule("sampling", lambda s: s.factor == 1 and s.command != "zoom", "needs --factor", "factor"),
     _Rule("invert_mask", lambda s: s.mask is None, "needs --mask", "mask"),
-    _Rule("peak", lambda s: _restoring(s) and s.reference is None, "needs --reference", "reference"),
+    _Rule(
+        "peak", lambda s: _restoring(s) and s.reference is None, "needs --reference", "reference"
+    ),
     # decompose
     _Rule("levels weight sigma", lambda s: _into(s, "texture"), "needs --into layers", "into"),
-    _Rule("texture_norm radius psf factor", lambda s: _into(s, "layers"), "needs --into texture", "into"),
+    _Rule(
+        "texture_norm radius psf factor",
+        lambda s: _into(s, "layers"),
+        "needs --into texture",
+        "into",
+    ),
     _Rule("radius", lambda s: _into(s, "texture") and s.radius == 0, "must be above zero here"),
     _Rule("tol max_iter", lambda s: s.command == "info" and not s.dual_norms, "needs --dual-norms"),
     # degrade
@@ -214,7 +225,12 @@ _RULES = [
     _Rule("sigma", lambda s: s.command == "degrade" and "auto" in s.sigma, "must be a number here"),
     _Rule(
         "noise",
-        lambda s: s.command == "degrade" and s.noise in ("gaussian", "uniform") and not s.sigma and s.sigma_map is None,
+        lambda s: (
+            s.command == "degrade"
+            and s.noise in ("gaussian", "uniform")
+            and not s.sigma
+            and s.sigma_map is None
+        ),
         "needs --sigma, to say how much",
         "sigma",
     ),

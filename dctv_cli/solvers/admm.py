@@ -60,32 +60,41 @@ class QuadraticAdmm(_Spectral):
     name = "admm"
 
     def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
         observation = problem.observation
-        self.power = observation.power
-        self.projected_data = self.blur.basis.forward(observation.adjoint(problem.loss.data))
-        self.fidelity = 1.0
+        self.power, self.fidelity = observation.power, 1.0
+        self.projected_data = observation.blur.correlate(
+            observation.sampling.adjoint(problem.loss.data)
+        )
+        super().__init__(problem)
 
     def prepare(self) -> None:
         self.metric = self.penalty * self.laplacian
+        self._weigh()
 
     def move(self, force: Array) -> None:
         push = self.blur.basis.forward(force)
         push[(slice(None), *[0] * len(self.blur.shape))] = 0  # differences leave the mean alone
-        wish = self.metric * self.spectrum
-        wish -= push
-        self.fit(wish)
-        wish += self.fidelity * self.projected_data
-        wish *= RELAXATION / (self.metric + self.fidelity * self.power)
-        self.spectrum *= 1 - RELAXATION
-        self.spectrum += wish
+        self.fit(push)
+        push -= self._attraction
+        push *= self._gain
+        self.spectrum *= self._inertia
+        self.spectrum -= push
         self.x = self.blur.invert(self.spectrum)
 
-    def fit(self, wish: Array) -> None:
+    def fit(self, push: Array) -> None:
         """Choose the weight of the loss for this step."""
 
-    def multiplier(self) -> Array:
-        return self.fidelity * (self.problem.observation.apply(self.x) - self.problem.loss.data)
+    def _weigh(self) -> None:
+        """Factors are kept in the spectrum's own type, since NumPy is slow to mix real and complex."""
+        curvature = self.fidelity * self.power
+        gain = RELAXATION / (self.metric + curvature)
+        self._gain, self._inertia = (
+            each.astype(self.spectrum.dtype) for each in (gain, 1 - gain * curvature)
+        )
+        self._attraction = self.fidelity * self.projected_data
+
+    def multiplier(self) -> Array | None:
+        return None  # it is the residual
 
 
 class SecularAdmm(QuadraticAdmm):
@@ -107,22 +116,28 @@ class SecularAdmm(QuadraticAdmm):
         seen = self.power > 1e-12
         self._inverse_power = seen / np.where(seen, self.power, 1)
         self._best_fit = self.projected_data * self._inverse_power
-        unexplained = problem.observation.apply(self.blur.invert(self._best_fit)) - problem.loss.data
+        unexplained = (
+            problem.observation.apply(self.blur.invert(self._best_fit)) - problem.loss.data
+        )
         floor = float(np.square(unexplained, dtype=np.float64).sum())
         self._target = max(problem.loss.radius**2 - floor, 1e-6 * problem.loss.radius**2)
 
-    def fit(self, wish: Array) -> None:
+    def multiplier(self) -> Array:
+        return self.fidelity * (self.problem.observation.apply(self.x) - self.problem.loss.data)
+
+    def fit(self, push: Array) -> None:
         """Newton's method on Ψ(δ) = α² (Ng (28)), in the form Ψ^-½ that is nearly linear."""
-        numerator = self.power * np.abs(wish - self.metric * self._best_fit) ** 2
+        numerator = self.power * np.abs(self.metric * (self.spectrum - self._best_fit) - push) ** 2
         for _ in range(20):
             inverse = 1 / (self.metric + self.fidelity * self.power)
             terms = numerator * inverse**2
             residual = self.blur.basis.total(terms)
             slope = self.blur.basis.total(terms * inverse * self.power)
             if slope <= 0:
-                return
+                break
             before = self.fidelity
             newton = before + ((residual / self._target) ** 0.5 - 1) * residual / slope
             self.fidelity = max(newton, before / 10, 1e-9)
             if abs(self.fidelity - before) < 1e-3 * before:
-                return
+                break
+        self._weigh()

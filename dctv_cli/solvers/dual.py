@@ -15,6 +15,8 @@ from dctv_cli.terms.prior import FusedPrior
 
 
 class _DualSolver(Solver):
+    stride = 2.0  # a look ends a trip through memory, and adapts nothing
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         assert isinstance(problem.prior, FusedPrior)
@@ -44,7 +46,9 @@ class ProjectedGradient(_DualSolver):
 
     @staticmethod
     def objection(problem: Problem) -> str | None:
-        return "does not take dctv" if problem.prior.name == "dctv" else _DualSolver.objection(problem)
+        return (
+            "does not take dctv" if problem.prior.name == "dctv" else _DualSolver.objection(problem)
+        )
 
     def advance(self, count: int) -> None:
         step = 1.9 / self.prior.squared_norm
@@ -87,7 +91,7 @@ class Fista(_DualSolver):
         self._gap_at_restart = math.inf
 
     def allowance(self, stiffness: float) -> float:
-        return 0.15 * min(stiffness / 16, 1)
+        return 0.1 * min(stiffness / 16, 1)
 
     def advance(self, count: int) -> None:
         age = self._age + np.arange(1.0, count + 1)

@@ -24,7 +24,9 @@ _DEFAULT_TOLERANCE = 1e-2
 _PENALTY = {1: 0.3, 2: 1.0, math.inf: 0.04}
 
 
-def negative_norm(field: FusedPrior, domain: Grid | Graph, values: Array, p: float, effort: Effort) -> float:
+def negative_norm(
+    field: FusedPrior, domain: Grid | Graph, values: Array, p: float, effort: Effort
+) -> float:
     """By the iteration of `splitting`, with a potential u as the multiplier of Kᵀg = f.
 
     It stops when a feasible flow's norm, which bounds the answer from above, meets
@@ -51,7 +53,9 @@ def negative_norm(field: FusedPrior, domain: Grid | Graph, values: Array, p: flo
             bound = size(flow + field.apply(correction), p)
             lower = max(lower, dot(f, u) / max(size(gradient, q), 1e-30))
             upper = min(upper, bound) if potential.exact else bound
-            doubt = abs(upper - lower) / upper + (0 if potential.exact else norm(f - divergence) / norm(f))
+            doubt = abs(upper - lower) / upper + (
+                0 if potential.exact else norm(f - divergence) / norm(f)
+            )
             if doubt <= (effort.tolerance or _DEFAULT_TOLERANCE):
                 return upper
         # By Moreau's identity, the prox of a norm takes away the projection onto its dual ball.
@@ -62,5 +66,8 @@ def negative_norm(field: FusedPrior, domain: Grid | Graph, values: Array, p: flo
         u += RELAXATION * potential(f - divergence - 2 * change)
         flow += np.multiply(gradient, RELAXATION, out=gradient)
         divergence += RELAXATION * change
-    warn(f"the negative norm lies between {lower / upper:.3f} and 1 times that given; raise --max-iter", ConvergenceWarning)
+    warn(
+        f"the negative norm lies between {lower / upper:.3f} and 1 times that given; raise --max-iter",
+        ConvergenceWarning,
+    )
     return upper

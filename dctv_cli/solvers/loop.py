@@ -44,6 +44,8 @@ def report_step(done: float, total: float) -> None:
 
 class Solver(ABC):
     name: ClassVar[str]
+    stride: ClassVar[float] = 1 / 3  # the most iterations between looks, over those done so far
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.flow = problem.first_flow()
@@ -107,11 +109,13 @@ def run(solver: Solver, tolerance: float | None, max_iterations: int) -> Solutio
     history: list[tuple[int, float]] = []
     error, goal = math.inf, 0.0
     while error > goal and solver.iterations < max_iterations:
-        count = _until_next_look(solver.iterations, error / goal if goal else math.inf)
+        count = _until_next_look(solver, error / goal if goal else math.inf)
         solver.advance(min(count, max_iterations - solver.iterations))
         error = solver.assess()
         if not math.isfinite(error):
-            raise SolverError(f"{solver.name} diverged; check the data's range, or try another --solver")
+            raise SolverError(
+                f"{solver.name} diverged; check the data's range, or try another --solver"
+            )
         goal = solver.default_tolerance() if tolerance is None else tolerance
         history.append((solver.iterations, error))
         # Errors fall roughly as the inverse square of the iterations.
@@ -121,9 +125,13 @@ def run(solver: Solver, tolerance: float | None, max_iterations: int) -> Solutio
     return Solution(solver.values(), solver.name, *progress, solver.flow)
 
 
-def _until_next_look(done: int, excess: float) -> int:
+def _until_next_look(solver: Solver, excess: float) -> int:
     """A look costs about an iteration, so skip those that even a fast fall in the gap would fail."""
-    if not done:
+    if not (done := solver.iterations):
         return 10
     hopeless = done * (min(excess, 1e6) ** (1 / 2.5) - 1)
-    return max(4, done // 16, min(math.ceil(hopeless), max(10, done // 3)))
+    return max(
+        4,
+        done // 16,
+        min(math.ceil(hopeless), max(10, min(int(done * solver.stride), done // 3 + 30))),
+    )

@@ -10,7 +10,9 @@ from dctv_cli.solvers.problem import Problem
 def relative(gap: float, objective: float, x: Array) -> float:
     """gap / objective, except that an objective down at the rounding error counts as solved."""
     rounding = x.size * 255 * float(np.finfo(x.dtype).eps)
-    return max(gap, 0.0) / max(objective, 1e3 * rounding) if np.isfinite(gap + objective) else np.nan
+    return (
+        max(gap, 0.0) / max(objective, 1e3 * rounding) if np.isfinite(gap + objective) else np.nan
+    )
 
 
 class Optimality:
@@ -27,7 +29,9 @@ class Optimality:
         self._older = self._newer = problem.start
         self._newer_iteration = 0
 
-    def __call__(self, iteration: int, x: Array, flow: Array, y: Array | None = None) -> tuple[float, float]:
+    def __call__(
+        self, iteration: int, x: Array, flow: Array, y: Array | None = None
+    ) -> tuple[float, float]:
         """The error and the objective. `y` defaults to the residual, the multiplier of a quadratic loss."""
         problem = self._problem
         prior, loss, prediction = problem.prior, problem.loss, problem.observation.apply(x)
@@ -36,12 +40,16 @@ class Optimality:
             y, imbalance = -prior.adjoint(flow)[None], 0.0
         else:
             y = prediction - loss.data if y is None else y
-            imbalance = self._imbalance(iteration, x, prior.adjoint(flow) + problem.observation.adjoint(y))
+            imbalance = self._imbalance(
+                iteration, x, prior.adjoint(flow) + problem.observation.adjoint(y)
+            )
         value, pairing, _ = prior.measure(x, flow)
         gap = abs(value - pairing) + loss.slack(prediction, y) + imbalance
         objective = value + loss.value(prediction)
         enforced = loss.constraint and problem.has_data_prox
-        return relative(gap, objective, x) + (0 if enforced else loss.violation(prediction)), objective
+        return relative(gap, objective, x) + (
+            0 if enforced else loss.violation(prediction)
+        ), objective
 
     def _imbalance(self, iteration: int, x: Array, residual: Array) -> float:
         if iteration >= 1.5 * self._newer_iteration:

@@ -46,6 +46,7 @@ class _Parallel(Solver):
         self.prior.project(flow, colour)
         return flow
 
+
 class Ppxa(_Parallel):
     """Algorithm 1, on the dual problem (2.22). It converges for any γ > 0 and 0 < ν < 2.
 

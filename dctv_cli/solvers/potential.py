@@ -42,7 +42,9 @@ class Potential:
         if self._factors is None:
             return sources / self._bound
         columns = self.centred(sources).reshape(len(sources), -1).T.astype(np.float64)
-        return self.centred(self._factors.solve(columns).T.reshape(sources.shape)).astype(sources.dtype)
+        return self.centred(self._factors.solve(columns).T.reshape(sources.shape)).astype(
+            sources.dtype
+        )
 
     def centred(self, values: Array) -> Array:
         """Less each component's mean, which no flow can produce."""
@@ -51,12 +53,16 @@ class Potential:
             means = flat.mean(axis=1, keepdims=True, dtype=np.float64)
         else:
             labels = self._domain.components
-            means = np.array([(np.bincount(labels, row) / np.bincount(labels))[labels] for row in flat])
+            means = np.array(
+                [(np.bincount(labels, row) / np.bincount(labels))[labels] for row in flat]
+            )
         return (flat - means).astype(values.dtype).reshape(values.shape)
 
 
 def _adjacency(graph: Graph) -> "scipy.sparse.csr_array":
-    upper = scipy.sparse.coo_array((graph.weights.astype(float), (graph.tails, graph.heads)), (graph.nodes,) * 2)
+    upper = scipy.sparse.coo_array(
+        (graph.weights.astype(float), (graph.tails, graph.heads)), (graph.nodes,) * 2
+    )
     return (upper + upper.T).tocsr()
 
 

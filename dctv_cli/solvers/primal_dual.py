@@ -23,5 +23,7 @@ class PrimalDual(Splitting):
             target, self.y = self.problem.data_prox(self.x - self._step * force, self._step)
             self.x += RELAXATION * (target - self.x)
         else:
-            force += observation.adjoint(self.step_multiplier(observation.apply(self.x), self._steps))
+            force += observation.adjoint(
+                self.step_multiplier(observation.apply(self.x), self._steps)
+            )
             self.x -= RELAXATION * self._step * force

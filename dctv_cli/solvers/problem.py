@@ -49,7 +49,11 @@ class Problem:
     @property
     def is_pinned(self) -> bool:
         """Whether each pixel is either given or free."""
-        return isinstance(self.loss, Exact) and self.has_data_prox and not self.observation.sampling.factors
+        return (
+            isinstance(self.loss, Exact)
+            and self.has_data_prox
+            and not self.observation.sampling.factors
+        )
 
     def data_prox(self, x: Array, step: float) -> tuple[Array, Array]:
         """The prox of step × loss(H ·), and the multiplier of each sample."""

@@ -9,6 +9,7 @@ from dctv_cli.terms.losses import Loss
 
 _ITERATIONS = 12
 
+
 class DataStep:
     """Exact without a blur. With one, a few steps of `Admm` go on from where the last call ended."""
 
@@ -20,17 +21,25 @@ class DataStep:
             self._x, self._views = observation.blur.synthesise(self._spectrum)
 
     def __call__(self, target: Array, tau: float) -> Array:
-        observation, blur, sampling = self._observation, self._observation.blur, self._observation.sampling
+        observation, blur, sampling = (
+            self._observation,
+            self._observation.blur,
+            self._observation.sampling,
+        )
         if blur.identity:
             steps = observation.inverse_gram / tau
-            multiplier = self._loss.dual_prox(np.zeros((), target.dtype), observation.apply(target), steps)
+            multiplier = self._loss.dual_prox(
+                np.zeros((), target.dtype), observation.apply(target), steps
+            )
             return target - tau * observation.adjoint(multiplier)
         penalty = min(30 / tau, 1.0) if not self._loss.constraint else 100 / tau
         steps = penalty * observation.view_norms * observation.inverse_gram
         gain = RELAXATION / (1 / tau + penalty * observation.power)
         for _ in range(_ITERATIONS):
             change = self._loss.dual_prox(self._y, sampling.apply(self._views), steps) - self._y
-            self._spectrum -= gain * blur.analyse(sampling.adjoint(self._y + 2 * change), (self._x - target) / tau)
+            self._spectrum -= gain * blur.analyse(
+                sampling.adjoint(self._y + 2 * change), (self._x - target) / tau
+            )
             self._y += RELAXATION * change
             self._x, self._views = blur.synthesise(self._spectrum)
         return self._x

@@ -72,7 +72,9 @@ class Splitting(Solver):
         if self._snapshot is None or self.iterations >= 1.5 * self._snapshot.iteration:
             self._rebalance()
         self._assessed = self.problem.enforce(self.x)
-        error, self.objective = self._optimality(self.iterations, self._assessed, self.flow, self.multiplier())
+        error, self.objective = self._optimality(
+            self.iterations, self._assessed, self.flow, self.multiplier()
+        )
         return error
 
     def values(self) -> Array:
@@ -103,12 +105,21 @@ class Splitting(Solver):
         change, observation = self.x - then.x, self.problem.observation
         flow_change = norm(now.flow - then.flow) * stride**0.5
         gradient_change = self.problem.prior.gradient_norm(change)
-        # Outside denoising, x has further to go than its recent path suggests.
-        bias = 2 if self.problem.is_denoising else 0.4
+        # The less the data hold x, the further it has to go beyond what its recent path suggests.
+        bias = (
+            2
+            if self.problem.is_denoising
+            else 1
+            if observation.diagonal and self.problem.is_quadratic
+            else 0.4
+        )
         self.penalty = _towards(self.penalty, bias * flow_change, gradient_change)
-        y_change = norm(observation.sampling.adjoint((self.y - then.y) / np.sqrt(observation.view_norms)))
-        view_change = norm(observation.blur.apply(change) * np.sqrt(observation.view_norms))
-        self.data_penalty = _towards(self.data_penalty, y_change, view_change)
+        y_change = norm(
+            observation.sampling.adjoint((self.y - then.y) / np.sqrt(observation.view_norms))
+        )
+        if y_change:
+            view_change = norm(observation.blur.apply(change) * np.sqrt(observation.view_norms))
+            self.data_penalty = _towards(self.data_penalty, y_change, view_change)
         self.prepare()
 
 

@@ -23,9 +23,14 @@ def aligned(scene: Scene) -> tuple[Scene, list[list[float]]]:
 
     first, *others = (_landmarks(scene, view) for view in scene.views)
     shifts = [np.zeros(first.ndim)]
-    shifts += [phase_cross_correlation(first, other, upsample_factor=50, normalization=None)[0] for other in others]
+    shifts += [
+        phase_cross_correlation(first, other, upsample_factor=50, normalization=None)[0]
+        for other in others
+    ]
     views, psfs = [], []
-    for view, shift, psf in zip(scene.views, shifts, scene.psfs or [np.ones((1,) * first.ndim)] * len(shifts), strict=True):
+    for view, shift, psf in zip(
+        scene.views, shifts, scene.psfs or [np.ones((1,) * first.ndim)] * len(shifts), strict=True
+    ):
         steps = np.round(shift).astype(int)
         views.append(_Moved(view, scene.layout, steps.tolist(), scene.result_dtype))
         psfs.append(_displaced(psf, steps - shift))
@@ -37,7 +42,9 @@ def _landmarks(scene: Scene, view: Source) -> Array:
     space = scene.layout.space
     side = _LARGEST_SIDE if len(space) < 3 else _LARGEST_SIDE // 4
     centre = [[slice(max((n - side) // 2, 0), min((n + side) // 2, n))] for n in space]
-    values = Planes(view, scene.layout, scene.layout.frames[0], slice(0, scene.channels)).read(centre)
+    values = Planes(view, scene.layout, scene.layout.frames[0], slice(0, scene.channels)).read(
+        centre
+    )
     values = fill(values.astype(np.float64), np.isfinite(values)).mean(axis=0)
     detail = scipy.ndimage.gaussian_filter(values, 1) - local_mean(values, values.ndim, 5)
     for fade in np.ix_(*(scipy.signal.windows.tukey(n + 2, 0.3)[1:-1] for n in detail.shape)):
@@ -51,14 +58,18 @@ def _displaced(psf: Array, shift: Array) -> Array:
             at = np.arange(-3, 4) - fraction
             lanczos = np.sinc(at) * np.sinc(at / 3) * (np.abs(at) < 3)
             shape = [-1 if each == axis else 1 for each in range(psf.ndim)]
-            psf = scipy.signal.convolve(psf, (lanczos / lanczos.sum()).reshape(shape), method="direct")
+            psf = scipy.signal.convolve(
+                psf, (lanczos / lanczos.sum()).reshape(shape), method="direct"
+            )
     return psf
 
 
 class _Moved:
     """A source shifted by whole pixels, with NaN where it has none."""
 
-    def __init__(self, source: Source, layout: Layout, steps: Sequence[int], dtype: np.dtype) -> None:
+    def __init__(
+        self, source: Source, layout: Layout, steps: Sequence[int], dtype: np.dtype
+    ) -> None:
         self._source, self.shape, self.dtype = source, layout.shape, dtype
         along = dict(zip(layout.space_axes, steps, strict=True))
         self._steps = [along.get(axis, 0) for axis in layout.axes]
@@ -75,4 +86,6 @@ class _Moved:
             there.append(slice(low, high))
             before = min(max(step - start, 0), stop - start)
             margins.append((before, stop - start - before - (high - low)))
-        return np.pad(np.asarray(self._source[tuple(there)], self.dtype), margins, constant_values=np.nan)
+        return np.pad(
+            np.asarray(self._source[tuple(there)], self.dtype), margins, constant_values=np.nan
+        )

@@ -28,7 +28,10 @@ def _listing_options(function: Function) -> Function:
     options = options_of(Settings, function.__name__).values()
     signature = inspect.signature(function)
     first = next(iter(signature.parameters.values()))
-    keywords = [inspect.Parameter(each.name, inspect.Parameter.KEYWORD_ONLY, default=None) for each in options]
+    keywords = [
+        inspect.Parameter(each.name, inspect.Parameter.KEYWORD_ONLY, default=None)
+        for each in options
+    ]
     function.__signature__ = signature.replace(parameters=[first, *keywords])  # type: ignore[attr-defined]
     lines = (f"{each.name}: {each.help_for(function.__name__)}" for each in options)
     function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), "", *lines])
@@ -77,7 +80,9 @@ def decompose(values: ArrayLike, **options: Any) -> Result:
     return run([values], settle("decompose", options))
 
 
-def run(views: Sequence[Any], settings: Settings, solve: Callable[[Scene], Result] | None = None) -> Result:
+def run(
+    views: Sequence[Any], settings: Settings, solve: Callable[[Scene], Result] | None = None
+) -> Result:
     """`solve` stands in for solving the scene whole and in memory."""
     if settings.command == "fuse" and len(views) < 2:
         raise InputError(f"fuse needs at least two views, not {len(views)}; deblur restores one")
@@ -86,7 +91,9 @@ def run(views: Sequence[Any], settings: Settings, solve: Callable[[Scene], Resul
         scene, shifts = Scene(views, settings), None
         if settings.align:
             scene, shifts = aligned(scene)
-        result = (solve or (decompose_scene if settings.command == "decompose" else restore_scene))(scene)
+        result = (solve or (decompose_scene if settings.command == "decompose" else restore_scene))(
+            scene
+        )
     result.shifts, result.solve_seconds = shifts, working_clock() - working
     if settings.reference is not None:
         vars(result).update(score(scene, settings.reference, result.values))

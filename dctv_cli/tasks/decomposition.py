@@ -36,16 +36,28 @@ def decompose_scene(scene: Scene) -> Result:
         layout = scene.layout if name == "texture" else scene.result
         parts[name] = _assembled(scene, layout, [frame.parts.get(name) for frame in frames])
     stretch = np.floor_divide(scene.result.shape, scene.layout.shape)
-    values = np.stack([p if p.shape == scene.result.shape else np.kron(p, np.ones(stretch, p.dtype)) for p in parts.values()])
-    parts = {name: row if row.shape == part.shape else part for (name, part), row in zip(parts.items(), values, strict=True)}
+    values = np.stack(
+        [
+            p if p.shape == scene.result.shape else np.kron(p, np.ones(stretch, p.dtype))
+            for p in parts.values()
+        ]
+    )
+    parts = {
+        name: row if row.shape == part.shape else part
+        for (name, part), row in zip(parts.items(), values, strict=True)
+    }
     solution = Solution.combined(values, [frame.solution for frame in frames])
     result = summarise(scene, [frame.calibration for frame in frames], solution)
     return replace(result, parts=parts, **fullest.facts)
 
 
 def _statement(scene: Scene, frame: tuple[int, ...]) -> Statement:
-    calibration = measured(scene, frame) if scene.settings.sigma else Calibration(survey(scene, frame))
-    calibration = replace(calibration, weights=tuple(10 * share for share in shares(scene)), radius=0.0)
+    calibration = (
+        measured(scene, frame) if scene.settings.sigma else Calibration(survey(scene, frame))
+    )
+    calibration = replace(
+        calibration, weights=tuple(10 * share for share in shares(scene)), radius=0.0
+    )
     return Statement(scene, scene.take(frame, whole(scene.layout.space)), calibration)
 
 
@@ -57,7 +69,9 @@ def _into_layers(statement: Statement) -> _Frame:
         layer = (replace(units, offset=0) if level else units).outward(solution.values, dtype)
         parts[f"layer_{level:02}"] = layer
         fact.update(name=f"layer_{level:02}", energy=norm(layer) ** 2)
-    parts["residual"] = _remainder(statement, sum(layer.astype(np.float64) for layer in parts.values()))
+    parts["residual"] = _remainder(
+        statement, sum(layer.astype(np.float64) for layer in parts.values())
+    )
     solution = Solution.combined(parts["residual"], solutions)
     solution.iterations = sum(each.iterations for each in solutions)
     told = {"layers": facts, "g_norm": g_norm, "weight": facts[0]["scale"], "radius": None}
@@ -68,8 +82,13 @@ def _into_texture(statement: Statement) -> _Frame:
     units, observation = statement.calibration.survey.units, statement.evidence.observation
     solution, radius = cartoon(statement)
     parts = {
-        "cartoon": units.outward(observation.blur.crop(solution.values), statement.scene.result_dtype),
-        "texture": _remainder(statement, units.outward(observation.apply(solution.values)[0], statement.scene.result_dtype)),
+        "cartoon": units.outward(
+            observation.blur.crop(solution.values), statement.scene.result_dtype
+        ),
+        "texture": _remainder(
+            statement,
+            units.outward(observation.apply(solution.values)[0], statement.scene.result_dtype),
+        ),
     }
     told = {"radius": statement.scene.settings.radius or radius / units.scale}
     return _Frame(parts, replace(solution, flow=None), statement.calibration, told)
@@ -85,7 +104,10 @@ def _remainder(statement: Statement, explained: Any) -> Array:
 
 def _assembled(scene: Scene, layout: Layout, frames: list[Array | None]) -> Array:
     """A frame that reached its noise early has zeros for its last layers."""
-    values, everywhere = np.zeros(layout.shape, scene.result_dtype), [slice(None)] * len(layout.space)
+    values, everywhere = (
+        np.zeros(layout.shape, scene.result_dtype),
+        [slice(None)] * len(layout.space),
+    )
     for frame, part in zip(layout.frames, frames, strict=True):
         if part is not None:
             Planes(values, layout, frame, slice(0, scene.channels)).write(everywhere, part)

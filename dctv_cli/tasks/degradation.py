@@ -18,9 +18,13 @@ from dctv_cli.tasks.scene import Scene
 def degrade(clean: Source, settings: Settings, white: float | None = None) -> tuple[Array, Layout]:
     """Floats, in the input's units. Missing pixels become NaN, or 0 if the input held integers."""
     # Masks and maps describe the sensor, so they are checked against what the optics deliver.
-    scene = Scene([clean], replace(settings, psf=(), factor=1, mask=None, gain=None, sigma_map=None))
+    scene = Scene(
+        [clean], replace(settings, psf=(), factor=1, mask=None, gain=None, sigma_map=None)
+    )
     seen = _through_optics(scene, settings)
-    sensor = Scene([seen.source], replace(settings, psf=(), factor=1, axes=seen.layout.axes, alpha=scene.alpha))
+    sensor = Scene(
+        [seen.source], replace(settings, psf=(), factor=1, axes=seen.layout.axes, alpha=scene.alpha)
+    )
     rng, everywhere = np.random.default_rng(settings.seed), whole(sensor.layout.space)
     limits = _limits(scene.views[0], white)
     for frame in sensor.layout.frames:
@@ -30,7 +34,9 @@ def degrade(clean: Source, settings: Settings, white: float | None = None) -> tu
         missing = rng.random(values.shape[1:]) < settings.drop if settings.drop else np.False_
         missing = missing if excerpt.known is None else missing | ~excerpt.known[0]
         values = np.where(missing, np.nan if scene.views[0].dtype.kind == "f" else 0, values)
-        replace(seen, frame=frame, channels=slice(0, len(values))).write([run for (run,) in everywhere], values)
+        replace(seen, frame=frame, channels=slice(0, len(values))).write(
+            [run for (run,) in everywhere], values
+        )
     return seen.source.astype(scene.result_dtype), seen.layout
 
 
@@ -38,7 +44,9 @@ def _through_optics(scene: Scene, s: Settings) -> Planes:
     factors = [1 if axis == "Z" else s.factor for axis in scene.layout.space_axes]
     space = [length // factor for length, factor in zip(scene.layout.space, factors, strict=True)]
     if not all(space):
-        raise InputError(f"the image ({describe(scene.layout.space)}) is smaller than --factor {s.factor}")
+        raise InputError(
+            f"the image ({describe(scene.layout.space)}) is smaller than --factor {s.factor}"
+        )
     if s.pattern and (scene.channels != 3 or len(space) < 2):
         raise InputError(f"--pattern needs a picture with 3 channels, not {scene.channels}")
     psfs = [make_psf(psf, scene.layout.space, s.max_psf) for psf in s.psf]
@@ -54,13 +62,19 @@ def _through_optics(scene: Scene, s: Settings) -> Planes:
         layout = Layout("".join(axis for axis, _ in kept), tuple(n for _, n in kept))
     seen = Planes(np.empty(layout.shape), layout, (), slice(None))
     for frame in layout.frames:
-        values = Planes(scene.views[0], scene.layout, frame, slice(None)).read(whole(scene.layout.space)).astype(float)
+        values = (
+            Planes(scene.views[0], scene.layout, frame, slice(None))
+            .read(whole(scene.layout.space))
+            .astype(float)
+        )
         colours, alpha = values[: scene.channels], values[scene.channels :]
         if psfs and not np.isfinite(colours).all():
             raise InputError("a blur would spread the NaN in this image; inpaint it first")
         colours = sampling.apply(blur.apply(colours)[0][whole_blocks])
         if s.pattern:
-            colours = (colours * bayer_mask(s.pattern, colours.shape[1:])).sum(axis=0, keepdims=True)
+            colours = (colours * bayer_mask(s.pattern, colours.shape[1:])).sum(
+                axis=0, keepdims=True
+            )
         values = np.concatenate([colours, sampling.apply(alpha[whole_blocks])])
         replace(seen, frame=frame).write([slice(None)] * len(space), values)
     return seen
@@ -75,7 +89,11 @@ def _limits(clean: Source, white: float | None) -> tuple[float, float]:
 
 
 def _with_noise(
-    values: Array, s: Settings, sigma_map: Array | None, limits: tuple[float, float], rng: np.random.Generator
+    values: Array,
+    s: Settings,
+    sigma_map: Array | None,
+    limits: tuple[float, float],
+    rng: np.random.Generator,
 ) -> Array:
     sigma = sigma_map if sigma_map is not None else s.sigma[0] if s.sigma else 0.0
     match s.noise:

@@ -44,12 +44,16 @@ def observe(scene: Scene, excerpt: Excerpt, calibration: Calibration) -> Evidenc
     precision = _precision(scene, excerpt, calibration)
     gain = _product(dtype, excerpt.gain, known, precision)
     data = data if precision is None else data * precision.astype(dtype)
-    blur = make_blur(scene.psfs, s.boundary, tuple(np.multiply(data.shape[2:], scene.factors).tolist()), dtype)
+    blur = make_blur(
+        scene.psfs, s.boundary, tuple(np.multiply(data.shape[2:], scene.factors).tolist()), dtype
+    )
     start = blur.extend(_enlarge(best_of_views(data, gain, s.command == "demosaic"), scene))
     if s.eta and not blur.identity:
         data, gain = _with_null_space(blur, data, gain, s.eta)
     factors = scene.factors if max(scene.factors) > 1 else ()
-    return Evidence(Observation(blur, Sampling(gain, factors, s.sampling == "area")), data, start, known)
+    return Evidence(
+        Observation(blur, Sampling(gain, factors, s.sampling == "area")), data, start, known
+    )
 
 
 def _precision(scene: Scene, excerpt: Excerpt, calibration: Calibration) -> Array | None:
@@ -88,11 +92,15 @@ def _enlarge(values: Array, scene: Scene) -> Array:
     return local_mean(values, min(values.ndim - 1, 2), largest // 2) if largest > 1 else values
 
 
-def _with_null_space(blur: Blur, data: Array, gain: Array | None, eta: float) -> tuple[Array, Array]:
+def _with_null_space(
+    blur: Blur, data: Array, gain: Array | None, eta: float
+) -> tuple[Array, Array]:
     """Couprie's η‖Kx‖² / 2 is one more view, of what the blur erases, whose data are zero."""
     if not blur.diagonal:
         raise OptionError("--eta needs --boundary periodic, or reflect with a symmetric PSF")
     blur.add_null_space()  # type: ignore[attr-defined]
     gain = np.ones((1,) * data.ndim, data.dtype) if gain is None else gain
     gain = np.broadcast_to(gain, (len(data), *gain.shape[1:]))
-    return np.concatenate([data, 0 * data[:1]]), np.concatenate([gain, np.full_like(gain[:1], math.sqrt(eta))])
+    return np.concatenate([data, 0 * data[:1]]), np.concatenate(
+        [gain, np.full_like(gain[:1], math.sqrt(eta))]
+    )

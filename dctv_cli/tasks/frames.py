@@ -29,11 +29,15 @@ def restore_scene(scene: Scene) -> Result:
     return summarise(scene, calibrations, Solution.combined(values, solutions))
 
 
-def restore_window(scene: Scene, frame: tuple[int, ...], runs: Runs, calibration: Calibration) -> Solution:
+def restore_window(
+    scene: Scene, frame: tuple[int, ...], runs: Runs, calibration: Calibration
+) -> Solution:
     """With alpha, if there is any, as the last channel."""
     solution = restore(scene, scene.take(frame, runs), calibration)
     if scene.alpha:
-        solution.values = np.concatenate([solution.values, carried_alpha(scene, scene.opacity(frame, runs))])
+        solution.values = np.concatenate(
+            [solution.values, carried_alpha(scene, scene.opacity(frame, runs))]
+        )
     return solution
 
 
@@ -51,7 +55,9 @@ def carried_alpha(scene: Scene, alpha: Array) -> Array:
 def summarise(scene: Scene, calibrations: Sequence[Calibration], solution: Solution) -> Result:
     s, frames = scene.settings, [describe(scene, each) for each in calibrations]
     if not solution.converged:
-        message = f"stopped at {solution.iterations} iterations, short of the tolerance; raise --max-iter"
+        message = (
+            f"stopped at {solution.iterations} iterations, short of the tolerance; raise --max-iter"
+        )
         warn(message, ConvergenceWarning)
 
     def overall(name: str) -> float | None:
@@ -75,7 +81,10 @@ def describe(scene: Scene, calibration: Calibration) -> dict[str, Any]:
     told: dict[str, Any] = {}
     if calibration.noise:
         given = scene.each_view("sigma") or ("auto",)
-        sigmas = [own / units.scale if g == "auto" else g for g, own in zip(given, calibration.sigmas, strict=True)]
+        sigmas = [
+            own / units.scale if g == "auto" else g
+            for g, own in zip(given, calibration.sigmas, strict=True)
+        ]
         names = ["luminance", "green-magenta", "red-blue"] if lumachroma else range(scene.channels)
         channels = [
             [
@@ -89,7 +98,9 @@ def describe(scene: Scene, calibration: Calibration) -> dict[str, Any]:
             ]
             for view in calibration.noise
         ]
-        views = [{"sigma": sigma, "channels": own} for sigma, own in zip(sigmas, channels, strict=True)]
+        views = [
+            {"sigma": sigma, "channels": own} for sigma, own in zip(sigmas, channels, strict=True)
+        ]
         told = {"sigma": min(sigmas), "views": views} if s.command == "fuse" else views[0]
     if calibration.impulses:
         told["share"] = calibration.impulses.share
@@ -98,7 +109,13 @@ def describe(scene: Scene, calibration: Calibration) -> dict[str, Any]:
     elif calibration.weights and s.model != "patch":
         weights = np.divide(calibration.weights, units.scale if s.noise == "gaussian" else 1)
         told["weights"] = weights.tolist()
-        told["weight"] = s.weight if s.weight is not None else float(weights[-1] if lumachroma else weights.mean())
+        told["weight"] = (
+            s.weight
+            if s.weight is not None
+            else float(weights[-1] if lumachroma else weights.mean())
+        )
     if lumachroma and calibration.weights and calibration.weights[1] and s.model != "patch":
-        told["luma_weight"] = s.luma_weight or round(calibration.weights[0] / calibration.weights[1], 9)
+        told["luma_weight"] = s.luma_weight or round(
+            calibration.weights[0] / calibration.weights[1], 9
+        )
     return told

@@ -37,11 +37,18 @@ def inspect(scene: Scene) -> dict[str, Any]:
 
 def _dual_norms(scene: Scene, frame: tuple[int, ...], calibration: Calibration) -> dict[str, Any]:
     statement = Statement(scene, scene.take(frame, whole(scene.layout.space)), calibration)
-    values, domain, scale = statement.evidence.start, statement.domain, calibration.survey.units.scale
+    values, domain, scale = (
+        statement.evidence.start,
+        statement.domain,
+        calibration.survey.units.scale,
+    )
     patience = effort(scene.settings)
     channel = single_prior(Model("wtv"), domain, values[:1], 1.0, damped=False)
     g_norms = [negative_norm(channel, domain, each[None], math.inf, patience) for each in values]
     sensor: Any = scene.graph or Grid(values.shape[1:], spacing=scene.spacing)
     field = flow_field(sensor, values)
-    norms = {p: negative_norm(field, sensor, values, float(p), patience) / scale for p in ("1", "2", "inf")}
+    norms = {
+        p: negative_norm(field, sensor, values, float(p), patience) / scale
+        for p in ("1", "2", "inf")
+    }
     return {"g_norm": float(np.max(g_norms)) / scale, "negative_norms": norms}

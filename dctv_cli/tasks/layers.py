@@ -41,9 +41,15 @@ def layers(statement: Statement) -> Layers:
     flows: list[Array | None] = [None] * len(priors)
     solutions, facts = [], []
     for level in range(s.levels or (_USUAL_LEVELS if noise is None else _MOST_LEVELS)):
-        parts = [solve(Problem.denoising(*each), effort(s)) for each in zip(priors, rests, flows, strict=True)]
+        parts = [
+            solve(Problem.denoising(*each), effort(s))
+            for each in zip(priors, rests, flows, strict=True)
+        ]
         rests = [rest - part.values for rest, part in zip(rests, parts, strict=True)]
-        variation = sum(prior.measure(part.values, part.flow).value for prior, part in zip(priors, parts, strict=True))  # type: ignore[arg-type]
+        variation = sum(
+            prior.measure(part.values, part.flow).value
+            for prior, part in zip(priors, parts, strict=True)
+        )  # type: ignore[arg-type]
         solutions.append(Solution.combined(colours.join([part.values for part in parts]), parts))
         left = sum(norm(rest) ** 2 for rest in rests)
         facts.append({
@@ -71,7 +77,9 @@ def _g_norm(statement: Statement) -> float:
     plain = model if model.name in ("tv", "atv", "wtv") else Model("wtv")
     patience: Effort = replace(effort(scene.settings), solver="auto")
     norms = []
-    for values, share in zip(scene.colours.split(statement.evidence.start), shares(scene), strict=True):
+    for values, share in zip(
+        scene.colours.split(statement.evidence.start), shares(scene), strict=True
+    ):
         field = single_prior(plain, statement.domain, values, 1.0, damped=False)
         norms.append(negative_norm(field, statement.domain, values, math.inf, patience) / share)
     return float(np.max(norms)) * exchange_rate(scene, model) / exchange_rate(scene, plain)

@@ -60,12 +60,16 @@ class Layout:
     def resized(self, space: Sequence[int], channels: int) -> "Layout":
         axes = self.axes if "C" in self.axes or channels == 1 else self.axes + "C"
         lengths = {**dict(zip(self.space_axes, space, strict=True)), "C": channels}
-        return Layout(axes, tuple(lengths.get(axis) or self.shape[i] for i, axis in enumerate(axes)))
+        return Layout(
+            axes, tuple(lengths.get(axis) or self.shape[i] for i, axis in enumerate(axes))
+        )
 
     def fitting(self, shape: tuple[int, ...], what: str) -> "Layout":
         """The layout of a companion, which may lack time, depth or channels, or have its own."""
         for dropped in ("", "T", "C", "TC", "TZ", "TZC"):
-            kept = [pair for pair in zip(self.axes, self.shape, strict=True) if pair[0] not in dropped]
+            kept = [
+                pair for pair in zip(self.axes, self.shape, strict=True) if pair[0] not in dropped
+            ]
             axes, lengths = "".join(a for a, _ in kept), tuple(n for _, n in kept)
             if shape == lengths:
                 return Layout(axes, shape)
@@ -95,13 +99,19 @@ class Planes:
         return np.broadcast_to(values, (len(values), *lengths)) if lacking else values
 
     def write(self, window: Sequence[slice], values: Array) -> None:
-        stored = np.moveaxis(values, 0, self._channel_axis) if "C" in self.layout.axes else values[0]
+        stored = (
+            np.moveaxis(values, 0, self._channel_axis) if "C" in self.layout.axes else values[0]
+        )
         self.source[self._index(window)] = stored
 
     def _gather(self, runs: Runs, window: tuple[slice, ...]) -> Array:
         if len(window) == len(runs):
             values = np.asarray(self.source[self._index(window)])
-            return np.moveaxis(values, self._channel_axis, 0) if "C" in self.layout.axes else values[None]
+            return (
+                np.moveaxis(values, self._channel_axis, 0)
+                if "C" in self.layout.axes
+                else values[None]
+            )
         pieces = [self._gather(runs, (*window, run)) for run in runs[len(window)]]
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1 + len(window))
 

@@ -19,10 +19,14 @@ def find_impulses(excerpt: Excerpt, survey: Survey) -> Impulses:
     views = views if usable is None else np.where(usable, views, sum(survey.limits) / 2)
     merged = (-1, *views.shape[2:])
     limits = survey.limits[0] + 1e-3, survey.limits[1] - 1e-3
-    return measure_impulses(views.reshape(merged), None if usable is None else usable.reshape(merged), limits)
+    return measure_impulses(
+        views.reshape(merged), None if usable is None else usable.reshape(merged), limits
+    )
 
 
-def find_noise(scene: Scene, excerpt: Excerpt, survey: Survey, impulses: Impulses | None) -> list[list[Noise]]:
+def find_noise(
+    scene: Scene, excerpt: Excerpt, survey: Survey, impulses: Impulses | None
+) -> list[list[Noise]]:
     scale, sigmas = survey.units.scale, scene.each_view("sigma") or ("auto",)
     if excerpt.sigma_map is not None:
         sigmas = (float(np.mean(excerpt.sigma_map, dtype=np.float64)),) * len(sigmas)
@@ -32,7 +36,11 @@ def find_noise(scene: Scene, excerpt: Excerpt, survey: Survey, impulses: Impulse
             noises.append([Noise.white(sigma * scale)] * scene.channels)
             continue
         view = survey.units.inward(excerpt.views[number], np.dtype(np.float32))
-        known = None if excerpt.usable is None else np.broadcast_to(excerpt.usable, excerpt.views.shape)[number]
+        known = (
+            None
+            if excerpt.usable is None
+            else np.broadcast_to(excerpt.usable, excerpt.views.shape)[number]
+        )
         if impulses and impulses.limits:
             sound = ~salt_and_pepper(view, impulses.limits)
             known = sound if known is None else known & sound
@@ -53,7 +61,9 @@ def _on_mosaic(mosaic: Array, known: Array) -> list[Noise]:
     """A sensor's noise is white, and shows best where all four phases of the pattern are apart."""
     rows, columns = (length // 2 * 2 for length in mosaic.shape[-2:])
     phases = [(..., slice(y, rows, 2), slice(x, columns, 2)) for y in (0, 1) for x in (0, 1)]
-    noises = estimate.measure(*(np.stack([each[phase] for phase in phases]) for each in (mosaic, known)))
+    noises = estimate.measure(
+        *(np.stack([each[phase] for phase in phases]) for each in (mosaic, known))
+    )
     sigma = math.sqrt(np.mean([noise.rings[-1] ** 2 for noise in noises]))
     middle = sorted(noises, key=lambda noise: noise.slope)[1]
     return [replace(middle.stretched(math.sqrt(3)), rings=Noise.white(sigma).rings)] * 3

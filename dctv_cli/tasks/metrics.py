@@ -35,8 +35,14 @@ def compare(
     """
     channels = slice(0, layout.channels - alpha)
     own = layout.fitting(tuple(reference.shape), "the reference")
-    if own.space != layout.space or own.frames != layout.frames or own.channels - channels.stop not in (0, 1):
-        raise InputError(f"the reference is {describe(reference.shape)}, but must be {describe(layout.shape)}")
+    if (
+        own.space != layout.space
+        or own.frames != layout.frames
+        or own.channels - channels.stop not in (0, 1)
+    ):
+        raise InputError(
+            f"the reference is {describe(reference.shape)}, but must be {describe(layout.shape)}"
+        )
     sums = np.zeros(5)
     for frame in layout.frames:
         for runs in slabs(layout.space, 8 * layout.channels):
@@ -46,7 +52,10 @@ def compare(
             ]
             u = Planes(reference, own, frame, channels).read(wider).astype(np.float64)
             x = Planes(values, layout, frame, channels).read(wider).astype(np.float64) * factor
-            core = [slice(run.start - wide.start, run.stop - wide.start) for (run,), (wide,) in zip(runs, wider, strict=True)]
+            core = [
+                slice(run.start - wide.start, run.stop - wide.start)
+                for (run,), (wide,) in zip(runs, wider, strict=True)
+            ]
             sums += _sums(u / peak, x / peak, (slice(None), *core))
     energy, error, count, similarity, windows = sums.tolist()
     return {
@@ -69,9 +78,13 @@ def _similarity(u: Array, x: Array) -> Array:
     side = 2 * _SSIM_RADIUS + 1
     axes = u.ndim - 1 - (u.ndim == 4 and u.shape[1] < side)
     inner = (..., *[slice(_SSIM_RADIUS, -_SSIM_RADIUS)] * axes)
-    mu, mx, uu, xx, ux = (local_mean(each, axes, _SSIM_RADIUS)[inner] for each in (u, x, u * u, x * x, u * x))
+    mu, mx, uu, xx, ux = (
+        local_mean(each, axes, _SSIM_RADIUS)[inner] for each in (u, x, u * u, x * x, u * x)
+    )
     unbiased = side**axes / (side**axes - 1)
-    structure = (2 * unbiased * (ux - mu * mx) + 0.03**2) / (unbiased * (uu + xx - mu**2 - mx**2) + 0.03**2)
+    structure = (2 * unbiased * (ux - mu * mx) + 0.03**2) / (
+        unbiased * (uu + xx - mu**2 - mx**2) + 0.03**2
+    )
     return structure * (2 * mu * mx + 0.01**2) / (mu**2 + mx**2 + 0.01**2)
 
 

@@ -83,7 +83,10 @@ def _orientations(mesh: Surface) -> Array:
         return np.ones(count)
     # Each face has two nodes, one for each way up; components of that graph are consistent.
     flipped = np.where(alike, 0, count)
-    pairs = np.concatenate([one, one + count]), np.concatenate([other + flipped, other + count - flipped])
+    pairs = (
+        np.concatenate([one, one + count]),
+        np.concatenate([other + flipped, other + count - flipped]),
+    )
     labels = Graph.from_pairs(2 * count, *pairs).components
     return np.where(labels[:count] <= labels[count:], 1.0, -1.0)
 

@@ -66,7 +66,11 @@ def _denoised(statement: Statement) -> tuple[Array, int]:
 
 def _sigmas(statement: Statement) -> Iterator[Array | float]:
     """For each group of channels, at each pixel where it varies."""
-    colours, calibration, s = statement.scene.colours, statement.calibration, statement.scene.settings
+    colours, calibration, s = (
+        statement.scene.colours,
+        statement.calibration,
+        statement.scene.settings,
+    )
     # Levels are factors on a weight, which falls as the noise rises if the loss is already weighed.
     exponent = 1 if s.noise == "gaussian" and s.sigma_map is None else -1
     severities = calibration.severities(colours.groups)
@@ -104,12 +108,21 @@ def _alternated(statement: Statement) -> tuple[Array, int]:
             groups = _matched(colours, parts, schedule.grouping, chroma=3 if coupled else 0)
         # In a mosaic, chrominance has to learn from luminance where its edges are.
         guides = [parts[0], np.concatenate([0.2 * parts[0], parts[1]])] if coupled else parts
-        x = colours.join([g.filter(*pair, s.strength * sigma) for g, *pair in zip(groups, parts, guides, strict=True)])
+        x = colours.join(
+            [
+                g.filter(*pair, s.strength * sigma)
+                for g, *pair in zip(groups, parts, guides, strict=True)
+            ]
+        )
     return fitted(x, last) if exact else x, schedule.rounds
 
 
-def _matched(colours: Colours, parts: Sequence[Array], wanted: Grouping, chroma: float = 0) -> list[Groups]:
+def _matched(
+    colours: Colours, parts: Sequence[Array], wanted: Grouping, chroma: float = 0
+) -> list[Groups]:
     """Luminance and chrominance share their matches, in which the latter counts `chroma` times."""
     if colours.basis is None:
         return [Groups(part, wanted) for part in parts]
-    return [Groups(np.concatenate([parts[0], chroma * parts[1]]) if chroma else parts[0], wanted)] * 2
+    return [
+        Groups(np.concatenate([parts[0], chroma * parts[1]]) if chroma else parts[0], wanted)
+    ] * 2

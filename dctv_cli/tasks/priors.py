@@ -50,9 +50,15 @@ def make_prior(
     damped: bool = True,
 ) -> Prior:
     """For values like `start`. Each group of channels has a weight, and may have one per node."""
-    k = None if isinstance(domain, Grid) else incidence.differences(domain, model.name == "wtv", start.dtype, damped)
+    k = (
+        None
+        if isinstance(domain, Grid)
+        else incidence.differences(domain, model.name == "wtv", start.dtype, damped)
+    )
     parts = []
-    for size, weight, g in zip(colours.sizes, weights, emphases or [None] * len(weights), strict=True):
+    for size, weight, g in zip(
+        colours.sizes, weights, emphases or [None] * len(weights), strict=True
+    ):
         shape = (size, *start.shape[1:])
         g = np.ones(shape[1:], start.dtype) if g is None and model.name == "dctv" else g
         if isinstance(domain, Grid):
@@ -63,7 +69,12 @@ def make_prior(
 
 
 def single_prior(
-    model: Model, domain: Grid | Graph, like: Array, weight: float, g: Array | None = None, damped: bool = True
+    model: Model,
+    domain: Grid | Graph,
+    like: Array,
+    weight: float,
+    g: Array | None = None,
+    damped: bool = True,
 ) -> FusedPrior:
     """With all the channels in one group."""
     prior = make_prior(model, domain, like, Colours((len(like),)), [weight], [g], damped)

@@ -32,16 +32,22 @@ def _numbers(spec: Any) -> Array:
     try:
         return np.atleast_1d(np.asarray(spec, np.float64))
     except (TypeError, ValueError):
-        raise InputError(f"the PSF must be an array of numbers or a formula, not {spec!r}") from None
+        raise InputError(
+            f"the PSF must be an array of numbers or a formula, not {spec!r}"
+        ) from None
 
 
 def _check_size(size: tuple[int, ...], scene: tuple[int, ...], limit: int) -> None:
     if len(size) > len(scene):
-        raise InputError(f"the PSF ({describe(size)}) has more axes than the image ({describe(scene)})")
+        raise InputError(
+            f"the PSF ({describe(size)}) has more axes than the image ({describe(scene)})"
+        )
     if any(k > n for k, n in zip(size[::-1], scene[::-1], strict=False)):
         raise InputError(f"the PSF ({describe(size)}) is larger than the image ({describe(scene)})")
     if math.prod(size) > limit:
-        raise InputError(f"the PSF ({describe(size)}) passes the limit of {limit} values; raise --max-psf")
+        raise InputError(
+            f"the PSF ({describe(size)}) passes the limit of {limit} values; raise --max-psf"
+        )
 
 
 def _size(shape: Shape, dimensions: int) -> tuple[int, ...]:
@@ -55,7 +61,9 @@ def _size(shape: Shape, dimensions: int) -> tuple[int, ...]:
             return (2 * math.ceil(sizes[0] - 0.5) + 1,) * min(dimensions, 2)
         case "motion":
             reach = np.abs(_direction(sizes[1])) * max(sizes[0] - 1, 0) / 2
-            return tuple(2 * math.ceil(r - 1e-9) + 1 for r in reach)[int(dimensions == 1 and reach[0] < 1e-9) :]
+            return tuple(2 * math.ceil(r - 1e-9) + 1 for r in reach)[
+                int(dimensions == 1 and reach[0] < 1e-9) :
+            ]
     return (1,)
 
 
@@ -64,7 +72,9 @@ def _draw(shape: Shape, size: tuple[int, ...]) -> Array:
     match shape.name:
         case "gaussian":
             sigmas = np.broadcast_to(shape.sizes, len(size))
-            bells = (np.exp(-((at / sigma) ** 2) / 2) for at, sigma in zip(axes, sigmas, strict=True))
+            bells = (
+                np.exp(-((at / sigma) ** 2) / 2) for at, sigma in zip(axes, sigmas, strict=True)
+            )
             return functools.reduce(np.multiply, bells)
         case "disk":  # a pixel on the rim counts by how much of it is inside
             return np.clip(shape.sizes[0] + 0.5 - np.sqrt(sum(at**2 for at in axes)), 0, 1)
@@ -73,7 +83,9 @@ def _draw(shape: Shape, size: tuple[int, ...]) -> Array:
             down, right = _direction(angle)
             y, x = axes if len(axes) == 2 else (0, *axes)
             along, across = y * down + x * right, y * right - x * down
-            return np.clip(1 - np.abs(across), 0, 1) * np.clip((length + 1) / 2 - np.abs(along), 0, 1)
+            return np.clip(1 - np.abs(across), 0, 1) * np.clip(
+                (length + 1) / 2 - np.abs(along), 0, 1
+            )
     return np.ones(size)
 
 

@@ -28,10 +28,18 @@ def restore(scene: Scene, excerpt: Excerpt, calibration: Calibration) -> Solutio
         solution = _hole_by_hole(scene, excerpt, calibration, ~known[0].all(axis=0))
     else:
         solution = _solve(scene, excerpt, calibration)
-    if known is not None and (pinned or s.keep_missing):  # exact, whatever the units cost in rounding
-        np.copyto(solution.values, excerpt.views[0], where=pinned | ~known[0] if s.keep_missing else known[0])
+    if known is not None and (
+        pinned or s.keep_missing
+    ):  # exact, whatever the units cost in rounding
+        np.copyto(
+            solution.values,
+            excerpt.views[0],
+            where=pinned | ~known[0] if s.keep_missing else known[0],
+        )
     if excerpt.hidden is not None and solution.values.shape == excerpt.views.shape[1:]:
-        np.copyto(solution.values, excerpt.views[0], where=excerpt.hidden & (known is None or known[0]))
+        np.copyto(
+            solution.values, excerpt.views[0], where=excerpt.hidden & (known is None or known[0])
+        )
     return solution
 
 
@@ -57,14 +65,20 @@ def _solve(scene: Scene, excerpt: Excerpt, calibration: Calibration) -> Solution
     values = statement.evidence.observation.blur.crop(solution.values)
     if scene.settings.noise == "poisson":
         values = np.maximum(values, 0)
-    return replace(solution, values=calibration.survey.units.outward(values, scene.result_dtype), flow=None)
+    return replace(
+        solution, values=calibration.survey.units.outward(values, scene.result_dtype), flow=None
+    )
 
 
-def _hole_by_hole(scene: Scene, excerpt: Excerpt, calibration: Calibration, missing: Array) -> Solution:
+def _hole_by_hole(
+    scene: Scene, excerpt: Excerpt, calibration: Calibration, missing: Array
+) -> Solution:
     values, parts = excerpt.views[0].astype(scene.result_dtype), []
     for piece in neighbourhoods(missing, context(scene.settings)):
         index = (..., *piece)
-        cut = Excerpt(**{name: None if each is None else each[index] for name, each in vars(excerpt).items()})
+        cut = Excerpt(
+            **{name: None if each is None else each[index] for name, each in vars(excerpt).items()}
+        )
         parts.append(_solve(scene, cut, calibration))
         values[index] = parts[-1].values
     return Solution.combined(values, parts)

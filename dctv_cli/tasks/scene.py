@@ -65,12 +65,16 @@ class Scene:
         self.alpha = settings.alpha or (self.holes_in_alpha and self.layout.channels in (2, 4))
         self.stored_channels = self.layout.channels - self.alpha
         self.channels = 3 if settings.command == "demosaic" else self.stored_channels
-        self.factors = tuple(1 if axis == "Z" else settings.factor for axis in self.layout.space_axes)
+        self.factors = tuple(
+            1 if axis == "Z" else settings.factor for axis in self.layout.space_axes
+        )
         enlarged = np.multiply(self.layout.space, self.factors).tolist()
         self.result = self.layout.resized(enlarged, self.channels + self.alpha)
         self._check()
 
-        self.psfs = [make_psf(psf, self.result.space, settings.max_psf) for psf in self.each_view("psf")]
+        self.psfs = [
+            make_psf(psf, self.result.space, settings.max_psf) for psf in self.each_view("psf")
+        ]
         self._maps = {
             name: self._companion(name, self.layout if name in _ON_SENSOR else self.result)
             for name in (*_ON_SENSOR, *_ON_RESULT)
@@ -86,7 +90,9 @@ class Scene:
     @cached_property
     def result_dtype(self) -> np.dtype:
         """Wide enough to hold every input value exactly."""
-        wide = any(view.dtype.itemsize > (4 if view.dtype.kind == "f" else 2) for view in self.views)
+        wide = any(
+            view.dtype.itemsize > (4 if view.dtype.kind == "f" else 2) for view in self.views
+        )
         return np.dtype(np.float64 if wide else np.float32)
 
     @cached_property
@@ -104,14 +110,20 @@ class Scene:
 
     def with_views(self, views: list[Source], psfs: list[Array]) -> "Scene":
         changed = copy.copy(self)
-        vars(changed).update(views=views, psfs=psfs, dtype=self.dtype, result_dtype=self.result_dtype)
+        vars(changed).update(
+            views=views, psfs=psfs, dtype=self.dtype, result_dtype=self.result_dtype
+        )
         return changed
 
     def with_sources(self, convert: Callable[[Source], Source]) -> "Scene":
         """With each array passed through `convert`, and none left behind in the settings."""
         changed = self.with_views([convert(view) for view in self.views], self.psfs)
-        changed._maps = {name: (convert(source), layout) for name, (source, layout) in self._maps.items()}
-        changed.settings = replace(self.settings, **{name: source for name, (source, _) in changed._maps.items()})
+        changed._maps = {
+            name: (convert(source), layout) for name, (source, layout) in self._maps.items()
+        }
+        changed.settings = replace(
+            self.settings, **{name: source for name, (source, _) in changed._maps.items()}
+        )
         return changed
 
     def each_view(self, name: str) -> tuple[Any, ...]:
@@ -123,14 +135,20 @@ class Scene:
 
     def take(self, frame: tuple[int, ...], runs: Runs) -> Excerpt:
         planes = [Planes(v, self.layout, frame, slice(0, self.stored_channels)) for v in self.views]
-        views = np.stack([p.read(runs) for p in planes]) if len(planes) > 1 else planes[0].read(runs)[None]
+        views = (
+            np.stack([p.read(runs) for p in planes])
+            if len(planes) > 1
+            else planes[0].read(runs)[None]
+        )
         enlarged = [
             [slice(run.start * factor, run.stop * factor) for run in axis]
             for axis, factor in zip(runs, self.factors, strict=True)
         ]
         maps: dict[str, Any] = dict.fromkeys((*_ON_SENSOR, *_ON_RESULT))
         for name, (source, layout) in self._maps.items():
-            maps[name] = Planes(source, layout, frame, slice(None)).read(runs if name in _ON_SENSOR else enlarged)
+            maps[name] = Planes(source, layout, frame, slice(None)).read(
+                runs if name in _ON_SENSOR else enlarged
+            )
 
         mask, hidden = maps.pop("mask"), self.opacity(frame, runs) == 0 if self.alpha else None
         if self.holes_in_alpha:
@@ -140,15 +158,23 @@ class Scene:
             measured = bayer_mask(self.settings.pattern or "", views.shape[2:])[None]
             views = np.broadcast_to(views, measured.shape)
             known = measured if known is None else known & measured
-        return Excerpt(views, known, hidden if hidden is not None and hidden.any() else None, **maps)
+        return Excerpt(
+            views, known, hidden if hidden is not None and hidden.any() else None, **maps
+        )
 
     def opacity(self, frame: tuple[int, ...], runs: Runs) -> Array:
-        return Planes(self.views[0], self.layout, frame, slice(self.stored_channels, None)).read(runs)
+        return Planes(self.views[0], self.layout, frame, slice(self.stored_channels, None)).read(
+            runs
+        )
 
     def _known(self, views: Array, mask: Array | None, gain: Array | None) -> Array | None:
         missing = []
         if mask is not None:
-            marked = mask != 0 if len(mask) == self.stored_channels else (mask != 0).any(axis=0, keepdims=True)
+            marked = (
+                mask != 0
+                if len(mask) == self.stored_channels
+                else (mask != 0).any(axis=0, keepdims=True)
+            )
             missing.append(marked[None] ^ self.settings.invert_mask)
         if views.dtype.kind == "f" and not math.isfinite(float(views.min()) + float(views.max())):
             missing.append(~np.isfinite(views))
@@ -156,7 +182,9 @@ class Scene:
             with np.errstate(over="ignore"):
                 marked = views == self.settings.nodata
             # In a colour picture the marker is a colour: pure red is not missing its green.
-            missing.append(marked if self.colours.basis is None else marked.all(axis=1, keepdims=True))
+            missing.append(
+                marked if self.colours.basis is None else marked.all(axis=1, keepdims=True)
+            )
         if gain is not None:
             missing.append(gain[None] == 0)
         missing = [each for each in missing if each.any()]
@@ -172,7 +200,12 @@ class Scene:
 
     def _check(self) -> None:
         s, space = self.settings, self.layout.space
-        if s.command == "inpaint" and s.mask is None and s.nodata is None and self.views[0].dtype.kind != "f":
+        if (
+            s.command == "inpaint"
+            and s.mask is None
+            and s.nodata is None
+            and self.views[0].dtype.kind != "f"
+        ):
             raise OptionError("inpaint needs --mask or --nodata, to say which pixels are missing")
         if s.signal:
             raise InputError("--signal is for meshes and point clouds")
@@ -183,9 +216,13 @@ class Scene:
         if not self.stored_channels:
             raise InputError("--alpha leaves no channel to work on")
         if s.spacing and len(s.spacing) != len(space):
-            raise InputError(f"--spacing has {len(s.spacing)} sizes for the axes {self.layout.space_axes}")
+            raise InputError(
+                f"--spacing has {len(s.spacing)} sizes for the axes {self.layout.space_axes}"
+            )
         if self.channels not in (1, 3) and (s.color == "lumachroma" or s.luma_weight is not None):
-            raise InputError(f"lumachroma needs 3 channels, not {self.channels}; use --color coupled")
+            raise InputError(
+                f"lumachroma needs 3 channels, not {self.channels}; use --color coupled"
+            )
         if s.command == "demosaic":
             if s.pattern is None:
                 raise OptionError("demosaic needs --pattern, unless the input is a RAW file")
@@ -199,7 +236,11 @@ def as_source(given: Any, what: str) -> Source:
     if isinstance(given, np.ma.MaskedArray):
         given = given.astype(np.result_type(given.dtype, np.float32)).filled(np.nan)
     try:
-        source = given if isinstance(getattr(given, "dtype", None), np.dtype) and not hasattr(given, "iloc") else np.asarray(given)
+        source = (
+            given
+            if isinstance(getattr(given, "dtype", None), np.dtype) and not hasattr(given, "iloc")
+            else np.asarray(given)
+        )
     except ValueError as error:
         raise InputError(f"{what} is not an array: {error}") from None
     if source.dtype.kind not in "buif":

@@ -9,7 +9,9 @@ from dctv_cli.tasks.scene import Scene, as_source
 
 def score(scene: Scene, reference: Any, values: Source) -> Metrics:
     reference = as_source(reference, "the reference")
-    peak = scene.settings.peak or peak_of(reference, scene.result.fitting(tuple(reference.shape), "the reference"))
+    peak = scene.settings.peak or peak_of(
+        reference, scene.result.fitting(tuple(reference.shape), "the reference")
+    )
     after = compare(reference, values, scene.result, scene.alpha, peak)
     before: Metrics = dict.fromkeys(after)
     if scene.layout == scene.result:  # a mosaic or a smaller picture has no score of its own

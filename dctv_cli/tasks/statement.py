@@ -35,7 +35,9 @@ class Statement:
     def problem(self) -> Problem:
         model, start = Model.of(self.scene.settings), self.evidence.start
         emphases = [_product(*pair) for pair in zip(self.node_weights, self.levels, strict=True)]
-        prior = make_prior(model, self.domain, start, self.scene.colours, self.calibration.weights, emphases)
+        prior = make_prior(
+            model, self.domain, start, self.scene.colours, self.calibration.weights, emphases
+        )
         warm = vars(self).get("first_estimate", start)
         return Problem(prior, self.evidence.observation, self.loss, warm)
 
@@ -59,7 +61,9 @@ class Statement:
     def domain(self) -> Grid | Graph:
         s = self.scene.settings
         if s.graph_name == "nonlocal":
-            return nonlocal_graph(self.guide, s.patch_neighbors, s.patch_size, s.window, self._bandwidth())
+            return nonlocal_graph(
+                self.guide, s.patch_neighbors, s.patch_size, s.window, self._bandwidth()
+            )
         if self.scene.graph is None and s.model == "wtv" and s.guide is not None:
             return self.grid.weighted(edges.edge_weights(self.grid, self.guide, s.chi, s.epsilon))
         return self.scene.graph or self.grid
@@ -68,7 +72,9 @@ class Statement:
     def guide(self) -> Array:
         if self.excerpt.guide is None:
             return self.first_estimate
-        return self._extended(self.calibration.survey.guide_units.inward(self.excerpt.guide, self.scene.dtype))
+        return self._extended(
+            self.calibration.survey.guide_units.inward(self.excerpt.guide, self.scene.dtype)
+        )
 
     @cached_property
     def first_estimate(self) -> Array:
@@ -77,7 +83,14 @@ class Statement:
         if scene.settings.command not in RESTORING:
             return evidence.start
         model, domain = plain_model(scene), scene.graph or replace(self.grid, diagonals=False)
-        prior = make_prior(model, domain, evidence.start, scene.colours, self.calibration.first_weights, self.levels)
+        prior = make_prior(
+            model,
+            domain,
+            evidence.start,
+            scene.colours,
+            self.calibration.first_weights,
+            self.levels,
+        )
         problem = Problem(prior, evidence.observation, self.loss, evidence.start)
         with watched_by(None):
             iterations = 10 if problem.is_denoising else 30
@@ -90,18 +103,27 @@ class Statement:
         if s.model != "dctv":
             return [None] * len(colours.sizes)
         if self.excerpt.node_weights is not None:
-            return [self._extended(self.excerpt.node_weights.astype(self.scene.dtype))[0]] * len(colours.sizes)
+            return [self._extended(self.excerpt.node_weights.astype(self.scene.dtype))[0]] * len(
+                colours.sizes
+            )
         rough = s.guide is None
         apart = rough and colours.basis is None
         guides = colours.split(self.guide) if apart else [self.guide]
-        weights = [edges.node_weights(self.domain, guide, s.chi, s.epsilon, rough) for guide in guides]
+        weights = [
+            edges.node_weights(self.domain, guide, s.chi, s.epsilon, rough) for guide in guides
+        ]
         return [*weights] if apart else [*weights] * len(colours.sizes)
 
     @cached_property
     def levels(self) -> list[Array | None]:
         """For each group, a factor on an automatic weight that keeps it in step with the local noise."""
         s, colours, start = self.scene.settings, self.scene.colours, self.evidence.start
-        if s.stated or self.calibration.radius is not None or self.scene.graph or not self.calibration.noise:
+        if (
+            s.stated
+            or self.calibration.radius is not None
+            or self.scene.graph
+            or not self.calibration.noise
+        ):
             return [None] * len(colours.sizes)
         if self.excerpt.sigma_map is not None:
             # The loss is already weighed by 1 / sigma², which overdoes it by a factor of sigma.
@@ -134,7 +156,9 @@ def plain_model(scene: Scene) -> Model:
     if scene.graph:
         return Model("wtv")
     if scene.settings.command == "demosaic":
-        return Model("sltv", reach=4)  # a shorter reach leaves false colours that nothing later mends
+        return Model(
+            "sltv", reach=4
+        )  # a shorter reach leaves false colours that nothing later mends
     return Model("sltv" if scene.settings.command in ("inpaint", "zoom") else "tv")
 
 

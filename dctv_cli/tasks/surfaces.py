@@ -20,9 +20,7 @@ from dctv_cli.tasks.normals import denoise_normals, measure_noise
 from dctv_cli.tasks.result import Result
 from dctv_cli.tasks.scene import Scene
 
-_FOR_PICTURES = (
-    "graph psf factor pattern drop mask nodata keep_missing gain sigma_map guide node_weights axes spacing alpha"
-)
+_FOR_PICTURES = "graph psf factor pattern drop mask nodata keep_missing gain sigma_map guide node_weights axes spacing alpha"
 
 
 def signal_of(surface: Surface, s: Settings) -> str:
@@ -30,7 +28,9 @@ def signal_of(surface: Surface, s: Settings) -> str:
     if s.command not in ("denoise", "decompose", "degrade", "info"):
         raise OptionError(f"{s.command} works on pictures; denoise and decompose take a mesh")
     for name in sorted(s.given & set(_FOR_PICTURES.split())):
-        raise OptionError(f"{flag(name)} applies to pictures and tables, not to a mesh or point cloud")
+        raise OptionError(
+            f"{flag(name)} applies to pictures and tables, not to a mesh or point cloud"
+        )
     if s.model in ("sltv", "patch"):
         raise OptionError(f"--model {s.model} needs a pixel grid; use dctv, wtv or atv")
     faces = len(surface.sizes) > 0
@@ -49,7 +49,11 @@ def signal_of(surface: Surface, s: Settings) -> str:
 
 
 def with_signal(surface: Surface, signal: str, values: Array) -> Surface:
-    return replace(surface, colors=values) if signal == "colors" else replace(surface, positions=values)
+    return (
+        replace(surface, colors=values)
+        if signal == "colors"
+        else replace(surface, positions=values)
+    )
 
 
 def solve_surface(surface: Surface, s: Settings) -> Result:
@@ -107,7 +111,9 @@ def inspect_surface(surface: Surface, s: Settings) -> dict[str, Any]:
     return facts
 
 
-def compare_surfaces(truth: Surface, surface: Surface, signal: str, peak: float | None) -> metrics.Metrics:
+def compare_surfaces(
+    truth: Surface, surface: Surface, signal: str, peak: float | None
+) -> metrics.Metrics:
     """Vertex by vertex, about the truth's centre; and the mean angle between normals, in degrees."""
     if len(truth.positions) != len(surface.positions):
         counts = f"{len(truth.positions)} vertices, but must have {len(surface.positions)}"
@@ -122,21 +128,29 @@ def compare_surfaces(truth: Surface, surface: Surface, signal: str, peak: float 
     scores = {**metrics.compare(u, x, layout, False, peak), "ssim": None, "peak": peak}
     if signal != "colors" and len(truth.sizes) and np.array_equal(truth.sizes, surface.sizes):
         ours, theirs = surface.normals, truth.normals
-        angles = np.arctan2(np.linalg.norm(np.cross(ours, theirs), axis=1), np.sum(ours * theirs, axis=1))
+        angles = np.arctan2(
+            np.linalg.norm(np.cross(ours, theirs), axis=1), np.sum(ours * theirs, axis=1)
+        )
         scores["normal_error"] = float(np.degrees(angles).mean())
     return scores
 
 
 def _values(surface: Surface, signal: str) -> Array:
-    return surface.colors if signal == "colors" and surface.colors is not None else surface.positions
+    return (
+        surface.colors if signal == "colors" and surface.colors is not None else surface.positions
+    )
 
 
 def _on_points(surface: Surface, signal: str, points: Array) -> Array:
     if signal != "colors":
         return surface.positions[np.unique(points, return_index=True)[1]]
-    return sums_by(points, _values(surface, signal), points.max() + 1) / np.bincount(points)[:, None]
+    return (
+        sums_by(points, _values(surface, signal), points.max() + 1) / np.bincount(points)[:, None]
+    )
 
 
 def _on_graph(mesh: Surface, s: Settings, signal: str) -> Settings:
     color = (s.color or "lumachroma") if signal == "colors" else "coupled"
-    return replace(s, graph=mesh.point_graph(s.neighbors or 10), color=color, axes="XC", neighbors=None)
+    return replace(
+        s, graph=mesh.point_graph(s.neighbors or 10), color=color, axes="XC", neighbors=None
+    )

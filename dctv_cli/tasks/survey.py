@@ -29,7 +29,9 @@ class Units:
     def inward(self, values: Array, dtype: np.dtype) -> Array:
         wide = self._extreme or values.dtype.itemsize > (4 if values.dtype.kind == "f" else 2)
         moved = np.empty(values.shape, np.float64 if wide else dtype)
-        with np.errstate(over="ignore", invalid="ignore"):  # markers of missing data may be anything
+        with np.errstate(
+            over="ignore", invalid="ignore"
+        ):  # markers of missing data may be anything
             np.subtract(values, self.offset, out=moved, dtype=moved.dtype)
             moved *= self.scale
             return moved.astype(dtype, copy=False)
@@ -75,13 +77,17 @@ def survey(scene: Scene, frame: tuple[int, ...]) -> Survey:
                 ranges.setdefault(name, []).extend([float(values.min()), float(values.max())])
 
     if "views" not in ranges and missing:
-        raise InputError("no pixel is known: all are masked, NaN or --nodata; is --invert-mask wanted?")
+        raise InputError(
+            "no pixel is known: all are masked, NaN or --nodata; is --invert-mask wanted?"
+        )
     limits = {name: (float(np.min(ends)), float(np.max(ends))) for name, ends in ranges.items()}
     low, high = limits.pop("views", (0.0, 0.0))
     _check_maps(limits)
     poisson = scene.settings.noise == "poisson"
     if poisson and low < 0:
-        raise InputError(f"Poisson noise needs counts, and {low:g} is negative; use --noise gaussian")
+        raise InputError(
+            f"Poisson noise needs counts, and {low:g} is negative; use --noise gaussian"
+        )
     units = Units.spanning(low, high, keep_zero=poisson or "gain" in limits)
     guide_units = Units.spanning(*limits.get("guide", (0, SPAN)))
     return Survey(units, (low, high), guide_units, limits.get("sigma_map", (0, 0))[0], missing)

@@ -17,6 +17,7 @@ from dctv_cli.tasks.frames import restore_window
 from dctv_cli.tasks.priors import Model
 from dctv_cli.tasks.restoration import context
 from dctv_cli.tasks.scene import Scene
+from dctv_cli.tasks.statement import plain_model
 
 # Sides and halos are multiples of this, which keeps a Bayer pattern, the colouring of DCTV and
 # the grid of reference patches in phase.
@@ -41,7 +42,10 @@ class Tile:
 
     def enlarged(self, scene: Scene) -> list[slice]:
         """The core, in the result."""
-        return [slice(start * f, stop * f) for (start, stop), f in zip(self.core, scene.factors, strict=True)]
+        return [
+            slice(start * f, stop * f)
+            for (start, stop), f in zip(self.core, scene.factors, strict=True)
+        ]
 
 
 @dataclass(frozen=True)
@@ -51,27 +55,42 @@ class Tiling:
     at_once: int  # tiles that the memory holds
 
     @classmethod
-    def within(cls, scene: Scene, calibrations: Sequence[Calibration], budget: int, side: int | None) -> "Tiling":
+    def within(
+        cls, scene: Scene, calibrations: Sequence[Calibration], budget: int, side: int | None
+    ) -> "Tiling":
         """The size does not depend on the number of threads, and so neither does the result."""
         space, halo = scene.layout.space, _halo(scene, calibrations)
         room = _room(budget) // bytes_per_sample(scene)
 
         def sides(side: int) -> tuple[int, ...]:
-            return tuple(n if n <= side + h else _rounded(n / math.ceil(n / side)) for n, h in zip(space, halo, strict=True))
+            return tuple(
+                n if n <= side + h else _rounded(n / math.ceil(n / side))
+                for n, h in zip(space, halo, strict=True)
+            )
 
         def size(sides: Sequence[int]) -> int:
-            return math.prod(min(side + 2 * h, n) for side, h, n in zip(sides, halo, space, strict=True))
+            return math.prod(
+                min(side + 2 * h, n) for side, h, n in zip(sides, halo, space, strict=True)
+            )
 
         if side:
             chosen = tuple(min(_rounded(side), n) for n in space)
         else:
             options = [sides(16 * math.ceil(1.1**power)) for power in range(130, -1, -1)]
             efficient = (each for each in options if math.prod(each) >= size(each) / 2)
-            small = (each for each in efficient if size(each) <= min(room / 2, _USUAL_PIXELS * (len(space) - 1 or 1) ** 2))
-            chosen = next(itertools.chain(small, (each for each in options if size(each) <= room)), ())
+            small = (
+                each
+                for each in efficient
+                if size(each) <= min(room / 2, _USUAL_PIXELS * (len(space) - 1 or 1) ** 2)
+            )
+            chosen = next(
+                itertools.chain(small, (each for each in options if size(each) <= room)), ()
+            )
         if not chosen:
             needed = (size(sides(64)) * bytes_per_sample(scene) + _INTERPRETER) / 2**20
-            raise InputError(f"its tiles need a halo of {max(halo)} pixels; give --memory {needed:.0f}M or more")
+            raise InputError(
+                f"its tiles need a halo of {max(halo)} pixels; give --memory {needed:.0f}M or more"
+            )
         return cls(chosen, halo, max(room // size(chosen), 1))
 
     def tiles(self, scene: Scene) -> list[Tile]:
@@ -79,13 +98,31 @@ class Tiling:
             [(start, min(start + side, n)) for start in range(0, n, side)]
             for n, side in zip(scene.layout.space, self.sides, strict=True)
         ]
-        return [Tile(frame, core, self.halo) for frame in scene.layout.frames for core in itertools.product(*along)]
+        return [
+            Tile(frame, core, self.halo)
+            for frame in scene.layout.frames
+            for core in itertools.product(*along)
+        ]
 
 
 def fits(scene: Scene, budget: int) -> bool:
     """Whether it can be solved whole. Graphs have no tiles, so they are always tried whole."""
     result = math.prod(scene.result.shape) * (scene.result_dtype.itemsize + 4)
-    return bool(scene.graph) or math.prod(scene.layout.space) * bytes_per_sample(scene) + result <= _room(budget)
+    return bool(scene.graph) or math.prod(scene.layout.space) * bytes_per_sample(
+        scene
+    ) + result <= _room(budget)
+
+
+def is_cheaper_in_tiles(scene: Scene) -> bool:
+    """Denoising a large photograph takes no longer in tiles, and a fraction of the memory."""
+    s = scene.settings
+    automatic = not (s.stated or s.constrained or s.tol or s.noise != "gaussian")
+    return (
+        s.command == "denoise"
+        and automatic
+        and len(scene.layout.space) == 2
+        and not fits(scene, 2**30)
+    )
 
 
 def check_tileable(scene: Scene) -> None:
@@ -93,11 +130,15 @@ def check_tileable(scene: Scene) -> None:
     if scene.graph:
         raise InputError("a graph has no tiles; leave out --tile")
     if s.constrained and s.noise != "uniform" and not s.exact:
-        raise InputError(f"a constraint binds the whole picture, so it cannot be tiled; use a weight, or {remedy}")
+        raise InputError(
+            f"a constraint binds the whole picture, so it cannot be tiled; use a weight, or {remedy}"
+        )
     if s.eta:
         raise InputError(f"--eta acts on the whole picture, so it cannot be tiled; {remedy}")
     if s.boundary == "periodic":
-        raise InputError(f"--boundary periodic joins opposite sides, so it cannot be tiled; {remedy}")
+        raise InputError(
+            f"--boundary periodic joins opposite sides, so it cannot be tiled; {remedy}"
+        )
 
 
 def bytes_per_sample(scene: Scene) -> int:
@@ -107,15 +148,25 @@ def bytes_per_sample(scene: Scene) -> int:
     if s.graph_name == "nonlocal":
         flows, fixed = 2 * (s.patch_neighbors + 2), 22.0 * (s.patch_neighbors + 2)
     else:
-        flows, fixed = sum(map(len, Model.of(s).pattern(grid))), 6.0 if s.model != "patch" else 24.0
-    plain = s.command == "denoise" and s.noise == "gaussian" and s.solver in ("auto", "fista", "gradient", "chambolle")
+        model = plain_model(scene) if s.model == "patch" else Model.of(s)
+        flows, fixed = (
+            sum(map(len, model.pattern(grid))),
+            {"patch": 14.0, "dctv": 6.0}.get(s.model, 11.0),
+        )
+    plain = (
+        s.command == "denoise"
+        and s.noise == "gaussian"
+        and s.solver in ("auto", "fista", "gradient", "chambolle")
+    )
     plain &= not (s.constrained or s.given & {"mask", "gain", "sigma_map", "nodata"})
     shares = 2 * flows if s.model == "dctv" else 0
     if plain:  # groups of channels are solved one after another
         arrays = scene.channels * (6 + shares) + max(scene.colours.sizes) * (3 + 2 * flows)
     else:
         copies = 6 * grid.colours if s.solver in ("ppxa", "msfbf") else 0
-        arrays = scene.channels * (16 + (5 + copies) * flows + 2 * shares + 12 * len(scene.psfs) + 4 * len(scene.views))
+        arrays = scene.channels * (
+            16 + (2.5 + copies) * flows + 2 * shares + 12 * len(scene.psfs) + 4 * len(scene.views)
+        )
     return math.ceil((arrays + fixed) * scene.dtype.itemsize * math.prod(scene.factors))
 
 
@@ -144,31 +195,60 @@ def _around_holes(scene: Scene, tile: Tile, budget: int) -> Tile:
         seen = known.any(axis=0)
         missing = ~(seen.any(axis=0) if scene.settings.command == "demosaic" else seen.all(axis=0))
         side = [min(5, n) for n in missing.shape]
-        wide = scipy.ndimage.maximum_filter(scipy.ndimage.minimum_filter(missing, side), [2 * n + 1 for n in side])
+        wide = scipy.ndimage.maximum_filter(
+            scipy.ndimage.minimum_filter(missing, side), [2 * n + 1 for n in side]
+        )
         labels, _ = scipy.ndimage.label(wide)
-        core = tuple(slice(start - run.start, stop - run.start) for (start, stop), run in zip(tile.core, window, strict=True))
-        cuts = [labels.take(end, axis) for axis, (run, n) in enumerate(zip(window, space, strict=True)) for end, cut in ((0, run.start > 0), (-1, run.stop < n)) if cut]
+        core = tuple(
+            slice(start - run.start, stop - run.start)
+            for (start, stop), run in zip(tile.core, window, strict=True)
+        )
+        cuts = [
+            labels.take(end, axis)
+            for axis, (run, n) in enumerate(zip(window, space, strict=True))
+            for end, cut in ((0, run.start > 0), (-1, run.stop < n))
+            if cut
+        ]
         if not any(np.intersect1d(cut[cut > 0], labels[core]).size for cut in cuts):
             return tile
         tile = replace(tile, halo=tuple(2 * halo for halo in tile.halo))
-        if math.prod(run.stop - run.start for run in tile.window(space)) * bytes_per_sample(scene) > _room(budget):
-            remedy = ", or leave it with --keep-missing" if scene.settings.command in ("denoise", "deblur") else ""
-            raise InputError(f"a hole is too wide to be filled in tiles; give more --memory{remedy}")
+        if math.prod(run.stop - run.start for run in tile.window(space)) * bytes_per_sample(
+            scene
+        ) > _room(budget):
+            remedy = (
+                ", or leave it with --keep-missing"
+                if scene.settings.command in ("denoise", "deblur")
+                else ""
+            )
+            raise InputError(
+                f"a hole is too wide to be filled in tiles; give more --memory{remedy}"
+            )
 
-
-K = dict(a=16, w=1.0, psf=3)
 
 def _halo(scene: Scene, calibrations: Sequence[Calibration]) -> tuple[int, ...]:
     """On the sensor. A weight flattens features about as wide as it is large, in grey levels."""
     s, grid = scene.settings, Grid(scene.result.space, spacing=scene.spacing)
     weight = max(max(each.weights) for each in calibrations)
-    weight *= 1 if s.noise != "gaussian" or s.model == "patch" else math.sqrt(squared_norm(Model.of(s).pattern(grid)) / 8)
+    weight *= (
+        1
+        if s.noise != "gaussian" or s.model == "patch"
+        else math.sqrt(squared_norm(Model.of(s).pattern(grid)) / 8)
+    )
     weight *= {"impulse": 16, "poisson": 128}.get(s.noise, 1)
-    spread = K["a"] + K["w"] * min(weight, 12 * math.sqrt(weight)) / (1 if len(grid.shape) < 3 else 2)
-    blurs = np.max([psf.shape for psf in scene.psfs], axis=0) - 1 if scene.psfs else [0] * len(grid.shape)
+    spread, around = 16 + min(weight, 12 * math.sqrt(weight)), float(context(s))
+    if len(grid.shape) == 3:  # a voxel has more neighbours to hold it, and a halo costs far more
+        spread, around = spread / 2 - 8 * (s.command == "denoise"), around * 2 / 3
+    blurs = (
+        np.max([psf.shape for psf in scene.psfs], axis=0) - 1
+        if scene.psfs
+        else [0] * len(grid.shape)
+    )
     axes = zip(grid.gains, blurs, scene.factors, strict=True)
     reach = 8 if len(grid.shape) == 1 else 1
-    return tuple(_rounded(reach * spread * gain + (context(s) + K["psf"] * blur) / factor) for gain, blur, factor in axes)
+    return tuple(
+        _rounded(reach * spread * gain + (around + 3 * blur) / factor)
+        for gain, blur, factor in axes
+    )
 
 
 def _room(budget: int) -> int:

@@ -6,12 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from dctv_cli.estimates import risk, rules
-from dctv_cli.estimates.noise import Noise
 from dctv_cli.graphs.grid import Grid
 from dctv_cli.kernels import Array
-from dctv_cli.operators.colour import Colours
-from dctv_cli.solvers.choice import Effort, solve
-from dctv_cli.solvers.loop import watched_by
 from dctv_cli.tasks.calibration import Calibration
 from dctv_cli.tasks.layout import scattered, whole
 from dctv_cli.tasks.measuring import find_impulses, find_noise
@@ -20,16 +16,19 @@ from dctv_cli.tasks.scene import Excerpt, Scene
 from dctv_cli.tasks.statement import Statement, plain_model
 from dctv_cli.tasks.survey import survey
 from dctv_cli.terms.losses import length
-from dctv_cli.terms.prior import FusedPrior
 
 _LEAST_WEIGHT = 1e-4
 
 
 def calibrate(scene: Scene, frame: tuple[int, ...]) -> Calibration:
     s = scene.settings
-    calibration = measured(scene, frame) if _needs_noise(scene) else Calibration(survey(scene, frame))
+    calibration = (
+        measured(scene, frame) if _needs_noise(scene) else Calibration(survey(scene, frame))
+    )
     scale = calibration.survey.units.scale
-    if s.exact or (not s.stated and not scene.psfs and s.noise != "impulse" and min(calibration.sigmas) < 1e-3):
+    if s.exact or (
+        not s.stated and not scene.psfs and s.noise != "impulse" and min(calibration.sigmas) < 1e-3
+    ):
         ratio = shares(scene, exact=True)
         return replace(calibration, weights=ratio, first_weights=ratio, radius=0.0)
 
@@ -60,7 +59,9 @@ def measured(scene: Scene, frame: tuple[int, ...]) -> Calibration:
 
 def _needs_noise(scene: Scene) -> bool:
     s = scene.settings
-    guessing = s.guide is None and (s.graph_name == "nonlocal" or (s.model == "dctv" and s.node_weights is None))
+    guessing = s.guide is None and (
+        s.graph_name == "nonlocal" or (s.model == "dctv" and s.node_weights is None)
+    )
     measuring = not s.stated or len(scene.views) > 1 or (guessing and s.weight != 0)
     return measuring or "auto" not in s.sigma or s.graph_name == "nonlocal"
 
@@ -84,20 +85,30 @@ def _by_rule(scene: Scene, sample: Excerpt, calibration: Calibration) -> tuple[f
     known = np.broadcast_to(True if sample.usable is None else sample.usable, views.shape)
     seen = views[known] if sample.usable is not None else views
     brightness, contrast = (float(seen.mean()), float(seen.std())) if seen.size else (128.0, 50.0)
-    gain = 1.0 if sample.gain is None else float(np.sqrt(np.mean(np.square(sample.gain, dtype=float))))
-    precisions = calibration.precisions if s.noise in ("gaussian", "uniform") else [1.0] * len(views)
+    gain = (
+        1.0 if sample.gain is None else float(np.sqrt(np.mean(np.square(sample.gain, dtype=float))))
+    )
+    precisions = (
+        calibration.precisions if s.noise in ("gaussian", "uniform") else [1.0] * len(views)
+    )
     setting = rules.Setting(
         contrast,
         passed=rules.passed(scene.psfs, precisions),
         density=max(float(known.mean()), 0.01) / math.prod(scene.factors),
-        doubtful=any(psf.size > 1 for psf in scene.psfs) and "auto" in s.sigma and s.sigma_map is None,
+        doubtful=any(psf.size > 1 for psf in scene.psfs)
+        and "auto" in s.sigma
+        and s.sigma_map is None,
     )
     weights = []
-    for sigma, size, share in zip(calibration.severities(colours.groups), colours.sizes, shares(scene), strict=True):
+    for sigma, size, share in zip(
+        calibration.severities(colours.groups), colours.sizes, shares(scene), strict=True
+    ):
         weight = gain * rules.gaussian_weight(sigma, setting) * math.sqrt(size)
         weight *= 1.8 if colours.basis is not None and size == 2 else 1
         if calibration.impulses:
-            weight = rules.impulse_weight(weight / max(sigma, 0.3), calibration.impulses.elusive, setting) * math.sqrt(size)
+            weight = rules.impulse_weight(
+                weight / max(sigma, 0.3), calibration.impulses.elusive, setting
+            ) * math.sqrt(size)
         elif s.noise == "poisson":
             weight /= max(brightness, 1e-3)
         elif sample.sigma_map is not None:
@@ -131,11 +142,17 @@ def _by_risk(statement: Statement, model: Model) -> Array:
         draws *= usable[0].all(axis=0)
     weights = []
     for group, data, guess, level in zip(
-        colours.groups, colours.split(start), calibration.first_weights, statement.levels, strict=True
+        colours.groups,
+        colours.split(start),
+        calibration.first_weights,
+        statement.levels,
+        strict=True,
     ):
         prior = single_prior(model, domain, data, guess, level)
         weight = risk.best_weight(prior, data, draws[group] * (1 if level is None else level))
-        weights.append(rules.for_real_noise(weight, calibration.best_noise[group], colours.is_chroma(group)))
+        weights.append(
+            rules.for_real_noise(weight, calibration.best_noise[group], colours.is_chroma(group))
+        )
     if colours.basis is not None:  # colour that has no noise, as in a grey scan, suggests no weight
         weights[1] = max(weights[1], weights[0] / 4)
     return np.array(weights)

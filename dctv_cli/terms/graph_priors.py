@@ -5,10 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from dctv_cli.graphs.graph import Graph
 from dctv_cli.kernels import Array, network, threads
 from dctv_cli.kernels.arrays import dot, norm, unsigned
-from dctv_cli.kernels.network import Balls, Network
+from dctv_cli.kernels.network import Balls
 from dctv_cli.operators.incidence import Differences
 from dctv_cli.terms.prior import FusedPrior, Measure
 
@@ -31,7 +30,9 @@ class GraphPrior(FusedPrior):
         self.flow_size = shape[0] * self._rows
         self._ball_starts, self._ball_rows = self._members(k)
         self._count = len(self._ball_starts) - 1
-        self._radii = np.ones(self._count, self.dtype) if radii is None else radii.astype(self.dtype).ravel()
+        self._radii = (
+            np.ones(self._count, self.dtype) if radii is None else radii.astype(self.dtype).ravel()
+        )
         self._diamond, self._twins = False, _NO_TWINS
         self._shares = np.empty((0, 0), self.dtype)
         self._trial = self._planes(self.zero_flow())
@@ -142,7 +143,9 @@ class GraphPrior(FusedPrior):
 
     def _balls(self) -> Balls:
         members = unsigned(self._ball_starts), unsigned(self._ball_rows)
-        return Balls(*members, self._radii, float(self.weight), self._diamond, self._round, self._twins)
+        return Balls(
+            *members, self._radii, float(self.weight), self._diamond, self._round, self._twins
+        )
 
     @cached_property
     def _round(self) -> Array:
@@ -192,7 +195,10 @@ class GraphDctv(GraphPrior):
         chunk = np.arange(graph.nodes) * _CHUNKS // graph.nodes
         late = np.zeros(graph.nodes, bool)
         late[graph.heads[chunk[graph.tails] != chunk[graph.heads]]] = True
-        return [[np.flatnonzero((chunk == each) & ~late) for each in range(_CHUNKS)], [np.flatnonzero(late)]]
+        return [
+            [np.flatnonzero((chunk == each) & ~late) for each in range(_CHUNKS)],
+            [np.flatnonzero(late)],
+        ]
 
     def _step(self, x: Array, flow: Array, lead: Array, step: float, push: float) -> None:
         self._add_gradient(self._trial, lead, x, step)

@@ -44,7 +44,11 @@ class GridPrior(FusedPrior):
         self._blocks = lattice.blocks(reach, channels * len(entries) // 2 + 1)
         self.flow_size = lattice.size(channels * len(entries))
 
-        planes = np.ones((1, grid.shape[-1]), dtype) if radii is None else radii.astype(dtype, copy=False)
+        planes = (
+            np.ones((1, grid.shape[-1]), dtype)
+            if radii is None
+            else radii.astype(dtype, copy=False)
+        )
         here = np.zeros((len(pattern), len(grid.shape)), int)
         starts = lattice.address(np.arange(len(pattern)) % len(planes), here, shared=radii is None)
         self._unscaled_radii = starts, (lattice.row if radii is None else lattice).pack(planes)
@@ -90,7 +94,9 @@ class GridPrior(FusedPrior):
 
     def fixed_point(self, data: Array, x: Array, flow: Array, step: float, count: int) -> None:
         arguments = self._stencil, self._radii(), data, x, flow, step
-        sweep(lambda visits: stencil.fixed_point(visits, *arguments), self._blocks, range(2 * count))
+        sweep(
+            lambda visits: stencil.fixed_point(visits, *arguments), self._blocks, range(2 * count)
+        )
 
     def measure(self, x: Array, flow: Array) -> Measure:
         last = self._projections + 1
@@ -142,7 +148,9 @@ class GridDctv(GridPrior):
         self._sweeps = 1
         self._stages = 3 + self.colours
         self._stars = dykstra.Stars(
-            differences.star_table(tuple(grid.offsets), self._lattice, channels, grid.similarity is None),
+            differences.star_table(
+                tuple(grid.offsets), self._lattice, channels, grid.similarity is None
+            ),
             grid.colour(self._lattice.origins),
             grid.colours,
             diamond,

@@ -34,7 +34,13 @@ class NegativeBall(Loss):
     exact_prox = False
 
     def __init__(
-        self, data: Array, known: Array | None, field: FusedPrior, p: float, radius: float, relaxation: float
+        self,
+        data: Array,
+        known: Array | None,
+        field: FusedPrior,
+        p: float,
+        radius: float,
+        relaxation: float,
     ) -> None:
         super().__init__(data)
         self.p, self.radius = p, radius
@@ -58,7 +64,9 @@ class NegativeBall(Loss):
         return y + change
 
     def slack(self, v: Array, y: Array) -> float:
-        support = self.radius * length(self._field.lengths(self._field.apply(y[0])), DUAL_EXPONENT[self.p])
+        support = self.radius * length(
+            self._field.lengths(self._field.apply(y[0])), DUAL_EXPONENT[self.p]
+        )
         return abs(support - dot(y, v - self.data))
 
     def violation(self, v: Array) -> float:

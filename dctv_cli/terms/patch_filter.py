@@ -28,7 +28,9 @@ class Groups:
         self._space = volume.shape[1:]
         self._patch, strides, radius = _geometry(self._space, wanted)
         search = PatchSearch(volume, np.ones(self._patch), radius)
-        at_a_corner = math.prod(min(r, last) + 1 for r, last in zip(radius, search.last, strict=True))
+        at_a_corner = math.prod(
+            min(r, last) + 1 for r, last in zip(radius, search.last, strict=True)
+        )
         self._members = min(wanted.members, at_a_corner)
 
         # Cells of one parity are too far apart to touch a common pixel, so they may run at once.
@@ -94,7 +96,9 @@ def _geometry(space: tuple[int, ...], wanted: Grouping) -> tuple[list[int], list
 
 def _cells(last: int, stride: int, side: int) -> list[Array]:
     corners = np.unique([*range(0, last, stride), last])
-    return np.split(corners, np.flatnonzero(np.diff(corners // max(side, 48 if side > 16 else 0))) + 1)
+    return np.split(
+        corners, np.flatnonzero(np.diff(corners // max(side, 48 if side > 16 else 0))) + 1
+    )
 
 
 def _spread(at_corners: Array, patch: list[int]) -> Array:

@@ -44,7 +44,9 @@ def test_wrong_arguments(refused, line, words):
     refused(line, words, 2)
 
 
-@pytest.mark.parametrize("suffix", ["png", "tif", "jpg", "webp", "bmp", "ppm", "pfm", "npy", "fits"])
+@pytest.mark.parametrize(
+    "suffix", ["png", "tif", "jpg", "webp", "bmp", "ppm", "pfm", "npy", "fits"]
+)
 @pytest.mark.parametrize("share", [0, 0.01, 0.6])
 def test_truncated_files(dctv, refused, suffix, share):
     dctv(f"denoise colour.png -o whole.{suffix} --weight 0")

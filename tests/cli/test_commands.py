@@ -33,7 +33,9 @@ def test_the_record_has_the_promised_fields_and_scores_what_was_written(dctv):
     assert (record["schema"], record["status"], record["converged"]) == (1, "ok", True)
     assert record["psnr"] == pytest.approx(psnr(out, clean))
     assert record["ssim"] == pytest.approx(skimage.metrics.structural_similarity(clean, out))
-    assert record["snr"] == pytest.approx(10 * np.log10(np.sum(clean**2.0) / np.sum((out - 1.0 * clean) ** 2)))
+    assert record["snr"] == pytest.approx(
+        10 * np.log10(np.sum(clean**2.0) / np.sum((out - 1.0 * clean) ** 2))
+    )
     assert record["psnr"] > record["input_psnr"] + 3
     assert run.err.count("\n") == 1
 
@@ -65,7 +67,9 @@ def test_degrade_is_a_true_convolution_and_repeats_with_a_seed(dctv):
     np.save("psf.npy", psf)
     np.save("clean.npy", clean)
     dctv("degrade clean.npy -o blurred.npy --psf psf.npy --boundary reflect")
-    assert np.allclose(np.load("blurred.npy"), scipy.ndimage.convolve(clean, psf / 8, mode="reflect"))
+    assert np.allclose(
+        np.load("blurred.npy"), scipy.ndimage.convolve(clean, psf / 8, mode="reflect")
+    )
     for name in "ab":
         dctv(f"degrade clean.npy -o {name}.npy --sigma 7 --seed 3")
     assert np.array_equal(np.load("a.npy"), np.load("b.npy"))
@@ -82,10 +86,20 @@ def test_zoom_and_demosaic_keep_their_samples(dctv):
 
 def test_fuse_names_its_views(dctv, refused):
     dctv("degrade clean.png -o blurry.png --psf box:5 --sigma 1 --seed 1")
-    record = dctv("fuse blurry.png noisy.png -o out.png --psf box:5 --psf none --sigma 1 --sigma 15 --json").record
-    assert (record["input"], record["views"], record["sigma"]) == ("blurry.png", ["blurry.png", "noisy.png"], 1)
+    record = dctv(
+        "fuse blurry.png noisy.png -o out.png --psf box:5 --psf none --sigma 1 --sigma 15 --json"
+    ).record
+    assert (record["input"], record["views"], record["sigma"]) == (
+        "blurry.png",
+        ["blurry.png", "noisy.png"],
+        1,
+    )
     refused("fuse blurry.png colour.png -o no.png", "colour.png is 40x45x3", 1)
-    refused("fuse blurry.png noisy.png clean.png -o no.png --psf box:5 --psf none", "2 times for 3 views", 2)
+    refused(
+        "fuse blurry.png noisy.png clean.png -o no.png --psf box:5 --psf none",
+        "2 times for 3 views",
+        2,
+    )
 
 
 def test_parts_add_up_and_replace_an_earlier_runs(dctv):
@@ -94,21 +108,34 @@ def test_parts_add_up_and_replace_an_earlier_runs(dctv):
     parts = sorted(Path("parts").glob("*.tif"))
     assert [part.stem for part in parts] == ["layer_00", "layer_01", "layer_02", "residual"]
     assert np.abs(sum(map(tifffile.imread, parts)) - read("colour.png")).max() < 1e-3
-    assert [layer["scale"] for layer in record["layers"]] == pytest.approx(record["g_norm"] / np.array([4, 8, 16]))
+    assert [layer["scale"] for layer in record["layers"]] == pytest.approx(
+        record["g_norm"] / np.array([4, 8, 16])
+    )
     assert read("parts/preview.png").std() > 10
     dctv("decompose clean.png noisy.png -o both/ --into texture")
-    assert np.allclose(tifffile.imread("both/noisy/cartoon.tif") + tifffile.imread("both/noisy/texture.tif"), read("noisy.png"), atol=1e-3)
+    assert np.allclose(
+        tifffile.imread("both/noisy/cartoon.tif") + tifffile.imread("both/noisy/texture.tif"),
+        read("noisy.png"),
+        atol=1e-3,
+    )
 
 
 def test_compare_and_info_print_data(dctv):
     assert b"identical" in dctv("compare clean.png clean.png").data
     assert dctv("compare clean.png clean.png --json").record["psnr"] is None
     dctv("denoise noisy.png -o deep.png --weight 0 --depth 16")
-    assert dctv("compare clean.png deep.png --json").record["psnr"] == pytest.approx(psnr(read("noisy.png"), read("clean.png")))
+    assert dctv("compare clean.png deep.png --json").record["psnr"] == pytest.approx(
+        psnr(read("noisy.png"), read("clean.png"))
+    )
     facts = dctv("info noisy.png --json --dual-norms").record
     assert (facts["shape"], facts["dtype"], facts["axes"]) == ([48, 45], "uint8", "YX")
     assert facts["sigma"] == pytest.approx(15, rel=0.25)
-    assert facts["negative_norms"]["1"] > facts["negative_norms"]["2"] > facts["negative_norms"]["inf"] > facts["g_norm"] / 2
+    assert (
+        facts["negative_norms"]["1"]
+        > facts["negative_norms"]["2"]
+        > facts["negative_norms"]["inf"]
+        > facts["g_norm"] / 2
+    )
     assert b"noise in luminance" in dctv("info colour.png").data
 
 
@@ -131,13 +158,30 @@ def test_help_has_an_example(dctv, command):
     assert f"  dctv {command} ".encode() in dctv(f"{command} --help").data
 
 
-@pytest.mark.parametrize("line", ["--help", "zoom --help", "denoise noisy.png --sigma -1", "denoise noisy.png -o clean.png --skip-existing"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "--help",
+        "zoom --help",
+        "denoise noisy.png --sigma -1",
+        "denoise noisy.png -o clean.png --skip-existing",
+    ],
+)
 def test_nothing_heavy_is_imported_without_work_to_do(line):
     script = f"import sys, dctv_cli.cli; dctv_cli.cli.run({line.split()}); print(sys.modules.keys() & {{'numpy', 'numba'}})"
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.endswith("set()\n")
+    assert subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True
+    ).stdout.endswith("set()\n")
 
 
 def test_shell_completion(monkeypatch):
-    for name, value in {"_DCTV_COMPLETE": "bash_complete", "COMP_WORDS": "dctv denoise --model p", "COMP_CWORD": "3"}.items():
+    for name, value in {
+        "_DCTV_COMPLETE": "bash_complete",
+        "COMP_WORDS": "dctv denoise --model p",
+        "COMP_CWORD": "3",
+    }.items():
         monkeypatch.setenv(name, value)
-    assert subprocess.run([sys.executable, "-m", "dctv_cli"], capture_output=True, text=True).stdout == "plain,patch\n"
+    assert (
+        subprocess.run([sys.executable, "-m", "dctv_cli"], capture_output=True, text=True).stdout
+        == "plain,patch\n"
+    )

@@ -9,12 +9,19 @@ CONFIG = 'model = "tv"\nweight = 4\npsf = "box:3"\n\n[denoise]\nweight = 7.5\nma
 EXAMPLES = sorted(Path(__file__).parents[2].glob("configs/*.toml"))
 
 
-@pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-16-le", "\r")])
+@pytest.mark.parametrize(
+    ("encoding", "newline"),
+    [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-16-le", "\r")],
+)
 def test_a_table_wins_over_the_top_level_and_flags_over_both(dctv, encoding, newline):
     Path("c.toml").write_text(CONFIG, encoding, newline=newline)
     lines = ["deblur", "denoise", "denoise --weight 2"]
     records = [dctv(f"{line} noisy.png -o out.png --config c.toml --json").record for line in lines]
-    assert [(record["model"], record["weight"]) for record in records] == [("tv", 4), ("tv", 7.5), ("tv", 2)]
+    assert [(record["model"], record["weight"]) for record in records] == [
+        ("tv", 4),
+        ("tv", 7.5),
+        ("tv", 2),
+    ]
 
 
 def test_a_key_gives_way_to_a_flag_it_conflicts_with(dctv):
@@ -39,7 +46,11 @@ def test_faults_are_named(refused, text, words):
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_every_table_of_the_examples_runs(dctv, path):
     extras = {"inpaint": "--nodata 100", "demosaic": "--pattern RGGB", "fuse": "clean.png"}
-    commands = [name for name, table in tomllib.loads(path.read_text("utf-8")).items() if isinstance(table, dict)]
+    commands = [
+        name
+        for name, table in tomllib.loads(path.read_text("utf-8")).items()
+        if isinstance(table, dict)
+    ]
     assert commands
     for command in commands:
         line = f"{command} noisy.png {extras.get(command, '')} -o {command}/ --json --config"

@@ -30,7 +30,9 @@ def test_correlated_noise_is_found_and_removed():
     values = CLEAN + 10 * blotches / blotches.std()
     result = dctv_cli.denoise(values)
     assert result.sigma == pytest.approx(10, rel=0.25)
-    tuned = max(psnr(dctv_cli.denoise(values, model="tv", weight=w).values, CLEAN) for w in (4, 6, 9, 13))
+    tuned = max(
+        psnr(dctv_cli.denoise(values, model="tv", weight=w).values, CLEAN) for w in (4, 6, 9, 13)
+    )
     assert psnr(result.values, CLEAN) > tuned - 0.2
 
 
@@ -55,5 +57,8 @@ def test_the_share_of_impulses(share):
 @pytest.mark.parametrize("sigma", [10, 40])
 def test_the_automatic_weight_is_nearly_the_best(sigma):
     clean = camera(200, 200)
-    scores = [psnr(dctv_cli.denoise(noisy(clean, sigma), model="tv", strength=k).values, clean) for k in (1, 0.7, 0.85, 1.2, 1.4)]
+    scores = [
+        psnr(dctv_cli.denoise(noisy(clean, sigma), model="tv", strength=k).values, clean)
+        for k in (1, 0.7, 0.85, 1.2, 1.4)
+    ]
     assert scores[0] > max(scores) - 0.1

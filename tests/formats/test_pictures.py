@@ -30,7 +30,9 @@ def opened(name):
 
 @pytest.fixture
 def copy(dctv):
-    return lambda source, target, options="": dctv(f"denoise {source} -o {target} --weight 0 {options}").err
+    return lambda source, target, options="": (
+        dctv(f"denoise {source} -o {target} --weight 0 {options}").err
+    )
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
@@ -51,15 +53,24 @@ def test_png(copy, dtype, channels):
 )  # fmt: skip
 def test_what_pillow_writes(copy, suffix, mode):
     Image.fromarray(RGB).convert(mode).save(f"in.{suffix}")
-    seen = np.asarray(opened(f"in.{suffix}").convert({"1": "L", "P": "RGB", "YCbCr": "RGB"}.get(mode, mode)))
+    seen = np.asarray(
+        opened(f"in.{suffix}").convert({"1": "L", "P": "RGB", "YCbCr": "RGB"}.get(mode, mode))
+    )
     copy(f"in.{suffix}", "out.npy")
     assert np.array_equal(np.load("out.npy"), seen)
     copy(f"in.{suffix}", f"out.{suffix}")
-    assert rms(np.asarray(opened(f"out.{suffix}").convert("RGB")), np.asarray(opened(f"in.{suffix}").convert("RGB"))) <= 3 * (suffix == "jpg")
+    assert rms(
+        np.asarray(opened(f"out.{suffix}").convert("RGB")),
+        np.asarray(opened(f"in.{suffix}").convert("RGB")),
+    ) <= 3 * (suffix == "jpg")
 
 
-@pytest.mark.parametrize("dtype", "u1 i1 u2 i2 u4 i4 f2 f4 f8".split())
-@pytest.mark.parametrize("storage", [{"byteorder": ">"}, {"compression": "lzw", "tile": (16, 16), "bigtiff": True}], ids=str)
+@pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i2", "u4", "i4", "f2", "f4", "f8"])
+@pytest.mark.parametrize(
+    "storage",
+    [{"byteorder": ">"}, {"compression": "lzw", "tile": (16, 16), "bigtiff": True}],
+    ids=str,
+)
 def test_tiff_types(copy, dtype, storage):
     tifffile.imwrite("in.tif", random(dtype, 20, 19), **storage)
     copy("in.tif", "out.tif")
@@ -78,7 +89,11 @@ def test_tiff_types(copy, dtype, storage):
         ((8, 9, 3), {"photometric": "cielab"}, "YXC"),
         ((8, 9, 20), {"photometric": "minisblack", "planarconfig": "contig"}, "YXC"),
         ((2, 4, 3, 8, 9), {"imagej": True, "metadata": {"axes": "TZCYX"}}, "TZCYX"),
-        ((2, 3, 8, 9), {"ome": True, "photometric": "minisblack", "metadata": {"axes": "CZYX"}}, "CZYX"),
+        (
+            (2, 3, 8, 9),
+            {"ome": True, "photometric": "minisblack", "metadata": {"axes": "CZYX"}},
+            "CZYX",
+        ),
     ],
 )
 def test_tiff_tags_decide_what_the_axes_are(dctv, copy, shape, options, axes):
@@ -99,7 +114,13 @@ def test_white_as_zero_is_inverted(copy):
 
 def test_voxel_size_is_used_and_kept(dctv):
     volume = noisy(np.stack([camera(20, 20)] * 6), 20)
-    tifffile.imwrite("in.tif", volume, imagej=True, resolution=(2, 2), metadata={"axes": "ZYX", "spacing": 3, "unit": "um"})
+    tifffile.imwrite(
+        "in.tif",
+        volume,
+        imagej=True,
+        resolution=(2, 2),
+        metadata={"axes": "ZYX", "spacing": 3, "unit": "um"},
+    )
     np.save("in.npy", volume)
     dctv("denoise in.npy -o stated.npy --spacing 6,1,1")
     dctv("denoise in.tif -o out.ome.tif")
@@ -180,17 +201,26 @@ def test_depth_keeps_brightness_and_losses_are_told(copy):
 def test_fits_keeps_headers_and_tables(copy):
     table = fits.BinTableHDU.from_columns([fits.Column("flux", "E", array=[1.0, 2.0])])
     image = fits.ImageHDU(random("u2", 9, 8), fits.Header({"OBJECT": "M13"}), name="SCI")
-    fits.HDUList([fits.PrimaryHDU(header=fits.Header({"TELESCOP": "ours"})), image, table]).writeto("in.fits")
+    fits.HDUList([fits.PrimaryHDU(header=fits.Header({"TELESCOP": "ours"})), image, table]).writeto(
+        "in.fits"
+    )
     copy("in.fits", "out.fits")
     with fits.open("out.fits") as out:
-        assert (out[0].header["TELESCOP"], out["SCI"].header["OBJECT"], *out[2].data["flux"]) == ("ours", "M13", 1, 2)
+        assert (out[0].header["TELESCOP"], out["SCI"].header["OBJECT"], *out[2].data["flux"]) == (
+            "ours",
+            "M13",
+            1,
+            2,
+        )
         assert np.array_equal(out["SCI"].data, random("u2", 9, 8))
 
 
 def test_a_marker_of_no_data_is_kept_and_does_not_spread(dctv):
     values = noisy(camera(30, 30), 5).astype(np.int16)
     values[5:12, 5:12] = -9999
-    tifffile.imwrite("in.tif", values, extratags=[(42113, "s", 0, "-9999"), (33550, "d", 3, (30, 30, 0))])
+    tifffile.imwrite(
+        "in.tif", values, extratags=[(42113, "s", 0, "-9999"), (33550, "d", 3, (30, 30, 0))]
+    )
     dctv("denoise in.tif -o out.tif")
     with tifffile.TiffFile("out.tif") as out:
         assert np.array_equal(out.asarray() < -20, values == -9999)
@@ -199,19 +229,29 @@ def test_a_marker_of_no_data_is_kept_and_does_not_spread(dctv):
 
 def dng(path, mosaic, pattern):
     side = int(len(pattern) ** 0.5)
-    identity = [part for entry in np.array([[3.24, -1.537, -0.499], [-0.969, 1.876, 0.042], [0.056, -0.204, 1.057]]).flat for part in (round(1000 * entry), 1000)]
+    identity = [
+        part
+        for entry in np.array(
+            [[3.24, -1.537, -0.499], [-0.969, 1.876, 0.042], [0.056, -0.204, 1.057]]
+        ).flat
+        for part in (round(1000 * entry), 1000)
+    ]
     tags = [
         (271, "s", 0, "Test"), (272, "s", 0, "Sensor"), (50706, "B", 4, (1, 4, 0, 0)), (33421, "H", 2, (side, side)),
         (33422, "B", len(pattern), ["RGB".index(letter) for letter in pattern]), (50714, "H", 1, 200),
         (50717, "H", 1, 4200), (50721, "2i", 9, identity), (50728, "2I", 3, (1, 2, 1, 1, 4, 5)),
     ]  # fmt: skip
-    tifffile.imwrite(path, mosaic.astype(np.uint16), photometric="cfa", extratags=tags, subfiletype=0)
+    tifffile.imwrite(
+        path, mosaic.astype(np.uint16), photometric="cfa", extratags=tags, subfiletype=0
+    )
 
 
 def test_raw_is_developed_or_left_linear(dctv, refused):
     dng("grey.dng", 200 + np.tile([[800, 400], [640, 800]], (32, 32)), "GRBG")
     dctv("demosaic grey.dng -o out/")
-    assert np.allclose(tifffile.imread("out/grey.tif") / 65535, 1.055 * 0.2 ** (1 / 2.4) - 0.055, atol=0.01)
+    assert np.allclose(
+        tifffile.imread("out/grey.tif") / 65535, 1.055 * 0.2 ** (1 / 2.4) - 0.055, atol=0.01
+    )
     dctv("demosaic grey.dng -o linear.tif --linear")
     assert np.allclose(tifffile.imread("linear.tif"), [400, 800, 640], atol=1)
     assert dctv("info grey.dng --json").record["pattern"] == "GRBG"

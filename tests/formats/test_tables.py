@@ -12,7 +12,9 @@ EDGES = [(i, j, round(w, 3)) for i, j, w in tangled_graph()]
 VALUES = blocks(30, 2).round(2)
 STYLES = {
     "plain": lambda text: text.encode(),
-    "header": lambda text: ("a,b,c"[: 2 * text.split()[0].count(",") + 1] + "\n" + text).encode("utf-8-sig"),
+    "header": lambda text: ("a,b,c"[: 2 * text.split()[0].count(",") + 1] + "\n" + text).encode(
+        "utf-8-sig"
+    ),
     "title": lambda text: ("Measured on 3 May\n\n" + text).encode(),
     "windows": lambda text: text.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "european": lambda text: text.replace(",", ";").replace(".", ",").encode(),
@@ -32,14 +34,18 @@ def expected():
 @pytest.mark.parametrize("style", STYLES)
 def test_tables_as_people_save_them(dctv, style, expected):
     Path("values.csv").write_bytes(STYLES[style](table(VALUES)))
-    Path("edges.csv").write_bytes(STYLES[style](table([*EDGES, *((j, i, w) for i, j, w in EDGES[:9])])))
+    Path("edges.csv").write_bytes(
+        STYLES[style](table([*EDGES, *((j, i, w) for i, j, w in EDGES[:9])]))
+    )
     dctv("denoise values.csv -o out.csv --graph edges.csv --weight 9 --model wtv")
     dctv("denoise out.csv -o out.npy --weight 0")
     assert np.allclose(np.load("out.npy"), expected)
     assert Path("out.csv").read_text().startswith("a,b\n") == (style == "header")
 
 
-@pytest.mark.parametrize(("name", "save"), [("g.npz", scipy.sparse.save_npz), ("g.mtx", scipy.io.mmwrite)])
+@pytest.mark.parametrize(
+    ("name", "save"), [("g.npz", scipy.sparse.save_npz), ("g.mtx", scipy.io.mmwrite)]
+)
 def test_sparse_matrices(dctv, name, save, expected):
     save(name, oracle.adjacency(EDGES, 30))
     np.save("values.npy", VALUES)

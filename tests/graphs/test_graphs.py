@@ -35,7 +35,9 @@ def test_the_nonlocal_graph_is_connected_and_stays_in_its_window(bandwidth):
 def test_the_nonlocal_graph_keeps_stripes_that_the_grid_erases():
     y, x = np.indices((64, 64))
     clean = np.float32(skimage.data.brick()[:64, :64] + 35 * np.sin(1.3 * x + 0.7 * y))
-    on_grid, on_patches = (dctv_cli.denoise(noisy(clean, 20), graph=g).values for g in ("grid4", "nonlocal"))
+    on_grid, on_patches = (
+        dctv_cli.denoise(noisy(clean, 20), graph=g).values for g in ("grid4", "nonlocal")
+    )
     assert psnr(on_patches, clean) > psnr(on_grid, clean) + 1.5
 
 

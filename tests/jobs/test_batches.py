@@ -18,7 +18,9 @@ def scans(samples):
 
 
 def files(folder):
-    return sorted(str(path.relative_to(folder)) for path in Path(folder).rglob("*") if path.is_file())
+    return sorted(
+        str(path.relative_to(folder)) for path in Path(folder).rglob("*") if path.is_file()
+    )
 
 
 def test_folders_and_patterns(dctv):
@@ -82,7 +84,10 @@ def test_file_names_stay_text_in_reports(dctv):
 
     dctv("denoise -o out/ --report run.html", *names)
     tags, texts, parser = [], [], HTMLParser()
-    parser.handle_starttag, parser.handle_data = lambda tag, found: tags.append((tag, dict(found))), texts.append
+    parser.handle_starttag, parser.handle_data = (
+        lambda tag, found: tags.append((tag, dict(found))),
+        texts.append,
+    )
     parser.feed(Path("run.html").read_text("utf-8"))
     assert names[1] in texts
     assert [found["src"][:5] for tag, found in tags if tag == "img"] == ["data:"] * 6

@@ -31,7 +31,11 @@ def batch(dctv):
 
     def start(options):
         line = f"denoise in -o out/ {ENDLESS} {options}"
-        started.append(subprocess.Popen([*DCTV, *line.split()], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True))
+        started.append(
+            subprocess.Popen(
+                [*DCTV, *line.split()], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+            )
+        )
         assert '"ok"' in started[0].stdout.readline()
         return started[0]
 
@@ -68,7 +72,10 @@ def test_a_killed_worker_fails_its_file_alone(batch):
 def test_eight_first_runs_at_once(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     lines = [f"denoise noisy.png -o {number}.png --model tv --weight 9" for number in range(8)]
-    runs = [subprocess.Popen([*DCTV, *line.split()], env=environment, stderr=subprocess.PIPE, text=True) for line in lines]
+    runs = [
+        subprocess.Popen([*DCTV, *line.split()], env=environment, stderr=subprocess.PIPE, text=True)
+        for line in lines
+    ]
     said = "".join(run.communicate()[1] for run in runs)
     assert [run.returncode for run in runs] == [0] * 8, said
     assert "compiling" in said
@@ -79,10 +86,16 @@ def test_eight_first_runs_at_once(tmp_path):
 def test_no_folder_is_writable_and_there_is_no_home(tmp_path):
     """Even root cannot make a folder under a file, or where one is in the way."""
     installed = tmp_path / "site" / "dctv_cli"
-    shutil.copytree(Path(dctv_cli.__file__).parent, installed, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        Path(dctv_cli.__file__).parent, installed, ignore=shutil.ignore_patterns("__pycache__")
+    )
     (installed / "kernels" / "__pycache__").touch()
     (tmp_path / f"dctv-{os.getuid()}").touch()
-    environment = {"HOME": "/dev/null/home", "TMPDIR": str(tmp_path), "PYTHONPATH": str(installed.parent)}
+    environment = {
+        "HOME": "/dev/null/home",
+        "TMPDIR": str(tmp_path),
+        "PYTHONPATH": str(installed.parent),
+    }
     line = "denoise noisy.png -o out.png --model tv --weight 9"
     run = subprocess.run([*DCTV, *line.split()], env=environment, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr

@@ -55,9 +55,17 @@ def test_tiles_give_the_whole_result(dctv, line):
     assert np.abs(difference).max() <= 1.5
 
 
-@pytest.mark.parametrize("storage", [{}, {"compression": "zlib", "rowsperstrip": 7}, {"compression": "lzw", "tile": (32, 48)}], ids=str)
+@pytest.mark.parametrize(
+    "storage",
+    [{}, {"compression": "zlib", "rowsperstrip": 7}, {"compression": "lzw", "tile": (32, 48)}],
+    ids=str,
+)
 def test_a_small_budget_streams_tiff(dctv, storage):
-    tifffile.imwrite("in.tif", np.tile(np.load("noisy.npy").clip(0, 255) * 200, (3, 3)).astype(np.uint16), **storage)
+    tifffile.imwrite(
+        "in.tif",
+        np.tile(np.load("noisy.npy").clip(0, 255) * 200, (3, 3)).astype(np.uint16),
+        **storage,
+    )
     dctv("denoise in.tif -o whole.tif")
     assert dctv("denoise in.tif -o out.tif --memory 5M --json").record["tiles"]["count"] > 1
     assert rms(tifffile.imread("out.tif"), tifffile.imread("whole.tif")) / 200 <= 0.15
@@ -66,16 +74,29 @@ def test_a_small_budget_streams_tiff(dctv, storage):
 
 def test_what_cannot_be_tiled_is_refused(refused):
     refused("denoise noisy.npy -o out.npy --tile 64 --constrained", "binds the whole picture", 1)
-    refused("deblur noisy.npy -o out.npy --tile 64 --psf box:3 --boundary periodic", "opposite sides", 1)
-    refused("inpaint clean.npy -o out.npy --tile 16 --mask hole.npy --memory 1M", "hole is too wide", 1)
+    refused(
+        "deblur noisy.npy -o out.npy --tile 64 --psf box:3 --boundary periodic", "opposite sides", 1
+    )
+    refused(
+        "inpaint clean.npy -o out.npy --tile 16 --mask hole.npy --memory 1M", "hole is too wide", 1
+    )
 
 
 @pytest.mark.parametrize("version", [2, 3])
 def test_ome_zarr_keeps_its_axes_and_spacing(dctv, version):
-    axes = [{"name": "c", "type": "channel"}, *({"name": n, "type": "space", "unit": "micrometer"} for n in "zyx")]
+    axes = [
+        {"name": "c", "type": "channel"},
+        *({"name": n, "type": "space", "unit": "micrometer"} for n in "zyx"),
+    ]
     scale = [{"type": "scale", "scale": [1, 2, 0.5, 0.5]}]
-    ome = {"multiscales": [{"axes": axes, "datasets": [{"path": "0", "coordinateTransformations": scale}]}]}
-    group = zarr.open_group("in.zarr", mode="w", zarr_format=version, attributes=ome if version == 2 else {"ome": ome})
+    ome = {
+        "multiscales": [
+            {"axes": axes, "datasets": [{"path": "0", "coordinateTransformations": scale}]}
+        ]
+    }
+    group = zarr.open_group(
+        "in.zarr", mode="w", zarr_format=version, attributes=ome if version == 2 else {"ome": ome}
+    )
     values = np.load("volume.npy")[:20].reshape(2, 10, 70, 75)
     group.create_array("0", data=values, chunks=(1, 4, 32, 32))
     np.save("same.npy", values)
@@ -110,7 +131,11 @@ def test_zarr_resumes_only_with_the_same_settings(dctv, monkeypatch):
 def test_an_unreachable_scheduler(refused):
     with socket.socket() as held:  # bound, and not listening
         held.bind(("127.0.0.1", 0))
-        refused(f"denoise noisy.npy -o out.npy --scheduler 127.0.0.1:{held.getsockname()[1]}", "no scheduler answers", 1)
+        refused(
+            f"denoise noisy.npy -o out.npy --scheduler 127.0.0.1:{held.getsockname()[1]}",
+            "no scheduler answers",
+            1,
+        )
 
 
 @pytest.fixture
@@ -118,9 +143,14 @@ def cluster(tmp_path):
     dask, quiet = [sys.executable, "-m", "dask"], {"stderr": subprocess.DEVNULL, "cwd": "/"}
     shared = f"--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file {tmp_path}/scheduler.json".split()
     processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *shared], **quiet)]
-    processes += [subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *shared], **quiet) for _ in range(2)]
+    processes += [
+        subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *shared], **quiet)
+        for _ in range(2)
+    ]
     try:
-        with distributed.Client(scheduler_file=f"{tmp_path}/scheduler.json", set_as_default=False) as client:
+        with distributed.Client(
+            scheduler_file=f"{tmp_path}/scheduler.json", set_as_default=False
+        ) as client:
             client.wait_for_workers(2, timeout=120)
             yield client.scheduler.address, processes[1]
     finally:
@@ -131,7 +161,10 @@ def cluster(tmp_path):
 
 def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(dctv, cluster):
     address, worker = cluster
-    for line in ("denoise noisy.npy colour.npy -o {}/", "inpaint clean.npy --mask hole.npy --memory 20M -o {}/"):
+    for line in (
+        "denoise noisy.npy colour.npy -o {}/",
+        "inpaint clean.npy --mask hole.npy --memory 20M -o {}/",
+    ):
         dctv(line.format("here"))
         dctv(line.format("there"), "--scheduler", address)
     assert len(os.listdir("there")) == 3

@@ -78,7 +78,10 @@ def test_a_grid_listed_as_a_graph_iterates_alike(model, shape):
     index = np.arange(data.size).reshape(shape)
     tails, heads = np.append(index[:-1], index[:, :-1]), np.append(index[1:], index[:, 1:])
     domains = Grid(shape), Graph.from_pairs(data.size, tails, heads)
-    one, other = (descended(single_prior(Model(model), d, data[None], 2.0, damped=False), data) for d in domains)
+    one, other = (
+        descended(single_prior(Model(model), d, data[None], 2.0, damped=False), data)
+        for d in domains
+    )
     assert one == pytest.approx(other, abs=1e-3)
 
 
@@ -110,5 +113,7 @@ for shape in {SHAPES}:
         dctv_cli.denoise(values, sigma=0.1, **options)
 """
     environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}
-    run = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+    run = subprocess.run(
+        [sys.executable, "-c", script], env=environment, capture_output=True, text=True
+    )
     assert run.returncode == 0, run.stderr

@@ -14,9 +14,9 @@ from dctv_cli.operators.blur import make_blur
 from dctv_cli.operators.colour import Colours
 from dctv_cli.operators.observation import Observation
 from dctv_cli.operators.sampling import Sampling
+from dctv_cli.options.kinds import Psf
 from dctv_cli.tasks.priors import Model, make_prior
 from dctv_cli.tasks.psf import make_psf
-from dctv_cli.options.kinds import Psf
 from tests import oracle
 from tests.pictures import tangled_graph
 

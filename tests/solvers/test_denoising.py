@@ -34,7 +34,9 @@ SETTINGS = {
     "signal": ((19,), (19,), {}),
     "volume": ((3, 3, 5), (3, 3, 5), {"spacing": (2.0, 1.0, 1.0)}),
     "graph-coupled": ((30, 2), (30,), {"graph": tangled_graph(), "color": "coupled"}),
-    **{mode: ((5, 4, 3), (5, 4), {"color": mode}) for mode in ("lumachroma", "coupled", "separate")},
+    **{
+        mode: ((5, 4, 3), (5, 4), {"color": mode}) for mode in ("lumachroma", "coupled", "separate")
+    },
 }
 
 
@@ -42,7 +44,10 @@ def cases():
     for setting, (_, _, options) in SETTINGS.items():
         models = MODELS | (SLTV if "graph" not in options and setting != "volume" else {})
         for name, model in models.items():
-            thorough = setting in ("grey", "grid8", "graph") or (setting, name) == ("coupled", "dctv-2")
+            thorough = setting in ("grey", "grid8", "graph") or (setting, name) == (
+                "coupled",
+                "dctv-2",
+            )
             for solver in SOLVERS[model["model"]] if thorough else ["auto"]:
                 yield setting, name, solver
 
@@ -80,7 +85,10 @@ def test_the_gap_of_dctv_bounds_the_true_error(setting, solver, iterations):
     x = oracle.cp.Constant(result.values.reshape(-1, 1))
     prior = oracle.minimum(*oracle.prior(x, space, **options | own))
     objective = np.square(result.values - values).sum() / 2 + options["weight"] * prior
-    assert np.square(result.values - truth).sum() / 2 <= result.gap * objective / (1 - min(result.gap, 0.9)) + 1e-4
+    assert (
+        np.square(result.values - truth).sum() / 2
+        <= result.gap * objective / (1 - min(result.gap, 0.9)) + 1e-4
+    )
 
 
 def test_tv_is_what_scikit_image_converges_to():
@@ -92,7 +100,8 @@ def test_tv_is_what_scikit_image_converges_to():
 
 @pytest.mark.parametrize("weight", [3, 20, 300])
 @pytest.mark.parametrize(
-    ("model", "solver"), [(model, solver) for model in SOLVERS for solver in ["auto", *SOLVERS[model]]]
+    ("model", "solver"),
+    [(model, solver) for model in SOLVERS for solver in ["auto", *SOLVERS[model]]],
 )
 def test_the_default_tolerance_is_within_a_quarter_of_a_grey_level(model, solver, weight):
     if weight == 300 and solver not in ("auto", "admm"):

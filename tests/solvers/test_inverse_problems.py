@@ -48,7 +48,11 @@ class Case:
     def _sample(self, scene):
         if "factor" not in self.options:
             return scene * self.options.get("gain", 1)
-        return scene[::2, ::2] if "sampling" in self.options else scene.reshape(4, 2, 3, 2).mean((1, 3))
+        return (
+            scene[::2, ::2]
+            if "sampling" in self.options
+            else scene.reshape(4, 2, 3, 2).mean((1, 3))
+        )
 
     def check(self, loss, model=None, **options):
         """Our result, completed by the best margin, must cost what CVXPY's does, and be feasible."""
@@ -143,7 +147,10 @@ def _minimiser(terms, weight, shape=SCENE, channels=1, **model):
 def test_views_are_weighed_by_their_noise(solver):
     blurred, sharp = Case("periodic"), blocks(*SCENE, sigma=10)
     truth = _minimiser(
-        lambda x: squared(blurred.matrix @ x[:, 0], blurred.data) + squared(x[:, 0], sharp.ravel()) * 0.4**2,
+        lambda x: (
+            squared(blurred.matrix @ x[:, 0], blurred.data)
+            + squared(x[:, 0], sharp.ravel()) * 0.4**2
+        ),
         2.0,
         model="tv",
     )
@@ -155,7 +162,9 @@ def test_views_are_weighed_by_their_noise(solver):
 def test_a_sigma_map_weighs_each_pixel():
     values, sigmas = blocks(*SCENE), RNG.uniform(5, 20, SCENE)
     precision = (sigmas.min() / sigmas).ravel()
-    truth = _minimiser(lambda x: squared(cp.multiply(precision, x[:, 0] - values.ravel()), 0), 4.0, model="tv")
+    truth = _minimiser(
+        lambda x: squared(cp.multiply(precision, x[:, 0] - values.ravel()), 0), 4.0, model="tv"
+    )
     ours = dctv_cli.denoise(values, model="tv", weight=4.0, sigma_map=sigmas, tol=1e-8)
     assert rms(ours.values, truth) < 0.02
 
@@ -166,10 +175,15 @@ def test_eta_penalises_what_the_blur_erases(solver):
     matrix = oracle.blur(psf, "periodic", SCENE)[0]
     erased = np.eye(len(matrix)) - np.linalg.pinv(matrix, 1e-8) @ matrix
     truth = _minimiser(
-        lambda x: squared(matrix @ x[:, 0], values.ravel()) + 0.5 * squared(erased @ x[:, 0], 0), 1.0, model="tv"
+        lambda x: squared(matrix @ x[:, 0], values.ravel()) + 0.5 * squared(erased @ x[:, 0], 0),
+        1.0,
+        model="tv",
     )
     options = {"psf": psf, "boundary": "periodic", "eta": 0.5, "solver": solver}
-    assert rms(dctv_cli.deblur(values, model="tv", weight=1.0, tol=1e-8, **options).values, truth) < 0.02
+    assert (
+        rms(dctv_cli.deblur(values, model="tv", weight=1.0, tol=1e-8, **options).values, truth)
+        < 0.02
+    )
 
 
 @pytest.mark.parametrize("model", [{"model": "tv"}, {"model": "sltv", "reach": 2}], ids=str)

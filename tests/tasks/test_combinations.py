@@ -34,7 +34,9 @@ def test_it_works_or_says_what_does(task, model):
         options |= {} if graph is GRAPHS[0] else {"graph": graph}
         options |= {} if model == "patch" else {"max_iter": 3}
         try:
-            result = getattr(dctv_cli, task)(values, **{k: v for k, v in options.items() if v is not None})
+            result = getattr(dctv_cli, task)(
+                values, **{k: v for k, v in options.items() if v is not None}
+            )
         except dctv_cli.OptionError as error:
             refusals.add(str(error))
             continue
@@ -42,4 +44,7 @@ def test_it_works_or_says_what_does(task, model):
         assert solver in (None, result.solver), options
         worked += 1
     assert worked or (task, model) == ("decompose", "patch")
-    assert all(line.startswith("--") and (";" in line or "needs" in line) and "\n" not in line for line in refusals)
+    assert all(
+        line.startswith("--") and (";" in line or "needs" in line) and "\n" not in line
+        for line in refusals
+    )

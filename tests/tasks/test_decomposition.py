@@ -40,10 +40,14 @@ def least_flow(values, edges, both_ends, p):
 def test_the_dual_norms_are_cvxpys(domain):
     shape, edges = DOMAINS[domain]
     values = blocks(*shape)
-    found = inspect(Scene([values], settle("info", {"dual_norms": True, "tol": 1e-4, **options_for(domain)})))
+    found = inspect(
+        Scene([values], settle("info", {"dual_norms": True, "tol": 1e-4, **options_for(domain)}))
+    )
     assert found["g_norm"] == pytest.approx(least_flow(values, edges, True, np.inf), rel=1e-3)
     for p, ours in found["negative_norms"].items():
-        assert ours == pytest.approx(least_flow(values, edges, domain == "graph", float(p)), rel=1e-3)
+        assert ours == pytest.approx(
+            least_flow(values, edges, domain == "graph", float(p)), rel=1e-3
+        )
 
 
 @pytest.mark.parametrize("domain", DOMAINS)
@@ -57,7 +61,9 @@ def test_hidanes_identities(domain):
     assert least_flow(residual, edges, True, np.inf) == pytest.approx(scales[-1], rel=1e-3)  # (48)
     variations = [oracle.wtv(cp.Constant(layer.reshape(-1, 1)), edges)[0].value for layer in layers]
     spent = 2 * np.dot(scales, variations) + np.square(layers).sum()
-    assert spent == pytest.approx(np.square(values).sum() - np.square(residual).sum(), rel=1e-5)  # (59)
+    assert spent == pytest.approx(
+        np.square(values).sum() - np.square(residual).sum(), rel=1e-5
+    )  # (59)
 
 
 @pytest.mark.parametrize("p", ["1", "2", "inf"])
@@ -72,9 +78,17 @@ def test_the_cartoon_is_cvxpys(case, p):
     x, (divergence, lengths) = cp.Variable((30, 1)), flows(edges, case == "graph")
     fits = (h @ x[:, 0] + divergence - values.ravel())[known] == 0
     best = oracle.minimum(prior(x, edges)[0], [fits, cp.norm(lengths, float(p)) <= radius])
-    options = {"texture_norm": p, "radius": radius, "tol": 1e-6, **options_for(domain), **more.get(case, {})}
+    options = {
+        "texture_norm": p,
+        "radius": radius,
+        "tol": 1e-6,
+        **options_for(domain),
+        **more.get(case, {}),
+    }
     cartoon, texture = dctv_cli.decompose(values, into="texture", **options).values
-    assert prior(cp.Constant(cartoon.reshape(-1, 1)), edges)[0].value == pytest.approx(best, rel=1e-3)
+    assert prior(cp.Constant(cartoon.reshape(-1, 1)), edges)[0].value == pytest.approx(
+        best, rel=1e-3
+    )
     assert (h @ cartoon.ravel() + texture.ravel())[known] == pytest.approx(values.ravel()[known])
 
 
@@ -89,5 +103,7 @@ def test_stripes_go_to_the_texture_and_the_outline_stays(p):
 
 
 def test_layers_stop_at_the_noise():
-    layers = dctv_cli.decompose(noisy(scipy.ndimage.gaussian_filter(camera(64, 64), 1), 10), sigma=10).layers
+    layers = dctv_cli.decompose(
+        noisy(scipy.ndimage.gaussian_filter(camera(64, 64), 1), 10), sigma=10
+    ).layers
     assert layers[-1]["residual_energy"] <= 100 * 64**2 < layers[-2]["residual_energy"]

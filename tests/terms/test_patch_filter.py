@@ -18,7 +18,9 @@ def twin(values, guide, sigma, side, members, stride, radius):
     for y in {*range(0, last[0], stride), last[0]}:
         for x in {*range(0, last[1], stride), last[1]}:
             near = [c for c in np.ndindex(*last + 1) if max(abs(c[0] - y), abs(c[1] - x)) <= radius]
-            group = sorted(near, key=lambda c: np.square(pilot[at(c)] - pilot[at((y, x))]).sum())[:members]
+            group = sorted(near, key=lambda c: np.square(pilot[at(c)] - pilot[at((y, x))]).sum())[
+                :members
+            ]
             own, seen = (np.array([each[at(c)].ravel() for c in group]) for each in (values, pilot))
             gram, noise = (seen - seen.mean(0)) @ (seen - seen.mean(0)).T, side**2 * sigma**2
             a = gram @ np.linalg.inv(gram + noise * eye)
@@ -47,11 +49,18 @@ def test_it_beats_the_default_model_in_each_task():
     cases = [
         (dctv_cli.denoise, noisy(clean, 25), clean, {}),
         (dctv_cli.denoise, noisy(colour, 25), colour, {}),
-        (dctv_cli.deblur, noisy(scipy.ndimage.uniform_filter(clean, 5), 3), clean, {"psf": "box:5", "boundary": "reflect"}),
+        (
+            dctv_cli.deblur,
+            noisy(scipy.ndimage.uniform_filter(clean, 5), 3),
+            clean,
+            {"psf": "box:5", "boundary": "reflect"},
+        ),
         (dctv_cli.inpaint, clean, clean, {"mask": np.random.default_rng(0).random((96, 96)) < 0.5}),
         (dctv_cli.zoom, clean.reshape(48, 2, 48, 2).mean((1, 3)), clean, {}),
         (dctv_cli.demosaic, bayer, colour, {"pattern": "RGGB"}),
     ]
     for task, values, truth, options in cases:
-        usual, patch = (psnr(task(values, model=model, **options).values, truth) for model in ("auto", "patch"))
+        usual, patch = (
+            psnr(task(values, model=model, **options).values, truth) for model in ("auto", "patch")
+        )
         assert patch > usual + 0.1, task.__name__

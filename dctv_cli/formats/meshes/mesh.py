@@ -24,31 +24,43 @@ class Mesh:
         if not np.isfinite(s.positions).all():
             raise InputError(f"vertex {np.argwhere(~np.isfinite(s.positions))[0, 0]} is not finite")
         for corner in np.flatnonzero((s.corners < 0) | (s.corners >= len(s.positions)))[:1]:
-            raise InputError(f"face {s.owners[corner]} names a vertex beyond the {len(s.positions)} that it has")
+            raise InputError(
+                f"face {s.owners[corner]} names a vertex beyond the {len(s.positions)} that it has"
+            )
         if (s.sizes < 1).any():
             raise InputError(f"face {np.argmax(s.sizes < 1)} has no corners")
 
 
 def polygons(faces: Iterable[Sequence[int]]) -> tuple[Array, Array]:
     listed = list(faces)
-    return np.array([corner for face in listed for corner in face], int), np.array([*map(len, listed)], int)
+    return np.array([corner for face in listed for corner in face], int), np.array(
+        [*map(len, listed)], int
+    )
 
 
 def faces_of(surface: Surface) -> list[list[int]]:
     corners, ends = surface.corners.tolist(), np.cumsum(surface.sizes).tolist()
-    return [corners[end - size : end] for end, size in zip(ends, surface.sizes.tolist(), strict=True)]
+    return [
+        corners[end - size : end] for end, size in zip(ends, surface.sizes.tolist(), strict=True)
+    ]
 
 
-def numbers(rows: Sequence[Sequence[str]], places: Sequence[int], start: int, count: int = 3) -> Array:
+def numbers(
+    rows: Sequence[Sequence[str]], places: Sequence[int], start: int, count: int = 3
+) -> Array:
     """`count` columns of the rows at `places`."""
     try:
-        return np.array([rows[at][start : start + count] for at in places], float).reshape(len(places), count)
+        return np.array([rows[at][start : start + count] for at in places], float).reshape(
+            len(places), count
+        )
     except ValueError:
         for at in places:
             try:
                 np.array(rows[at][start : start + count], float).reshape(count)
             except ValueError:
-                raise InputError(f"line {at + 1} needs {count} numbers, not {' '.join(rows[at])!r}") from None
+                raise InputError(
+                    f"line {at + 1} needs {count} numbers, not {' '.join(rows[at])!r}"
+                ) from None
         raise
 
 
@@ -68,7 +80,9 @@ def words(values: Array) -> list[list[str]]:
     return values.astype(str).tolist()
 
 
-def rewritten(lines: Sequence[str], changes: Iterable[tuple[Sequence[int], int, Array]], separator: str = " ") -> bytes:
+def rewritten(
+    lines: Sequence[str], changes: Iterable[tuple[Sequence[int], int, Array]], separator: str = " "
+) -> bytes:
     """Each change gives lines, a first column, and the values to put there."""
     lines = list(lines)
     for places, start, values in changes:

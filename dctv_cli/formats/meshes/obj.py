@@ -24,7 +24,9 @@ def read(path: Path, reading: Reading) -> m.Mesh:
             try:
                 corners = [f"{word}//".split("/") for word in row[1:]]
                 faces.append([_index(corner[0], places["v"]) for corner in corners])
-                users += [_index(corner[2], places["vn"]) if corner[2] else -1 for corner in corners]
+                users += [
+                    _index(corner[2], places["vn"]) if corner[2] else -1 for corner in corners
+                ]
             except ValueError:
                 raise InputError(f"line {at + 1} is not a face: {lines[at]!r}") from None
         elif row:
@@ -40,7 +42,10 @@ def read(path: Path, reading: Reading) -> m.Mesh:
         changes = [] if new.colors is colors else [(vertices, 4, new.colors)]
         if m.moved(surface, new):
             known = np.where(np.less(users, len(normals)), users, -1).astype(int)
-            changes += [(vertices, 1, new.positions), (places["vn"], 1, m.refreshed(normals, known, new))]
+            changes += [
+                (vertices, 1, new.positions),
+                (places["vn"], 1, m.refreshed(normals, known, new)),
+            ]
         return m.rewritten(lines, changes)  # type: ignore[arg-type]
 
     extras = {"vt": "texture coordinates", "usemtl": "materials", "vn": "normals"}
@@ -48,9 +53,15 @@ def read(path: Path, reading: Reading) -> m.Mesh:
 
 
 def encode(surface: Surface) -> bytes:
-    rows = surface.positions if surface.colors is None else np.hstack([surface.positions, m.bytes_of(surface.colors) / 255])
+    rows = (
+        surface.positions
+        if surface.colors is None
+        else np.hstack([surface.positions, m.bytes_of(surface.colors) / 255])
+    )
     lines = [" ".join(["v", *row]) for row in m.words(rows)]
-    lines += [" ".join(["f", *(str(corner + 1) for corner in face)]) for face in m.faces_of(surface)]
+    lines += [
+        " ".join(["f", *(str(corner + 1) for corner in face)]) for face in m.faces_of(surface)
+    ]
     return m.rewritten(lines, [])
 
 

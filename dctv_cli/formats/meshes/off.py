@@ -24,7 +24,10 @@ def read(path: Path, reading: Reading) -> m.Mesh:
     reading.check_nodes(vertex_count)
     if len(places) < vertex_count + face_count:
         raise InputError("the OFF file is truncated")
-    vertices, face_rows = places[:vertex_count], [rows[at] for at in places[vertex_count:][:face_count]]
+    vertices, face_rows = (
+        places[:vertex_count],
+        [rows[at] for at in places[vertex_count:][:face_count]],
+    )
     if any(len(row) <= int(row[0]) for row in face_rows):
         raise InputError("the OFF file is truncated")
     faces = [[*map(int, row[1 : 1 + int(row[0])])] for row in face_rows]
@@ -37,7 +40,9 @@ def read(path: Path, reading: Reading) -> m.Mesh:
         if m.moved(surface, new):
             changes.append((vertices, 0, new.positions))
             if "N" in kind:
-                changes.append((vertices, 3, m.refreshed(m.numbers(rows, vertices, 3), new.corners, new)))
+                changes.append(
+                    (vertices, 3, m.refreshed(m.numbers(rows, vertices, 3), new.corners, new))
+                )
         return m.rewritten(lines, changes)  # type: ignore[arg-type]
 
     return m.Mesh(surface, rewrite, ["normals"] * ("N" in kind))
@@ -46,6 +51,14 @@ def read(path: Path, reading: Reading) -> m.Mesh:
 def encode(surface: Surface) -> bytes:
     rows = m.words(surface.positions)
     if surface.colors is not None:
-        rows = np.hstack([rows, m.words(m.bytes_of(surface.colors)), [["255"]] * len(rows)]).tolist()
-    lines = ["OFF" if surface.colors is None else "COFF", f"{len(rows)} {len(surface.sizes)} 0", *map(" ".join, rows)]
-    return m.rewritten([*lines, *(" ".join(map(str, [len(f), *f])) for f in m.faces_of(surface))], [])
+        rows = np.hstack(
+            [rows, m.words(m.bytes_of(surface.colors)), [["255"]] * len(rows)]
+        ).tolist()
+    lines = [
+        "OFF" if surface.colors is None else "COFF",
+        f"{len(rows)} {len(surface.sizes)} 0",
+        *map(" ".join, rows),
+    ]
+    return m.rewritten(
+        [*lines, *(" ".join(map(str, [len(f), *f])) for f in m.faces_of(surface))], []
+    )

@@ -16,7 +16,16 @@ from dctv_cli.graphs.surface import Surface
 from dctv_cli.kernels import Array
 
 KEEPS = ("faces", "colours")
-_TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4", "float": "f4", "double": "f8"}
+_TYPES = {
+    "char": "i1",
+    "uchar": "u1",
+    "short": "i2",
+    "ushort": "u2",
+    "int": "i4",
+    "uint": "u4",
+    "float": "f4",
+    "double": "f8",
+}
 _POSITION, _NORMAL, _COLOUR = ["x", "y", "z"], ["nx", "ny", "nz"], ["red", "green", "blue"]
 _CORNERS = ("vertex_indices", "vertex_index")
 
@@ -42,7 +51,9 @@ def read(path: Path, reading: Reading) -> m.Mesh:
     binary, elements = _parse_header(header.decode(errors="replace"))
     named = {element.name: element for element in elements}
     if "vertex" not in named or any(each.counter for each in named["vertex"].properties):
-        raise InputError("it has no vertices, or has lists among their properties, which dctv does not read")
+        raise InputError(
+            "it has no vertices, or has lists among their properties, which dctv does not read"
+        )
     reading.check_nodes(named["vertex"].length)
 
     stream: Any = body if binary else body.decode(errors="replace").split()
@@ -51,17 +62,34 @@ def read(path: Path, reading: Reading) -> m.Mesh:
         tables[element.name], stop = (_from_bytes if binary else _from_words)(stream, at, element)
         spans[element.name], at = (at, stop), stop
     vertices, fields = tables["vertex"], [each.name for each in named["vertex"].properties]
-    faces = next((tables["face"][name] for name in _CORNERS if name in _names(named.get("face"))), [])
-    colors = structured_to_unstructured(vertices[_COLOUR]).astype(vertices.dtype["red"].name) if set(_COLOUR) <= set(fields) else None
+    faces = next(
+        (tables["face"][name] for name in _CORNERS if name in _names(named.get("face"))), []
+    )
+    colors = (
+        structured_to_unstructured(vertices[_COLOUR]).astype(vertices.dtype["red"].name)
+        if set(_COLOUR) <= set(fields)
+        else None
+    )
     regular = isinstance(faces, np.ndarray) and len(faces)
-    polygons = (faces.ravel().astype(int), np.full(len(faces), faces.shape[1])) if regular else m.polygons(faces)
+    polygons = (
+        (faces.ravel().astype(int), np.full(len(faces), faces.shape[1]))
+        if regular
+        else m.polygons(faces)
+    )
     surface = Surface(structured_to_unstructured(vertices[_POSITION], float), *polygons, colors)
 
     def rewrite(new: Surface) -> bytes:
         changed = vertices.copy()
-        columns = [(_POSITION, new.positions)] + ([] if new.colors is None else [(_COLOUR, new.colors)])
+        columns = [(_POSITION, new.positions)] + (
+            [] if new.colors is None else [(_COLOUR, new.colors)]
+        )
         if set(_NORMAL) <= set(fields) and m.moved(surface, new):
-            columns.append((_NORMAL, m.refreshed(structured_to_unstructured(vertices[_NORMAL]), new.corners, new)))
+            columns.append(
+                (
+                    _NORMAL,
+                    m.refreshed(structured_to_unstructured(vertices[_NORMAL]), new.corners, new),
+                )
+            )
         for names, values in columns:
             for name, column in zip(names, values.T, strict=True):
                 changed[name] = Depth(changed.dtype[name])(column)
@@ -70,22 +98,45 @@ def read(path: Path, reading: Reading) -> m.Mesh:
             return header + body[:start] + changed.tobytes() + body[stop:]
         words = [match.span() for match in re.finditer(rb"\S+", body)]
         rows = np.stack([changed[name].astype(str) for name in fields], axis=1).tolist()
-        return header + body[: words[start][0]] + "\n".join(map(" ".join, rows)).encode() + body[words[stop - 1][1] :]
+        return (
+            header
+            + body[: words[start][0]]
+            + "\n".join(map(" ".join, rows)).encode()
+            + body[words[stop - 1][1] :]
+        )
 
-    extras = [name for element in elements for name in _names(element) if name not in (*_POSITION, *_COLOUR, *_CORNERS)]
-    return m.Mesh(surface, rewrite, [f"the properties {', '.join(dict.fromkeys(extras))}"] if extras else [])
+    extras = [
+        name
+        for element in elements
+        for name in _names(element)
+        if name not in (*_POSITION, *_COLOUR, *_CORNERS)
+    ]
+    return m.Mesh(
+        surface, rewrite, [f"the properties {', '.join(dict.fromkeys(extras))}"] if extras else []
+    )
 
 
 def encode(surface: Surface) -> bytes:
-    fields = [(name, "double") for name in _POSITION] + [(name, "uchar") for name in _COLOUR if surface.colors is not None]
-    columns = [*surface.positions.T, *([] if surface.colors is None else m.bytes_of(surface.colors).T)]
+    fields = [(name, "double") for name in _POSITION] + [
+        (name, "uchar") for name in _COLOUR if surface.colors is not None
+    ]
+    columns = [
+        *surface.positions.T,
+        *([] if surface.colors is None else m.bytes_of(surface.colors).T),
+    ]
     vertices = np.rec.fromarrays(columns, [(name, "<" + _TYPES[kind]) for name, kind in fields])
     lines = ["ply", "format binary_little_endian 1.0", f"element vertex {len(vertices)}"]
     lines += [f"property {kind} {name}" for name, kind in fields]
     counter = "uchar" if surface.sizes.max(initial=0) < 256 else "int"
     if len(surface.sizes):
-        lines += [f"element face {len(surface.sizes)}", f"property list {counter} int vertex_indices"]
-    faces = (struct.pack(f"<{'B' if counter == 'uchar' else 'i'}{len(f)}i", len(f), *f) for f in m.faces_of(surface))
+        lines += [
+            f"element face {len(surface.sizes)}",
+            f"property list {counter} int vertex_indices",
+        ]
+    faces = (
+        struct.pack(f"<{'B' if counter == 'uchar' else 'i'}{len(f)}i", len(f), *f)
+        for f in m.faces_of(surface)
+    )
     return "\n".join([*lines, "end_header\n"]).encode() + vertices.tobytes() + b"".join(faces)
 
 
@@ -122,18 +173,29 @@ def _from_bytes(body: bytes, at: int, element: _Element) -> tuple[Any, int]:
         return np.frombuffer(body, dtype, count, at - count * dtype.itemsize)
 
     def row() -> list[Array]:
-        return [take(p.dtype, int(take(p.counter, 1)[0]) if p.counter else 1) for p in element.properties]
+        return [
+            take(p.dtype, int(take(p.counter, 1)[0]) if p.counter else 1)
+            for p in element.properties
+        ]
 
     start, fields = at, []
-    for p, first in zip(element.properties, row() if element.length else [[]] * len(element.properties), strict=True):
-        fields += [(f"{p.name} count", p.counter), (p.name, p.dtype, (len(first),))] if p.counter else [(p.name, p.dtype)]
+    for p, first in zip(
+        element.properties, row() if element.length else [[]] * len(element.properties), strict=True
+    ):
+        fields += (
+            [(f"{p.name} count", p.counter), (p.name, p.dtype, (len(first),))]
+            if p.counter
+            else [(p.name, p.dtype)]
+        )
     at, layout, lists = start, np.dtype(fields), [p.name for p in element.properties if p.counter]
     if not lists or start + element.length * layout.itemsize <= len(body):
         table = take(layout, element.length)
         if all((table[f"{name} count"] == table[name].shape[1]).all() for name in lists):
             return table, at
     at = start
-    return dict(zip(_names(element), zip(*(row() for _ in range(element.length)), strict=True), strict=True)), at
+    return dict(
+        zip(_names(element), zip(*(row() for _ in range(element.length)), strict=True), strict=True)
+    ), at
 
 
 def _from_words(words: list[str], at: int, element: _Element) -> tuple[Any, int]:

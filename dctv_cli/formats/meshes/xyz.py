@@ -19,17 +19,28 @@ def read(path: Path, reading: Reading) -> m.Mesh:
     reading.check_nodes(len(table.values))
     columns = table.values.shape[1]
     if columns < 3:
-        raise InputError(f"a point needs x, y and z, but line {table.lines[0]} has {columns} columns")
+        raise InputError(
+            f"a point needs x, y and z, but line {table.lines[0]} has {columns} columns"
+        )
     after = m.as_colors(table.values[:, 3:6]) if columns >= 6 else None
     # Normals stand in the same place, and have negative entries.
-    colors = after if after is not None and (after.dtype == np.uint8 or 0 <= after.min() <= after.max() <= 1) else None
+    colors = (
+        after
+        if after is not None and (after.dtype == np.uint8 or 0 <= after.min() <= after.max() <= 1)
+        else None
+    )
     surface = Surface(table.values[:, :3], colors=colors)
     lines, places = decode(path.read_bytes()).splitlines(), [line - 1 for line in table.lines]
 
     def rewrite(new: Surface) -> bytes:
-        changes = [(0, new.positions)] * m.moved(surface, new) + [(3, new.colors)] * (new.colors is not colors)
+        changes = [(0, new.positions)] * m.moved(surface, new) + [(3, new.colors)] * (
+            new.colors is not colors
+        )
         point = "," if table.decimal_comma else "."
-        spelled = [(places, start, np.char.replace(np.asarray(values).astype(str), ".", point)) for start, values in changes]
+        spelled = [
+            (places, start, np.char.replace(np.asarray(values).astype(str), ".", point))
+            for start, values in changes
+        ]
         return m.rewritten(lines, spelled, table.separator)
 
     return m.Mesh(surface, rewrite, ["further columns"] * (columns > (3 if colors is None else 6)))

@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PEERS := .venv-peers
+# WRITE=1 puts the tables that bench and reproduce print into the manual.
+TABLES := $(if $(WRITE),--write)
+
+.PHONY: demo test lint bench reproduce pictures
+
+demo: $(VENV)/installed
+	$(BIN)/dctv denoise sample_images/astronaut_noisy.png -o out/astronaut.png \
+		--reference sample_images/astronaut.png
+
+test: $(VENV)/installed-test
+	$(BIN)/pytest -q -n auto --maxprocesses 8
+
+lint: $(VENV)/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(PEERS)/installed
+	$(PEERS)/bin/python -m benchmarks.speed $(TABLES)
+	$(PEERS)/bin/python -m benchmarks.scale $(TABLES)
+	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.quality "$(DATA)" $(TABLES))
+
+reproduce: $(VENV)/installed-test
+	$(if $(DATA),,$(error give the folder of public test sets: make reproduce DATA=folder))
+	$(BIN)/python -m benchmarks.papers "$(DATA)" $(TABLES)
+
+pictures: $(VENV)/installed
+	$(BIN)/python docs/examples/pictures.py
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	@touch $@
+
+$(VENV)/installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e ".[$*]"
+	@touch $@
+
+$(PEERS)/installed: pyproject.toml benchmarks/requirements.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/pip install -q -e ".[cluster]" -r benchmarks/requirements.txt
+	@touch $@
