@@ -333,7 +333,23 @@ def condat_figures(data: Data) -> Rows:
 
 
 if __name__ == "__main__":
-    main("papers.md", [
-        couprie_denoising, couprie_deblurring, couprie_contrast, couprie_solvers, couprie_fusion, couprie_mesh, couprie_retina,
-        ng_solvers, ng_restorations, ng_decomposition, gao, hidane_solvers, hidane_layers, condat_table, condat_figures,
-    ])  # fmt: skip
+    main(
+        "papers.md",
+        [
+            couprie_denoising,
+            couprie_deblurring,
+            couprie_contrast,
+            couprie_solvers,
+            couprie_fusion,
+            couprie_mesh,
+            couprie_retina,
+            ng_solvers,
+            ng_restorations,
+            ng_decomposition,
+            gao,
+            hidane_solvers,
+            hidane_layers,
+            condat_table,
+            condat_figures,
+        ],
+    )

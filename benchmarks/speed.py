@@ -1,4 +1,4 @@
-"""Time at equal distance from the minimiser, or beside the PSNR where models differ: docs/speed.md."""
+"""Time at equal distance from the minimiser, or beside the PSNR: docs/speed.md."""
 
 import sys
 import tempfile
@@ -257,7 +257,11 @@ def kernels() -> Rows:
 
 def whole_commands() -> Rows:
     yield "Command", "dctv", "Peak memory", "Peer", "Its time", "Ratio"
-    script = "import skimage as s; f = s.io.imread('{0}'); s.io.imsave('peer-{0}', s.img_as_ubyte(s.restoration.denoise_tv_chambolle(f, channel_axis={1}).clip(0, 1)))"
+    script = (
+        "import skimage as s; f = s.io.imread('{0}');"
+        "x = s.restoration.denoise_tv_chambolle(f, channel_axis={1});"
+        "s.io.imsave('peer-{0}', s.img_as_ubyte(x.clip(0, 1)))"
+    )
     with tempfile.TemporaryDirectory() as folder:
         Image.fromarray(NOISY.clip(0, 255).astype(np.uint8)).save(f"{folder}/small.png")
         large = np.asarray(Image.fromarray(skimage.data.coffee()).resize((4000, 3000)))
@@ -305,9 +309,15 @@ def first_runs() -> Rows:
         ).save(f"{folder}/rgb.png")
         np.save(f"{folder}/grey.npy", NOISY[:64, :64])
         lines = [
-            "denoise grey.npy", "denoise rgb.png", "denoise rgb.png --model patch", "denoise rgb.png --graph nonlocal",
-            "deblur rgb.png --psf box:5", "zoom rgb.png", "demosaic grey.npy --pattern RGGB", "decompose rgb.png",
-        ]  # fmt: skip
+            "denoise grey.npy",
+            "denoise rgb.png",
+            "denoise rgb.png --model patch",
+            "denoise rgb.png --graph nonlocal",
+            "deblur rgb.png --psf box:5",
+            "zoom rgb.png",
+            "demosaic grey.npy --pattern RGGB",
+            "decompose rgb.png",
+        ]
         for number, line in enumerate(lines):
             cold, warm = (
                 dctv(f"{line} -o out/", folder, NUMBA_CACHE_DIR=f"{folder}/{number}").seconds

@@ -1,4 +1,4 @@
-"""Run experiments that yield rows, print them as Markdown, and put them into a page of the manual."""
+"""Run experiments that yield rows, print them as Markdown, and put them into the manual."""
 
 import argparse
 import re

@@ -22,7 +22,7 @@ def measure_impulses(channels: Array, known: Array | None, limits: tuple[float, 
     marked = salt_and_pepper(channels, limits) & known
     stray = (np.abs(channels - _median(channels)) > _STRAY) & known
     at_limits = (channels <= limits[0]) | (channels >= limits[1])
-    count = max(np.count_nonzero(known), 1)
+    count = float(np.count_nonzero(known) or 1)
     if np.count_nonzero(stray & at_limits) > np.count_nonzero(stray) / 4:
         return Impulses(np.count_nonzero(marked) / count, 0.0, limits)
     share = min(np.count_nonzero(stray) / count / 0.7, 0.9)

@@ -77,9 +77,11 @@ def measure(channels: Array, known: Array | None = None, basis: Array | None = N
         return from_differences(channels, known, basis)
     tiles = np.stack([tile(channel) for channel in channels])
     whole = (
-        np.ones(tiles.shape[1], bool) if known is None else tile(known.all(axis=0)).all(axis=(1, 2))
+        np.ones(tiles.shape[1], bool)
+        if known is None
+        else tile(np.min(known, axis=0)).min(axis=(1, 2))
     )
-    if np.count_nonzero(whole) < max(_FEWEST_BLOCKS, len(whole) // 50):
+    if np.count_nonzero(whole) < max(_FEWEST_BLOCKS, whole.size // 50):
         return from_differences(channels, known, basis)
     tiles = tiles if known is None else tiles[:, whole]
     if basis is None:
@@ -97,7 +99,7 @@ def _undamaged(tiles: Array) -> Array:
     varying = tiles[steps[0].any(axis=(1, 2, 3))] if alive.any() else tiles
     at_limit = (varying == varying.min()) | (varying == varying.max())
     unclipped = at_limit.mean(axis=(2, 3)).max(axis=0) < 0.03
-    if np.count_nonzero(alive & unclipped) >= max(_FEWEST_BLOCKS, np.count_nonzero(alive) // 4):
+    if (alive & unclipped).sum() >= max(_FEWEST_BLOCKS, alive.sum() // 4):
         return alive & unclipped
     # Where most is flat, and the rest is rare or flat in patches, that is a drawing's edges.
     drawing = alive.mean() < 1 / 12 or (
@@ -174,7 +176,7 @@ def _trend(energy: Array, brightness: Array) -> Noise:
 
 
 def from_differences(channels: Array, known: Array | None, basis: Array | None) -> list[Noise]:
-    """White noise from the median second difference: for signals, tiny pictures and sparse pixels."""
+    """White noise from the median second difference, where there are too few whole blocks."""
     values = channels if known is None else np.where(known, channels, np.nan)
     if basis is not None:
         values = np.einsum("kc,c...->k...", basis, values)

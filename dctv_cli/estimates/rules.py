@@ -1,4 +1,4 @@
-"""Rules of thumb for weights, for data that span 255. docs/mathematics.md says how they were fitted."""
+"""Rules of thumb for weights, for data that span 255. docs/mathematics.md has their basis."""
 
 import math
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ class Setting:
 
 
 def gaussian_weight(sigma: float, setting: Setting) -> float:
-    """For `tv` on one channel: sigma² over the size of a typical gradient, less where little is seen."""
+    """For `tv` on one channel: sigma² over a typical gradient, and less where little is seen."""
     sigma = math.hypot(sigma, _PSF_ERROR) if setting.doubtful else sigma
     slope = 0.12 * setting.contrast + 1.1 * sigma
     return sigma**2 / max(slope, 1e-9) * setting.passed**0.55 * setting.density**0.35
@@ -48,7 +48,7 @@ def for_real_noise(
 
 
 def impulse_weight(floor: float, share: float, setting: Setting) -> float:
-    """For the `share` of samples that is bad and could not be left out. Other noise sets the `floor`."""
+    """For the `share` of bad samples that could not be left out. Other noise sets the `floor`."""
     passed = min(setting.passed, 1)
     rejecting = (0.5 + 0.7 * share) * (1 + 5 * share**2 * (1 - passed)) if share else 0.2
     return max(floor, rejecting * setting.passed)

@@ -70,7 +70,7 @@ def is_store(path: Path) -> bool:
 
 
 def identify(path: Path) -> Format:
-    """By content. The suffix only speaks for formats that have no signature, and tells RAW from TIFF."""
+    """By content. The suffix speaks only where there is no signature, and tells RAW from TIFF."""
     if path.is_dir():
         if is_store(path):
             return FORMATS["zarr"]

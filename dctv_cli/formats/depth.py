@@ -30,9 +30,7 @@ class Depth:
         if self.dtype.itemsize > 2:  # the top of a wide type is no float, and would wrap around
             values, high = values.astype(np.float64), np.nextafter(float(high) + 1, 0)
         if self.wary and not (values.min() >= low - 0.05 * high and values.max() <= 1.05 * high):
-            warn(
-                f"values outside 0 to 1, or NaN, are clipped to fit {self.dtype}; write .tif to keep them"
-            )
+            warn(f"NaN and values outside 0 to 1 are clipped in {self.dtype}; .tif would keep them")
         return np.fmin(np.fmax(np.rint(values), low), high).astype(self.dtype)
 
 
@@ -66,9 +64,7 @@ def choose_depth(source: Picture, target: Format, asked: str | None) -> Depth:
     ):
         if source.white and "white" not in capacity.keeps and "uint12" not in capacity.dtypes:
             bits = source.white.bit_length()
-            warn(
-                f"{bits}-bit values are kept as they are in 16 bits; --depth 16 stretches them to white"
-            )
+            warn(f"{bits}-bit values stay as they are in 16 bits; --depth 16 stretches them")
         return Depth(came, source.white)
     else:
         roomy = [

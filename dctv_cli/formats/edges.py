@@ -29,7 +29,8 @@ def _edge_list(path: Path, reading: Reading, shape: tuple[int, ...]) -> Graph:
     table = read_table(path)
     if table.values.shape[1] not in (2, 3):
         raise InputError(
-            f"an edge list has the columns i,j or i,j,w, but line {table.lines[0]} has {table.values.shape[1]}"
+            "an edge list has the columns i,j or i,j,w, "
+            f"but line {table.lines[0]} has {table.values.shape[1]}"
         )
     ends = table.values[:, :2]
     weights = table.values[:, 2] if table.values.shape[1] == 3 else np.ones(len(ends))

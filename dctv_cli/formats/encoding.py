@@ -1,4 +1,4 @@
-"""Text in whatever encoding an editor or a spreadsheet chose, and text kept safe in a spreadsheet."""
+"""Text in whatever encoding it was saved in, and text that a spreadsheet will not run."""
 
 import codecs
 

@@ -19,7 +19,7 @@ def upright(picture: Picture, orientation: int | None = None) -> Picture:
         orientation = orientation or struct.unpack_from(layout, exif, at)[0]
         # Patched in place, since re-encoding EXIF would break the offsets in makers' notes.
         exif = exif[:at] + struct.pack(layout, 1) + exif[at + struct.calcsize(layout) :]
-    if orientation not in range(2, 9):
+    if orientation is None or orientation not in range(2, 9):
         return replace(picture, exif=exif)
     axes = picture.axes or "YX"
     values = turned(np.asarray(picture.values), orientation, axes.index("Y"), axes.index("X"))

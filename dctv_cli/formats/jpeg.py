@@ -1,8 +1,9 @@
-"""JPEG: grey, colour and CMYK through Pillow, which notices truncation; 12 bits through imagecodecs."""
+"""JPEG: 8 bits through Pillow, which notices truncation, and 12 through imagecodecs."""
 
 import struct
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -39,7 +40,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
     with Image.open(path, formats=["JPEG"]) as image:
         if getattr(image, "n_frames", 1) > 1:
             warn("only the main picture is read, not the previews or other views stored with it")
-        facts = pillow.metadata(image) | (
+        facts: dict[str, Any] = pillow.metadata(image) | (
             {"colour": "cmyk", "alpha": False} if image.mode == "CMYK" else {}
         )
         # XMP may repeat the orientation, which would then be applied a second time.

@@ -41,8 +41,11 @@ class Picture:
         """Rows and columns of grey or RGB, each with or without alpha."""
         channels = values.shape[-1] if values.ndim == 3 + frames else 1
         axes = "T" * frames + "YXC"[: values.ndim - frames]
-        told = {"colour": "grey" if channels < 3 else "rgb", "alpha": channels in (2, 4)}
-        return cls(values, axes, **told | facts)
+        told: dict[str, Any] = {
+            "colour": "grey" if channels < 3 else "rgb",
+            "alpha": channels in (2, 4),
+        }
+        return cls(values, axes, **{**told, **facts})
 
     def length(self, axis: str) -> int:
         pairs = zip(self.axes or "", self.values.shape, strict=False)

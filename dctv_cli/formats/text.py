@@ -50,7 +50,8 @@ def read_table(path: Path) -> Table:
         if len(row) < width:
             odd = next(p for r, p in zip(body, places, strict=True) if len(r) != commonest)
             raise InputError(
-                f"line {odd if commonest < width else place} does not have {commonest} columns like the rest"
+                f"line {odd if commonest < width else place} "
+                f"does not have {commonest} columns like the rest"
             )
     header = (
         rows[first - 1][:width]

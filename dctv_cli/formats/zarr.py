@@ -43,9 +43,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
     image = ome["multiscales"][0]
     finest, *coarser = image["datasets"]
     if coarser or len(ome["multiscales"]) > 1 or "labels" in node:
-        warn(
-            "only the full resolution is restored; the store's smaller copies and labels are left out"
-        )
+        warn("only the full resolution is restored; smaller copies and labels are left out")
     values = node[finest["path"]]
     reading.check(values.shape, streamed=True)
     described = [
@@ -68,7 +66,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
 
 
 def create(path: Path, picture: Picture, chunks: tuple[int, ...], is_ome: bool) -> Array:
-    """An array for values like the picture's, or the one already begun there. One writer a chunk."""
+    """An array for values like the picture's, or the one begun there. One writer a chunk."""
     zarr = optional("zarr", "cluster", "Zarr")
     layout = picture.native.get("Zarr layout", {})
     version, where = layout.get("version", 3), str(path.absolute())

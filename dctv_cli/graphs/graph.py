@@ -94,7 +94,7 @@ class Graph:
             sum(np.bincount(to, self.weights * row[of], self.nodes) for to, of in pairs)
             for row in flat
         ]
-        return np.reshape(sums, values.shape).astype(values.dtype)
+        return np.array(sums, values.dtype).reshape(values.shape)
 
     def gradient_length(self, values: Array) -> Array:
         """Couprie (3.3), as the root mean square of the channels."""

@@ -23,7 +23,7 @@ class PatchSearch:
             taps(space, emphasis.shape, len(guide)),
             np.tile(emphasis.ravel(), len(guide)).astype(guide.dtype),
             (space[1] * space[2], space[2], 1),
-            self.last,  # type: ignore[arg-type]
+            self.last,
             tuple(radius),  # type: ignore[arg-type]
         )
 

@@ -31,7 +31,7 @@ def on_cluster(jobs: Sequence[Job], watcher: Watcher | None) -> Iterator[Outcome
         client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"no scheduler answers at {address}; start one with `dask scheduler`, or check the address"
+            f"no scheduler answers at {address}; check the address, or run `dask scheduler`"
         ) from error
 
     def share_out(work: TileWork, tiles: list[Tile], collect: Callable[..., None]) -> None:

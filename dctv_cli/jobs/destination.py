@@ -34,7 +34,7 @@ class Destination:
             or (by_suffix(Path(text)) and not ends_as_folder and not Path(text).is_dir())
         ):
             raise OptionError(
-                f"decompose writes several files, so -o must be a folder, such as {Path(text).stem}/"
+                f"decompose writes several files, so -o must be a folder; try {Path(text).stem}/"
             )
         if several and not (self._is_folder or self._is_pattern):
             raise OptionError(

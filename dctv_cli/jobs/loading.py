@@ -145,7 +145,7 @@ def _told_by(picture: Picture, s: Settings) -> dict[str, Any]:
 
 
 def _as_map(name: str, picture: Picture) -> Source:
-    """A mask may be painted in any colour, or in alpha alone. Factors in a picture are shares of white."""
+    """A mask may be painted in any colour, or in alpha alone. Factors are shares of white."""
     values, axes = picture.values, picture.axes or ""
     if "C" in axes and (picture.colour != "other" or picture.alpha):
         channels = np.moveaxis(np.asarray(values), axes.index("C"), 0)

@@ -41,7 +41,8 @@ def _section(number: int, outcome: Outcome) -> str:
     figures = []
     if "after" in pictures:
         slider = '<input type="range" min="0" max="100" value="50" aria-label="Before or after">'
-        pair = f'<div class="pair">{_image(pictures, "after")}{_image(pictures, "before")}</div>{slider}'
+        layers = _image(pictures, "after") + _image(pictures, "before")
+        pair = f'<div class="pair">{layers}</div>{slider}'
         figures.append(_figure(pair, "Before, on the left, and after: the centre, at full size"))
         figures.append(
             _figure(_image(pictures, "residual"), f"What was removed, × {pictures['gain']:.2g}")
@@ -66,7 +67,8 @@ def _figure(content: str, caption: str) -> str:
 
 
 def _image(pictures: dict[str, Any], name: str) -> str:
-    return f'<img class="{name}" alt="{name}" src="data:image/png;base64,{base64.b64encode(pictures[name]).decode()}">'
+    data = base64.b64encode(pictures[name]).decode()
+    return f'<img class="{name}" alt="{name}" src="data:image/png;base64,{data}">'
 
 
 def _plot(history: Sequence[tuple[int, float]]) -> str:
@@ -82,7 +84,8 @@ def _plot(history: Sequence[tuple[int, float]]) -> str:
         (45 + 260 * done / last, y(level)) for (done, _), level in zip(history, levels, strict=True)
     ]
     marks = [
-        f'<path class="grid" d="M45 {y(level):.1f}h260"/><text x="40" y="{y(level) + 4:.1f}">1e{level}</text>'
+        f'<path class="grid" d="M45 {y(level):.1f}h260"/>'
+        f'<text x="40" y="{y(level) + 4:.1f}">1e{level}</text>'
         for level in range(top, bottom - 1, -math.ceil((top - bottom) / 6))
     ]
     marks += [f'<text x="50" y="197">0</text><text x="310" y="197">{last}</text>']

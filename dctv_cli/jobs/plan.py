@@ -54,7 +54,8 @@ def plan(
     if command == "fuse" and len(found) < 2:
         raise OptionError("fuse needs at least two views; deblur restores one")
 
-    match, jobs = Matcher(), []
+    match = Matcher()
+    jobs: list[Job] = []
     for each in found[: 1 if command == "fuse" else None]:
         output, suffix = destination(each) if destination else (None, None)
         views = tuple(view.path for view in found) if command == "fuse" else (each.path,)
@@ -121,7 +122,8 @@ def _comparisons(
     ]
     if not found:
         raise InputError(f"{others[0]}: it holds nothing to compare")
-    match, jobs = Matcher(), []
+    match = Matcher()
+    jobs: list[Job] = []
     for each in found:
         own = match(reference, each.within) if is_folder(reference) else reference
         fault = None if own else f"{reference} has no single file named like it"
@@ -160,11 +162,12 @@ def _check(jobs: list[Job]) -> None:
         for each in replaced:
             if identity(each) in read:
                 raise OptionError(
-                    f"{each} is an input, and would be overwritten; choose another name for the output"
+                    f"{each} is an input, and would be overwritten; choose another output"
                 )
         if key in claimed:
             raise OptionError(
-                f"{claimed[key]} and {owner} would both be written to {path}; try a pattern with {{name}}"
+                f"{claimed[key]} and {owner} would both be written to {path}; "
+                "try a pattern with {name}"
             )
         claimed[key] = owner
     for folder in {path.parent for path, _ in targets if not path.exists() or path.is_file()}:

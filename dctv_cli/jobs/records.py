@@ -27,7 +27,7 @@ class Outcome:
 
 
 def blank_record(job: Job, status: str) -> Record:
-    record = {
+    record: Record = {
         "schema": SCHEMA,
         "input": job.name(job.subject),
         "output": job.output and job.name(job.output),
@@ -59,8 +59,8 @@ def cause(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "there is not enough memory; a smaller --memory makes it work in tiles"
     if isinstance(error, OSError):
-        return f"cannot write the output: {error.strerror or error}; check the space and permissions there"
-    return f"unexpected {type(error).__name__}: {error}; please report this, with the output of --debug"
+        return f"cannot write the output: {error.strerror or error}; check space and permissions"
+    return f"unexpected {type(error).__name__}: {error}; please report it, with --debug's output"
 
 
 def as_json(value: Any, indent: int | None = None) -> str:

@@ -32,7 +32,8 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
     target = target_of(loader, kind)
     if len(pictures) > 1 and not target.module.CAPACITY.series:
         warn(
-            f"{target.title} holds one of its {len(pictures)} images; write .tif for all, or choose by --series"
+            f"{target.title} holds one of its {len(pictures)} images; "
+            "write .tif for all, or choose by --series"
         )
         pictures = pictures[:1]
     outputs, outcomes = [], []
@@ -149,7 +150,7 @@ def _views(loader: Loader, first: Picture, series: int) -> list[Source]:
         if tuple(view.values.shape) != tuple(first.values.shape):
             sizes = f"{describe(view.values.shape)}, not {describe(first.values.shape)}"
             raise InputError(
-                f"the view {loader.job.name(path)} is {sizes}; crop or resample the views to one size"
+                f"the view {loader.job.name(path)} is {sizes}; crop or resample to one size"
             )
         integers = all(each.values.dtype.kind == "u" and each.axes for each in (first, view))
         factor = white_of(first) / white_of(view) if integers else 1

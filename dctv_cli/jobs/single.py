@@ -18,7 +18,7 @@ from dctv_cli.solvers.loop import Watcher, watched_by
 
 
 def run_job(job: Job, watcher: Watcher | None = None, cluster: Any = None) -> Outcome:
-    """`cluster` is where tiles go. With `NeedsTiles` in its place, that is raised instead of tiling."""
+    """`cluster` is where tiles go. If it is `NeedsTiles`, that is raised instead of tiling."""
     started = time.perf_counter()
     with collecting_warnings() as warnings, watched_by(watcher), threads.limited_to(_threads(job)):
         try:

@@ -42,7 +42,7 @@ class Sink:
         zoom: float = 1,
         **changes: Any,
     ) -> "Sink":
-        """For values in that layout, with the metadata of `source`, whose pixels were `zoom` times larger."""
+        """With the metadata of `source`, whose pixels were `zoom` times larger."""
         chosen = choose_depth(source, target, depth)
         marker = None if source.nodata is None else float(chosen(np.array([source.nodata]))[0])
         picture = replace(

@@ -1,4 +1,4 @@
-"""Outputs appear whole or not at all: they are made in a hidden folder beside them, then renamed."""
+"""Outputs appear whole or not at all: they are made in a hidden folder nearby, then renamed."""
 
 import contextlib
 import hashlib

@@ -158,7 +158,7 @@ class TiledSolve:
 
 
 class Ledger:
-    """Which tiles a store already holds. It starts afresh if the input or the settings have changed."""
+    """Which tiles a store holds. It starts afresh if the input or the settings have changed."""
 
     def __init__(self, folder: Path, fingerprint: str) -> None:
         self.folder, self._notes = folder, folder / fingerprint

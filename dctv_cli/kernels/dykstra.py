@@ -112,7 +112,8 @@ def _share_out(
 
 @inline
 def _settle(
-    k: Stencil, stars: Stars, line: int, trial: Array, flow: Array, lead: Array, step: float, push: float
+    k: Stencil, stars: Stars, line: int, trial: Array, flow: Array, lead: Array, step: float,
+    push: float,
 ) -> None:  # fmt: skip
     for index in range(k.balls.shape[1]):
         for start in k.balls[line, index].flow:

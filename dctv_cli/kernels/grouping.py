@@ -107,10 +107,10 @@ def _regress(room: Scratch, size: int, ridge: float, removal: float) -> None:
     largest = np.float32(0)
     for i in range(size):
         largest = max(largest, matrix[i * width + i])
-    ridge = max(ridge, 2e-5 * largest, 1e-12)  # all the conditioning that float32 can bear
+    ridge = max(ridge, 2e-5 * float(largest), 1e-12)  # all the conditioning that float32 can bear
     for at in range(0, size * width, LANES):
         store(matrix, at, load(matrix, at) * (1 / (largest + ridge)))
-    ridge /= largest + ridge
+    ridge /= float(largest) + ridge
     for i in range(size):
         matrix[i * width + i] += ridge
     _invert(matrix, size, width)

@@ -1,4 +1,4 @@
-"""Find the patches most like a given one. A vector holds the distances to 16 candidates in a row."""
+"""Find the patches most like a given one. A vector holds the distances to 16 in a row."""
 
 from typing import NamedTuple
 

@@ -40,7 +40,7 @@ class Cosines:
 
 @dataclass(frozen=True)
 class Waves(Cosines):
-    """The real FFT: the basis of a frame that wraps around. Smaller inputs are padded with zeros."""
+    """The real FFT: the basis of a frame that wraps around. Smaller inputs are zero-padded."""
 
     def forward(self, values: Array) -> Array:
         return scipy.fft.rfftn(values, **self._options())

@@ -56,7 +56,7 @@ class Blur:
         return self.basis.forward(np.pad(x, [(0, 0), *slack], mode="edge"))
 
     def invert(self, spectrum: Array) -> Array:
-        return self.basis.inverse(spectrum)[(..., *map(slice, self.shape))]
+        return self.basis.inverse(spectrum)[_corner(self.shape)]
 
     def extend(self, values: Array) -> Array:
         """From the scene to the unknown's shape."""
@@ -68,7 +68,7 @@ class Blur:
 
     def crop(self, x: Array) -> Array:
         """From the unknown's shape to the scene."""
-        return x[(..., *_window(self.margins, self.scene))]
+        return x[_window(self.margins, self.scene)]
 
 
 class _SpectralBlur(Blur):
@@ -107,7 +107,7 @@ class _SpectralBlur(Blur):
         return self.transfer.conj()
 
     def _blurred(self, spectrum: Array) -> Array:
-        return self.basis.inverse(self.transfer * spectrum)[(..., *map(slice, self.scene))]
+        return self.basis.inverse(self.transfer * spectrum)[_corner(self.scene)]
 
     def correlate(self, views: Array) -> Array:
         spectra = self.basis.forward(views)
@@ -199,10 +199,12 @@ def _is_symmetric(psf: Array) -> bool:
     )
 
 
-def _window(margins: Sequence[tuple[int, int]], scene: tuple[int, ...]) -> list[slice]:
-    return [
-        slice(before, before + length) for (before, _), length in zip(margins, scene, strict=True)
-    ]
+def _window(margins: Sequence[tuple[int, int]], scene: tuple[int, ...]) -> tuple:
+    return ..., *(slice(at, at + n) for (at, _), n in zip(margins, scene, strict=True))
+
+
+def _corner(shape: tuple[int, ...]) -> tuple:
+    return ..., *map(slice, shape)
 
 
 def _transfer(
@@ -220,4 +222,4 @@ def _transfer(
 
 def _on_cosines(psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> Array:
     doubled = _transfer(psfs, tuple(2 * length for length in scene), [0] * len(scene), dtype)
-    return doubled[(..., *map(slice, scene))]
+    return doubled[_corner(scene)]

@@ -4,7 +4,6 @@ No two samples share a pixel, so S Sᵀ is diagonal and every loss on them has a
 """
 
 import itertools
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -61,8 +60,7 @@ class Sampling:
     @cached_property
     def _pixels(self) -> list[tuple]:
         """For each place in a block that counts, the index of that place in every block."""
-        places = itertools.product(*map(range, self.factors))
-        places = itertools.islice(places, math.prod(self.factors) if self.area else 1)
+        places = list(itertools.product(*map(range, self.factors)))[: None if self.area else 1]
         return [
             (..., *(slice(at, None, step) for at, step in zip(place, self.factors, strict=True)))
             for place in places

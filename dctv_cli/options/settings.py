@@ -99,7 +99,8 @@ class Settings:
     model: str = option(
         k.Choice("auto", "dctv", "tv", "atv", "wtv", "sltv", "patch"),
         {
-            "": "The prior. patch is the slower, best setting; it minimises no stated energy. [auto]",
+            "": "The prior. patch is the slower, best setting; "
+            "it minimises no stated energy. [auto]",
             "decompose": "The prior; patch has no energy to decompose by. [auto]",
         },
         SOLVING,

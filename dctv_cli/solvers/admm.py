@@ -73,7 +73,7 @@ class QuadraticAdmm(_Spectral):
 
     def move(self, force: Array) -> None:
         push = self.blur.basis.forward(force)
-        push[(slice(None), *[0] * len(self.blur.shape))] = 0  # differences leave the mean alone
+        push.reshape(len(push), -1)[:, 0] = 0  # differences leave the mean alone
         self.fit(push)
         push -= self._attraction
         push *= self._gain
@@ -85,7 +85,7 @@ class QuadraticAdmm(_Spectral):
         """Choose the weight of the loss for this step."""
 
     def _weigh(self) -> None:
-        """Factors are kept in the spectrum's own type, since NumPy is slow to mix real and complex."""
+        """Factors take the spectrum's type, since NumPy is slow to mix real and complex."""
         curvature = self.fidelity * self.power
         gain = RELAXATION / (self.metric + curvature)
         self._gain, self._inertia = (

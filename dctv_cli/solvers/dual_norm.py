@@ -67,7 +67,7 @@ def negative_norm(
         flow += np.multiply(gradient, RELAXATION, out=gradient)
         divergence += RELAXATION * change
     warn(
-        f"the negative norm lies between {lower / upper:.3f} and 1 times that given; raise --max-iter",
+        f"the negative norm may be only {lower / upper:.3f} times that given; raise --max-iter",
         ConvergenceWarning,
     )
     return upper

@@ -6,7 +6,7 @@ from dctv_cli.solvers.problem import Problem
 
 
 class NormalEquations:
-    """One pair of transforms where they make it diagonal; else they precondition conjugate gradients."""
+    """A pair of transforms where they make it diagonal; elsewhere they precondition CG."""
 
     def __init__(self, problem: Problem, gamma: float) -> None:
         self._prior, self._observation, self._gamma = problem.prior, problem.observation, gamma

@@ -126,7 +126,7 @@ def run(solver: Solver, tolerance: float | None, max_iterations: int) -> Solutio
 
 
 def _until_next_look(solver: Solver, excess: float) -> int:
-    """A look costs about an iteration, so skip those that even a fast fall in the gap would fail."""
+    """A look costs about an iteration, so skip those that even a fast-falling gap would fail."""
     if not (done := solver.iterations):
         return 10
     hopeless = done * (min(excess, 1e6) ** (1 / 2.5) - 1)

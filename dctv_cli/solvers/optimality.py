@@ -32,7 +32,7 @@ class Optimality:
     def __call__(
         self, iteration: int, x: Array, flow: Array, y: Array | None = None
     ) -> tuple[float, float]:
-        """The error and the objective. `y` defaults to the residual, the multiplier of a quadratic loss."""
+        """The error and the objective. A quadratic loss needs no `y`, which is its residual."""
         problem = self._problem
         prior, loss, prediction = problem.prior, problem.loss, problem.observation.apply(x)
         if problem.is_denoising:

@@ -1,4 +1,4 @@
-"""The point nearest to a target that also explains the data: argmin loss(H x) + ‖x - target‖² / 2τ."""
+"""Near a target, and true to the data: the minimiser of loss(H x) + ‖x - target‖² / 2τ."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _ITERATIONS = 12
 
 
 class DataStep:
-    """Exact without a blur. With one, a few steps of `Admm` go on from where the last call ended."""
+    """Exact without a blur. With one, a few steps of `Admm` go on from the last call's."""
 
     def __init__(self, observation: Observation, loss: Loss, start: Array) -> None:
         self._observation, self._loss = observation, loss

@@ -95,7 +95,7 @@ def _into_texture(statement: Statement) -> _Frame:
 
 
 def _remainder(statement: Statement, explained: Any) -> Array:
-    """Taken from the input as it came, so that the sum is exact. It is 0 where a pixel is missing."""
+    """From the input as it came, so that the sum is exact. It is 0 where a pixel is missing."""
     excerpt = statement.excerpt
     rest = np.subtract(excerpt.views[0], explained, dtype=np.float64)
     rest = rest if excerpt.known is None else np.where(excerpt.known[0], rest, 0)

@@ -54,7 +54,10 @@ def _through_optics(scene: Scene, s: Settings) -> Planes:
     boundary = "periodic" if s.boundary == "periodic" else "reflect"
     blur = make_blur(psfs, boundary, scene.layout.space, np.dtype(np.float64))
     sampling = Sampling(None, tuple(factors), s.sampling == "area")
-    whole_blocks = (..., *(slice(n * factor) for n, factor in zip(space, factors, strict=True)))
+    whole_blocks: tuple = (
+        ...,
+        *(slice(n * factor) for n, factor in zip(space, factors, strict=True)),
+    )
 
     layout = scene.layout.resized(space, (1 if s.pattern else scene.channels) + scene.alpha)
     if s.pattern and not scene.alpha:

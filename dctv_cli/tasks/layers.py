@@ -1,4 +1,4 @@
-"""Hidane's decomposition: each layer is what denoising keeps of the rest, at half the last scale."""
+"""Hidane's layers: each is what denoising keeps of the rest, at half the last one's scale."""
 
 import math
 from dataclasses import replace
@@ -46,10 +46,9 @@ def layers(statement: Statement) -> Layers:
             for each in zip(priors, rests, flows, strict=True)
         ]
         rests = [rest - part.values for rest, part in zip(rests, parts, strict=True)]
-        variation = sum(
-            prior.measure(part.values, part.flow).value
-            for prior, part in zip(priors, parts, strict=True)
-        )  # type: ignore[arg-type]
+        ends = [np.asarray(part.flow) for part in parts]
+        measured = zip(priors, parts, ends, strict=True)
+        variation = sum(prior.measure(part.values, flow).value for prior, part, flow in measured)
         solutions.append(Solution.combined(colours.join([part.values for part in parts]), parts))
         left = sum(norm(rest) ** 2 for rest in rests)
         facts.append({
@@ -61,7 +60,7 @@ def layers(statement: Statement) -> Layers:
         if noise is not None and left <= noise**2 * statement.evidence.start.size:
             break
         # The rest is Kᵀ flow, so half that flow is feasible for the next scale, and a good start.
-        flows = [part.flow / 2 for part in parts]  # type: ignore[operator]
+        flows = [flow / 2 for flow in ends]
         for prior in priors:
             prior.weight /= 2
     return Layers(solutions, facts, g_norm and g_norm / scale)

@@ -52,7 +52,7 @@ def _measure(scene: Scene, view: Array, known: Array | None, robust: bool) -> li
     if scene.graph:
         return estimate.on_graph(scene.graph, view, known)
     if scene.settings.command == "demosaic" and known is not None:
-        return _on_mosaic(view[0], known.any(axis=0))
+        return _on_mosaic(view[0], known.max(axis=0))
     method = estimate.from_differences if robust else estimate.measure
     return method(view, known, scene.colours.basis)
 

@@ -77,7 +77,7 @@ def _similarity(u: Array, x: Array) -> Array:
     """Wang et al. (2004), in every whole window. A stack too thin for one is taken by slices."""
     side = 2 * _SSIM_RADIUS + 1
     axes = u.ndim - 1 - (u.ndim == 4 and u.shape[1] < side)
-    inner = (..., *[slice(_SSIM_RADIUS, -_SSIM_RADIUS)] * axes)
+    inner: tuple = (..., *[slice(_SSIM_RADIUS, -_SSIM_RADIUS)] * axes)
     mu, mx, uu, xx, ux = (
         local_mean(each, axes, _SSIM_RADIUS)[inner] for each in (u, x, u * u, x * x, u * x)
     )

@@ -48,7 +48,8 @@ def _denoised(statement: Statement) -> tuple[Array, int]:
     sigmas = [s.strength * sigma for sigma in _sigmas(statement)]
     groups = _matched(colours, noisy, _FIRST_PASS)
     guides = [g.filter(f, None, sigma) for g, f, sigma in zip(groups, noisy, sigmas, strict=True)]
-    blends, lefts = list(noisy), [1.0] * len(noisy)
+    blends = list(noisy)
+    lefts: list[Array | float] = [1.0] * len(noisy)  # the share of the noise in each blend
     passes = _GUIDED_PASSES
     for done in range(1, passes + 1):
         report_step(done, passes + 1)
@@ -94,7 +95,7 @@ def _alternated(statement: Statement) -> tuple[Array, int]:
     sigmas = np.geomspace(max(schedule.first_sigma, 2 * last), last, schedule.rounds)
 
     def fitted(x: Array, sigma: float) -> Array:
-        # The filter stands for the prox of the first estimate's prior, at a weight that suits sigma.
+        # The filter stands for the prox of the first estimate's prior, at a weight to suit sigma.
         tau = 1.0 if exact else sigma**2 / ((18 + 0.9 * noise) * calibration.first_weights[0])
         change = data_step(x, tau) - x
         if mosaic:  # what one colour lacks is partly luminance, which the other two lack as well
@@ -108,12 +109,8 @@ def _alternated(statement: Statement) -> tuple[Array, int]:
             groups = _matched(colours, parts, schedule.grouping, chroma=3 if coupled else 0)
         # In a mosaic, chrominance has to learn from luminance where its edges are.
         guides = [parts[0], np.concatenate([0.2 * parts[0], parts[1]])] if coupled else parts
-        x = colours.join(
-            [
-                g.filter(*pair, s.strength * sigma)
-                for g, *pair in zip(groups, parts, guides, strict=True)
-            ]
-        )
+        each = zip(groups, parts, guides, strict=True)
+        x = colours.join([g.filter(part, guide, s.strength * sigma) for g, part, guide in each])
     return fitted(x, last) if exact else x, schedule.rounds
 
 

@@ -81,7 +81,7 @@ def _draw(shape: Shape, size: tuple[int, ...]) -> Array:
         case "motion":
             length, angle = shape.sizes
             down, right = _direction(angle)
-            y, x = axes if len(axes) == 2 else (0, *axes)
+            y, x = axes[0] if len(axes) == 2 else np.zeros(()), axes[-1]
             along, across = y * down + x * right, y * right - x * down
             return np.clip(1 - np.abs(across), 0, 1) * np.clip(
                 (length + 1) / 2 - np.abs(along), 0, 1

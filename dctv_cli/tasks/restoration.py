@@ -76,9 +76,8 @@ def _hole_by_hole(
     values, parts = excerpt.views[0].astype(scene.result_dtype), []
     for piece in neighbourhoods(missing, context(scene.settings)):
         index = (..., *piece)
-        cut = Excerpt(
-            **{name: None if each is None else each[index] for name, each in vars(excerpt).items()}
-        )
+        arrays = {name: each[index] for name, each in vars(excerpt).items() if each is not None}
+        cut = replace(excerpt, **arrays)
         parts.append(_solve(scene, cut, calibration))
         values[index] = parts[-1].values
     return Solution.combined(values, parts)

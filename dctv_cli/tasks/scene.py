@@ -234,7 +234,7 @@ class Scene:
 
 def as_source(given: Any, what: str) -> Source:
     if isinstance(given, np.ma.MaskedArray):
-        given = given.astype(np.result_type(given.dtype, np.float32)).filled(np.nan)
+        given = np.ma.filled(given.astype(np.result_type(given.dtype, np.float32)), np.nan)
     try:
         source = (
             given

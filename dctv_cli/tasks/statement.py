@@ -1,5 +1,6 @@
 """State the problem for an excerpt: the loss, the domain, and the prior with its local weights."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,6 +22,11 @@ from dctv_cli.tasks.priors import Model, make_prior
 from dctv_cli.tasks.scene import Excerpt, Scene
 from dctv_cli.terms.losses import Absolute, Ball, Exact, KullbackLeibler, Loss, Squared
 
+_PENALTIES: dict[str, Callable[[Array], Loss]] = {
+    "gaussian": Squared,
+    "impulse": Absolute,
+    "poisson": KullbackLeibler,
+}
 EXPONENTS = {"impulse": 1.0, "gaussian": 2.0, "uniform": np.inf}
 
 
@@ -50,7 +56,7 @@ class Statement:
         data, noise, radius = self.evidence.data, self.scene.settings.noise, self.calibration.radius
         if radius is not None:
             return Ball(data, EXPONENTS[noise], radius) if radius else Exact(data)
-        return {"gaussian": Squared, "impulse": Absolute, "poisson": KullbackLeibler}[noise](data)
+        return _PENALTIES[noise](data)
 
     @cached_property
     def grid(self) -> Grid:
@@ -116,7 +122,7 @@ class Statement:
 
     @cached_property
     def levels(self) -> list[Array | None]:
-        """For each group, a factor on an automatic weight that keeps it in step with the local noise."""
+        """For each group, a factor that keeps an automatic weight in step with the local noise."""
         s, colours, start = self.scene.settings, self.scene.colours, self.evidence.start
         if (
             s.stated
@@ -152,7 +158,7 @@ class Statement:
 
 
 def plain_model(scene: Scene) -> Model:
-    """The quickest prior that suits the task: of first estimates, and the measure of all weights."""
+    """The plainest prior that suits the task: of first estimates, and the measure of weights."""
     if scene.graph:
         return Model("wtv")
     if scene.settings.command == "demosaic":

@@ -20,7 +20,10 @@ from dctv_cli.tasks.normals import denoise_normals, measure_noise
 from dctv_cli.tasks.result import Result
 from dctv_cli.tasks.scene import Scene
 
-_FOR_PICTURES = "graph psf factor pattern drop mask nodata keep_missing gain sigma_map guide node_weights axes spacing alpha"
+_FOR_PICTURES = (
+    "graph psf factor pattern drop mask nodata keep_missing gain sigma_map guide node_weights "
+    "axes spacing alpha"
+)
 
 
 def signal_of(surface: Surface, s: Settings) -> str:
@@ -114,7 +117,7 @@ def inspect_surface(surface: Surface, s: Settings) -> dict[str, Any]:
 def compare_surfaces(
     truth: Surface, surface: Surface, signal: str, peak: float | None
 ) -> metrics.Metrics:
-    """Vertex by vertex, about the truth's centre; and the mean angle between normals, in degrees."""
+    """Vertex by vertex, about the truth's centre; and the mean angle between normals."""
     if len(truth.positions) != len(surface.positions):
         counts = f"{len(truth.positions)} vertices, but must have {len(surface.positions)}"
         raise InputError(f"the reference has {counts}")

@@ -131,7 +131,7 @@ def check_tileable(scene: Scene) -> None:
         raise InputError("a graph has no tiles; leave out --tile")
     if s.constrained and s.noise != "uniform" and not s.exact:
         raise InputError(
-            f"a constraint binds the whole picture, so it cannot be tiled; use a weight, or {remedy}"
+            f"a constraint binds the whole picture, and has no tiles; use a weight, or {remedy}"
         )
     if s.eta:
         raise InputError(f"--eta acts on the whole picture, so it cannot be tiled; {remedy}")
@@ -142,7 +142,7 @@ def check_tileable(scene: Scene) -> None:
 
 
 def bytes_per_sample(scene: Scene) -> int:
-    """At the peak of a solve, for each pixel of the sensor: a count of arrays, checked by measurement."""
+    """At the peak of a solve, per pixel of the sensor: a count of arrays, checked by measuring."""
     s = scene.settings
     grid = Grid(scene.result.space, s.graph_name == "grid8")
     if s.graph_name == "nonlocal":
@@ -161,7 +161,7 @@ def bytes_per_sample(scene: Scene) -> int:
     plain &= not (s.constrained or s.given & {"mask", "gain", "sigma_map", "nodata"})
     shares = 2 * flows if s.model == "dctv" else 0
     if plain:  # groups of channels are solved one after another
-        arrays = scene.channels * (6 + shares) + max(scene.colours.sizes) * (3 + 2 * flows)
+        arrays: float = scene.channels * (6 + shares) + max(scene.colours.sizes) * (3 + 2 * flows)
     else:
         copies = 6 * grid.colours if s.solver in ("ppxa", "msfbf") else 0
         arrays = scene.channels * (
@@ -178,7 +178,7 @@ def restore_tile(scene: Scene, tile: Tile, calibration: Calibration, budget: int
     solution = restore_window(scene, tile.frame, [[run] for run in window], calibration)
     axes = zip(tile.enlarged(scene), window, scene.factors, strict=True)
     core = [slice(own.start - run.start * f, own.stop - run.start * f) for own, run, f in axes]
-    return replace(solution, values=solution.values[(..., *core)])
+    return replace(solution, values=solution.values[(slice(None), *core)])
 
 
 def _around_holes(scene: Scene, tile: Tile, budget: int) -> Tile:

@@ -100,11 +100,9 @@ def _by_rule(scene: Scene, sample: Excerpt, calibration: Calibration) -> tuple[f
         and s.sigma_map is None,
     )
     weights = []
-    for sigma, size, share in zip(
-        calibration.severities(colours.groups), colours.sizes, shares(scene), strict=True
-    ):
+    for sigma, size in zip(calibration.severities(colours.groups), colours.sizes, strict=True):
         weight = gain * rules.gaussian_weight(sigma, setting) * math.sqrt(size)
-        weight *= 1.8 if colours.basis is not None and size == 2 else 1
+        weight *= 1.8 if colours.basis is not None and size == 2 else 1  # colour is smoother
         if calibration.impulses:
             weight = rules.impulse_weight(
                 weight / max(sigma, 0.3), calibration.impulses.elusive, setting

@@ -120,7 +120,7 @@ class GraphPrior(FusedPrior):
         """Lists of balls; those of one round may be worked on at once."""
         return [np.array_split(np.arange(self._count), _CHUNKS)]
 
-    def _sweep(self, kernel: Callable[..., None], *arguments: object) -> None:
+    def _sweep(self, kernel: Callable[..., object], *arguments: object) -> None:
         balls, workers = self._balls(), threads.worthwhile(4 * self._rows)
         for chunks in self._rounds:
             threads.each(

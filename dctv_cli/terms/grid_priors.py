@@ -116,7 +116,8 @@ class GridPrior(FusedPrior):
         return flow[GUARD:].reshape(self.shape[0], len(self._pattern), len(self._pattern[0]), -1)
 
     def _run(
-        self, stages: range, data: Array, x: Array, flow: Array, lead: Array, step: float, pushes: Array
+        self, stages: range, data: Array, x: Array, flow: Array, lead: Array, step: float,
+        pushes: Array,
     ) -> None:  # fmt: skip
         arguments = self._stencil, self._radii(), data, x, flow, lead, float(step), pushes
         sweep(lambda visits: stencil.descend(visits, *arguments), self._blocks, stages)
@@ -165,7 +166,8 @@ class GridDctv(GridPrior):
         self._measure(range(colour, colour + 1), self._nothing, self._nothing, flow)
 
     def _run(
-        self, stages: range, data: Array, x: Array, flow: Array, lead: Array, step: float, pushes: Array
+        self, stages: range, data: Array, x: Array, flow: Array, lead: Array, step: float,
+        pushes: Array,
     ) -> None:  # fmt: skip
         trial = np.zeros_like(flow) if lead is flow and len(stages) > 1 else lead
         model = self._stencil, self._radii(), self._stars, self._sweeps

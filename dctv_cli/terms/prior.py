@@ -91,7 +91,7 @@ class FusedPrior(Prior):
     def descend(
         self, data: Array, x: Array, flow: Array, lead: Array, step: float, momenta: Array
     ) -> None:
-        """For each momentum m: x = data - Kᵀ lead, flow = P(lead + step K x), lead = flow + m Δflow."""
+        """For each m: x = data - Kᵀ lead, flow = P(lead + step K x), lead = flow + m Δflow."""
 
     @abstractmethod
     def fixed_point(self, data: Array, x: Array, flow: Array, step: float, count: int) -> None:

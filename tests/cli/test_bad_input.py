@@ -12,16 +12,29 @@ pytestmark = pytest.mark.usefixtures("samples")
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ("--sigma -1", "--sigma"), ("--sigma nan", "--sigma"), ("--weight inf", "--weight"),
-        ("--strength 0", "--strength"), ("--tol 0", "--tol"), ("--max-iter 0", "--max-iter"),
-        ("--jobs 0", "--jobs"), ("--memory lots", "800M"), ("--model best", "one of"),
-        ("--model tv --norm 1", "needs --model dctv"), ("--weight 3 --strength 2", "one of them"),
-        ("--solver chambolle", "primal-dual"), ("--frobnicate", "No such option"),
-        ("--report run.txt", ".html"), ("--quality 80", "JPEG"), ("--depth float", "write .tif"),
-        ("--neighbors 4", "nonlocal"), ("--signal colors", "meshes"), ("--recursive", "folder"),
-        ("--sigma 1 --sigma 2", "only fuse"), ("--format jpg", "contradicts"),
+        ("--sigma -1", "--sigma"),
+        ("--sigma nan", "--sigma"),
+        ("--weight inf", "--weight"),
+        ("--strength 0", "--strength"),
+        ("--tol 0", "--tol"),
+        ("--max-iter 0", "--max-iter"),
+        ("--jobs 0", "--jobs"),
+        ("--memory lots", "800M"),
+        ("--model best", "one of"),
+        ("--model tv --norm 1", "needs --model dctv"),
+        ("--weight 3 --strength 2", "one of them"),
+        ("--solver chambolle", "primal-dual"),
+        ("--frobnicate", "No such option"),
+        ("--report run.txt", ".html"),
+        ("--quality 80", "JPEG"),
+        ("--depth float", "write .tif"),
+        ("--neighbors 4", "nonlocal"),
+        ("--signal colors", "meshes"),
+        ("--recursive", "folder"),
+        ("--sigma 1 --sigma 2", "only fuse"),
+        ("--format jpg", "contradicts"),
     ],
-)  # fmt: skip
+)
 def test_wrong_usage(refused, options, words):
     refused(f"denoise noisy.png -o out.png {options}", words, 2)
 
@@ -29,17 +42,24 @@ def test_wrong_usage(refused, options, words):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("denoise noisy.png", "needs -o"), ("denoise noisy.png -o noisy.png", "is an input"),
+        ("denoise noisy.png", "needs -o"),
+        ("denoise noisy.png -o noisy.png", "is an input"),
         ("denoise noisy.png -o clean.png --reference clean.png", "is an input"),
-        ("denoise noisy.png -o ./", "is an input"), ("denoise noisy.png -o out.gif", ".gif"),
-        ("denoise noisy.png clean.png -o out.png", "several inputs"), ("denoise noisy.png -o -", "--format"),
-        ("denoise noisy.png noisy.png -o out/", "both be written"), ("denoise noisy.png -o {nme}.png", "{stem}"),
-        ("deblur noisy.png -o out.png", "--psf"), ("deblur noisy.png -o out.png --psf box:0", "--psf"),
-        ("demosaic noisy.png -o out.png", "--pattern"), ("fuse noisy.png -o out.png", "two views"),
-        ("decompose noisy.png -o out.png", "folder"), ("compare noisy.png", "reference"),
+        ("denoise noisy.png -o ./", "is an input"),
+        ("denoise noisy.png -o out.gif", ".gif"),
+        ("denoise noisy.png clean.png -o out.png", "several inputs"),
+        ("denoise noisy.png -o -", "--format"),
+        ("denoise noisy.png noisy.png -o out/", "both be written"),
+        ("denoise noisy.png -o {nme}.png", "{stem}"),
+        ("deblur noisy.png -o out.png", "--psf"),
+        ("deblur noisy.png -o out.png --psf box:0", "--psf"),
+        ("demosaic noisy.png -o out.png", "--pattern"),
+        ("fuse noisy.png -o out.png", "two views"),
+        ("decompose noisy.png -o out.png", "folder"),
+        ("compare noisy.png", "reference"),
         ("inpaint noisy.png -o out.png", "--mask"),
     ],
-)  # fmt: skip
+)
 def test_wrong_arguments(refused, line, words):
     refused(line, words, 2)
 

@@ -18,7 +18,10 @@ from tests.pictures import psnr
 
 pytestmark = pytest.mark.usefixtures("samples")
 
-FIELDS = "schema input output status error command model graph solver sigma weight iterations converged gap solve_seconds seconds"
+FIELDS = (
+    "schema input output status error command model graph solver sigma weight iterations "
+    "converged gap solve_seconds seconds"
+)
 
 
 def read(name):
@@ -168,7 +171,8 @@ def test_help_has_an_example(dctv, command):
     ],
 )
 def test_nothing_heavy_is_imported_without_work_to_do(line):
-    script = f"import sys, dctv_cli.cli; dctv_cli.cli.run({line.split()}); print(sys.modules.keys() & {{'numpy', 'numba'}})"
+    heavy = "sys.modules.keys() & {'numpy', 'numba'}"
+    script = f"import sys, dctv_cli.cli; dctv_cli.cli.run({line.split()}); print({heavy})"
     assert subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True
     ).stdout.endswith("set()\n")

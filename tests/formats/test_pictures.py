@@ -1,4 +1,4 @@
-"""Files made by other libraries go through `denoise --weight 0`, and must come out as they went in."""
+"""Files made by other libraries must come through `denoise --weight 0` as they went in."""
 
 from pathlib import Path
 
@@ -48,9 +48,25 @@ def test_png(copy, dtype, channels):
 
 @pytest.mark.parametrize(
     ("suffix", "mode"),
-    [("png", "1"), ("png", "P"), ("bmp", "1"), ("bmp", "P"), ("bmp", "RGB"), ("pbm", "1"), ("pgm", "L"), ("ppm", "RGB"),
-     ("pfm", "F"), ("webp", "RGB"), ("jpg", "L"), ("jpg", "RGB"), ("jpg", "CMYK"), ("tif", "1"), ("tif", "P"), ("tif", "YCbCr")],
-)  # fmt: skip
+    [
+        ("png", "1"),
+        ("png", "P"),
+        ("bmp", "1"),
+        ("bmp", "P"),
+        ("bmp", "RGB"),
+        ("pbm", "1"),
+        ("pgm", "L"),
+        ("ppm", "RGB"),
+        ("pfm", "F"),
+        ("webp", "RGB"),
+        ("jpg", "L"),
+        ("jpg", "RGB"),
+        ("jpg", "CMYK"),
+        ("tif", "1"),
+        ("tif", "P"),
+        ("tif", "YCbCr"),
+    ],
+)
 def test_what_pillow_writes(copy, suffix, mode):
     Image.fromarray(RGB).convert(mode).save(f"in.{suffix}")
     seen = np.asarray(
@@ -237,10 +253,16 @@ def dng(path, mosaic, pattern):
         for part in (round(1000 * entry), 1000)
     ]
     tags = [
-        (271, "s", 0, "Test"), (272, "s", 0, "Sensor"), (50706, "B", 4, (1, 4, 0, 0)), (33421, "H", 2, (side, side)),
-        (33422, "B", len(pattern), ["RGB".index(letter) for letter in pattern]), (50714, "H", 1, 200),
-        (50717, "H", 1, 4200), (50721, "2i", 9, identity), (50728, "2I", 3, (1, 2, 1, 1, 4, 5)),
-    ]  # fmt: skip
+        (271, "s", 0, "Test"),
+        (272, "s", 0, "Sensor"),
+        (50706, "B", 4, (1, 4, 0, 0)),
+        (33421, "H", 2, (side, side)),
+        (33422, "B", len(pattern), ["RGB".index(letter) for letter in pattern]),
+        (50714, "H", 1, 200),
+        (50717, "H", 1, 4200),
+        (50721, "2i", 9, identity),
+        (50728, "2I", 3, (1, 2, 1, 1, 4, 5)),
+    ]
     tifffile.imwrite(
         path, mosaic.astype(np.uint16), photometric="cfa", extratags=tags, subfiletype=0
     )

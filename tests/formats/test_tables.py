@@ -63,11 +63,16 @@ def test_empty_cells_are_filled_by_inpaint(dctv):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("i,j\n0,1\n1,30", "line 3: node 30"), ("0,1\n-1,2", "line 2"), ("0,1\n1.5,2", "line 2"),
-        ("0,1,1\n\n1,2,-3", "line 3: the weight -3 is negative"), ("0,1,1\n1,0,2", "conflicting"),
-        ("0,1,1\n1,2\n2,3,1", "line 2"), ("0,1\n1,two", "line 2: 'two'"), ("hello", "no row of numbers"),
+        ("i,j\n0,1\n1,30", "line 3: node 30"),
+        ("0,1\n-1,2", "line 2"),
+        ("0,1\n1.5,2", "line 2"),
+        ("0,1,1\n\n1,2,-3", "line 3: the weight -3 is negative"),
+        ("0,1,1\n1,0,2", "conflicting"),
+        ("0,1,1\n1,2\n2,3,1", "line 2"),
+        ("0,1\n1,two", "line 2: 'two'"),
+        ("hello", "no row of numbers"),
     ],
-)  # fmt: skip
+)
 def test_a_fault_in_an_edge_list_gives_its_line(refused, text, words):
     np.save("values.npy", VALUES)
     Path("edges.csv").write_text(text)

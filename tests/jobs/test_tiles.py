@@ -141,7 +141,8 @@ def test_an_unreachable_scheduler(refused):
 @pytest.fixture
 def cluster(tmp_path):
     dask, quiet = [sys.executable, "-m", "dask"], {"stderr": subprocess.DEVNULL, "cwd": "/"}
-    shared = f"--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file {tmp_path}/scheduler.json".split()
+    shared = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    shared += ["--scheduler-file", f"{tmp_path}/scheduler.json"]
     processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *shared], **quiet)]
     processes += [
         subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *shared], **quiet)

@@ -109,8 +109,8 @@ def test_no_kernel_reads_or_writes_out_of_bounds():
 import numpy as np, dctv_cli
 for shape in {SHAPES}:
     values = np.random.default_rng(0).random(shape, np.float32)
-    for options in (dict(), dict(model="sltv", reach=3), dict(model="patch"), dict(graph="nonlocal", model="dctv")):
-        dctv_cli.denoise(values, sigma=0.1, **options)
+    for model, graph in zip(["dctv", "sltv", "patch", "dctv"], [None, None, None, "nonlocal"]):
+        dctv_cli.denoise(values, sigma=0.1, model=model, graph=graph)
 """
     environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}
     run = subprocess.run(

@@ -1,4 +1,4 @@
-"""What every linear map owes: an exact adjoint, and a bound that holds. Add new ones to the lists."""
+"""What every linear map owes: an exact adjoint, and a bound that holds. List new ones here."""
 
 import itertools
 

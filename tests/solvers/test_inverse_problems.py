@@ -55,7 +55,7 @@ class Case:
         )
 
     def check(self, loss, model=None, **options):
-        """Our result, completed by the best margin, must cost what CVXPY's does, and be feasible."""
+        """Our result, with the best margin, must cost what CVXPY's does, and be feasible."""
         model, weight = model or {"model": "tv"}, options.get("weight")
         bound = None if weight else options.get("radius", 0)
         solve = getattr(dctv_cli, self.command)

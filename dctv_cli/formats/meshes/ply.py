@@ -3,7 +3,7 @@
 import re
 import struct
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
@@ -62,7 +62,7 @@ def read(path: Path, reading: Reading) -> m.Mesh:
         tables[element.name], stop = (_from_bytes if binary else _from_words)(stream, at, element)
         spans[element.name], at = (at, stop), stop
     vertices, fields = tables["vertex"], [each.name for each in named["vertex"].properties]
-    faces = next(
+    faces: Any = next(
         (tables["face"][name] for name in _CORNERS if name in _names(named.get("face"))), []
     )
     colors = (
@@ -76,7 +76,8 @@ def read(path: Path, reading: Reading) -> m.Mesh:
         if regular
         else m.polygons(faces)
     )
-    surface = Surface(structured_to_unstructured(vertices[_POSITION], float), *polygons, colors)
+    positions, (corners, sizes) = structured_to_unstructured(vertices[_POSITION], float), polygons
+    surface = Surface(positions, corners, sizes, colors)
 
     def rewrite(new: Surface) -> bytes:
         changed = vertices.copy()
@@ -145,7 +146,7 @@ def _names(element: _Element | None) -> list[str]:
 
 
 def _parse_header(header: str) -> tuple[bool, list[_Element]]:
-    order = ">" if "binary_big_endian" in header else "<"
+    order: Literal["<", ">"] = ">" if "binary_big_endian" in header else "<"
     elements: list[_Element] = []
 
     def dtype(word: str) -> np.dtype:
@@ -163,7 +164,7 @@ def _parse_header(header: str) -> tuple[bool, list[_Element]]:
 
 
 def _from_bytes(body: bytes, at: int, element: _Element) -> tuple[Any, int]:
-    """Columns by name, and where the element ends. Lists usually all have the length of the first."""
+    """Columns by name, and where the element ends. Lists are usually all as long as the first."""
 
     def take(dtype: np.dtype, count: int) -> Array:
         nonlocal at
@@ -178,10 +179,10 @@ def _from_bytes(body: bytes, at: int, element: _Element) -> tuple[Any, int]:
             for p in element.properties
         ]
 
-    start, fields = at, []
-    for p, first in zip(
-        element.properties, row() if element.length else [[]] * len(element.properties), strict=True
-    ):
+    start = at
+    fields: list[tuple] = []
+    firsts: list[Any] = row() if element.length else [[]] * len(element.properties)
+    for p, first in zip(element.properties, firsts, strict=True):
         fields += (
             [(f"{p.name} count", p.counter), (p.name, p.dtype, (len(first),))]
             if p.counter
