@@ -11,7 +11,9 @@ from benchmarks.commands import dctv
 
 
 def load(path: Path) -> Any:
-    return trimesh.load(path, process=False)
+    mesh = trimesh.load(path, process=False)
+    mesh.remove_unreferenced_vertices()  # trimesh's filters would send them to the origin
+    return mesh
 
 
 def moved(mesh: Any, vertices: np.ndarray) -> Any:

@@ -216,13 +216,18 @@ def ng_restorations(data: Data) -> Rows:
             result.solve_seconds,
         )
     small = noisy(shrunk(u, 4)[0], 2)
-    result = dctv_cli.zoom(small, factor=4, model="tv", constrained=True, sigma=2)
-    yield (
-        "Zoom by 4, σ = 2, constrained TV",
-        f"Lanczos {snr(lanczos(small, 4), u):.1f}",
-        f"{snr(result.values, u):.1f}",
-        result.solve_seconds,
-    )
+    baseline = f"Lanczos {snr(lanczos(small, 4), u):.1f}"
+    for title, options in (
+        ("constrained TV", {"model": "tv", "constrained": True}),
+        ("default", {}),
+    ):
+        result = dctv_cli.zoom(small, factor=4, sigma=2, **options)
+        yield (
+            f"Zoom by 4, σ = 2, {title}",
+            baseline,
+            f"{snr(result.values, u):.1f}",
+            result.solve_seconds,
+        )
 
 
 def ng_decomposition(data: Data) -> Rows:

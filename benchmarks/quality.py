@@ -106,13 +106,16 @@ def models(data: Data) -> Rows:
     variants: dict[str, Callable[[Array], dict[str, Any]]] = {
         **{f"`{m}`": lambda _, m=m: {"model": m} for m in ("tv", "atv", "wtv", "sltv", "dctv")},
         "`dctv`, g = 1": lambda f: {"node_weights": np.ones_like(f)},
-        "`dctv`, guided by the noisy picture": lambda f: {"guide": f, "strength": 1.6},
+        "`dctv`, guided by the noisy picture": lambda f: {"guide": f},
         "`dctv`, guided by `dctv`": lambda f: {
             "guide": dctv_cli.denoise(f).values,
-            "strength": 0.9,
         },
         "`dctv`, guided by `patch`": lambda f: {"guide": dctv_cli.denoise(f, model="patch").values},
         "`dctv`, g from a structure tensor": lambda f: {"node_weights": _coherent_edges(f)},
+        "`wtv`, edge weights from `tv`": lambda f: {
+            "model": "wtv",
+            "guide": dctv_cli.denoise(f, model="tv").values,
+        },
         "`--graph grid8`": lambda _: {"graph": "grid8"},
         "`--graph nonlocal`": lambda _: {"graph": "nonlocal"},
         "`patch`": lambda _: {"model": "patch"},

@@ -10,7 +10,7 @@ from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import norm
 from dctv_cli.solvers.problem import Problem
 from dctv_cli.solvers.splitting import RELAXATION, Splitting
-from dctv_cli.terms.losses import Ball
+from dctv_cli.terms.losses import Ball, Exact
 
 
 class _Spectral(Splitting):
@@ -44,6 +44,10 @@ class Admm(_Spectral):
         self._steps = self.data_penalty * observation.view_norms * observation.inverse_gram
         metric = self.penalty * self.laplacian + self.data_penalty * observation.power
         self._gain = RELAXATION / metric
+
+    def leaning(self) -> float:
+        # Exact data leave valleys so flat that only a light penalty lets x slide to their end.
+        return 0.1 if isinstance(self.problem.loss, Exact) else super().leaning()
 
     def move(self, force: Array) -> None:
         sampling = self.problem.observation.sampling
@@ -92,6 +96,9 @@ class QuadraticAdmm(_Spectral):
             each.astype(self.spectrum.dtype) for each in (gain, 1 - gain * curvature)
         )
         self._attraction = self.fidelity * self.projected_data
+
+    def leaning(self) -> float:
+        return max(super().leaning(), self.problem.is_quadratic)
 
     def multiplier(self) -> Array | None:
         return None  # it is the residual

@@ -18,6 +18,7 @@ from dctv_cli.kernels.arrays import norm
 from dctv_cli.solvers.loop import Solver
 from dctv_cli.solvers.optimality import Optimality
 from dctv_cli.solvers.problem import Problem
+from dctv_cli.terms.losses import Exact
 
 RELAXATION = 1.7
 
@@ -77,8 +78,18 @@ class Splitting(Solver):
         )
         return error
 
+    def default_tolerance(self) -> float:
+        # A ball's slack is its radius times an extreme of the multiplier, and lags far behind x.
+        settled = self.problem.loss.constraint and not isinstance(self.problem.loss, Exact)
+        settled &= self.iterations > 50 and self._optimality.travelled < 0.15
+        return super().default_tolerance() * (100 if settled else 1)
+
     def values(self) -> Array:
         return self._assessed
+
+    def leaning(self) -> float:
+        """A factor on the balanced ρ. The less the data hold x, the further it has yet to go."""
+        return 2 if self.problem.is_denoising else 0.4
 
     def multiplier(self) -> Array | None:
         return self.y
@@ -105,20 +116,14 @@ class Splitting(Solver):
         change, observation = self.x - then.x, self.problem.observation
         flow_change = norm(now.flow - then.flow) * stride**0.5
         gradient_change = self.problem.prior.gradient_norm(change)
-        # The less the data hold x, the further it has to go beyond what its recent path suggests.
-        bias = (
-            2
-            if self.problem.is_denoising
-            else 1
-            if observation.diagonal and self.problem.is_quadratic
-            else 0.4
-        )
-        self.penalty = _towards(self.penalty, bias * flow_change, gradient_change)
+        self.penalty = _towards(self.penalty, self.leaning() * flow_change, gradient_change)
         y_change = norm(
             observation.sampling.adjoint((self.y - then.y) / np.sqrt(observation.view_norms))
         )
         if y_change:
             view_change = norm(observation.blur.apply(change) * np.sqrt(observation.view_norms))
+            # A loss that carries an unknown of its own moves it in inverse proportion to δ.
+            y_change *= 1 if self.problem.loss.exact_prox else 0.1 if observation.identity else 0.5
             self.data_penalty = _towards(self.data_penalty, y_change, view_change)
         self.prepare()
 

@@ -124,7 +124,7 @@ def _automatic(scene: Scene, sample: Excerpt, calibration: Calibration) -> tuple
         weights = _by_risk(Statement(scene, sample, calibration), plain)
     weights *= s.strength * exchange_rate(scene, Model.of(s)) / exchange_rate(scene, plain)
     if s.model == "dctv":
-        weights /= _typical_g(scene, sample, min(calibration.sigmas))
+        weights /= _typical_g(scene, sample, calibration)
     if s.luma_weight is not None and len(weights) == 2:
         weights = np.sqrt(weights.prod() / s.luma_weight) * np.array(shares(scene))
     return tuple(weights.tolist())
@@ -167,11 +167,17 @@ def exchange_rate(scene: Scene, model: Model) -> float:
     return rules.rate_on_grid(model.name, model.norm, grid, model.pattern(grid))
 
 
-def _typical_g(scene: Scene, sample: Excerpt, sigma: float) -> float:
+def _typical_g(scene: Scene, sample: Excerpt, calibration: Calibration) -> float:
     s = scene.settings
     if sample.node_weights is not None:
         return float(np.mean(sample.node_weights, dtype=float)) or 1.0
-    return math.exp(-s.chi * rules.typical_slope(sigma)) + s.epsilon
+    slope = rules.typical_slope(min(calibration.sigmas))
+    if sample.guide is not None:
+        guide = calibration.survey.guide_units.inward(sample.guide, np.dtype(np.float32))
+        slope = 0.8 * math.sqrt(
+            np.mean((scene.graph or Grid(guide.shape[1:])).gradient_length(guide) ** 2)
+        )
+    return math.exp(-s.chi * slope) + s.epsilon
 
 
 def _radius(scene: Scene, frame: tuple[int, ...], calibration: Calibration) -> float:

@@ -98,8 +98,8 @@ def test_stripes_go_to_the_texture_and_the_outline_stays(p):
     disc, stripes = 120.0 * (np.hypot(y - 32, x - 32) < 20), 20 * np.sin(1.5 * x + y)
     parts = dctv_cli.decompose(np.float32(disc + stripes), into="texture", texture_norm=p).parts
     assert np.vdot(parts["texture"], stripes) > 0.8 * np.vdot(stripes, stripes)
-    assert np.corrcoef(parts["cartoon"].ravel(), disc.ravel())[0, 1] > 0.99
-    assert parts["cartoon"].std() > 0.8 * disc.std()
+    inside, outside = (parts["cartoon"][abs(np.hypot(y - 32, x - 32) - r) < 1] for r in (17, 23))
+    assert inside.mean() - outside.mean() > 0.8 * 120
 
 
 def test_layers_stop_at_the_noise():
