@@ -30,7 +30,8 @@ def read_table(path: Path) -> Table:
     numbered = [
         (number, line)
         for number, line in enumerate(decode(path.read_bytes()).splitlines(), start=1)
-        if line.strip(_SPACES + ",;\x1a") and not re.match(r"\s*(#(?!N/A)|%|//|sep=)", line)
+        if line.strip(_SPACES + ",;\x1a")
+        and not re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|sep=)", line)
     ]
     lines = [line.replace("\u2212", "-") for _, line in numbered]
     separator, decimal_comma = _dialect(lines[-200:])
@@ -38,7 +39,7 @@ def read_table(path: Path) -> Table:
     if decimal_comma:
         rows = [[re.sub(r"(?<=\d),(?=\d)", ".", cell) for cell in row] for row in rows]
 
-    first = next((at for at, row in enumerate(rows[:12]) if _is_data(row)), None)
+    first = next((at for at, row in enumerate(rows[:12]) if _is_data(row, separator)), None)
     if first is None:
         raise InputError(
             "no row of numbers was found; separate columns by commas, semicolons or spaces"
@@ -119,12 +120,11 @@ def _number(cell: str) -> float | None:
         return None
 
 
-def _is_data(row: list[str]) -> bool:
-    """A header has no number, or it would be a row with a fault in it."""
+def _is_data(row: list[str], separator: str) -> bool:
+    """A header has no number, or it would be a row with a fault in it. A title may have some."""
     numbers = [_number(cell) for cell in row if cell.strip(_SPACES)]
-    return any(number is not None for number in numbers) and (
-        None not in numbers or numbers[0] is not None
-    )
+    words = numbers.count(None)
+    return words < len(numbers) and (numbers[0] is not None or (words == 1 and separator != " "))
 
 
 def _numbers(rows: list[list[str]], places: list[int]) -> Array:

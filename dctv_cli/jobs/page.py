@@ -43,7 +43,7 @@ def _section(number: int, outcome: Outcome) -> str:
         slider = '<input type="range" min="0" max="100" value="50" aria-label="Before or after">'
         layers = _image(pictures, "after") + _image(pictures, "before")
         pair = f'<div class="pair">{layers}</div>{slider}'
-        figures.append(_figure(pair, "Before, on the left, and after: the centre, at full size"))
+        figures.append(_figure(pair, "Before and after, at the centre"))
         figures.append(
             _figure(_image(pictures, "residual"), f"What was removed, × {pictures['gain']:.2g}")
         )

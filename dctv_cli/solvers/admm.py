@@ -47,7 +47,7 @@ class Admm(_Spectral):
 
     def leaning(self) -> float:
         # Exact data leave valleys so flat that only a light penalty lets x slide to their end.
-        return 0.1 if isinstance(self.problem.loss, Exact) else super().leaning()
+        return 0.08 if isinstance(self.problem.loss, Exact) else super().leaning()
 
     def move(self, force: Array) -> None:
         sampling = self.problem.observation.sampling

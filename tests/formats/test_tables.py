@@ -69,6 +69,7 @@ def test_empty_cells_are_filled_by_inpaint(dctv):
         ("0,1,1\n\n1,2,-3", "line 3: the weight -3 is negative"),
         ("0,1,1\n1,0,2", "conflicting"),
         ("0,1,1\n1,2\n2,3,1", "line 2"),
+        ("#REF!,1\n1,2", "line 1: '#REF!'"),
         ("0,1\n1,two", "line 2: 'two'"),
         ("hello", "no row of numbers"),
     ],
