@@ -76,7 +76,8 @@ def _checked(table: dict[str, Any], command: str | None, where: str) -> dict[str
     options = {key.replace("-", "_"): value for key, value in table.items()}
     for name, value in options.items():
         if name not in known:
-            raise OptionError(f"{where}: unknown key {name!r}{suggestion(name.lower(), known)}")
+            remedy = suggestion(name.lower(), known) or "; --help lists the options"
+            raise OptionError(f"{where}: unknown key {name!r}{remedy}")
         try:
             known[name].parse(value, command or "fuse")
         except OptionError as error:

@@ -71,7 +71,9 @@ def _noise(noise: dict[str, Any]) -> Iterator[str]:
     for view in noise.get("views") or noise.get("frames", [noise])[:1]:
         for channel in view.get("channels", ()):
             scales, slope = channel["scales"], channel["variance_per_value"]
-            line = f"  noise in {channel['channel']}: sigma {channel['sigma']:.3g}"
+            name = channel["channel"]
+            name = f"channel {name}" if isinstance(name, int) else name
+            line = f"  noise in {name}: sigma {channel['sigma']:.3g}"
             line += (
                 ", white"
                 if scales[0] == scales[-1]

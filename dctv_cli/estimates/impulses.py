@@ -23,6 +23,11 @@ def measure_impulses(channels: Array, known: Array | None, limits: tuple[float, 
     stray = (np.abs(channels - _median(channels)) > _STRAY) & known
     at_limits = (channels <= limits[0]) | (channels >= limits[1])
     count = float(np.count_nonzero(known) or 1)
+    rarer, surplus = _ends_around(channels, limits)
+    if np.count_nonzero((np.abs(surplus) > 0.6) & known) > count / 4:
+        # In print and drawings the picture itself is black or white, so no value marks an impulse.
+        share = 2 * float(np.median(rarer))
+        return Impulses(share, max(share, 0.01), None)
     if np.count_nonzero(stray & at_limits) > np.count_nonzero(stray) / 4:
         return Impulses(np.count_nonzero(marked) / count, 0.0, limits)
     share = min(np.count_nonzero(stray) / count / 0.7, 0.9)
@@ -31,17 +36,34 @@ def measure_impulses(channels: Array, known: Array | None, limits: tuple[float, 
 
 def salt_and_pepper(channels: Array, limits: tuple[float, float]) -> Array:
     """Samples at an end of the range, unless most of their surroundings are at that end too."""
-    marked = np.zeros(channels.shape, bool)
-    size = (1,) * max(channels.ndim - 2, 1) + ((7, 7) if channels.ndim > 2 else (15,))
-    low, high = channels <= limits[0], channels >= limits[1]
-    low_share, high_share = (
-        scipy.ndimage.uniform_filter(e.astype(np.float32), size) for e in (low, high)
+    _, surplus = _ends_around(channels, limits)
+    return ((channels <= limits[0]) & (surplus > -0.8)) | (
+        (channels >= limits[1]) & (surplus < 0.8)
     )
-    # Noise brings the two ends in equal numbers, so only a surplus of one belongs to the picture.
-    surplus = (high_share - low_share) / np.maximum(1 - 2 * np.minimum(low_share, high_share), 0.4)
-    marked |= low & (surplus > -0.8)
-    marked |= high & (surplus < 0.8)
-    return marked
+
+
+def has_specks(channels: Array, limits: tuple[float, float], sigma: float) -> bool:
+    """Whether many lone pixels sit at an end of the range, further out than noise would be."""
+    if channels.ndim < 3 or min(channels.shape[-2:]) < 16:
+        return False
+    centre = channels[..., 1:-1, 1:-1]
+    lone = (centre <= limits[0]) | (centre >= limits[1])
+    for y, x in ((0, 1), (2, 1), (1, 0), (1, 2)):
+        beside = channels[..., y : y + centre.shape[-2], x : x + centre.shape[-1]]
+        lone &= np.abs(centre - beside) > max(_STRAY, 5 * sigma)
+    return bool(lone.mean() > 0.005)
+
+
+def _ends_around(channels: Array, limits: tuple[float, float]) -> tuple[Array, Array]:
+    """Around each sample, the share at the rarer end of the range, and the surplus of white.
+
+    Noise brings the two ends in equal numbers, so only a surplus of one belongs to the picture.
+    """
+    size = (1,) * max(channels.ndim - 2, 1) + ((7, 7) if channels.ndim > 2 else (15,))
+    ends = channels <= limits[0], channels >= limits[1]
+    low, high = (scipy.ndimage.uniform_filter(end.astype(np.float32), size) for end in ends)
+    rarer = np.minimum(low, high)
+    return rarer, (high - low) / np.maximum(1 - 2 * rarer, 0.4)
 
 
 def _median(channels: Array) -> Array:

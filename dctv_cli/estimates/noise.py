@@ -58,6 +58,9 @@ class Noise:
         """If it is the noise of counted photons: one photon's worth over sigma."""
         return min(max(self.slope * self.sigma, 0.0), 1.5)
 
+    def at_least(self, sigma: float) -> "Noise":
+        return replace(self, rings=tuple(max(ring, sigma) for ring in self.rings))
+
     def stretched(self, factor: float) -> "Noise":
         """The same noise, where brightness is measured `factor` times larger."""
         low, high = self.observed
@@ -81,15 +84,16 @@ def measure(channels: Array, known: Array | None = None, basis: Array | None = N
         if known is None
         else tile(np.min(known, axis=0)).min(axis=(1, 2))
     )
-    if np.count_nonzero(whole) < max(_FEWEST_BLOCKS, whole.size // 50):
+    if np.count_nonzero(whole) < max(2 * _FEWEST_BLOCKS, whole.size // 50):
         return from_differences(channels, known, basis)
     tiles = tiles if known is None else tiles[:, whole]
     if basis is None:
-        chosen = [each[_undamaged(each[None])] for each in tiles]
+        chosen = [_undamaged(each[None])[0] for each in tiles]
         return [_from_blocks(each, each.mean(axis=(1, 2))) for each in chosen]
-    rotated = np.einsum("kc,c...->k...", basis.astype(tiles.dtype), tiles[:, _undamaged(tiles)])
-    brightness = rotated[0].mean(axis=(1, 2))
-    return [_from_blocks(each, brightness, chroma=row > 0) for row, each in enumerate(rotated)]
+    first, *others = np.einsum("kc,c...->k...", basis.astype(tiles.dtype), _undamaged(tiles))
+    brightness = first.mean(axis=(1, 2))
+    luma = _from_blocks(first, brightness)
+    return [luma, *(_from_blocks(each, brightness, luma) for each in others)]
 
 
 def _undamaged(tiles: Array) -> Array:
@@ -97,18 +101,24 @@ def _undamaged(tiles: Array) -> Array:
     steps = tiles[..., :, 1:] != tiles[..., :, :-1], tiles[..., 1:, :] != tiles[..., :-1, :]
     alive = steps[0].any(axis=(0, 3)).all(axis=1) & steps[1].any(axis=(0, 2)).all(axis=1)
     varying = tiles[steps[0].any(axis=(1, 2, 3))] if alive.any() else tiles
-    at_limit = (varying == varying.min()) | (varying == varying.max())
-    unclipped = at_limit.mean(axis=(2, 3)).max(axis=0) < 0.03
-    if (alive & unclipped).sum() >= max(_FEWEST_BLOCKS, alive.sum() // 4):
-        return alive & unclipped
+    ends = (varying.min(), varying.max())
+    clipped = ((tiles == ends[0]) | (tiles == ends[1])).mean(axis=(2, 3), dtype=tiles.dtype)
+    unclipped = clipped[clipped.min(axis=1) < 1].max(axis=0, initial=0) < 0.03
+    if (alive & unclipped).sum() >= max(_FEWEST_BLOCKS, alive.sum() // 2):
+        return tiles[:, alive & unclipped]
     # Where most is flat, and the rest is rare or flat in patches, that is a drawing's edges.
-    drawing = alive.mean() < 1 / 12 or (
+    if alive.mean() < 1 / 12 or (
         alive.mean() < 2 / 3 and steps[0][:, alive].any(axis=0).mean() < 0.7
-    )
-    return np.ones_like(alive) if drawing else alive
+    ):
+        return tiles
+    # Clipping a share q of a Gaussian leaves it very nearly (1 - q)^0.79 of its deviation.
+    restored = (1 - np.minimum(clipped[:, alive, None, None], 0.6)) ** -0.79
+    means = tiles[:, alive].mean(axis=(2, 3), keepdims=True)
+    return means + restored * (tiles[:, alive] - means)
 
 
-def _from_blocks(tiles: Array, brightness: Array, chroma: bool = False) -> Noise:
+def _from_blocks(tiles: Array, brightness: Array, luma: Noise | None = None) -> Noise:
+    """Chrominance comes with the noise of its `luma`."""
     blocks = Blocks.of(tiles)
     trend = _trend(blocks.energy, brightness)
     energy = blocks.energy / np.square(trend.level(brightness))[:, None]
@@ -120,10 +130,12 @@ def _from_blocks(tiles: Array, brightness: Array, chroma: bool = False) -> Noise
     typical, _ = _ranked_mean(energy, 0.3, 0.4)
     unevenness = math.sqrt(typical[1:3].sum() / flattest[1:3].sum()) - 1
     suspicion = 2 * abs(blocks.kurtosis(chosen) - 3) + max(unevenness, 0)
-    suspicion += 2 * max(blocks.peakiness(chosen) - (4 if chroma else 2.5), 0)
-    if chroma:  # demosaicing and compression leave it in blotches, and it holds little detail
+    suspicion += 2 * max(blocks.peakiness(chosen) - (4 if luma else 2.5), 0)
+    if luma:  # demosaicing and compression leave it in blotches, and it holds little detail
         excess = 1 - white / (_OCTAVES @ flattest)
         suspicion /= 2
+        if excess > 0.7 and flattest[0] < luma.rings[0] ** 2:  # too faint to be worth doubting
+            suspicion = 0
     else:
         excess = 1 - white / (_AREAS[1:] @ flattest[1:] / _AREAS[1:].sum())
         falls = -np.diff(np.log(flattest)) / 2

@@ -33,6 +33,13 @@ def gaussian_weight(sigma: float, setting: Setting) -> float:
     return sigma**2 / max(slope, 1e-9) * setting.passed**0.55 * setting.density**0.35
 
 
+def task_factor(command: str, colour: bool) -> float:
+    """The rule above was fitted in grey, with `tv`. Other cases do best at less."""
+    return (
+        0.58 if command == "demosaic" else 0.75 if colour or command in ("inpaint", "zoom") else 1
+    )
+
+
 def for_real_noise(
     amount: float, noises: Sequence[Noise], chroma: bool, patch: bool = False
 ) -> float:

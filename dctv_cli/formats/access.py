@@ -23,6 +23,10 @@ def explained(what: str) -> Iterator[None]:
     """Decoders raise every kind of exception at damaged files."""
     try:
         yield
+    except InputError as error:
+        if str(error).endswith(("truncated", "damaged", "empty")):
+            raise InputError(f"{error}; try a fresh copy") from error
+        raise
     except (DctvError, MemoryError):
         raise
     except Exception as error:

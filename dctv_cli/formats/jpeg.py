@@ -1,5 +1,6 @@
 """JPEG: 8 bits through Pillow, which notices truncation, and 12 through imagecodecs."""
 
+import math
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -46,6 +47,9 @@ def read(path: Path, reading: Reading) -> list[Picture]:
         # XMP may repeat the orientation, which would then be applied a second time.
         xmp = image.info.get("xmp")
         native = {"XMP": xmp} if xmp and image.getexif().get(0x0112, 1) == 1 else {}
+        # Flat blocks, where noise is measured, show none of it; the steps of the coarse terms tell.
+        steps = np.reshape(getattr(image, "quantization", {}).get(0, [0] * 64), (8, 8))[:4, :4]
+        facts["loss"] = 1.3 * math.sqrt(max(steps.mean() - 1, 0))
         return [upright(Picture.flat(np.asarray(image), native=native, **facts))]
 
 

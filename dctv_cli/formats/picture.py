@@ -29,6 +29,7 @@ class Picture:
     spacing: dict[str, float] = field(default_factory=dict)  # by axis
     unit: str | None = None  # of the spacing
     nodata: float | None = None
+    loss: float = 0.0  # the standard deviation of what lossy compression changed
     durations: list[float] | None = None  # of an animation's frames, in milliseconds
     # What only the same format can take back, by a name that a warning can use.
     native: dict[str, Any] = field(default_factory=dict)

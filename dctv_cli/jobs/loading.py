@@ -132,6 +132,9 @@ def _told_by(picture: Picture, s: Settings) -> dict[str, Any]:
     told: dict[str, Any] = {"nodata": picture.nodata if s.nodata is None else s.nodata}
     if s.nodata is None and picture.nodata is not None and s.command in ("denoise", "deblur"):
         told["keep_missing"] = True  # the output carries the same marker
+    told["least_sigma"] = picture.loss
+    if s.axes is None and _has_columns(picture) and s.graph_name != "custom":
+        told["axes"] = "XC"
     if s.axes not in (None, picture.axes) or picture.axes is None:
         return told
     told |= {"axes": picture.axes, "alpha": s.alpha or picture.alpha}
@@ -142,6 +145,12 @@ def _told_by(picture: Picture, s: Settings) -> dict[str, Any]:
     if s.color is None and s.luma_weight is None and s.command != "demosaic":
         told["color"] = "lumachroma" if picture.colour == "rgb" else "separate"
     return told
+
+
+def _has_columns(picture: Picture) -> bool:
+    """Whether a table's columns are signals, rather than those of a picture."""
+    is_table = "table style" in picture.native and len(picture.values.shape) == 2
+    return is_table and ("column names" in picture.native or picture.values.shape[1] <= 4)
 
 
 def _as_map(name: str, picture: Picture) -> Source:

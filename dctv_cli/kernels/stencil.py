@@ -33,6 +33,7 @@ class Stencil(NamedTuple):
     feeds: Array  # [line, channel, part]: a `value`, and the flows that enter and leave it
     weights: Array
     width: int
+    weighted: bool  # else weights are 1, or 0 where there is no entry and so never a flow
 
 
 class Radii(NamedTuple):
@@ -66,10 +67,12 @@ def subtract_adjoint(k: Stencil, line: int, x: Array, data: Array, flow: Array) 
             for j in range(0, k.width, LANES):
                 value = load(base, node.value + j) if base.size else full(x, 0)
                 for i in range(len(node.inflow)):
-                    value -= load(flow, node.inflow[i] + j) * load(k.weights, node.inweight[i] + j)
-                    value += load(flow, node.outflow[i] + j) * load(
-                        k.weights, node.outweight[i] + j
-                    )
+                    inflow = load(flow, node.inflow[i] + j)
+                    outflow = load(flow, node.outflow[i] + j)
+                    if k.weighted:
+                        inflow *= load(k.weights, node.inweight[i] + j)
+                        outflow *= load(k.weights, node.outweight[i] + j)
+                    value += outflow - inflow
                 store(x, node.value + j, value)
 
 

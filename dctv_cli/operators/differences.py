@@ -101,9 +101,9 @@ def stencil(
             offset = max(head, tuple(-step for step in head))
             stored = grid.similarity[grid.offsets.index(offset)][ends(offset)[0]]
             plane[ends(head)[0]] = entry.gain * np.sqrt(stored)
-    return Stencil(
-        *_tables(pattern, lattice, channels, shared), holder.pack(weights), lattice.width
-    )
+    weighted = not shared or any(entry.gain != 1 for entry in entries)
+    tables = _tables(pattern, lattice, channels, shared)
+    return Stencil(*tables, holder.pack(weights), lattice.width, weighted)
 
 
 @functools.lru_cache(maxsize=16)

@@ -180,7 +180,7 @@ class Psf(Data):
         counts = {"none": [0], "disk": [1], "motion": [2]}.get(name, [1, 2, 3])
         sound = all(map(math.isfinite, sizes)) and all(length > 0 for length in lengths)
         if not (sound and len(sizes) in counts) or (name == "box" and any(s % 1 for s in sizes)):
-            raise ValueError(f"must be one of {self.FORMS}, with sizes above zero, not {given!r}")
+            raise ValueError(f"must be one of {self.FORMS} (sizes above zero), not {given!r}")
         return Shape(name, sizes)
 
 

@@ -54,7 +54,10 @@ def _model(s: Settings) -> str:
 
 
 def _reach(s: Settings) -> int:
-    return 4 if s.command == "demosaic" else 1
+    if s.command != "demosaic":
+        return 1
+    noisy = s.sigma_map is not None or s.noise != "gaussian" or any(s.sigma)
+    return 2 if noisy and not s.stated else 4  # under noise, 2 is as good in a third of the time
 
 
 class _Rule(NamedTuple):

@@ -32,6 +32,7 @@ class Settings:
 
     command: str
     given: frozenset[str] = frozenset()
+    least_sigma: float = 0.0  # the error that a file's compression is known to have left
 
     psf: tuple[Any, ...] = option(
         k.Psf(),
@@ -280,7 +281,7 @@ class Settings:
     )
     reach: int | None = option(
         k.Count(1, 8),
-        "sltv compares gradients up to N pixels apart. [1, or 4 for demosaic]",
+        "sltv compares gradients up to N pixels apart. [1; demosaic 4, or 2 with noise]",
         SOLVING,
         PRIOR,
     )

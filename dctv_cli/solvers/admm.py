@@ -19,6 +19,8 @@ class _Spectral(Splitting):
         self.laplacian = problem.prior.symbol(self.blur.basis.frequencies())
         self.spectrum = self.blur.spectrum_of(problem.start)
         self._seen, self._drift = problem.start, 0.0
+        for _ in range(2):  # four sweeps of Dykstra's cost little beside the transforms
+            problem.prior.sharpen()
         super().__init__(problem)
 
     def assess(self) -> float:

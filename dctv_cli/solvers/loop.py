@@ -59,6 +59,7 @@ class Solver(ABC):
         if not problem.is_denoising:
             return _EXACT_TOLERANCE if isinstance(problem.loss, Exact) else _INVERSE_TOLERANCE
         allowed = max(self.allowance(problem.prior.stiffness), _PROVEN_ALLOWANCE)
+        allowed = min(allowed, 0.005 * problem.prior.stiffness**2)  # a faint channel counts too
         return min(allowed * problem.start.size / max(self.objective, 1e-30), 1.0)
 
     def allowance(self, stiffness: float) -> float:

@@ -45,6 +45,7 @@ class Splitting(Solver):
         self._pull = problem.prior.adjoint(self.flow)  # Kᵀp
         self._optimality = Optimality(problem)
         self._snapshot: _Snapshot | None = None
+        self._last_error = np.inf
         self.prepare()
 
     @staticmethod
@@ -70,12 +71,17 @@ class Splitting(Solver):
         self.iterations += count
 
     def assess(self) -> float:
-        if self._snapshot is None or self.iterations >= 1.5 * self._snapshot.iteration:
+        due = self._snapshot is None or self.iterations >= 1.5 * self._snapshot.iteration
+        if due:
             self._rebalance()
         self._assessed = self.problem.enforce(self.x)
         error, self.objective = self._optimality(
             self.iterations, self._assessed, self.flow, self.multiplier()
         )
+        if due:
+            if error > 0.5 * self._last_error:  # one sweep of Dykstra's may be too rough
+                self.problem.prior.sharpen()
+            self._last_error = error
         return error
 
     def default_tolerance(self) -> float:

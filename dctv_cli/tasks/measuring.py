@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from dctv_cli.errors import warn
 from dctv_cli.estimates import noise as estimate
-from dctv_cli.estimates.impulses import Impulses, measure_impulses, salt_and_pepper
+from dctv_cli.estimates.impulses import Impulses, has_specks, measure_impulses, salt_and_pepper
 from dctv_cli.estimates.noise import Noise
 from dctv_cli.kernels import Array
 from dctv_cli.tasks.scene import Excerpt, Scene
@@ -22,6 +23,13 @@ def find_impulses(excerpt: Excerpt, survey: Survey) -> Impulses:
     return measure_impulses(
         views.reshape(merged), None if usable is None else usable.reshape(merged), limits
     )
+
+
+def suspect_impulses(excerpt: Excerpt, survey: Survey) -> None:
+    view = survey.units.inward(excerpt.views[0], np.dtype(np.float32))
+    sigma = estimate.robust_deviation(np.diff(view[..., ::8, :])) / math.sqrt(2)
+    if has_specks(view, (survey.limits[0] + 1e-3, survey.limits[1] - 1e-3), sigma):
+        warn("many lone pixels are black or white; if they are faults, add --noise impulse")
 
 
 def find_noise(
@@ -44,7 +52,8 @@ def find_noise(
         if impulses and impulses.limits:
             sound = ~salt_and_pepper(view, impulses.limits)
             known = sound if known is None else known & sound
-        noises.append(_measure(scene, view, known, robust=bool(impulses and impulses.elusive)))
+        found = _measure(scene, view, known, robust=bool(impulses and impulses.elusive))
+        noises.append([noise.at_least(scene.settings.least_sigma * scale) for noise in found])
     return noises
 
 

@@ -43,7 +43,9 @@ def _check_size(size: tuple[int, ...], scene: tuple[int, ...], limit: int) -> No
             f"the PSF ({describe(size)}) has more axes than the image ({describe(scene)})"
         )
     if any(k > n for k, n in zip(size[::-1], scene[::-1], strict=False)):
-        raise InputError(f"the PSF ({describe(size)}) is larger than the image ({describe(scene)})")
+        raise InputError(
+            f"the PSF ({describe(size)}) is larger than the image ({describe(scene)}); crop it"
+        )
     if math.prod(size) > limit:
         raise InputError(
             f"the PSF ({describe(size)}) passes the limit of {limit} values; raise --max-psf"

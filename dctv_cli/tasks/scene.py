@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from dctv_cli.errors import InputError, OptionError
+from dctv_cli.errors import InputError, OptionError, warn
 from dctv_cli.graphs.graph import Graph, as_graph
 from dctv_cli.kernels import Array
 from dctv_cli.operators.colour import Colours
@@ -56,6 +56,13 @@ class Scene:
                 sizes = f"view {number} is {describe(view.shape)}, but view 1 is {describe(shape)}"
                 raise InputError(f"{sizes}; crop or resample them to one size")
 
+            if view.dtype != self.views[0].dtype and {
+                view.dtype.kind,
+                self.views[0].dtype.kind,
+            } == {"u"}:
+                raise InputError(
+                    f"view {number} is {view.dtype}, unlike view 1; give them one scale"
+                )
         self.graph: Graph | None = None
         if settings.graph_name == "custom":
             self.layout, self.graph = _on_graph(shape, settings)
@@ -223,6 +230,8 @@ class Scene:
             raise InputError(
                 f"lumachroma needs 3 channels, not {self.channels}; use --color coupled"
             )
+        if self.channels == 1 and s.luma_weight is not None:
+            warn("--luma-weight has no effect on a grey picture")
         if s.command == "demosaic":
             if s.pattern is None:
                 raise OptionError("demosaic needs --pattern, unless the input is a RAW file")

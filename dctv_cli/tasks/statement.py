@@ -161,10 +161,8 @@ def plain_model(scene: Scene) -> Model:
     """The plainest prior that suits the task: of first estimates, and the measure of weights."""
     if scene.graph:
         return Model("wtv")
-    if scene.settings.command == "demosaic":
-        return Model(
-            "sltv", reach=4
-        )  # a shorter reach leaves false colours that nothing later mends
+    if scene.settings.command == "demosaic":  # a reach of 1 leaves false colours for good
+        return Model("sltv", reach=4 if scene.settings.exact else 2)
     return Model("sltv" if scene.settings.command in ("inpaint", "zoom") else "tv")
 
 

@@ -10,7 +10,7 @@ from dctv_cli.graphs.grid import Grid
 from dctv_cli.kernels import Array
 from dctv_cli.tasks.calibration import Calibration
 from dctv_cli.tasks.layout import scattered, whole
-from dctv_cli.tasks.measuring import find_impulses, find_noise
+from dctv_cli.tasks.measuring import find_impulses, find_noise, suspect_impulses
 from dctv_cli.tasks.priors import Model, single_prior
 from dctv_cli.tasks.scene import Excerpt, Scene
 from dctv_cli.tasks.statement import Statement, plain_model
@@ -35,6 +35,9 @@ def calibrate(scene: Scene, frame: tuple[int, ...]) -> Calibration:
     if calibration.noise:
         sample = _sample(scene, frame, 2**16, 32)
         calibration = replace(calibration, first_weights=_by_rule(scene, sample, calibration))
+        plain = s.noise == "gaussian" and "auto" in s.sigma and not s.stated and not scene.graph
+        if plain and sample.known is None and sample.views.ndim > 3:
+            suspect_impulses(sample, calibration.survey)
     if s.weight is not None:
         weight = s.weight * (scale if s.noise == "gaussian" else 1)
         return replace(calibration, weights=tuple(weight * share for share in shares(scene)))
@@ -83,32 +86,29 @@ def _by_rule(scene: Scene, sample: Excerpt, calibration: Calibration) -> tuple[f
     s, colours, units = scene.settings, scene.colours, calibration.survey.units
     views = units.inward(sample.views, np.dtype(np.float32))
     known = np.broadcast_to(True if sample.usable is None else sample.usable, views.shape)
-    seen = views[known] if sample.usable is not None else views
-    brightness, contrast = (float(seen.mean()), float(seen.std())) if seen.size else (128.0, 50.0)
-    gain = (
-        1.0 if sample.gain is None else float(np.sqrt(np.mean(np.square(sample.gain, dtype=float))))
-    )
-    precisions = (
-        calibration.precisions if s.noise in ("gaussian", "uniform") else [1.0] * len(views)
-    )
+    seen = views[known] if known.any() else np.array([78.0, 178.0])
+    gain = 1.0 if sample.gain is None else math.sqrt(np.mean(np.square(sample.gain, dtype=float)))
+    weighed = s.noise in ("gaussian", "uniform")
+    guessed = "auto" in s.sigma and s.sigma_map is None
     setting = rules.Setting(
-        contrast,
-        passed=rules.passed(scene.psfs, precisions),
+        contrast=float(seen.std()),
+        passed=rules.passed(scene.psfs, calibration.precisions if weighed else [1.0] * len(views)),
         density=max(float(known.mean()), 0.01) / math.prod(scene.factors),
-        doubtful=any(psf.size > 1 for psf in scene.psfs)
-        and "auto" in s.sigma
-        and s.sigma_map is None,
+        doubtful=guessed and any(psf.size > 1 for psf in scene.psfs),
     )
     weights = []
-    for sigma, size in zip(calibration.severities(colours.groups), colours.sizes, strict=True):
-        weight = gain * rules.gaussian_weight(sigma, setting) * math.sqrt(size)
-        weight *= 1.8 if colours.basis is not None and size == 2 else 1  # colour is smoother
+    for sigma, group in zip(calibration.severities(colours.groups), colours.groups, strict=True):
+        if colours.basis is None and len(colours.sizes) > 1 and known[:, group].any():
+            setting = replace(setting, contrast=float(views[:, group][known[:, group]].std()))
+        # Channels that share their edges have a longer gradient, and colour is smoother than light.
+        factor = math.sqrt(group.stop - group.start)
+        weight = gain * rules.gaussian_weight(sigma, setting) * factor
+        weight *= 1.8 if colours.is_chroma(group) else 1
         if calibration.impulses:
-            weight = rules.impulse_weight(
-                weight / max(sigma, 0.3), calibration.impulses.elusive, setting
-            ) * math.sqrt(size)
+            floor = weight / max(sigma, 0.3)
+            weight = factor * rules.impulse_weight(floor, calibration.impulses.elusive, setting)
         elif s.noise == "poisson":
-            weight /= max(brightness, 1e-3)
+            weight *= 1.2 / max(float(seen.mean()), 1e-3)
         elif sample.sigma_map is not None:
             weight *= (calibration.survey.least_sigma * units.scale / calibration.sigmas[0]) ** 2
         weights.append(max(weight, _LEAST_WEIGHT))
@@ -122,6 +122,8 @@ def _automatic(scene: Scene, sample: Excerpt, calibration: Calibration) -> tuple
     weights = np.array(calibration.first_weights)
     if s.command == "denoise" and s.noise == "gaussian" and s.gain is None and s.sigma_map is None:
         weights = _by_risk(Statement(scene, sample, calibration), plain)
+    elif s.noise == "gaussian":
+        weights *= rules.task_factor(s.command, scene.colours.basis is not None)
     weights *= s.strength * exchange_rate(scene, Model.of(s)) / exchange_rate(scene, plain)
     if s.model == "dctv":
         weights /= _typical_g(scene, sample, calibration)

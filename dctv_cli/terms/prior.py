@@ -63,6 +63,9 @@ class Prior(ABC):
     @abstractmethod
     def measure(self, x: Array, flow: Array) -> Measure: ...
 
+    def sharpen(self) -> None:  # noqa: B027
+        """Make the projection more exact, if it is approximate."""
+
     def gradient_norm(self, x: Array) -> float:
         return norm(self.apply(x))
 
@@ -108,6 +111,3 @@ class FusedPrior(Prior):
     @abstractmethod
     def rescale(self, flow: Array, factors: Array) -> None:
         """Multiply the flow in each of those balls, in place."""
-
-    def sharpen(self) -> None:
-        """Make the projection more exact, if it is approximate."""

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import scipy
 import skimage.data
+from PIL import Image
 
 import dctv_cli
 from dctv_cli.estimates.impulses import measure_impulses
@@ -62,3 +63,38 @@ def test_the_automatic_weight_is_nearly_the_best(sigma):
         for k in (1, 0.7, 0.85, 1.2, 1.4)
     ]
     assert scores[0] > max(scores) - 0.1
+
+
+def print_page():
+    page = np.full((96, 96), 255, np.float32)
+    page[30:60].reshape(30, 12, 8)[:, 3:9, :2] = 0
+    return page
+
+
+def test_noise_that_is_clipped_on_white_paper():
+    (noise,) = measure(noisy(print_page(), 25).clip(0, 255)[None])
+    assert noise.sigma == pytest.approx(25, rel=0.15)
+
+
+def test_black_strokes_are_not_taken_for_pepper():
+    page, rng = print_page(), np.random.default_rng(0)
+    values = np.where(rng.random(page.shape) < 0.1, 255 * rng.integers(0, 2, page.shape), page)
+    assert psnr(dctv_cli.denoise(values, noise="impulse").values, page) > psnr(values, page) + 6
+    with pytest.warns(dctv_cli.DctvWarning, match="--noise impulse"):
+        dctv_cli.denoise(values)
+
+
+def test_compression_counts_as_noise(dctv):
+    Image.fromarray(astronaut().astype(np.uint8)).save("clean.png")
+    dctv("denoise clean.png -o poor.jpg --weight 0 --quality 15")
+    record = dctv("denoise poor.jpg -o out.png --reference clean.png --json").record
+    assert record["psnr"] > record["input_psnr"] + 0.3
+
+
+def test_each_column_of_a_table_has_its_own_noise(dctv):
+    time = np.arange(500.0)
+    steps = time // 100 % 2
+    np.savetxt("in.csv", np.c_[time, noisy(steps, 0.4)], delimiter=",", header="t,v", comments="")
+    dctv("denoise in.csv -o out.npy")
+    assert np.load("out.npy")[:, 0] == pytest.approx(time, abs=1e-3)
+    assert psnr(np.load("out.npy")[:, 1], steps) > psnr(noisy(steps, 0.4), steps) + 8

@@ -3,10 +3,11 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy
 
 import dctv_cli
 from tests import oracle
-from tests.pictures import blocks, rms
+from tests.pictures import astronaut, blocks, rms
 
 pytestmark = pytest.mark.filterwarnings("ignore::dctv_cli.ConvergenceWarning")
 
@@ -203,3 +204,8 @@ def test_joint_demosaicing_and_denoising(pattern, model):
     truth = _minimiser(objective, 3.0, (6, 5), 3, color="lumachroma", **model)
     ours = dctv_cli.demosaic(mosaic, pattern=pattern, weight=3.0, tol=1e-6, **model).values
     assert cost(ours) == pytest.approx(cost(truth), rel=1e-3)
+
+
+def test_dctv_does_not_stall_on_a_blur_without_noise():
+    values = scipy.ndimage.gaussian_filter(astronaut(48, 48), (1.5, 1.5, 0))
+    assert dctv_cli.deblur(values, psf="gaussian:1.5", max_iter=1000).converged
