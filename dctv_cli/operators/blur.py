@@ -132,7 +132,11 @@ class OpenBlur(_SpectralBlur):
         sizes = np.max([psf.shape for psf in psfs], axis=0).tolist()
         self.margins = [((size - 1) // 2, size // 2) for size in sizes]
         self.shape = tuple(length + size - 1 for length, size in zip(scene, sizes, strict=True))
-        frame = tuple(scipy.fft.next_fast_len(length, real=True) for length in self.shape)
+        # Slack keeps a solver's corrections at one border from wrapping round to the other.
+        slack = [
+            n + min(12, n // 8) * (size > 1) for n, size in zip(self.shape, sizes, strict=True)
+        ]
+        frame = tuple(scipy.fft.next_fast_len(length, real=True) for length in slack)
         self.views, self.basis = len(psfs), Waves(frame)
         self.transfer = _transfer(psfs, frame, [before for before, _ in self.margins], dtype)
 

@@ -47,6 +47,11 @@ class Admm(_Spectral):
         metric = self.penalty * self.laplacian + self.data_penalty * observation.power
         self._gain = RELAXATION / metric
 
+    def default_tolerance(self) -> float:
+        # A few pixels, mostly beside an unseen margin, may be on the move when all else is done.
+        moving = self.problem.is_quadratic and self._optimality.furthest > 3.5
+        return super().default_tolerance() / (10 if moving else 1)
+
     def leaning(self) -> float:
         # Exact data leave valleys so flat that only a light penalty lets x slide to their end.
         return 0.08 if isinstance(self.problem.loss, Exact) else super().leaning()

@@ -28,7 +28,7 @@ class Optimality:
         self._problem = problem
         self._older = self._newer = problem.start
         self._newer_iteration = 0
-        self.travelled = np.inf  # the RMS of that way
+        self.travelled = self.furthest = np.inf  # that way, as an RMS and at the worst pixel
 
     def __call__(
         self, iteration: int, x: Array, flow: Array, y: Array | None = None
@@ -56,6 +56,7 @@ class Optimality:
         if iteration >= 1.5 * self._newer_iteration:
             self._older, self._newer, self._newer_iteration = self._newer, x.copy(), iteration
         travelled = x - self._older
+        self.furthest = float(np.abs(self._problem.observation.blur.crop(travelled)).max())
         self.travelled = norm(travelled) / x.size**0.5
         # The product can vanish by chance, and the bound of Cauchy and Schwarz is far too wide.
         return max(abs(dot(residual, travelled)), 0.1 * norm(residual) * norm(travelled))
