@@ -72,7 +72,7 @@ def equal_accuracy() -> Rows:
         costs = {}
         for name, rival in rivals.items():
             if count := fewest(
-                lambda n, rival=rival, x=exact, d=distance: rms(rival(n), x) <= d, 512
+                lambda n, rival=rival, x=exact, d=distance: rms(rival(n), x) <= d, 1024
             ):
                 costs[name] = *medians(partial(rival, count), rounds=1), count
         name = min(costs, key=costs.__getitem__)
