@@ -295,7 +295,13 @@ def condat_table(data: Data) -> Rows:
     yield "Kodak", "TV", "SLTV"
     scores = [
         [
-            psnr(dctv_cli.demosaic(mosaic(u, "GRBG"), pattern="GRBG", model=m).values, u, 10)
+            psnr(
+                dctv_cli.demosaic(
+                    mosaic(u, "GRBG"), pattern="GRBG", model=m, reach=4 if m == "sltv" else None
+                ).values,
+                u,
+                10,
+            )
             for m in TABLE_I
         ]
         for u in data.pictures("kodak").values()

@@ -89,9 +89,7 @@ def other_models() -> Rows:
     from colour_demosaicing import demosaicing_CFA_Bayer_Menon2007 as menon
 
     yield "Task", "Peer", "Its PSNR", "Its time", "dctv", "PSNR", "Time", "Ratio"
-    coffee = skimage.transform.resize(
-        skimage.data.coffee(), (512, 768), preserve_range=True, order=3
-    ).astype(np.float32)
+    coffee = np.pad(np.float32(skimage.data.coffee()), [(0, 112), (0, 168), (0, 0)], "symmetric")
     bayer, holes, small = (
         mosaic(coffee).round().astype(np.uint8),
         dropped(CAMERA.shape),

@@ -29,7 +29,10 @@ def settle(command: str, options: Mapping[str, Any]) -> Settings:
 
 
 def _defaults(s: Settings) -> dict[str, Any]:
-    defaults: dict[str, Any] = {"model": _model(s), "reach": s.reach or _reach(s)}
+    defaults: dict[str, Any] = {
+        "model": _model(s),
+        "reach": s.reach or (2 if s.command == "demosaic" else 1),
+    }
     if s.command == "zoom" and "factor" not in s.given:
         defaults["factor"] = 2
     if s.command in RESTORING:
@@ -51,13 +54,6 @@ def _model(s: Settings) -> str:
     if s.command in _USUALLY_EXACT:
         return "sltv" if on_grid4 else "wtv"
     return "wtv" if s.graph_name == "nonlocal" else "dctv"
-
-
-def _reach(s: Settings) -> int:
-    if s.command != "demosaic":
-        return 1
-    noisy = s.sigma_map is not None or s.noise != "gaussian" or any(s.sigma)
-    return 2 if noisy and not s.stated else 4  # under noise, 2 is as good in a third of the time
 
 
 class _Rule(NamedTuple):

@@ -257,7 +257,7 @@ class Settings:
     )
     luma_weight: float | None = option(
         k.Number("MU"),
-        "The weight of luminance against chrominance. [0.4, 0.625 for exact data, or measured]",
+        "The weight of luminance against chrominance. [from 0.4 to 0.625, or measured]",
         SOLVING,
         PRIOR,
     )
@@ -281,7 +281,7 @@ class Settings:
     )
     reach: int | None = option(
         k.Count(1, 8),
-        "sltv compares gradients up to N pixels apart. [1; demosaic 4, or 2 with noise]",
+        "sltv compares gradients up to N pixels apart. [1, or 2 for demosaic]",
         SOLVING,
         PRIOR,
     )

@@ -99,7 +99,7 @@ class Statement:
         )
         problem = Problem(prior, evidence.observation, self.loss, evidence.start)
         with watched_by(None):
-            iterations = 10 if problem.is_denoising else 30
+            iterations = 10 if problem.is_denoising else 70 if model.reach > 1 else 30
             return solve(problem, Effort(tolerance=0, max_iterations=iterations)).values
 
     @cached_property
@@ -162,7 +162,7 @@ def plain_model(scene: Scene) -> Model:
     if scene.graph:
         return Model("wtv")
     if scene.settings.command == "demosaic":  # a reach of 1 leaves false colours for good
-        return Model("sltv", reach=4 if scene.settings.exact else 2)
+        return Model("sltv", reach=2)
     return Model("sltv" if scene.settings.command in ("inpaint", "zoom") else "tv")
 
 

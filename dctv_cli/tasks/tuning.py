@@ -78,7 +78,10 @@ def shares(scene: Scene, exact: bool = False) -> tuple[float, ...]:
     """Each group's part of the weight: Condat's mu for luminance, and 1 for all else."""
     if scene.colours.basis is None:
         return (1.0,) * len(scene.colours.sizes)
-    return scene.settings.luma_weight or (0.625 if exact else 0.4), 1.0
+    s = scene.settings
+    # Condat's 0.625 goes with his reach of 4. Our shorter one is faster, and does best at 0.5.
+    ours = s.command == "demosaic" and s.model in ("sltv", "patch") and "reach" not in s.given
+    return s.luma_weight or ((0.5 if ours else 0.625) if exact else 0.4), 1.0
 
 
 def _by_rule(scene: Scene, sample: Excerpt, calibration: Calibration) -> tuple[float, ...]:
