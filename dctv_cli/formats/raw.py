@@ -35,9 +35,8 @@ def read(path: Path, reading: Reading) -> list[Picture]:
         if reading.linear:
             develop = functools.partial(_unbalanced, gains)
         else:
-            np.minimum(
-                mosaic, white, out=mosaic
-            )  # or a highlight, clipped in green alone, turns pink
+            # Or a highlight, clipped in green alone, would turn pink.
+            np.minimum(mosaic, white, out=mosaic)
             develop = functools.partial(_rendered, _to_srgb(raw) / np.float32(white))
     pattern = "".join(letters[index] for index in colours[:2, :2].ravel())
     return [Picture(mosaic, "YX", "grey", pattern=pattern, develop=develop)]

@@ -90,9 +90,7 @@ def _series(path: Path, file: Any, index: int, reading: Reading) -> Picture:
         if values.dtype.kind == "u" and 8 < bits < 8 * values.dtype.itemsize
         else None
     )
-    if (
-        photometric == _PALETTE and not file.is_imagej
-    ):  # ImageJ's palette is only a way to show counts
+    if photometric == _PALETTE and not file.is_imagej:  # where a palette only shows counts
         values, axes, colour = _looked_up(values, axes, page.colormap)
     elif bits < 8:
         values = widened(values.view(np.uint8), 2**bits - 1)

@@ -93,9 +93,8 @@ def create(path: Path, picture: Picture, chunks: tuple[int, ...], is_ome: bool) 
 
 def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     (picture,) = pictures
-    if not isinstance(
-        picture.values, np.ndarray
-    ):  # filled tile by tile, in a folder with notes of the progress
+    if not isinstance(picture.values, np.ndarray):
+        # It was filled tile by tile, in a folder with notes of the progress.
         root = picture.values.store.root
         root = root.parent if root.name == "0" else root
         os.replace(root, path)

@@ -11,18 +11,14 @@ from dctv_cli.jobs.handling import Handling
 @dataclass(frozen=True)
 class Job:
     command: str
-    inputs: tuple[
-        Path, ...
-    ]  # one, the views of `fuse`, or a reference and what it is compared with
+    inputs: tuple[Path, ...]  # one, the views of `fuse`, or a reference and its candidate
     output: Path | None
     options: Mapping[str, Any]  # for `settle`, with the name of a file wherever it takes an array
     handling: Handling
     suffix: str | None = None  # of the output's format; None follows the input's content
     fault: str | None = None  # found while planning
     preview: bool = False  # for a report's page
-    names: Mapping[Path, str] = field(
-        default_factory=dict
-    )  # where the user's differs from the path
+    names: Mapping[Path, str] = field(default_factory=dict)  # as the user gave them
 
     @property
     def subject(self) -> Path:

@@ -22,9 +22,9 @@ from dctv_cli.tasks import api
 from dctv_cli.tasks.degradation import degrade
 from dctv_cli.tasks.frames import restore_scene
 from dctv_cli.tasks.layout import Source, describe
+from dctv_cli.tasks.memory import fits, is_cheaper_in_tiles
 from dctv_cli.tasks.result import Result
 from dctv_cli.tasks.scene import Scene
-from dctv_cli.tasks.tiling import fits, is_cheaper_in_tiles
 
 
 def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster: Any) -> Outcome:
@@ -163,9 +163,8 @@ def _scored(loader: Loader, source: Picture, output: Picture, series: int) -> di
     peak = loader.job.options.get("peak")
     after = scores(reference, output, peak)
     before = dict.fromkeys(("snr", "psnr", "ssim"))
-    if tuple(source.values.shape) == tuple(
-        output.values.shape
-    ):  # a mosaic or a smaller picture has no score
+    # A mosaic or a smaller picture has no score.
+    if tuple(source.values.shape) == tuple(output.values.shape):
         before = scores(reference, replace(source, axes=output.axes, alpha=output.alpha), peak)
     return after | {f"input_{name}": before[name] for name in ("snr", "psnr", "ssim")}
 

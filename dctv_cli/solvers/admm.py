@@ -105,7 +105,8 @@ class QuadraticAdmm(_Spectral):
         self._attraction = self.fidelity * self.projected_data
 
     def leaning(self) -> float:
-        return max(super().leaning(), self.problem.is_quadratic)
+        deblurring = self.problem.is_quadratic and not self.problem.is_denoising
+        return 1 if deblurring else super().leaning()
 
     def multiplier(self) -> Array | None:
         return None  # it is the residual

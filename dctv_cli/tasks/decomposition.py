@@ -17,7 +17,8 @@ from dctv_cli.tasks.scene import Scene
 from dctv_cli.tasks.statement import Statement
 from dctv_cli.tasks.survey import survey
 from dctv_cli.tasks.texture import cartoon
-from dctv_cli.tasks.tuning import measured, shares
+from dctv_cli.tasks.tuning import measured
+from dctv_cli.tasks.weighting import shares
 
 
 class _Frame(NamedTuple):

@@ -15,7 +15,7 @@ from dctv_cli.solvers.problem import Problem
 from dctv_cli.tasks.priors import Model, single_prior
 from dctv_cli.tasks.restoration import effort
 from dctv_cli.tasks.statement import Statement
-from dctv_cli.tasks.tuning import exchange_rate, shares
+from dctv_cli.tasks.weighting import exchange_rate, shares
 
 _USUAL_LEVELS, _MOST_LEVELS = 6, 40
 

@@ -87,6 +87,8 @@ def _alternated(statement: Statement) -> tuple[Array, int]:
     colours, exact = statement.scene.colours, calibration.radius == 0
     mosaic = s.command == "demosaic"
     schedule = _FOR_MOSAICS if mosaic and exact else _USUAL
+    if s.factor > 1 and exact:  # the larger the zoom, the stronger the jags that must go
+        schedule = _Schedule(Grouping(6, 16, stride=3), 20 * s.factor, 3.5 * s.factor, rounds=16)
     coupled = schedule is _FOR_MOSAICS and colours.basis is not None
     x = statement.first_estimate
     data_step = DataStep(statement.evidence.observation, statement.loss, x)

@@ -28,9 +28,7 @@ def restore(scene: Scene, excerpt: Excerpt, calibration: Calibration) -> Solutio
         solution = _hole_by_hole(scene, excerpt, calibration, ~known[0].all(axis=0))
     else:
         solution = _solve(scene, excerpt, calibration)
-    if known is not None and (
-        pinned or s.keep_missing
-    ):  # exact, whatever the units cost in rounding
+    if known is not None and (pinned or s.keep_missing):  # exact, whatever the units round
         np.copyto(
             solution.values,
             excerpt.views[0],

@@ -29,9 +29,7 @@ class Units:
     def inward(self, values: Array, dtype: np.dtype) -> Array:
         wide = self._extreme or values.dtype.itemsize > (4 if values.dtype.kind == "f" else 2)
         moved = np.empty(values.shape, np.float64 if wide else dtype)
-        with np.errstate(
-            over="ignore", invalid="ignore"
-        ):  # markers of missing data may be anything
+        with np.errstate(over="ignore", invalid="ignore"):  # a no-data marker may be anything
             np.subtract(values, self.offset, out=moved, dtype=moved.dtype)
             moved *= self.scale
             return moved.astype(dtype, copy=False)

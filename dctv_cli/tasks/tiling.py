@@ -12,17 +12,16 @@ from dctv_cli.errors import InputError
 from dctv_cli.graphs.grid import Grid
 from dctv_cli.operators.differences import squared_norm
 from dctv_cli.solvers.loop import Solution
+from dctv_cli.tasks import memory
 from dctv_cli.tasks.calibration import Calibration
 from dctv_cli.tasks.frames import restore_window
 from dctv_cli.tasks.priors import Model
 from dctv_cli.tasks.restoration import context
 from dctv_cli.tasks.scene import Scene
-from dctv_cli.tasks.statement import plain_model
 
 # Sides and halos are multiples of this, which keeps a Bayer pattern, the colouring of DCTV and
 # the grid of reference patches in phase.
 _STEP = 4
-_INTERPRETER = 250 * 2**20  # bytes, with numba loaded
 _USUAL_PIXELS = 2**21  # in a tile: larger ones save little, and leave threads idle at the end
 
 
@@ -60,7 +59,8 @@ class Tiling:
     ) -> "Tiling":
         """The size does not depend on the number of threads, and so neither does the result."""
         space, halo = scene.layout.space, _halo(scene, calibrations)
-        room = _room(budget) // bytes_per_sample(scene)
+        cost = memory.bytes_per_sample(scene)
+        room = memory.room(budget) // cost
 
         def sides(side: int) -> tuple[int, ...]:
             return tuple(
@@ -78,16 +78,12 @@ class Tiling:
         else:
             options = [sides(16 * math.ceil(1.1**power)) for power in range(130, -1, -1)]
             efficient = (each for each in options if math.prod(each) >= size(each) / 2)
-            small = (
-                each
-                for each in efficient
-                if size(each) <= min(room / 2, _USUAL_PIXELS * (len(space) - 1 or 1) ** 2)
-            )
-            chosen = next(
-                itertools.chain(small, (each for each in options if size(each) <= room)), ()
-            )
+            most = min(room / 2, _USUAL_PIXELS * (len(space) - 1 or 1) ** 2)
+            small = (each for each in efficient if size(each) <= most)
+            possible = (each for each in options if size(each) <= room)
+            chosen = next(itertools.chain(small, possible), ())
         if not chosen:
-            needed = (size(sides(64)) * bytes_per_sample(scene) + _INTERPRETER) / 2**20
+            needed = (size(sides(64)) * cost + memory.INTERPRETER) / 2**20
             raise InputError(
                 f"its tiles need a halo of {max(halo)} pixels; give --memory {needed:.0f}M or more"
             )
@@ -105,26 +101,6 @@ class Tiling:
         ]
 
 
-def fits(scene: Scene, budget: int) -> bool:
-    """Whether it can be solved whole. Graphs have no tiles, so they are always tried whole."""
-    result = math.prod(scene.result.shape) * (scene.result_dtype.itemsize + 4)
-    return bool(scene.graph) or math.prod(scene.layout.space) * bytes_per_sample(
-        scene
-    ) + result <= _room(budget)
-
-
-def is_cheaper_in_tiles(scene: Scene) -> bool:
-    """Denoising a large photograph takes no longer in tiles, and a fraction of the memory."""
-    s = scene.settings
-    automatic = not (s.stated or s.constrained or s.tol or s.noise != "gaussian")
-    return (
-        s.command == "denoise"
-        and automatic
-        and len(scene.layout.space) == 2
-        and not fits(scene, 2**30)
-    )
-
-
 def check_tileable(scene: Scene) -> None:
     s, remedy = scene.settings, "give more --memory and no --tile"
     if scene.graph:
@@ -139,35 +115,6 @@ def check_tileable(scene: Scene) -> None:
         raise InputError(
             f"--boundary periodic joins opposite sides, so it cannot be tiled; {remedy}"
         )
-
-
-def bytes_per_sample(scene: Scene) -> int:
-    """At the peak of a solve, per pixel of the sensor: a count of arrays, checked by measuring."""
-    s = scene.settings
-    grid = Grid(scene.result.space, s.graph_name == "grid8")
-    if s.graph_name == "nonlocal":
-        flows, fixed = 2 * (s.patch_neighbors + 2), 22.0 * (s.patch_neighbors + 2)
-    else:
-        model = plain_model(scene) if s.model == "patch" else Model.of(s)
-        flows, fixed = (
-            sum(map(len, model.pattern(grid))),
-            {"patch": 14.0, "dctv": 6.0}.get(s.model, 11.0),
-        )
-    plain = (
-        s.command == "denoise"
-        and s.noise == "gaussian"
-        and s.solver in ("auto", "fista", "gradient", "chambolle")
-    )
-    plain &= not (s.constrained or s.given & {"mask", "gain", "sigma_map", "nodata"})
-    shares = 2 * flows if s.model == "dctv" else 0
-    if plain:  # groups of channels are solved one after another
-        arrays: float = scene.channels * (6 + shares) + max(scene.colours.sizes) * (3 + 2 * flows)
-    else:
-        copies = 6 * grid.colours if s.solver in ("ppxa", "msfbf") else 0
-        arrays = scene.channels * (
-            16 + (2.5 + copies) * flows + 2 * shares + 12 * len(scene.psfs) + 4 * len(scene.views)
-        )
-    return math.ceil((arrays + fixed) * scene.dtype.itemsize * math.prod(scene.factors))
 
 
 def restore_tile(scene: Scene, tile: Tile, calibration: Calibration, budget: int) -> Solution:
@@ -212,47 +159,30 @@ def _around_holes(scene: Scene, tile: Tile, budget: int) -> Tile:
         if not any(np.intersect1d(cut[cut > 0], labels[core]).size for cut in cuts):
             return tile
         tile = replace(tile, halo=tuple(2 * halo for halo in tile.halo))
-        if math.prod(run.stop - run.start for run in tile.window(space)) * bytes_per_sample(
-            scene
-        ) > _room(budget):
-            remedy = (
-                ", or leave it with --keep-missing"
-                if scene.settings.command in ("denoise", "deblur")
-                else ""
-            )
-            raise InputError(
-                f"a hole is too wide to be filled in tiles; give more --memory{remedy}"
-            )
+        pixels = math.prod(run.stop - run.start for run in tile.window(space))
+        if pixels * memory.bytes_per_sample(scene) > memory.room(budget):
+            optional = scene.settings.command in ("denoise", "deblur")
+            remedy = "give more --memory" + ", or leave it with --keep-missing" * optional
+            raise InputError(f"a hole is too wide to be filled in tiles; {remedy}")
 
 
 def _halo(scene: Scene, calibrations: Sequence[Calibration]) -> tuple[int, ...]:
     """On the sensor. A weight flattens features about as wide as it is large, in grey levels."""
     s, grid = scene.settings, Grid(scene.result.space, spacing=scene.spacing)
     weight = max(max(each.weights) for each in calibrations)
-    weight *= (
-        1
-        if s.noise != "gaussian" or s.model == "patch"
-        else math.sqrt(squared_norm(Model.of(s).pattern(grid)) / 8)
-    )
+    if s.noise == "gaussian" and s.model != "patch":
+        weight *= math.sqrt(squared_norm(Model.of(s).pattern(grid)) / 8)
     weight *= {"impulse": 16, "poisson": 128}.get(s.noise, 1)
     spread, around = 16 + min(weight, 12 * math.sqrt(weight)), float(context(s))
     if len(grid.shape) == 3:  # a voxel has more neighbours to hold it, and a halo costs far more
         spread, around = spread / 2 - 8 * (s.command == "denoise"), around * 2 / 3
-    blurs = (
-        np.max([psf.shape for psf in scene.psfs], axis=0) - 1
-        if scene.psfs
-        else [0] * len(grid.shape)
-    )
+    blurs = np.max([psf.shape for psf in scene.psfs] or [[1] * len(grid.shape)], axis=0) - 1
     axes = zip(grid.gains, blurs, scene.factors, strict=True)
     reach = 8 if len(grid.shape) == 1 else 1
     return tuple(
         _rounded(reach * spread * gain + (around + 3 * blur) / factor)
         for gain, blur, factor in axes
     )
-
-
-def _room(budget: int) -> int:
-    return max(budget - _INTERPRETER, budget // 2)
 
 
 def _rounded(length: float) -> int:
