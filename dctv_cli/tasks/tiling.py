@@ -176,7 +176,7 @@ def _halo(scene: Scene, calibrations: Sequence[Calibration]) -> tuple[int, ...]:
     spread, around = 16 + min(weight, 12 * math.sqrt(weight)), float(context(s))
     if len(grid.shape) == 3:  # a voxel has more neighbours to hold it, and a halo costs far more
         spread, around = spread / 2 - 8 * (s.command == "denoise"), around * 2 / 3
-    blurs = np.max([psf.shape for psf in scene.psfs] or [[1] * len(grid.shape)], axis=0) - 1
+    blurs = np.max([psf.shape for psf in scene.psfs] or [(1,) * len(grid.shape)], axis=0) - 1
     axes = zip(grid.gains, blurs, scene.factors, strict=True)
     reach = 8 if len(grid.shape) == 1 else 1
     return tuple(
