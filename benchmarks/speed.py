@@ -344,12 +344,12 @@ def convergence() -> Rows:
     for name, method in methods.items():
         counts = [4 * 2**power for power in range(8)]
         errors = [rms(method(count), exact) for count in counts]
-        times = medians(*(partial(method, count) for count in counts), rounds=1)
+        times = medians(*(partial(method, count) for count in counts), rounds=3)
         axes.loglog(times, errors, "k.--" if name == "scikit-image" else ".-", label=name)
         count = fewest(lambda n, method=method: rms(method(n), exact) <= 0.1)
         yield name, count, milliseconds(*medians(partial(method, count), rounds=3))
     axes.set(xlabel="seconds", ylabel="RMS from the minimiser, in grey levels", ylim=(0.01, 20))
-    axes.legend(frameon=False, ncols=2)
+    figure.legend(frameon=False, loc="outside right upper")
     if "--write" in sys.argv:
         figure.savefig(DOCS / "pictures" / "convergence.png", dpi=100)
 

@@ -12,6 +12,10 @@ from dctv_cli.kernels.compiler import kernel
 
 _ALIGNMENT = 64
 
+# glibc hands freed memory back to the system, to be faulted in again by the next iteration, until
+# it has seen a block this large freed. The block is never touched, and costs nothing elsewhere.
+np.empty(31 * 2**20, np.uint8)
+
 
 def aligned_zeros(size: int, dtype: np.dtype) -> Array:
     """A flat array that starts on a cache line."""

@@ -23,7 +23,7 @@ import numpy as np
 from dctv_cli.kernels import Array, threads
 
 # Stages in flight: enough to amortise the trip, few enough that their blocks stay in cache.
-_DEPTH = 48
+_DEPTH = 32
 
 
 class Blocks(NamedTuple):

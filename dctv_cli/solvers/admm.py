@@ -105,8 +105,7 @@ class QuadraticAdmm(_Spectral):
         self._attraction = self.fidelity * self.projected_data
 
     def leaning(self) -> float:
-        deblurring = self.problem.is_quadratic and not self.problem.is_denoising
-        return 1 if deblurring else super().leaning()
+        return 2 if self.problem.is_denoising else 1 if self.problem.is_quadratic else 0.4
 
     def multiplier(self) -> Array | None:
         return None  # it is the residual

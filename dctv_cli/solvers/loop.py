@@ -130,9 +130,9 @@ def _until_next_look(solver: Solver, excess: float) -> int:
     """A look costs about an iteration, so skip those that even a fast-falling gap would fail."""
     if not (done := solver.iterations):
         return 10
-    hopeless = done * (min(excess, 1e6) ** (1 / 2.5) - 1)
+    hopeless = done * (min(excess, 1e6) ** (1 / 2.2) - 1)
     return max(
         4,
         done // 16,
-        min(math.ceil(hopeless), max(10, min(int(done * solver.stride), done // 3 + 30))),
+        min(math.ceil(hopeless), max(10, min(int(done * solver.stride), done // 3 + 40))),
     )

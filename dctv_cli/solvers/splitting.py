@@ -95,7 +95,7 @@ class Splitting(Solver):
 
     def leaning(self) -> float:
         """A factor on the balanced ρ. The less the data hold x, the further it has yet to go."""
-        return 2 if self.problem.is_denoising else 0.4
+        return 0.4
 
     def multiplier(self) -> Array | None:
         return self.y
