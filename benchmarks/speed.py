@@ -80,7 +80,14 @@ def equal_accuracy() -> Rows:
             partial(rivals[name], costs[name][1]), lambda ours=ours: [ours() for _ in range(5)]
         )
         own /= 5
-        yield title, distance, milliseconds(own), name, milliseconds(theirs), f"{theirs / own:.1f}"
+        yield (
+            title,
+            distance,
+            milliseconds(own),
+            f"{name}, {costs[name][1]} iterations",
+            milliseconds(theirs),
+            f"{theirs / own:.1f}",
+        )
 
 
 def other_models() -> Rows:

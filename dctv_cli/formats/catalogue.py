@@ -57,7 +57,6 @@ FORMATS = {
     )
 }
 BY_SUFFIX = {suffix: each for each in FORMATS.values() for suffix in each.suffixes}
-WRITABLE = [name for name, each in FORMATS.items() if each.writable]
 
 
 def by_suffix(path: Path) -> Format | None:
