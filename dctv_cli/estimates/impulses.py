@@ -19,16 +19,16 @@ class Impulses:
 
 def measure_impulses(channels: Array, known: Array | None, limits: tuple[float, float]) -> Impulses:
     known = np.broadcast_to(True if known is None else known, channels.shape)
-    marked = salt_and_pepper(channels, limits) & known
-    stray = (np.abs(channels - _median(channels)) > _STRAY) & known
-    at_limits = (channels <= limits[0]) | (channels >= limits[1])
     count = float(np.count_nonzero(known) or 1)
     rarer, surplus = _ends_around(channels, limits)
     if np.count_nonzero((np.abs(surplus) > 0.6) & known) > count / 4:
         # In print and drawings the picture itself is black or white, so no value marks an impulse.
         share = 2 * float(np.median(rarer))
         return Impulses(share, max(share, 0.01), None)
+    stray = (np.abs(channels - _median(channels)) > _STRAY) & known
+    at_limits = (channels <= limits[0]) | (channels >= limits[1])
     if np.count_nonzero(stray & at_limits) > np.count_nonzero(stray) / 4:
+        marked = _marked(channels, limits, surplus) & known
         return Impulses(np.count_nonzero(marked) / count, 0.0, limits)
     share = min(np.count_nonzero(stray) / count / 0.7, 0.9)
     return Impulses(share, share, None)
@@ -36,10 +36,12 @@ def measure_impulses(channels: Array, known: Array | None, limits: tuple[float, 
 
 def salt_and_pepper(channels: Array, limits: tuple[float, float]) -> Array:
     """Samples at an end of the range, unless most of their surroundings are at that end too."""
-    _, surplus = _ends_around(channels, limits)
-    return ((channels <= limits[0]) & (surplus > -0.8)) | (
-        (channels >= limits[1]) & (surplus < 0.8)
-    )
+    return _marked(channels, limits, _ends_around(channels, limits)[1])
+
+
+def _marked(channels: Array, limits: tuple[float, float], surplus: Array) -> Array:
+    pepper = (channels <= limits[0]) & (surplus > -0.8)
+    return pepper | ((channels >= limits[1]) & (surplus < 0.8))
 
 
 def has_specks(channels: Array, limits: tuple[float, float], sigma: float) -> bool:

@@ -56,12 +56,16 @@ class Problem:
         )
 
     def data_prox(self, x: Array, step: float) -> tuple[Array, Array]:
-        """The prox of step × loss(H ·), and the multiplier of each sample."""
-        steps: Steps = self.observation.inverse_gram / step
-        multiplier = self.loss.dual_prox(np.zeros((), x.dtype), self.observation.apply(x), steps)
-        return x - step * self.observation.adjoint(multiplier), multiplier
+        return data_prox(self.observation, self.loss, x, step)
 
     def enforce(self, x: Array) -> Array:
         """The nearest point that meets a constraint, where that has a closed form."""
         direct = self.loss.constraint and self.has_data_prox
         return self.data_prox(x, 1.0)[0] if direct else x
+
+
+def data_prox(observation: Observation, loss: Loss, x: Array, step: float) -> tuple[Array, Array]:
+    """The prox of step × loss(H ·) where H has no blur, and the multiplier of each sample."""
+    steps: Steps = observation.inverse_gram / step
+    multiplier = loss.dual_prox(np.zeros((), x.dtype), observation.apply(x), steps)
+    return x - step * observation.adjoint(multiplier), multiplier

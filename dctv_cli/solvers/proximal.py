@@ -4,6 +4,7 @@ import numpy as np
 
 from dctv_cli.kernels import Array
 from dctv_cli.operators.observation import Observation
+from dctv_cli.solvers.problem import data_prox
 from dctv_cli.solvers.splitting import RELAXATION
 from dctv_cli.terms.losses import Loss
 
@@ -21,17 +22,10 @@ class DataStep:
             self._x, self._views = observation.blur.synthesise(self._spectrum)
 
     def __call__(self, target: Array, tau: float) -> Array:
-        observation, blur, sampling = (
-            self._observation,
-            self._observation.blur,
-            self._observation.sampling,
-        )
+        observation = self._observation
+        blur, sampling = observation.blur, observation.sampling
         if blur.identity:
-            steps = observation.inverse_gram / tau
-            multiplier = self._loss.dual_prox(
-                np.zeros((), target.dtype), observation.apply(target), steps
-            )
-            return target - tau * observation.adjoint(multiplier)
+            return data_prox(observation, self._loss, target, tau)[0]
         penalty = min(30 / tau, 1.0) if not self._loss.constraint else 100 / tau
         steps = penalty * observation.view_norms * observation.inverse_gram
         gain = RELAXATION / (1 / tau + penalty * observation.power)

@@ -19,7 +19,7 @@ def find_impulses(excerpt: Excerpt, survey: Survey) -> Impulses:
     usable = None if excerpt.usable is None else np.broadcast_to(excerpt.usable, views.shape)
     views = views if usable is None else np.where(usable, views, sum(survey.limits) / 2)
     merged = (-1, *views.shape[2:])
-    limits = survey.limits[0] + 1e-3, survey.limits[1] - 1e-3
+    limits = _ends(survey)
     return measure_impulses(
         views.reshape(merged), None if usable is None else usable.reshape(merged), limits
     )
@@ -28,8 +28,13 @@ def find_impulses(excerpt: Excerpt, survey: Survey) -> Impulses:
 def suspect_impulses(excerpt: Excerpt, survey: Survey) -> None:
     view = survey.units.inward(excerpt.views[0], np.dtype(np.float32))
     sigma = estimate.robust_deviation(np.diff(view[..., ::8, :])) / math.sqrt(2)
-    if has_specks(view, (survey.limits[0] + 1e-3, survey.limits[1] - 1e-3), sigma):
+    if has_specks(view, _ends(survey), sigma):
         warn("many lone pixels are black or white; if they are faults, add --noise impulse")
+
+
+def _ends(survey: Survey) -> tuple[float, float]:
+    """Black and white, drawn in by what the change of units may have rounded."""
+    return survey.limits[0] + 1e-3, survey.limits[1] - 1e-3
 
 
 def find_noise(
