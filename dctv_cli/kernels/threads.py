@@ -6,20 +6,20 @@ two callers enter it at once.
 
 import collections
 import contextlib
-import functools
 import itertools
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextvars import ContextVar, copy_context
-from typing import Any, TypeVar
+from contextvars import Context, ContextVar, copy_context
+from typing import Any, NamedTuple, TypeVar
 
+from dctv_cli.kernels.mailbox import Mailbox
 from dctv_cli.machine import usable_cores
 
 Item = TypeVar("Item")
 
-# Waking a thread takes about as long as this many simple operations.
-_WORTH_A_THREAD = 100_000
+# Handing work to a thread takes about as long as this many simple operations.
+_WORTH_A_THREAD = 50_000
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -47,16 +47,17 @@ def each(function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
     if len(items) == 1:
         return [function(items[0])]
 
-    def alone(item: Item) -> Any:
-        with limited_to(1):
-            return function(item)
-
-    others = [_pool().submit(copy_context().run, alone, item) for item in items[1:]]
+    errands = [_Errand(function, item, copy_context(), Mailbox()) for item in items[1:]]
+    for errand in errands:
+        _idle_helper().put(errand)
     try:
-        first = alone(items[0])
+        first = copy_context().run(_alone, function, items[0])
     finally:
-        wait(others)
-    return [first, *(other.result() for other in others)]
+        outcomes = [errand.outcome.get() for errand in errands]
+    for _, error in outcomes:
+        if error:
+            raise error
+    return [first, *(value for value, _ in outcomes)]
 
 
 def share(function: Callable[[Item], Any], items: Sequence[Item]) -> None:
@@ -84,10 +85,45 @@ def split(kernel: Callable[..., Any], length: int, *arguments: Any, cost: int = 
     each(lambda span: kernel(*span, *arguments), list(itertools.pairwise(cuts)))
 
 
-@functools.cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max_workers=256, thread_name_prefix="dctv")  # started on demand
+class _Errand(NamedTuple):
+    function: Callable[[Any], Any]
+    item: Any
+    context: Context
+    outcome: Mailbox[tuple[Any, BaseException | None]]
+
+    def run(self) -> tuple[Any, BaseException | None]:
+        try:
+            return self.context.run(_alone, self.function, self.item), None
+        except BaseException as error:
+            return None, error
+
+
+def _alone(function: Callable[[Item], Any], item: Item) -> Any:
+    _limit.set(1)
+    return function(item)
+
+
+_idle: list[Mailbox[_Errand]] = []
+
+
+def _idle_helper() -> Mailbox[_Errand]:
+    try:
+        return _idle.pop()
+    except IndexError:
+        inbox: Mailbox[_Errand] = Mailbox()
+        threading.Thread(target=_serve, args=[inbox], name="dctv", daemon=True).start()
+        return inbox
+
+
+def _serve(inbox: Mailbox[_Errand]) -> None:
+    while True:
+        errand = inbox.get()
+        reply, outcome = errand.outcome, errand.run()
+        del errand  # a helper at rest must not keep anyone's arrays alive
+        _idle.append(inbox)
+        reply.put(outcome)
+        del reply, outcome
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)
+    os.register_at_fork(after_in_child=_idle.clear)
