@@ -33,7 +33,7 @@ def best_weight(prior: FusedPrior, data: Array, draw: Array) -> float:
 
     def try_step(step: int) -> None:
         before, prior.weight = prior.weight, guess * _RATIO**step
-        iterations = round((12 if risks else 16) * _RATIO ** max(step, 0))
+        iterations = round((10 if risks else 12) * _RATIO ** max(step, 0))
         if prior.on_grid and threads.worthwhile(8 * data.size) > 1:
             threads.each(lambda run: run.follow(prior.weight / before, iterations), runs)
         else:
@@ -58,8 +58,8 @@ class _Run:
 
     def follow(self, growth: float, iterations: int) -> None:
         self.flow *= growth
-        age, step = np.arange(1.0, iterations + 1), 1.3 / self.prior.squared_norm
-        self.prior.descend(self.data, self.x, self.flow, self.flow.copy(), step, age / (age + 3))
+        schedule = self.prior.hybrid_schedule(0, iterations)
+        self.prior.descend(self.data, self.x, self.flow, self.flow, schedule)
 
 
 def draw_noise(noises: Sequence[Noise], space: tuple[int, ...], dtype: np.dtype) -> Array:

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dctv_cli.kernels import Array
+from dctv_cli.kernels import Array, packing, threads
 from dctv_cli.kernels.arrays import aligned_zeros
 from dctv_cli.kernels.simd import LANES
 from dctv_cli.kernels.wavefront import Blocks
@@ -35,7 +35,10 @@ class Lattice:
 
     @cached_property
     def pitch(self) -> int:
-        return self.width + GUARD
+        """Lines that lie whole pages apart would compete for the same few places in the cache."""
+        return self.width + GUARD * (
+            5 if (self.width + 3 * GUARD) % 1024 < 5 * GUARD < self.width else 1
+        )
 
     @cached_property
     def origins(self) -> Array:
@@ -50,15 +53,15 @@ class Lattice:
 
     def pack(self, planes: Array, out: Array | None = None) -> Array:
         buffer = self.zeros(len(planes), planes.dtype) if out is None else out
-        for phase, view in enumerate(self._phases(buffer)):
-            view[...] = planes[..., phase :: self.period]
+        rows = self._rows(np.ascontiguousarray(planes))
+        threads.split(packing.pack, rows.shape[1], rows, self._lines(buffer), cost=rows[:, 0].size)
         return buffer
 
-    def unpack(self, buffer: Array) -> Array:
-        views = self._phases(buffer)
-        planes = np.empty((len(views[0]), *self.shape), buffer.dtype)
-        for phase, view in enumerate(views):
-            planes[..., phase :: self.period] = view
+    def unpack(self, buffer: Array, factor: float = 1.0, out: Array | None = None) -> Array:
+        lines = self._lines(buffer)
+        planes = np.empty((len(lines), *self.shape), buffer.dtype) if out is None else out
+        rows, factor = self._rows(planes), buffer.dtype.type(factor)
+        threads.split(packing.unpack, rows.shape[1], lines, rows, factor, cost=rows[:, 0].size)
         return planes
 
     def inside(self, shifts: Array) -> Array:
@@ -87,12 +90,10 @@ class Lattice:
         return Lattice(self.shape[-1:], self.period)
 
     def blocks(self, reach: int, values_per_node: int) -> Blocks:
-        """Groups of lines such that a stencil of that `reach` sees no further than the next."""
-        per_slab = self.lines // self.shape[0] if len(self.shape) > 1 else self.lines
-        return Blocks(self.lines, per_slab * reach, self.width * values_per_node)
+        return Blocks(self.shape[:-1], self.period, reach, self.width * values_per_node)
 
-    def _phases(self, buffer: Array) -> list[Array]:
-        lines = buffer[GUARD:].reshape(-1, self.lines + 1, self.pitch)[:, :-1]
-        lines = lines.reshape(-1, *self.shape[:-1], self.period, self.pitch)
-        lengths = [len(range(phase, self.shape[-1], self.period)) for phase in range(self.period)]
-        return [lines[..., phase, :length] for phase, length in enumerate(lengths)]
+    def _rows(self, planes: Array) -> Array:
+        return planes.reshape(len(planes), -1, self.shape[-1])
+
+    def _lines(self, buffer: Array) -> Array:
+        return buffer[GUARD:].reshape(-1, self.lines + 1, self.pitch)

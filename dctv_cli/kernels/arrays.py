@@ -9,7 +9,9 @@ import numpy as np
 
 from dctv_cli.kernels import Array, threads
 from dctv_cli.kernels.compiler import kernel
+from dctv_cli.kernels.team import divisible
 
+GRAIN = 256  # values; more than any processor takes in one turn of a vectorised loop
 _ALIGNMENT = 64
 
 # glibc hands freed memory back to the system, to be faulted in again by the next iteration, until
@@ -37,12 +39,30 @@ def norm(a: Array) -> float:
     return math.sqrt(dot(a, a))
 
 
-def mix(matrix: Array, channels: Array) -> Array:
+def combine(*terms: tuple[float, Array]) -> Array:
+    """The sum of factor × array, in one pass."""
+    out = np.empty(terms[0][1].shape, terms[0][1].dtype)
+    accumulate(out, 0, *terms)
+    return out
+
+
+def accumulate(out: Array, kept: float, *terms: tuple[float, Array]) -> None:
+    """out = kept × out + the sum of factor × array, in place, for a contiguous `out`."""
+    factors = np.array([kept, *(factor for factor, _ in terms)], out.dtype)
+    # Every plane is cut alike, so that a thread meets the same pixels as in other kernels.
+    planes = out.reshape(len(out) if out.ndim > 1 else 1, -1)
+    arrays = tuple(np.ascontiguousarray(array, out.dtype).reshape(planes.shape) for _, array in terms)
+    arguments = planes, factors, arrays
+    threads.split(_accumulate, planes.shape[1], *arguments, cost=len(planes), grain=GRAIN)
+
+
+def mix(matrix: Array, channels: Array, out: Array | None = None) -> Array:
     """`matrix` applied along the first axis."""
+    out = np.empty((len(matrix), *channels.shape[1:]), channels.dtype) if out is None else out
     planes = np.ascontiguousarray(channels).reshape(len(channels), -1)
-    out = np.empty((len(matrix), planes.shape[1]), channels.dtype)
-    threads.split(_mix, planes.shape[1], matrix.astype(channels.dtype, order="C"), planes, out)
-    return out.reshape(len(matrix), *channels.shape[1:])
+    matrix, mixed = matrix.astype(channels.dtype, order="C"), out.reshape(len(out), -1)
+    threads.split(_mix, planes.shape[1], matrix, planes, mixed, cost=len(matrix), grain=GRAIN)
+    return out
 
 
 @kernel
@@ -53,7 +73,17 @@ def _dot(a: Array, b: Array) -> float:
     return result
 
 
-@kernel
+@divisible
+def _accumulate(start: int, stop: int, out: Array, factors: Array, arrays: tuple) -> None:
+    for plane in range(len(out)):
+        for i in range(np.uint64(start), np.uint64(stop)):
+            total = factors[1] * arrays[0][plane, i]
+            for term in range(1, len(arrays)):
+                total += factors[term + 1] * arrays[term][plane, i]
+            out[plane, i] = total + factors[0] * out[plane, i] if factors[0] else total
+
+
+@divisible
 def _mix(start: int, stop: int, matrix: Array, planes: Array, out: Array) -> None:
     for first in range(start, stop, 2048):  # pieces that stay in the nearest cache
         last = min(first + 2048, stop)

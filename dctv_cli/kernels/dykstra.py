@@ -9,7 +9,7 @@ the step: at the solution, the two on an edge add up to its entry of K x.
 from typing import Any, NamedTuple
 
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.compiler import inline, kernel
+from dctv_cli.kernels.compiler import inline
 from dctv_cli.kernels.simd import (
     LANES,
     Vector,
@@ -28,20 +28,21 @@ from dctv_cli.kernels.stencil import (
     TINY,
     Radii,
     Record,
+    Schedule,
     Stencil,
     accept,
-    add_gradient,
+    answer_flow,
     difference,
     radius,
-    squared_residual,
     subtract_adjoint,
 )  # fmt: skip
+from dctv_cli.kernels.team import divisible
 
 
 class Stars(NamedTuple):
-    edges: (
-        Array  # [line]: like a ball, over all of a node's edges, with its `own` and `twin` shares
-    )
+    # [line]: like a ball, over all of a node's edges, with its `own` and `twin` shares, and
+    # whether its colour comes `later` than that of the other end
+    edges: Array
     colour: Array  # [line]
     colours: int
     diamond: bool  # an l1 ball, else l2
@@ -96,30 +97,25 @@ def _keep_excess(star: Record, held: Any, bound: Vector, diamond: bool) -> None:
 
 @inline
 def _share_out(
-    k: Stencil, radii: Radii, stars: Stars, line: int, trial: Array, step: float
-) -> None:
+    k: Stencil, radii: Radii, stars: Stars, line: int, x: Array, flow: Array, lead: Array,
+    step: float, push: float, final: bool,
+) -> None:  # fmt: skip
+    """Project lead + step K x, less the twins' shares. The last end to do so settles an edge."""
     star, start = local(stars.edges[line]), radii.start[line, 0]
-    held, degree = registers(trial, star.flow), star.own.shape[1]
+    moved, held, degree = registers(x, star.flow), registers(x, star.flow), star.own.shape[1]
     for j in range(0, k.width, LANES):
         for entry in range(len(star.flow)):
             twin = load(stars.shares, star.twin[entry // degree, entry % degree] + j)
-            store(held, entry, load(trial, star.flow[entry] + j) - step * twin)
+            pull = difference(k, star, entry, x, j) - twin
+            store(moved, entry, load(lead, star.flow[entry] + j) + step * pull)
+            store(held, entry, load(moved, entry))
         _keep_excess(star, held, radius(radii, start + j), stars.diamond)
         for entry in range(len(star.flow)):
             own = star.own[entry // degree, entry % degree] + j
             store(stars.shares, own, load(held, entry) * (1 / step))
-
-
-@inline
-def _settle(
-    k: Stencil, stars: Stars, line: int, trial: Array, flow: Array, lead: Array, step: float,
-    push: float,
-) -> None:  # fmt: skip
-    for index in range(k.balls.shape[1]):
-        for start in k.balls[line, index].flow:
-            for at in range(start, start + k.width, LANES):
-                removed = load(stars.shares, at) + load(stars.shares, at + flow.size)
-                accept(flow, lead, at, load(trial, at) - step * removed, push)
+            if final and star.later[entry % degree]:
+                kept = load(moved, entry) - load(held, entry)
+                accept(flow, lead, star.flow[entry] + j, kept, push)
 
 
 @inline
@@ -162,40 +158,35 @@ def _bound_from_above(
     sums[line, 0], sums[line, 1] = total(value), total(pairing)
 
 
-@kernel
+@divisible
 def descend(
-    visits: Array, k: Stencil, radii: Radii, stars: Stars, sweeps: int, data: Array, x: Array,
-    flow: Array, lead: Array, trial: Array, step: float, pushes: Array,
+    start: int, stop: int, first: int, visits: Array, k: Stencil, radii: Radii, stars: Stars, sweeps: int, data: Array, x: Array,
+    flow: Array, lead: Array, schedule: Schedule,
 ) -> None:  # fmt: skip
     """As `stencil.descend`, with Dykstra's sweeps over the colours in place of the projection."""
-    last = 2 + sweeps * stars.colours
-    for visit in range(len(visits)):
-        iteration, stage = divmod(visits[visit, 0], last + 1)
-        colour = (stage - 2) % stars.colours
+    for visit in range(start, stop):
+        iteration, stage = divmod(first + visits[visit, 0], 1 + sweeps * stars.colours)
+        sweep, colour = divmod(stage - 1, stars.colours)
+        step, push = schedule.steps[iteration], schedule.pushes[iteration]
         for line in range(visits[visit, 1], visits[visit, 2]):
             if stage == 0:
-                subtract_adjoint(k, line, x, data, lead)
-            elif stage == 1:
-                add_gradient(k, line, trial, lead, x, step)
-            elif stage == last:
-                _settle(k, stars, line, trial, flow, lead, step, pushes[iteration])
+                subtract_adjoint(k, line, x, data, lead, schedule.blends[iteration])
             elif stars.colour[line] == colour:
-                _share_out(k, radii, stars, line, trial, step)
+                _share_out(k, radii, stars, line, x, flow, lead, step, push, sweep == sweeps - 1)
 
 
-@kernel
+@divisible
 def measure(
-    visits: Array, k: Stencil, radii: Radii, stars: Stars, data: Array, x: Array, flow: Array,
-    sums: Array,
+    start: int, stop: int, first: int, visits: Array, k: Stencil, radii: Radii, stars: Stars, data: Array, x: Array, answer: Array,
+    flow: Array, sums: Array,
 ) -> None:  # fmt: skip
     """As `stencil.measure`, after a stage per colour that projects the flow onto its balls."""
-    for visit in range(len(visits)):
-        stage = visits[visit, 0]
+    for visit in range(start, stop):
+        stage = first + visits[visit, 0]
         for line in range(visits[visit, 1], visits[visit, 2]):
             if stage == stars.colour[line]:
                 _project(k, radii, stars, line, flow)
             elif stage == stars.colours:
-                subtract_adjoint(k, line, x, data, flow)
-                sums[line, 2] = squared_residual(k, line, x, data)
+                answer_flow(k, line, data, x, answer, flow, sums)
             elif stage > stars.colours:
                 _bound_from_above(k, radii, stars, line, x, flow, sums)

@@ -14,6 +14,7 @@ import numpy as np
 
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.compiler import inline, kernel
+from dctv_cli.kernels.team import divisible
 
 
 class Incidence(NamedTuple):
@@ -53,9 +54,11 @@ def fill_incidence(tails: Array, heads: Array, cursors: Array, table: Incidence)
             cursors[node] += 1
 
 
-@kernel
-def subtract_adjoint(start: int, stop: int, k: Network, x: Array, data: Array, flow: Array) -> None:
-    """x = data - Kᵀ flow."""
+@divisible
+def subtract_adjoint(
+    start: int, stop: int, k: Network, x: Array, data: Array, flow: Array, blend: float
+) -> None:
+    """Move x by `blend` of the way to data - Kᵀ flow."""
     for channel in range(len(x)):
         own = flow[channel]
         for node in range(start, stop):
@@ -63,7 +66,7 @@ def subtract_adjoint(start: int, stop: int, k: Network, x: Array, data: Array, f
             for at in range(k.starts[node], k.starts[node + 1]):
                 passing = own[k.rows[at]] - own[at] if k.both_ways else own[k.rows[at]]
                 value -= k.signed_gains[at] * passing
-            x[channel, node] = value
+            x[channel, node] = (1 - blend) * x[channel, node] + blend * value
 
 
 @inline
@@ -88,7 +91,7 @@ def _accept(start: int, stop: int, flow: Array, lead: Array, new: Array, push: f
             leads[row] = news[row] + push * (news[row] - old)
 
 
-@kernel
+@divisible
 def add_gradient(
     start: int, stop: int, k: Network, out: Array, flow: Array, x: Array, step: float
 ) -> None:
@@ -96,7 +99,7 @@ def add_gradient(
     _add_gradient(start, stop, k, out, flow, x, step)
 
 
-@kernel
+@divisible
 def accept(start: int, stop: int, flow: Array, lead: Array, new: Array, push: float) -> None:
     """As `stencil.accept`."""
     _accept(start, stop, flow, lead, new, push)
@@ -165,13 +168,13 @@ def _project(k: Network, balls: Balls, ball: int, flow: Array) -> None:
             flow[channel, balls.rows[at]] *= kept
 
 
-@kernel
-def project(chosen: Array, k: Network, balls: Balls, flow: Array) -> None:
-    for ball in chosen:
+@divisible
+def project(start: int, stop: int, chosen: Array, k: Network, balls: Balls, flow: Array) -> None:
+    for ball in chosen[start:stop]:
         _project(k, balls, ball, flow)
 
 
-@kernel
+@divisible
 def ascend(
     start: int,
     stop: int,
@@ -193,12 +196,19 @@ def ascend(
         _accept(balls.starts[first], balls.starts[last], flow, lead, trial, push)
 
 
-@kernel
+@divisible
 def share_out(
-    chosen: Array, k: Network, balls: Balls, flow: Array, shares: Array, step: float
+    start: int,
+    stop: int,
+    chosen: Array,
+    k: Network,
+    balls: Balls,
+    flow: Array,
+    shares: Array,
+    step: float,
 ) -> None:
     """A step of Dykstra's algorithm at each node: give back its share, project, keep the excess."""
-    for ball in chosen:
+    for ball in chosen[start:stop]:
         members = range(balls.starts[ball], balls.starts[ball + 1])
         for channel in range(len(flow)):
             flows, own = flow[channel], shares[channel]
@@ -211,7 +221,7 @@ def share_out(
                 own[at] = (own[at] - flows[balls.rows[at]]) * (1 / step)
 
 
-@kernel
+@divisible
 def withhold(start: int, stop: int, places: Array, flow: Array, shares: Array, step: float) -> None:
     """Take both ends' shares off each row; `places` is [row, end]."""
     for channel in range(len(flow)):
@@ -220,7 +230,7 @@ def withhold(start: int, stop: int, places: Array, flow: Array, shares: Array, s
             flow[channel, row] -= step * (own[places[row, 0]] + own[places[row, 1]])
 
 
-@kernel
+@divisible
 def damp(start: int, stop: int, balls: Balls, flow: Array, moved: Array) -> None:
     """Chambolle's update, given moved = flow + step K x, in balls whose rows are damped alike."""
     for ball in range(start, stop):
@@ -234,7 +244,7 @@ def damp(start: int, stop: int, balls: Balls, flow: Array, moved: Array) -> None
                 flow[channel, row] = moved[channel, row] * radius / (radius + math.sqrt(squares))
 
 
-@kernel
+@divisible
 def dual_norms(
     start: int, stop: int, k: Network, balls: Balls, gradient: Array, shares: Array, out: Array
 ) -> None:

@@ -32,16 +32,17 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, LANES))
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+def _address(
+    context: Any, builder: Any, array_type: Any, array: Any, index: Any, count: Any = None
+) -> Any:
     vector = context.get_value_type(VectorType(array_type.dtype))
     if isinstance(array_type, types.CPointer):
         return builder.gep(builder.bitcast(array, vector.as_pointer()), [index])
     parts = context.make_array(array_type)(context, builder, array)
     if context.enable_boundscheck:
-        for lane in (0, LANES - 1):
-            cgutils.do_boundscheck(
-                context, builder, builder.add(index, index.type(lane)), parts.nitems
-            )
+        end = builder.add(index, count or index.type(LANES))
+        for place in (index, builder.sub(end, index.type(1))):
+            cgutils.do_boundscheck(context, builder, place, parts.nitems)
     return builder.bitcast(builder.gep(parts.data, [index]), vector.as_pointer())
 
 
@@ -54,13 +55,17 @@ def _broadcast(context: Any, builder: Any, value: Any, given: Any, wanted: Vecto
     return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), LANES)(None))
 
 
+def _call(builder: Any, name: str, returns: Any, *arguments: Any, **flags: Any) -> Any:
+    signature = ir.FunctionType(returns, [argument.type for argument in arguments])
+    callee = cgutils.get_or_insert_function(builder.module, signature, name)
+    return builder.call(callee, arguments, **flags)
+
+
 def _llvm(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
     bits = 32 if arguments[-1].type.element == ir.FloatType() else 64
-    signature = ir.FunctionType(returns, [argument.type for argument in arguments])
-    callee = cgutils.get_or_insert_function(
-        builder.module, signature, f"llvm.{name}.v{LANES}f{bits}"
+    return _call(
+        builder, f"llvm.{name}.v{LANES}f{bits}", returns, *arguments, fastmath=("reassoc",)
     )
-    return builder.call(callee, arguments, fastmath=("reassoc",))
 
 
 @intrinsic
@@ -81,6 +86,42 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=1)
 
     return types.void(array, types.intp, VectorType(array.dtype)), emit
+
+
+def _first_lanes(context: Any, builder: Any, count: Any) -> Any:
+    counts = _broadcast(context, builder, count, types.intp, VectorType(types.int32))
+    return builder.icmp_signed("<", counts.type(list(range(LANES))), counts)
+
+
+@intrinsic
+def load_first(_: Any, array: Any, index: Any, count: Any) -> Any:
+    """As `load`, for the end of a row: lanes from `count` on are not read, and hold zeros."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        zeros = context.get_value_type(VectorType(array.dtype))(None)
+        place, lanes = (
+            _address(context, builder, array, *values),
+            _first_lanes(context, builder, values[2]),
+        )
+        name = f"llvm.masked.load.v{LANES}f{array.dtype.bitwidth}.p0"
+        return _call(builder, name, zeros.type, place, ir.IntType(32)(1), lanes, zeros)
+
+    return VectorType(array.dtype)(array, types.intp, types.intp), emit
+
+
+@intrinsic
+def store_first(_: Any, array: Any, index: Any, count: Any, vector: Any) -> Any:
+    """As `store`, of the first `count` lanes."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        place, lanes = (
+            _address(context, builder, array, *values[:3]),
+            _first_lanes(context, builder, values[2]),
+        )
+        name = f"llvm.masked.store.v{LANES}f{array.dtype.bitwidth}.p0"
+        _call(builder, name, ir.VoidType(), values[3], place, ir.IntType(32)(1), lanes)
+
+    return types.void(array, types.intp, types.intp, VectorType(array.dtype)), emit
 
 
 @intrinsic(prefer_literal=True)
@@ -132,23 +173,24 @@ def total(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def inverse_root(_: Any, vector: Any) -> Any:
-    """1 / sqrt. In single precision a guess from the bits and two Newton steps come within 1e-6
-    in a third of the time, and give the same bits on any processor with fused multiply-add."""
+    """1 / sqrt. In single precision a guess and Newton's method come within 1e-6, and sooner."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         (squares,), floats = values, values[0].type
         if vector.dtype != types.float32:
             return builder.fdiv(floats([1.0] * LANES), _llvm(builder, "sqrt", floats, squares))
-        integers = ir.VectorType(ir.IntType(32), LANES)
-        halved = builder.lshr(builder.bitcast(squares, integers), integers([1] * LANES))
-        root = builder.bitcast(builder.sub(integers([0x5F1FFFF9] * LANES), halved), floats)
+        if "+avx512f" in context.codegen().magic_tuple()[2].split(","):
+            everywhere, name = ir.IntType(LANES)(-1), "llvm.x86.avx512.rsqrt14.ps.512"
+            root, steps = _call(builder, name, floats, squares, squares, everywhere), [(0.5, 3.0)]
+        else:
+            integers = ir.VectorType(ir.IntType(32), LANES)
+            halved = builder.lshr(builder.bitcast(squares, integers), integers([1] * LANES))
+            root = builder.bitcast(builder.sub(integers([0x5F1FFFF9] * LANES), halved), floats)
+            steps = [(0.703952253, 2.38924456), (0.5, 3.0)]
         times, minus = _arithmetic("fmul"), _arithmetic("fsub")
-        for scale, offset in ((0.703952253, 2.38924456), (0.5, 3.0)):
-            error = minus(
-                builder,
-                floats([offset] * LANES),
-                times(builder, times(builder, squares, root), root),
-            )
+        for scale, offset in steps:
+            product = times(builder, times(builder, squares, root), root)
+            error = minus(builder, floats([offset] * LANES), product)
             root = times(builder, times(builder, root, floats([scale] * LANES)), error)
         return root
 

@@ -7,7 +7,7 @@ into them (`operators.differences`), so these loops serve every neighbourhood in
 from typing import Any, NamedTuple
 
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.compiler import inline, kernel
+from dctv_cli.kernels.compiler import inline
 from dctv_cli.kernels.simd import (
     LANES,
     Vector,
@@ -15,12 +15,14 @@ from dctv_cli.kernels.simd import (
     inverse_root,
     load,
     local,
+    maximum,
     minimum,
     registers,
     sqrt,
     store,
     total,
 )  # fmt: skip
+from dctv_cli.kernels.team import divisible
 
 Record = Any
 
@@ -42,6 +44,14 @@ class Radii(NamedTuple):
     scale: float
 
 
+class Schedule(NamedTuple):
+    """For each iteration of `descend`."""
+
+    blends: Array  # how far x moves towards data - Kᵀ lead
+    steps: Array  # of the flow along K x
+    pushes: Array  # how far the lead runs past the flow
+
+
 @inline
 def difference(k: Stencil, ball: Record, entry: int, x: Array, j: int) -> Vector:
     """An entry of K x, from column j on."""
@@ -58,14 +68,16 @@ def radius(radii: Radii, start: int) -> Vector:
 
 
 @inline
-def subtract_adjoint(k: Stencil, line: int, x: Array, data: Array, flow: Array) -> None:
-    """x = data - Kᵀ flow, where empty `data` stand for zeros."""
+def subtract_adjoint(
+    k: Stencil, line: int, x: Array, data: Array, flow: Array, blend: float
+) -> None:
+    """Move x by `blend` of the way to data - Kᵀ flow, where empty `data` stand for zeros."""
     for channel in range(k.feeds.shape[1]):
         for part in range(k.feeds.shape[2]):
             node = local(k.feeds[line, channel, part])
-            base = x if part else data
+            given, kept = data.size > 0 and part == 0, 1.0 if part else 1 - blend
             for j in range(0, k.width, LANES):
-                value = load(base, node.value + j) if base.size else full(x, 0)
+                value = load(data, node.value + j) if given else full(x, 0)
                 for i in range(len(node.inflow)):
                     inflow = load(flow, node.inflow[i] + j)
                     outflow = load(flow, node.outflow[i] + j)
@@ -73,40 +85,43 @@ def subtract_adjoint(k: Stencil, line: int, x: Array, data: Array, flow: Array) 
                         inflow *= load(k.weights, node.inweight[i] + j)
                         outflow *= load(k.weights, node.outweight[i] + j)
                     value += outflow - inflow
+                if kept:
+                    value = blend * value + kept * load(x, node.value + j)
                 store(x, node.value + j, value)
-
-
-@inline
-def add_gradient(k: Stencil, line: int, out: Array, flow: Array, x: Array, step: float) -> None:
-    """out = flow + step K x."""
-    for index in range(k.balls.shape[1]):
-        ball = local(k.balls[line, index])
-        for j in range(0, k.width, LANES):
-            for entry in range(len(ball.flow)):
-                at = ball.flow[entry] + j
-                store(out, at, load(flow, at) + step * difference(k, ball, entry, x, j))
 
 
 @inline
 def accept(flow: Array, lead: Array, at: int, new: Vector, push: float) -> None:
     """Move `flow` to `new`, and `lead` past it by `push` times the move.
 
-    One array given as both is over-relaxed: it ends where `lead` would.
+    One array given as both ends where `lead` would. Without a push, they must be one.
     """
-    old = load(flow, at)
-    store(flow, at, new)
-    store(lead, at, new + push * (new - old))
+    if push:
+        old = load(flow, at)
+        store(flow, at, new)
+        new += push * (new - old)
+    store(lead, at, new)
 
 
 @inline
-def squared_residual(k: Stencil, line: int, x: Array, data: Array) -> float:
-    squares = full(x, 0)
+def squared_distance(k: Stencil, line: int, a: Array, b: Array) -> float:
+    squares = full(a, 0)
     for channel in range(k.feeds.shape[1]):
         start = k.feeds[line, channel, 0].value
         for at in range(start, start + k.width, LANES):
-            residual = load(x, at) - load(data, at)
+            residual = load(a, at) - load(b, at)
             squares += residual * residual
     return total(squares)
+
+
+@inline
+def answer_flow(
+    k: Stencil, line: int, data: Array, x: Array, answer: Array, flow: Array, sums: Array
+) -> None:
+    """Set answer = data - Kᵀ flow, and sum the squared distances of x from both."""
+    subtract_adjoint(k, line, answer, data, flow, 1.0)
+    sums[line, 2] = squared_distance(k, line, x, data)
+    sums[line, 3] = squared_distance(k, line, x, answer)
 
 
 @inline
@@ -130,45 +145,56 @@ def _ascend(
                 moved = load(lead, ball.flow[entry] + j) + step * difference(k, ball, entry, x, j)
                 store(held, entry, moved)
                 squares += moved * moved
-            shrink = minimum(radius(radii, start + j) * inverse_root(squares), 1)
+            bound = radius(radii, start + j)
+            if len(ball.flow) == 1:
+                clipped = minimum(maximum(load(held, 0), 0 - bound), bound)
+                accept(flow, lead, ball.flow[0] + j, clipped, push)
+                continue
+            shrink = minimum(bound * inverse_root(squares), 1)
             for entry in range(len(ball.flow)):
                 accept(flow, lead, ball.flow[entry] + j, shrink * load(held, entry), push)
 
 
-@kernel
+@divisible
 def apply(start: int, stop: int, k: Stencil, flow: Array, x: Array) -> None:
-    """flow += K x."""
+    """flow = K x."""
     for line in range(start, stop):
-        add_gradient(k, line, flow, flow, x, 1.0)
+        for index in range(k.balls.shape[1]):
+            ball = local(k.balls[line, index])
+            for j in range(0, k.width, LANES):
+                for entry in range(len(ball.flow)):
+                    store(flow, ball.flow[entry] + j, difference(k, ball, entry, x, j))
 
 
-@kernel
+@divisible
 def descend(
-    visits: Array, k: Stencil, radii: Radii, data: Array, x: Array, flow: Array, lead: Array,
-    step: float, pushes: Array,
+    start: int, stop: int, first: int, visits: Array, k: Stencil, radii: Radii, data: Array, x: Array, flow: Array, lead: Array,
+    schedule: Schedule,
 ) -> None:  # fmt: skip
     """Projected gradient on the dual of denoising, in two stages an iteration."""
-    for visit in range(len(visits)):
-        iteration, stage = divmod(visits[visit, 0], 2)
+    for visit in range(start, stop):
+        iteration, stage = divmod(first + visits[visit, 0], 2)
+        step, push = schedule.steps[iteration], schedule.pushes[iteration]
         for line in range(visits[visit, 1], visits[visit, 2]):
             if stage == 0:
-                subtract_adjoint(k, line, x, data, lead)
+                subtract_adjoint(k, line, x, data, lead, schedule.blends[iteration])
             else:
-                _ascend(k, radii, line, flow, lead, x, step, pushes[iteration])
+                _ascend(k, radii, line, flow, lead, x, step, push)
 
 
-@kernel
+@divisible
 def fixed_point(
-    visits: Array, k: Stencil, radii: Radii, data: Array, x: Array, flow: Array, step: float
-) -> None:
+    start: int, stop: int, first: int, visits: Array, k: Stencil, radii: Radii, data: Array,
+    x: Array, flow: Array, step: float,
+) -> None:  # fmt: skip
     """Chambolle's iteration, in two stages as in `descend`."""
-    for visit in range(len(visits)):
+    for visit in range(start, stop):
         for line in range(visits[visit, 1], visits[visit, 2]):
-            if visits[visit, 0] % 2 == 0:
-                subtract_adjoint(k, line, x, data, flow)
+            if (first + visits[visit, 0]) % 2 == 0:
+                subtract_adjoint(k, line, x, data, flow, 1.0)
                 continue
             for index in range(k.balls.shape[1]):
-                ball, start = local(k.balls[line, index]), radii.start[line, index]
+                ball, bounds = local(k.balls[line, index]), radii.start[line, index]
                 held = registers(x, ball.flow)
                 for j in range(0, k.width, LANES):
                     squares = full(x, TINY)
@@ -176,31 +202,31 @@ def fixed_point(
                         move = step * difference(k, ball, entry, x, j)
                         store(held, entry, load(flow, ball.flow[entry] + j) + move)
                         squares += move * move
-                    bound = radius(radii, start + j)
+                    bound = radius(radii, bounds + j)
                     shrink = bound / (bound + sqrt(squares))
                     for entry in range(len(ball.flow)):
                         store(flow, ball.flow[entry] + j, shrink * load(held, entry))
 
 
-@kernel
+@divisible
 def measure(
-    visits: Array, k: Stencil, radii: Radii, data: Array, x: Array, flow: Array, sums: Array
-) -> None:
-    """Stage 0 sets x = data - Kᵀ flow. Stage 1 sums the prior, <flow, K x> and ‖x - data‖²."""
-    for visit in range(len(visits)):
+    start: int, stop: int, first: int, visits: Array, k: Stencil, radii: Radii, data: Array, x: Array, answer: Array, flow: Array,
+    sums: Array,
+) -> None:  # fmt: skip
+    """Stage 0 is `answer_flow`. Stage 1 sums the prior and <flow, K x>."""
+    for visit in range(start, stop):
         for line in range(visits[visit, 1], visits[visit, 2]):
-            if visits[visit, 0] == 0:
-                subtract_adjoint(k, line, x, data, flow)
-                sums[line, 2] = squared_residual(k, line, x, data)
+            if first + visits[visit, 0] == 0:
+                answer_flow(k, line, data, x, answer, flow, sums)
                 continue
             value, pairing = full(x, 0), full(x, 0)
             for index in range(k.balls.shape[1]):
-                ball, start = local(k.balls[line, index]), radii.start[line, index]
+                ball, bounds = local(k.balls[line, index]), radii.start[line, index]
                 for j in range(0, k.width, LANES):
                     squares = full(x, 0)
                     for entry in range(len(ball.flow)):
                         change = difference(k, ball, entry, x, j)
                         squares += change * change
                         pairing += change * load(flow, ball.flow[entry] + j)
-                    value += radius(radii, start + j) * sqrt(squares)
+                    value += radius(radii, bounds + j) * sqrt(squares)
             sums[line, 0], sums[line, 1] = total(value), total(pairing)

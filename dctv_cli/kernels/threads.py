@@ -6,20 +6,22 @@ two callers enter it at once.
 
 import collections
 import contextlib
-import itertools
+import functools
 import os
-import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextvars import Context, ContextVar, copy_context
-from typing import Any, NamedTuple, TypeVar
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import ContextVar, copy_context
+from typing import Any, TypeVar
 
-from dctv_cli.kernels.mailbox import Mailbox
+import numpy as np
+
+from dctv_cli.kernels import Array
 from dctv_cli.machine import usable_cores
 
 Item = TypeVar("Item")
 
-# Handing work to a thread takes about as long as this many simple operations.
-_WORTH_A_THREAD = 50_000
+# The simple operations that make up for moving their data to another core.
+_WORTH_A_THREAD = 30_000
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -47,17 +49,16 @@ def each(function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
     if len(items) == 1:
         return [function(items[0])]
 
-    errands = [_Errand(function, item, copy_context(), Mailbox()) for item in items[1:]]
-    for errand in errands:
-        _idle_helper().put(errand)
+    def alone(item: Item) -> Any:
+        with limited_to(1):
+            return function(item)
+
+    others = [_pool().submit(copy_context().run, alone, item) for item in items[1:]]
     try:
-        first = copy_context().run(_alone, function, items[0])
+        first = alone(items[0])
     finally:
-        outcomes = [errand.outcome.get() for errand in errands]
-    for _, error in outcomes:
-        if error:
-            raise error
-    return [first, *(value for value, _ in outcomes)]
+        wait(others)
+    return [first, *(other.result() for other in others)]
 
 
 def share(function: Callable[[Item], Any], items: Sequence[Item]) -> None:
@@ -78,52 +79,29 @@ def share(function: Callable[[Item], Any], items: Sequence[Item]) -> None:
     each(work, range(max(1, min(count(), len(items)))))
 
 
-def split(kernel: Callable[..., Any], length: int, *arguments: Any, cost: int = 1) -> None:
-    """Call `kernel(start, stop, *arguments)` on ranges that cover `range(length)`."""
-    parts = max(1, min(worthwhile(length * cost), length))
-    cuts = [length * part // parts for part in range(parts + 1)]
-    each(lambda span: kernel(*span, *arguments), list(itertools.pairwise(cuts)))
+def split(
+    kernel: Callable[..., None], length: int, *arguments: Any, cost: int = 1, grain: int = 1
+) -> None:
+    """Run a `team.divisible` kernel on ranges that cover `range(length)`.
+
+    They start on multiples of `grain`. A vectorised loop needs that to round alike wherever it is
+    cut, since the last few turns of each range are left to scalar code.
+    """
+    kernel(cuts(length, worthwhile(length * cost), grain), *arguments)
 
 
-class _Errand(NamedTuple):
-    function: Callable[[Any], Any]
-    item: Any
-    context: Context
-    outcome: Mailbox[tuple[Any, BaseException | None]]
-
-    def run(self) -> tuple[Any, BaseException | None]:
-        try:
-            return self.context.run(_alone, self.function, self.item), None
-        except BaseException as error:
-            return None, error
+@functools.lru_cache(maxsize=256)
+def cuts(length: int, parts: int, grain: int = 1) -> Array:
+    """One round of at most so many parts."""
+    grains = -(-length // grain)
+    parts = max(1, min(parts, grains))
+    return np.minimum(grains * np.arange(parts + 1)[None] // parts * grain, length)
 
 
-def _alone(function: Callable[[Item], Any], item: Item) -> Any:
-    _limit.set(1)
-    return function(item)
-
-
-_idle: list[Mailbox[_Errand]] = []
-
-
-def _idle_helper() -> Mailbox[_Errand]:
-    try:
-        return _idle.pop()
-    except IndexError:
-        inbox: Mailbox[_Errand] = Mailbox()
-        threading.Thread(target=_serve, args=[inbox], name="dctv", daemon=True).start()
-        return inbox
-
-
-def _serve(inbox: Mailbox[_Errand]) -> None:
-    while True:
-        errand = inbox.get()
-        reply, outcome = errand.outcome, errand.run()
-        del errand  # a helper at rest must not keep anyone's arrays alive
-        _idle.append(inbox)
-        reply.put(outcome)
-        del reply, outcome
+@functools.cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max_workers=256, thread_name_prefix="dctv")  # started on demand
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_idle.clear)
+    os.register_at_fork(after_in_child=_pool.cache_clear)

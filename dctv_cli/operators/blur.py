@@ -5,6 +5,7 @@ solvers should invert it, and `power`, the eigenvalues there of an operator no s
 """
 
 import itertools
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -12,7 +13,12 @@ import numpy as np
 import scipy
 
 from dctv_cli.kernels import Array
+from dctv_cli.kernels.arrays import combine
 from dctv_cli.operators.bases import Cosines, Waves
+from dctv_cli.operators.convolution import Correlation, cost, separated
+
+# For each pixel of a view. Beyond this a pair of transforms is faster.
+_MOST_TAPS = 120
 
 
 class Blur:
@@ -21,16 +27,24 @@ class Blur:
     views = 1
     diagonal = True  # whether `power` is BᵀB itself
     identity = True
+    taps: float = 0  # what `apply` costs for each pixel; infinite where it takes transforms
 
     def __init__(self, scene: tuple[int, ...], dtype: np.dtype) -> None:
         self.scene = self.shape = scene
         self.dtype = dtype
-        self.basis: Cosines = Cosines(scene)
         self.margins = [(0, 0)] * len(scene)  # by which the unknown exceeds the scene
+
+    @cached_property
+    def basis(self) -> Cosines:
+        return Cosines(self.scene)
 
     @cached_property
     def power(self) -> Array:
         return np.ones((1,) * (len(self.scene) + 2), self.dtype)
+
+    def outline(self) -> "Blur":
+        """A blur with the same `power`, at few enough frequencies to come cheaply."""
+        return self
 
     def apply(self, x: Array) -> Array:
         return x[None]
@@ -45,7 +59,7 @@ class Blur:
 
     def analyse(self, views: Array, added: Array) -> Array:
         """The spectrum of Bᵀ views + added."""
-        return self.basis.forward(self.adjoint(views) + added)
+        return self.basis.forward(combine((1, self.adjoint(views)), (1, added)))
 
     def correlate(self, views: Array) -> Array:
         """The spectrum of Bᵀ views."""
@@ -72,34 +86,71 @@ class Blur:
 
 
 class _SpectralBlur(Blur):
-    """A product with `transfer` in the basis, seen through a window."""
+    """A product with `transfer` in the basis, seen through a window; or, if cheaper, its taps."""
 
     identity = False
-    transfer: Array  # [view, 1, *frequencies]
+    _mode: str  # how the unknown goes on beyond its ends, in the words of `np.pad`
+
+    def __init__(self, psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> None:
+        super().__init__(scene, dtype)
+        self.views, self._psfs = len(psfs), psfs
+        taps = sum(cost(separated(psf, dtype)) for psf in psfs)
+        self.taps = taps if taps <= _MOST_TAPS * self.views else math.inf
+
+    @cached_property
+    def transfer(self) -> Array:
+        """[view, 1, *frequencies]."""
+        start = [before for before, _ in self.margins]
+        return _transfer(self._psfs, self.basis.shape, start, self.dtype)
 
     @cached_property
     def power(self) -> Array:
         return np.abs(self.transfer) ** 2
 
+    def outline(self) -> Blur:
+        if self.taps == math.inf:
+            return self
+        frame = 4 * np.max([psf.shape for psf in self._psfs], axis=0) + 12
+        return PeriodicBlur(self._psfs, tuple(frame.tolist()), self.dtype)
+
     def apply(self, x: Array) -> Array:
-        return self._blurred(self.basis.forward(x))
+        if self.taps == math.inf:
+            return self._blurred(self.basis.forward(x))
+        views = np.empty((self.views, len(x), *self.scene), x.dtype)
+        for view, (forward, _) in zip(views, self._correlations, strict=True):
+            forward(x, view)
+        return views
 
     def adjoint(self, views: Array) -> Array:
-        return self.invert(self.correlate(views))
+        if self.taps == math.inf:
+            return self.invert(self.correlate(views))
+        x = np.empty((views.shape[1], *self.shape), views.dtype)
+        for number, (_, backward) in enumerate(self._correlations):
+            backward(views[number], x, adding=number > 0)
+        return x
 
     def synthesise(self, spectrum: Array) -> tuple[Array, Array]:
+        if self.taps < math.inf:
+            return super().synthesise(spectrum)
         return self.invert(spectrum), self._blurred(spectrum)
 
     def analyse(self, views: Array, added: Array) -> Array:
+        if self.taps < math.inf:
+            return super().analyse(views, added)
         spectrum = self.correlate(views)
         spectrum += self.basis.forward(added)
         return spectrum
+
+    def correlate(self, views: Array) -> Array:
+        spectra = self.basis.forward(views)
+        spectra *= self._conjugate
+        return spectra.sum(axis=0) if self.views > 1 else spectra[0]
 
     def add_null_space(self) -> None:
         """Add a last view that sees exactly what the others miss: Couprie's K in (2.7)."""
         unseen = self.power.sum(axis=0, keepdims=True) < 1e-12
         self.transfer = np.concatenate([self.transfer, unseen.astype(self.transfer.dtype)])
-        self.views += 1
+        self.views, self.taps = self.views + 1, math.inf
         del self.power
 
     @cached_property
@@ -109,45 +160,57 @@ class _SpectralBlur(Blur):
     def _blurred(self, spectrum: Array) -> Array:
         return self.basis.inverse(self.transfer * spectrum)[_corner(self.scene)]
 
-    def correlate(self, views: Array) -> Array:
-        spectra = self.basis.forward(views)
-        spectra *= self._conjugate
-        return spectra.sum(axis=0) if self.views > 1 else spectra[0]
+    @cached_property
+    def _correlations(self) -> list[tuple[Correlation, Correlation]]:
+        """For each view, the blur and its adjoint."""
+        pairs, start = [], np.array(self.margins)[:, 0]
+        for psf in self._psfs:
+            size, how = np.array(psf.shape), (self._mode, self.dtype)
+            forward = Correlation(
+                np.flip(psf), (size - 1) // 2 - start, self.shape, self.scene, *how
+            )
+            pairs.append(
+                (forward, Correlation(psf, size // 2 + start, self.scene, self.shape, *how))
+            )
+        return pairs
 
 
 class PeriodicBlur(_SpectralBlur):
-    def __init__(self, psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> None:
-        super().__init__(scene, dtype)
-        self.views, self.basis = len(psfs), Waves(scene)
-        self.transfer = _transfer(psfs, scene, [0] * len(scene), dtype)
+    _mode = "wrap"
+
+    @cached_property
+    def basis(self) -> Waves:
+        return Waves(self.scene)
 
 
 class OpenBlur(_SpectralBlur):
     """The blur saw beyond the frame, so the unknown has a margin that no view shows by itself."""
 
     diagonal = False
+    _mode = "constant"
 
     def __init__(self, psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> None:
-        super().__init__(scene, dtype)
+        super().__init__(psfs, scene, dtype)
         sizes = np.max([psf.shape for psf in psfs], axis=0).tolist()
         self.margins = [((size - 1) // 2, size // 2) for size in sizes]
         self.shape = tuple(length + size - 1 for length, size in zip(scene, sizes, strict=True))
+
+    @cached_property
+    def basis(self) -> Waves:
         # Slack keeps a solver's corrections at one border from wrapping round to the other.
-        slack = [
-            n + min(12, n // 8) * (size > 1) for n, size in zip(self.shape, sizes, strict=True)
-        ]
-        frame = tuple(scipy.fft.next_fast_len(length, real=True) for length in slack)
-        self.views, self.basis = len(psfs), Waves(frame)
-        self.transfer = _transfer(psfs, frame, [before for before, _ in self.margins], dtype)
+        axes = zip(self.shape, self.scene, strict=True)
+        slack = [n + min(12, n // 8) * (n > seen) for n, seen in axes]
+        return Waves(tuple(scipy.fft.next_fast_len(length, real=True) for length in slack))
 
 
 class SymmetricBlur(_SpectralBlur):
     """A mirrored frame under a kernel that is its own mirror image: diagonal in the DCT."""
 
-    def __init__(self, psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> None:
-        super().__init__(scene, dtype)
-        self.views = len(psfs)
-        self.transfer = _on_cosines(psfs, scene, dtype).real.copy()
+    _mode = "symmetric"
+
+    @cached_property
+    def transfer(self) -> Array:
+        return _on_cosines(self._psfs, self.scene, self.dtype).real.copy()
 
 
 class MirroredBlur(Blur):
@@ -155,6 +218,7 @@ class MirroredBlur(Blur):
 
     diagonal = False
     identity = False
+    taps = math.inf  # that bound is so loose that only the DCT itself gives good steps
 
     def __init__(self, psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> None:
         super().__init__(scene, dtype)
@@ -220,7 +284,7 @@ def _transfer(
         axes = zip(psf.shape, start, frame, strict=True)
         taps = [(np.arange(size) - size // 2 - shift) % length for size, shift, length in axes]
         np.add.at(plane[0], np.ix_(*taps), psf)
-    spectra = scipy.fft.rfftn(placed, axes=range(2, placed.ndim))
+    spectra = np.fft.rfftn(placed, axes=range(2, placed.ndim))
     return spectra.astype(np.result_type(dtype, np.complex64))
 
 

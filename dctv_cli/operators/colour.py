@@ -37,8 +37,9 @@ class Colours:
     def rotate(self, x: Array) -> Array:
         return x if self.basis is None else mix(self.basis, x)
 
-    def rotate_back(self, x: Array) -> Array:
-        return x if self.basis is None else mix(self.basis.T, x)
+    def rotate_back(self, x: Array, out: Array | None = None) -> Array:
+        """Without a basis there is nothing to do, and `out` is left alone."""
+        return x if self.basis is None else mix(self.basis.T, x, out)
 
     def split(self, x: Array) -> list[Array]:
         rotated = self.rotate(x)

@@ -147,10 +147,10 @@ def _tables(pattern: Pattern, lattice: Lattice, channels: int, shared: bool) -> 
 
 
 @functools.lru_cache(maxsize=16)
-def star_table(offsets: tuple[Shift, ...], lattice: Lattice, channels: int, shared: bool) -> Array:
+def star_table(grid: Grid, lattice: Lattice, channels: int, shared: bool) -> Array:
     """For each line, the edges that leave its nodes and those that reach them (see `Stars`)."""
-    count = len(offsets)
-    forwards = np.array(offsets)[None]  # the axes are [line, channel, edge]
+    count = len(grid.offsets)
+    forwards = np.array(grid.offsets)[None]  # the axes are [line, channel, edge]
     tails = np.concatenate([0 * forwards, -forwards], axis=1)
     heads = np.concatenate([forwards, 0 * forwards], axis=1)
     channel = np.arange(channels)[:, None]
@@ -160,6 +160,7 @@ def star_table(offsets: tuple[Shift, ...], lattice: Lattice, channels: int, shar
     weight = np.where(exists, lattice.address(direction, tails, shared), blank) + 0 * channel
     flow = lattice.address(channel * count + direction, tails)
     as_head = np.repeat([0, lattice.size(channels * count)], count)
+    nodes = lattice.origins[:, None]
     return _records(
         1,
         flow=flow.reshape(lattice.lines, -1),
@@ -168,6 +169,7 @@ def star_table(offsets: tuple[Shift, ...], lattice: Lattice, channels: int, shar
         tail=lattice.address(channel, tails).reshape(lattice.lines, -1, 1),
         own=flow + as_head,
         twin=flow + as_head[::-1],
+        later=grid.colour(nodes) > grid.colour(nodes + heads + tails),
     )
 
 

@@ -38,12 +38,6 @@ class Observation:
         """Eigenvalues, in the blur's basis, of an operator no smaller than HᵀH."""
         return (self.view_norms * self.blur.power).sum(axis=0)
 
-    @cached_property
-    def inverse_gram(self) -> Array:
-        """1 / diag(S Sᵀ), and 1 at missing samples, where nothing depends on it."""
-        gram = np.asarray(self.sampling.gram, self.blur.dtype)
-        return 1 / np.where(gram > 0, gram, 1)
-
     def apply(self, x: Array) -> Array:
         return self.sampling.apply(self.blur.apply(x))
 

@@ -3,18 +3,20 @@
 No two samples share a pixel, so S Sᵀ is diagonal and every loss on them has an exact prox.
 """
 
-import itertools
+import functools
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from dctv_cli.kernels import Array
+from dctv_cli.kernels import Array, samples, threads
 
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
-    gain: Array | None = None  # broadcasts against the samples
+    gain: Array | None = None  # [view or 1, channel or 1, *sensor or *ones]
     factors: tuple[int, ...] = ()  # for the last axes
     area: bool = True  # a sample is the mean of its block, else the first pixel
 
@@ -25,7 +27,18 @@ class Sampling:
     @cached_property
     def gram(self) -> Array | float:
         """The diagonal of S Sᵀ."""
-        return (1.0 if self.gain is None else self.gain**2) / len(self._pixels)
+        return (1.0 if self.gain is None else self.gain**2) / self.pooled
+
+    @cached_property
+    def least_gram(self) -> float:
+        """Among the samples that exist."""
+        gram = np.asarray(self.gram)
+        return float(gram[gram > 0].min())
+
+    @cached_property
+    def pooled(self) -> int:
+        """The pixels that a sample is the mean of."""
+        return math.prod(self.factors) if self.area else 1
 
     @cached_property
     def missing(self) -> float:
@@ -33,38 +46,64 @@ class Sampling:
         return 0.0 if self.gain is None else float(np.mean(self.gain == 0))
 
     def has_gaps(self, side: int) -> bool:
-        """Whether pixels are sparse, or some block of this side has no sample in any channel."""
+        """Whether some block of this side has at most one sample, or none in any channel."""
         if self.factors or self.gain is None or not self.missing:
-            return bool(self.factors)
+            return max(self.factors, default=1) >= side
         seen = (self.gain != 0).any(axis=(0, 1))
         for axis, length in enumerate(seen.shape):
             seen = np.logical_or.reduceat(seen, np.arange(0, max(length - side + 1, 1), side), axis)
         return not seen.all()
 
     def apply(self, scene: Array) -> Array:
-        first, *others = (scene[pixel] for pixel in self._pixels)
-        samples = sum(others, first) / len(self._pixels) if others else first
-        return samples if self.gain is None else samples * self.gain
+        pooled = self.pool(scene)
+        return pooled if self.gain is None else pooled * self.gain
 
-    def adjoint(self, samples: Array) -> Array:
-        samples = samples if self.gain is None else samples * self.gain
+    def adjoint(self, values: Array) -> Array:
+        return self.spread(values if self.gain is None else values * self.gain)
+
+    def pool(self, scene: Array) -> Array:
+        """`apply`, before the gain."""
+        if self.pooled == 1:
+            return scene[self._firsts]
+        values = np.empty(np.floor_divide(scene.shape, self._stretch(scene)), scene.dtype)
+        self._run(samples.pool, np.ascontiguousarray(scene), values)
+        return values
+
+    def spread(self, values: Array) -> Array:
+        """The adjoint of `pool`."""
         if not self.factors:
-            return samples
-        stretch = (1,) * (samples.ndim - len(self.factors)) + self.factors
-        scene = np.zeros(np.multiply(samples.shape, stretch), samples.dtype)
-        share = samples / len(self._pixels)
-        for pixel in self._pixels:
-            scene[pixel] = share
+            return values
+        shape = np.multiply(values.shape, self._stretch(values))
+        if self.pooled == 1:
+            scene = np.zeros(shape, values.dtype)
+            scene[self._firsts] = values
+        else:
+            scene = np.empty(shape, values.dtype)
+            self._run(samples.spread, scene, np.ascontiguousarray(values))
         return scene
 
-    @cached_property
-    def _pixels(self) -> list[tuple]:
-        """For each place in a block that counts, the index of that place in every block."""
-        places = list(itertools.product(*map(range, self.factors)))[: None if self.area else 1]
-        return [
-            (..., *(slice(at, None, step) for at, step in zip(place, self.factors, strict=True)))
-            for place in places
-        ]
+    @property
+    def _firsts(self) -> tuple:
+        return ..., *(slice(None, None, factor) for factor in self.factors)
+
+    def _stretch(self, like: Array) -> tuple[int, ...]:
+        return (1,) * (like.ndim - len(self.factors)) + self.factors
+
+    def _run(self, kernel: Callable[..., None], scene: Array, values: Array) -> None:
+        rows = _rows_of_blocks(values.shape[:-1], self._stretch(values)[:-1])
+        arrays = (each.reshape(-1, each.shape[-1]) for each in (scene, values))
+        places, share = tuple(range(self.factors[-1])), values.dtype.type(1 / self.pooled)
+        cost = rows.shape[1] * scene.shape[-1]
+        threads.split(kernel, len(rows), *arrays, rows, places, share, cost=cost)
+
+
+@functools.lru_cache(maxsize=16)
+def _rows_of_blocks(shape: tuple[int, ...], factors: tuple[int, ...]) -> Array:
+    """[row of samples, part]: the rows of the scene that it covers."""
+    interleaved = [length for pair in zip(shape, factors, strict=True) for length in pair]
+    rows = np.arange(math.prod(interleaved)).reshape(interleaved)
+    by_block = np.moveaxis(rows, range(1, rows.ndim, 2), range(len(shape), rows.ndim))
+    return by_block.reshape(-1, math.prod(factors)).copy()
 
 
 def bayer_mask(pattern: str, shape: tuple[int, ...]) -> Array:

@@ -4,32 +4,32 @@ M is diagonal in the blur's basis. In the Fourier basis that is the Laplacian of
 wrapping edges exist in M, and carry no flow.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.arrays import norm
+from dctv_cli.kernels.arrays import combine, norm
 from dctv_cli.solvers.problem import Problem
 from dctv_cli.solvers.splitting import RELAXATION, Splitting
 from dctv_cli.terms.losses import Ball, Exact
 
 
 class _Spectral(Splitting):
+    pace = 2
+
     def __init__(self, problem: Problem) -> None:
         self.blur = problem.observation.blur
         self.laplacian = problem.prior.symbol(self.blur.basis.frequencies())
         self.spectrum = self.blur.spectrum_of(problem.start)
-        self._seen, self._drift = problem.start, 0.0
         for _ in range(2):  # four sweeps of Dykstra's cost little beside the transforms
             problem.prior.sharpen()
         super().__init__(problem)
 
-    def assess(self) -> float:
-        self._drift, self._seen = norm(self.x - self._seen) / self.x.size**0.5, self.x
-        return super().assess()
-
     def allowance(self, stiffness: float) -> float:
         # Once x stands still, the gap is ripple, down to rounding, that a large weight magnifies.
-        return 0.1 * max(min(stiffness / 16, 1), stiffness / 40 * (self._drift < 0.03))
+        still = self._optimality.travelled < 0.03
+        return 0.1 * max(min(stiffness / 16, 1), stiffness / 40 * still)
 
 
 class Admm(_Spectral):
@@ -43,23 +43,17 @@ class Admm(_Spectral):
 
     def prepare(self) -> None:
         observation = self.problem.observation
-        self._steps = self.data_penalty * observation.view_norms * observation.inverse_gram
         metric = self.penalty * self.laplacian + self.data_penalty * observation.power
         self._gain = RELAXATION / metric
 
-    def default_tolerance(self) -> float:
-        # A few pixels, mostly beside an unseen margin, may be on the move when all else is done.
-        moving = self.problem.is_quadratic and self._optimality.furthest > 3.5
-        return super().default_tolerance() / (10 if moving else 1)
-
-    def leaning(self) -> float:
+    def resistances(self, change: Array) -> tuple[float, float]:
         # Exact data leave valleys so flat that only a light penalty lets x slide to their end.
-        return 0.08 if isinstance(self.problem.loss, Exact) else super().leaning()
+        bias = 12 if isinstance(self.problem.loss, Exact) else 4
+        seen = self.blur.apply(change) * np.sqrt(self.problem.observation.view_norms)
+        return bias * self.problem.prior.gradient_norm(change), norm(seen)
 
-    def move(self, force: Array) -> None:
-        sampling = self.problem.observation.sampling
-        reflected = self.step_multiplier(sampling.apply(self._views), self._steps)
-        change = self.blur.analyse(sampling.adjoint(reflected), force)
+    def move(self, force: Sequence[tuple[float, Array]]) -> None:
+        change = self.blur.analyse(self.step_multiplier(self._views), combine(*force))
         change *= self._gain
         self.spectrum -= change
         self.x, self._views = self.blur.synthesise(self.spectrum)
@@ -82,8 +76,8 @@ class QuadraticAdmm(_Spectral):
         self.metric = self.penalty * self.laplacian
         self._weigh()
 
-    def move(self, force: Array) -> None:
-        push = self.blur.basis.forward(force)
+    def move(self, force: Sequence[tuple[float, Array]]) -> None:
+        push = self.blur.basis.forward(combine(*force))
         push.reshape(len(push), -1)[:, 0] = 0  # differences leave the mean alone
         self.fit(push)
         push -= self._attraction
@@ -104,8 +98,9 @@ class QuadraticAdmm(_Spectral):
         )
         self._attraction = self.fidelity * self.projected_data
 
-    def leaning(self) -> float:
-        return 2 if self.problem.is_denoising else 1 if self.problem.is_quadratic else 0.4
+    def resistances(self, change: Array) -> tuple[float, float]:
+        bias = 0.5 if self.problem.is_denoising else 1 if self.problem.is_quadratic else 2.5
+        return bias * self.problem.prior.gradient_norm(change), 0
 
     def multiplier(self) -> Array | None:
         return None  # it is the residual

@@ -1,10 +1,12 @@
 """Pick a solver for a problem, and run it."""
 
+import math
 from dataclasses import dataclass, replace
 
 from dctv_cli.errors import OptionError
+from dctv_cli.kernels import Array
 from dctv_cli.solvers.admm import Admm, QuadraticAdmm, SecularAdmm
-from dctv_cli.solvers.dual import Chambolle, Fista, ProjectedGradient
+from dctv_cli.solvers.dual import Chambolle, Fista, HybridGradient, ProjectedGradient
 from dctv_cli.solvers.loop import Solution, Solver, run
 from dctv_cli.solvers.parallel import Msfbf, Ppxa
 from dctv_cli.solvers.primal_dual import PrimalDual
@@ -12,6 +14,7 @@ from dctv_cli.solvers.problem import Problem
 from dctv_cli.terms.channels import ChannelSum
 
 _STIFF = 150  # the weight from which transforms beat ten times as many fused iterations
+_WIDE = 8  # and the side of a gap in the data from which they do
 
 SOLVERS: dict[str, type[Solver]] = {
     solver.name: solver
@@ -29,10 +32,24 @@ class Effort:
 def solve(problem: Problem, effort: Effort) -> Solution:
     prior = problem.prior
     if problem.is_denoising and isinstance(prior, ChannelSum):
-        groups = zip(prior.parts, prior.split(problem.loss.data[0]), strict=True)
-        parts = [replace(solve(Problem.denoising(*group), effort), flow=None) for group in groups]
+        parts = [replace(solve(each, effort), flow=None) for each in _by_group(problem, prior)]
         return Solution.combined(prior.join([part.values for part in parts]), parts)
     return run(choose(problem, effort.solver)(problem), effort.tolerance, effort.max_iterations)
+
+
+def sketch(problem: Problem, iterations: int) -> Array:
+    """Where so many plain iterations lead. No step adapts to the picture, so tiles agree."""
+    prior = problem.prior
+    if problem.is_denoising and isinstance(prior, ChannelSum):
+        return prior.join([sketch(each, iterations) for each in _by_group(problem, prior)])
+    solver = choose(problem, "auto")(problem)
+    solver.advance(round(iterations / solver.pace))
+    return solver.values()
+
+
+def _by_group(problem: Problem, prior: ChannelSum) -> list[Problem]:
+    groups = zip(prior.parts, prior.split(problem.loss.data[0]), strict=True)
+    return [Problem.denoising(*group) for group in groups]
 
 
 def choose(problem: Problem, name: str) -> type[Solver]:
@@ -42,14 +59,16 @@ def choose(problem: Problem, name: str) -> type[Solver]:
         raise OptionError(f"--solver {name} {objection}; use one of auto, {', '.join(able)}")
     if solver is Admm and problem.is_quadratic and problem.observation.diagonal:
         return QuadraticAdmm
+    if solver is PrimalDual and not HybridGradient.objection(problem):
+        return HybridGradient
     return solver
 
 
 def _fastest(problem: Problem) -> type[Solver]:
     """A transform costs several plain iterations, and pays where information must travel far."""
-    prior, sampling = problem.prior, problem.observation.sampling
-    if problem.is_denoising:
-        return Admm if prior.on_grid and prior.stiffness > _STIFF else Fista
-    # Between fixed pixels nothing but the prior moves x, and even a narrow gap is slow to fill.
-    far = prior.on_grid and sampling.has_gaps(1 if problem.is_pinned else 6)
-    return PrimalDual if problem.has_data_prox and not far else Admm
+    prior, observation = problem.prior, problem.observation
+    far = prior.on_grid and observation.sampling.has_gaps(_WIDE)
+    stiff = prior.on_grid and problem.is_quadratic and prior.stiffness > _STIFF
+    if far or stiff or observation.blur.taps == math.inf:
+        return Admm
+    return Fista if problem.is_denoising and not prior.exact_projection else PrimalDual

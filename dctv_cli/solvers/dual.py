@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from dctv_cli.kernels import Array
+from dctv_cli.kernels.stencil import Schedule
 from dctv_cli.solvers.loop import Solver
 from dctv_cli.solvers.optimality import relative
 from dctv_cli.solvers.problem import Problem
@@ -22,7 +23,7 @@ class _DualSolver(Solver):
         assert isinstance(problem.prior, FusedPrior)
         self.prior = problem.prior
         self.data = self.prior.pack(problem.loss.data[0])
-        self.x = self.prior.blank()
+        self.x = self.answer = self.prior.blank()
 
     @staticmethod
     def objection(problem: Problem) -> str | None:
@@ -31,9 +32,10 @@ class _DualSolver(Solver):
         return None
 
     def assess(self) -> float:
-        value, pairing, squared_residual = self.prior.certify(self.data, self.x, self.flow)
-        self.objective = value + squared_residual / 2
-        return relative(value - pairing, self.objective, self.problem.start)
+        found = self.prior.certify(self.data, self.x, self.answer, self.flow)
+        self.objective = found.value + found.squared_residual / 2
+        gap = found.value - found.pairing + found.squared_lag / 2
+        return relative(gap, self.objective, self.problem.start)
 
     def values(self) -> Array:
         return self.prior.unpack(self.x)
@@ -51,8 +53,9 @@ class ProjectedGradient(_DualSolver):
         )
 
     def advance(self, count: int) -> None:
-        step = 1.9 / self.prior.squared_norm
-        self.prior.descend(self.data, self.x, self.flow, self.flow, step, np.zeros(count))
+        steps = np.full(count, 1.9 / self.prior.squared_norm)
+        schedule = Schedule(np.ones(count), steps, np.zeros(count))
+        self.prior.descend(self.data, self.x, self.flow, self.flow, schedule)
         self.iterations += count
 
 
@@ -71,13 +74,63 @@ class Chambolle(_DualSolver):
         self.iterations += count
 
 
-class Fista(_DualSolver):
+class _Accelerated(_DualSolver):
+    """Its steps grow with its age, which goes back to zero when the gap stalls."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._age = 0
+        self._best_gap, self._best_iteration = math.inf, 0
+
+    def allowance(self, stiffness: float) -> float:
+        return 0.1 * min(stiffness / 16, 1)
+
+    def assess(self) -> float:
+        gap = super().assess()
+        if gap < 0.7 * self._best_gap:
+            self._best_gap, self._best_iteration = gap, self.iterations
+        elif self.iterations - self._best_iteration >= max(20, self._age // 3):
+            self.restart(gap)
+            self._best_gap, self._best_iteration = gap, self.iterations
+        return gap
+
+    def restart(self, gap: float) -> None:
+        self._age = 0
+
+
+class HybridGradient(_Accelerated):
+    """Zhu and Chan's primal-dual method (2008): x follows f - Kᵀp ever more slowly, which lets p
+    take ever longer steps. It converges as a subgradient method (Bonettini and Ruggiero, 2012).
+
+    It needs a third fewer iterations than `Fista`, and no second flow. But such steps land too far
+    outside the balls for one sweep of Dykstra's to bring them back, so DCTV is left to the others.
+    """
+
+    name = "primal-dual"
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.answer = self.prior.blank()
+
+    @staticmethod
+    def objection(problem: Problem) -> str | None:
+        exact = problem.prior.exact_projection
+        return _DualSolver.objection(problem) if exact else "does not take dctv"
+
+    def advance(self, count: int) -> None:
+        schedule = self.prior.hybrid_schedule(self._age, count)
+        self.prior.descend(self.data, self.x, self.flow, self.flow, schedule)
+        self._age += count
+        self.iterations += count
+
+
+class Fista(_Accelerated):
     """Projected gradient with Nesterov's momentum (Gao, Algorithm 2).
 
     The objective is quadratic, so steps up to 4 / (3 ‖K‖²) are stable, though the proof covers
     1 / ‖K‖² only. For DCTV one sweep of Dykstra's algorithm stands in for the projection, which
-    has no proof either. The gap is the judge of both: when it stalls the momentum starts afresh,
-    and when that fails too we fall back on the proven step and ever more exact projections.
+    has no proof either. The gap is the judge of both: when a restart fails to move it, we fall back
+    on the proven step and ever more exact projections.
     """
 
     name = "fista"
@@ -86,31 +139,19 @@ class Fista(_DualSolver):
         super().__init__(problem)
         self.lead = problem.first_flow()
         self._step = 1.3 / self.prior.squared_norm
-        self._age = 0  # iterations since the momentum was last dropped
-        self._best_gap, self._best_iteration = math.inf, 0
         self._gap_at_restart = math.inf
-
-    def allowance(self, stiffness: float) -> float:
-        return 0.1 * min(stiffness / 16, 1)
 
     def advance(self, count: int) -> None:
         age = self._age + np.arange(1.0, count + 1)
-        self.prior.descend(self.data, self.x, self.flow, self.lead, self._step, age / (age + 3))
+        schedule = Schedule(np.ones(count), np.full(count, self._step), age / (age + 3))
+        self.prior.descend(self.data, self.x, self.flow, self.lead, schedule)
         self._age += count
         self.iterations += count
 
-    def assess(self) -> float:
-        gap = super().assess()
-        if gap < 0.7 * self._best_gap:
-            self._best_gap, self._best_iteration = gap, self.iterations
-        elif self.iterations - self._best_iteration >= max(20, self._age // 3):
-            self._restart(gap)
-        return gap
-
-    def _restart(self, gap: float) -> None:
+    def restart(self, gap: float) -> None:
+        super().restart(gap)
         if gap > 0.5 * self._gap_at_restart:
             self._step = 1 / self.prior.squared_norm
             self.prior.sharpen()
         self.lead[:] = self.flow
-        self._age, self._gap_at_restart = 0, gap
-        self._best_gap, self._best_iteration = gap, self.iterations
+        self._gap_at_restart = gap

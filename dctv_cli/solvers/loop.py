@@ -11,10 +11,8 @@ from typing import ClassVar
 from dctv_cli.errors import SolverError
 from dctv_cli.kernels import Array
 from dctv_cli.solvers.problem import Problem
-from dctv_cli.terms.losses import Exact
 
 _INVERSE_TOLERANCE = 3e-4
-_EXACT_TOLERANCE = 1.5e-4  # with no data term to curve it, the objective is flatter
 # The objective of denoising is strongly convex, so this gap per sample proves an error below 0.2.
 _PROVEN_ALLOWANCE = 0.2**2 / 2
 
@@ -45,6 +43,7 @@ def report_step(done: float, total: float) -> None:
 class Solver(ABC):
     name: ClassVar[str]
     stride: ClassVar[float] = 1 / 3  # the most iterations between looks, over those done so far
+    pace: ClassVar[float] = 1  # the plain iterations that one of its own is worth
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -55,9 +54,9 @@ class Solver(ABC):
     def default_tolerance(self) -> float:
         problem = self.problem
         if problem.is_pinned:  # the given pixels add to the objective, and nothing to the error
-            return _EXACT_TOLERANCE * max(problem.observation.sampling.missing, 0.1) ** 2
+            return _INVERSE_TOLERANCE * max(problem.observation.sampling.missing, 0.1) ** 2
         if not problem.is_denoising:
-            return _EXACT_TOLERANCE if isinstance(problem.loss, Exact) else _INVERSE_TOLERANCE
+            return _INVERSE_TOLERANCE
         allowed = max(self.allowance(problem.prior.stiffness), _PROVEN_ALLOWANCE)
         allowed = min(allowed, 0.005 * problem.prior.stiffness**2)  # a faint channel counts too
         return min(allowed * problem.start.size / max(self.objective, 1e-30), 1.0)
@@ -83,7 +82,7 @@ class Solver(ABC):
 
     @abstractmethod
     def values(self) -> Array:
-        """The point that was last assessed."""
+        """The current point."""
 
 
 @dataclass

@@ -21,7 +21,7 @@ class Optimality:
         objective(x) - objective(x*) <= the prior's slack + the loss's slack + <e, x - x*>.
 
     In denoising, y = -Kᵀp makes e vanish, and this is the duality gap. Elsewhere x* is unknown,
-    and the way that x came in the last third of the run stands in for the way it has yet to go.
+    and the way that x came in the last quarter of the run stands in for the way it has yet to go.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -34,17 +34,17 @@ class Optimality:
         self, iteration: int, x: Array, flow: Array, y: Array | None = None
     ) -> tuple[float, float]:
         """The error and the objective. A quadratic loss needs no `y`, which is its residual."""
-        problem = self._problem
+        problem, path = self._problem, self._follow(iteration, x)
         prior, loss, prediction = problem.prior, problem.loss, problem.observation.apply(x)
         if problem.is_denoising:
             flow = prior.feasible(flow)
             y, imbalance = -prior.adjoint(flow)[None], 0.0
         else:
             y = prediction - loss.data if y is None else y
-            imbalance = self._imbalance(
-                iteration, x, prior.adjoint(flow) + problem.observation.adjoint(y)
-            )
-        value, pairing, _ = prior.measure(x, flow)
+            excess = prior.adjoint(flow) + problem.observation.adjoint(y)
+            # The product can vanish by chance, and the bound of Cauchy and Schwarz is far too wide.
+            imbalance = max(abs(dot(excess, path)), 0.1 * norm(excess) * norm(path))
+        value, pairing, *_ = prior.measure(x, flow)
         gap = abs(value - pairing) + loss.slack(prediction, y) + imbalance
         objective = value + loss.value(prediction)
         enforced = loss.constraint and problem.has_data_prox
@@ -52,11 +52,11 @@ class Optimality:
             0 if enforced else loss.violation(prediction)
         ), objective
 
-    def _imbalance(self, iteration: int, x: Array, residual: Array) -> float:
-        if iteration >= 1.5 * self._newer_iteration:
+    def _follow(self, iteration: int, x: Array) -> Array:
+        if iteration >= 1.3 * self._newer_iteration:
             self._older, self._newer, self._newer_iteration = self._newer, x.copy(), iteration
-        travelled = x - self._older
-        self.furthest = float(np.abs(self._problem.observation.blur.crop(travelled)).max())
-        self.travelled = norm(travelled) / x.size**0.5
-        # The product can vanish by chance, and the bound of Cauchy and Schwarz is far too wide.
-        return max(abs(dot(residual, travelled)), 0.1 * norm(residual) * norm(travelled))
+        path = x - self._older
+        seen = self._problem.observation.blur.crop(path)
+        self.furthest = float(max(seen.max(), -seen.min()))
+        self.travelled = norm(path) / x.size**0.5
+        return path

@@ -31,7 +31,8 @@ class _Parallel(Solver):
             self.step()
             if self.prior.name == "dctv":
                 # DCTV's gap needs a split of K x, and projecting flow + ρ K x leaves one behind.
-                self.prior.ascend(self.flow.copy(), self.x, first_penalty(self.problem))
+                step, unused = first_penalty(self.problem), np.empty_like(self.x, order="C")
+                self.prior.ascend(self.flow.copy(), self.x, step, 1.0, unused)
         self.iterations += count
 
     def assess(self) -> float:
@@ -112,7 +113,7 @@ class Msfbf(_Parallel):
 
         self.x = self._x - self._step * force
         if not self._forward:
-            self.x, _ = self.problem.data_prox(self.x, self._step)
+            self.x = self.problem.data_prox(self.x, self._step)
         np.add(self.flow, self._flow_step * (self.prior.apply(self.x) - gradient), out=last)
         self._x = self.x - self._step * (self._force(self.x, self.flow) - force)
 

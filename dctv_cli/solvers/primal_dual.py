@@ -1,9 +1,14 @@
 """Chambolle and Pock's method (Hidane (43), Condat's algorithm): no linear system is solved."""
 
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import replace
 
 from dctv_cli.kernels import Array
+from dctv_cli.kernels.arrays import accumulate, combine, norm
+from dctv_cli.solvers.problem import Problem
 from dctv_cli.solvers.splitting import RELAXATION, Splitting
+
+_MARGIN = 1.03  # for a peak between the frequencies of the outline
 
 
 class PrimalDual(Splitting):
@@ -11,29 +16,40 @@ class PrimalDual(Splitting):
 
     name = "primal-dual"
 
+    def __init__(self, problem: Problem) -> None:
+        if not problem.has_data_prox:
+            outline = replace(problem.observation, blur=problem.observation.blur.outline())
+            self._power = outline.power
+            self._laplacian = problem.prior.symbol(outline.blur.basis.frequencies())
+        super().__init__(problem)
+
+    def first_data_penalty(self) -> float:
+        if self.problem.has_data_prox:
+            return 0.0
+        return self.penalty * self.problem.prior.squared_norm / float(self._power.max())
+
     def prepare(self) -> None:
-        observation = self.problem.observation
         curvature = self.penalty * self.problem.prior.squared_norm
         if not self.problem.has_data_prox:
-            curvature += self.data_penalty * float(observation.power.max())
-            self._steps = self.data_penalty * observation.view_norms * observation.inverse_gram
+            # The prior peaks at the frequencies that a blur removes, so the two hardly add up.
+            both = self.penalty * self._laplacian + self.data_penalty * self._power
+            curvature = _MARGIN * max(curvature, float(both.max()))
         self._step = 1 / curvature
 
-    def leaning(self) -> float:
-        # With no transform, only long steps carry anything across a wide hole.
-        return super().leaning() / (10 if self._far else 1)
+    def resistances(self, change: Array) -> tuple[float, float]:
+        problem, size = self.problem, norm(change)
+        for_prior = size * problem.prior.squared_norm**0.5
+        if not problem.has_data_prox:
+            return 3.5 * for_prior, 1.6 * size * float(self._power.max()) ** 0.5
+        # In a hole x ripples ever further as its steps grow, so its roughness must count as well.
+        return 4 * (for_prior * problem.prior.gradient_norm(change)) ** 0.5, 0
 
-    @cached_property
-    def _far(self) -> bool:
-        return self.problem.is_pinned and self.problem.observation.sampling.has_gaps(6)
-
-    def move(self, force: Array) -> None:
-        observation = self.problem.observation
-        if self.problem.has_data_prox:
-            target, self.y = self.problem.data_prox(self.x - self._step * force, self._step)
-            self.x += RELAXATION * (target - self.x)
+    def move(self, force: Sequence[tuple[float, Array]]) -> None:
+        problem, blur, step = self.problem, self.problem.observation.blur, self._step
+        if problem.has_data_prox:
+            ahead = combine((1, self.x), *((-step * factor, each) for factor, each in force))
+            held = problem.loss.step(self.y, problem.observation.sampling, ahead[None], 1 / step, 0)
+            accumulate(self.x, 1 - RELAXATION, (RELAXATION, ahead), (-RELAXATION * step, held))
         else:
-            force += observation.adjoint(
-                self.step_multiplier(observation.apply(self.x), self._steps)
-            )
-            self.x -= RELAXATION * self._step * force
+            forces = *force, (1, blur.adjoint(self.step_multiplier(blur.apply(self.x))))
+            accumulate(self.x, 1, *((-RELAXATION * step * factor, each) for factor, each in forces))

@@ -5,12 +5,10 @@ Tasks scale their data to a span of 255 first, so solvers may think in grey leve
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from dctv_cli.kernels import Array
 from dctv_cli.operators.blur import Blur
 from dctv_cli.operators.observation import Observation
-from dctv_cli.terms.losses import Exact, Loss, Squared, Steps
+from dctv_cli.terms.losses import Exact, Loss, Squared
 from dctv_cli.terms.prior import Prior
 
 
@@ -55,17 +53,11 @@ class Problem:
             and not self.observation.sampling.factors
         )
 
-    def data_prox(self, x: Array, step: float) -> tuple[Array, Array]:
-        return data_prox(self.observation, self.loss, x, step)
+    def data_prox(self, x: Array, step: float) -> Array:
+        """Of step × loss(H ·), where H has no blur."""
+        return self.loss.prox(self.observation.sampling, x, step)
 
     def enforce(self, x: Array) -> Array:
         """The nearest point that meets a constraint, where that has a closed form."""
         direct = self.loss.constraint and self.has_data_prox
-        return self.data_prox(x, 1.0)[0] if direct else x
-
-
-def data_prox(observation: Observation, loss: Loss, x: Array, step: float) -> tuple[Array, Array]:
-    """The prox of step × loss(H ·) where H has no blur, and the multiplier of each sample."""
-    steps: Steps = observation.inverse_gram / step
-    multiplier = loss.dual_prox(np.zeros((), x.dtype), observation.apply(x), steps)
-    return x - step * observation.adjoint(multiplier), multiplier
+        return self.data_prox(x, 1.0) if direct else x

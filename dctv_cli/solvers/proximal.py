@@ -4,7 +4,6 @@ import numpy as np
 
 from dctv_cli.kernels import Array
 from dctv_cli.operators.observation import Observation
-from dctv_cli.solvers.problem import data_prox
 from dctv_cli.solvers.splitting import RELAXATION
 from dctv_cli.terms.losses import Loss
 
@@ -25,15 +24,12 @@ class DataStep:
         observation = self._observation
         blur, sampling = observation.blur, observation.sampling
         if blur.identity:
-            return data_prox(observation, self._loss, target, tau)[0]
+            return self._loss.prox(sampling, target, tau)
         penalty = min(30 / tau, 1.0) if not self._loss.constraint else 100 / tau
-        steps = penalty * observation.view_norms * observation.inverse_gram
+        penalties = penalty * observation.view_norms
         gain = RELAXATION / (1 / tau + penalty * observation.power)
         for _ in range(_ITERATIONS):
-            change = self._loss.dual_prox(self._y, sampling.apply(self._views), steps) - self._y
-            self._spectrum -= gain * blur.analyse(
-                sampling.adjoint(self._y + 2 * change), (self._x - target) / tau
-            )
-            self._y += RELAXATION * change
+            force = self._loss.step(self._y, sampling, self._views, penalties, RELAXATION)
+            self._spectrum -= gain * blur.analyse(force, (self._x - target) / tau)
             self._x, self._views = blur.synthesise(self._spectrum)
         return self._x

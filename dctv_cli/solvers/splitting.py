@@ -9,6 +9,7 @@ gives Chambolle and Pock's method; equality gives ADMM, with its split variables
 """
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from dctv_cli.solvers.problem import Problem
 from dctv_cli.terms.losses import Exact
 
 RELAXATION = 1.7
+_SETTLED = 1.0  # grey levels that a pixel may have moved in the last quarter of a finished run
 
 
 class _Snapshot(NamedTuple):
@@ -41,73 +43,76 @@ class Splitting(Solver):
         self.x = problem.start.copy()
         self.y = np.zeros_like(problem.loss.data)
         self.penalty = first_penalty(problem)  # ρ
-        self.data_penalty = 0.04 if problem.is_quadratic else 20 * self.penalty  # δ
+        self.data_penalty = self.first_data_penalty()  # δ
         self._pull = problem.prior.adjoint(self.flow)  # Kᵀp
         self._optimality = Optimality(problem)
         self._snapshot: _Snapshot | None = None
-        self._last_error = np.inf
+        self._error = self._error_at_rebalancing = np.inf
         self.prepare()
 
     @staticmethod
     def objection(problem: Problem) -> str | None:
         return None
 
+    def first_data_penalty(self) -> float:
+        return 0.04 if self.problem.is_quadratic else 20 * self.penalty
+
     @abstractmethod
     def prepare(self) -> None:
         """Work out what depends on the penalties."""
 
     @abstractmethod
-    def move(self, force: Array) -> None:
-        """Update x and y, given Kᵀ(2p̃ - p)."""
+    def move(self, force: Sequence[tuple[float, Array]]) -> None:
+        """Update x and y, given Kᵀ(2p̃ - p) as factors and arrays to add up."""
 
     def advance(self, count: int) -> None:
         for _ in range(count):
-            before = self._pull
-            self._pull = self.problem.prior.ascend(self.flow, self.x, self.penalty, RELAXATION)
-            force = self._pull - before
-            force *= 2 / RELAXATION
-            force += before
-            self.move(force)
+            before, self._pull = self._pull, np.empty_like(self._pull)
+            self.problem.prior.ascend(self.flow, self.x, self.penalty, RELAXATION, self._pull)
+            self.move([(2 / RELAXATION, self._pull), (1 - 2 / RELAXATION, before)])
         self.iterations += count
 
     def assess(self) -> float:
         due = self._snapshot is None or self.iterations >= 1.5 * self._snapshot.iteration
         if due:
             self._rebalance()
-        self._assessed = self.problem.enforce(self.x)
-        error, self.objective = self._optimality(
-            self.iterations, self._assessed, self.flow, self.multiplier()
+        self._error, self.objective = self._optimality(
+            self.iterations, self.values(), self.flow, self.multiplier()
         )
         if due:
-            if error > 0.5 * self._last_error:  # one sweep of Dykstra's may be too rough
+            if self._error > 0.5 * self._error_at_rebalancing:  # Dykstra's sweeps may be too few
                 self.problem.prior.sharpen()
-            self._last_error = error
-        return error
+            self._error_at_rebalancing = self._error
+        return self._error
 
     def default_tolerance(self) -> float:
-        # A ball's slack is its radius times an extreme of the multiplier, and lags far behind x.
-        settled = self.problem.loss.constraint and not isinstance(self.problem.loss, Exact)
-        settled &= self.iterations > 50 and self._optimality.travelled < 0.15
-        return super().default_tolerance() * (100 if settled else 1)
+        loss, path, usual = self.problem.loss, self._optimality, super().default_tolerance()
+        if loss.constraint and not isinstance(loss, Exact):
+            # A ball's slack is its radius times an extreme of the multiplier, and lags behind x.
+            return usual * (100 if self.iterations > 50 and path.travelled < 0.07 else 1)
+        if self.problem.is_denoising or path.furthest <= _SETTLED:
+            return usual
+        # Along a flat valley of the objective, a few pixels slide on when all else is done.
+        return min(max(self._error * _SETTLED / path.furthest, usual / 50), usual)
 
     def values(self) -> Array:
-        return self._assessed
+        return self.problem.enforce(self.x)
 
-    def leaning(self) -> float:
-        """A factor on the balanced ρ. The less the data hold x, the further it has yet to go."""
-        return 0.4
+    @abstractmethod
+    def resistances(self, change: Array) -> tuple[float, float]:
+        """The lengths in M of a `change` of x, for a unit ρ and for a unit δ, each with a bias.
+
+        A bias above 1 lowers the penalty: the less the data hold x, the further it has yet to go.
+        """
 
     def multiplier(self) -> Array | None:
         return self.y
 
-    def step_multiplier(self, prediction: Array, steps: Array) -> Array:
-        """Update y, and return 2ỹ - y."""
-        change = self.problem.loss.dual_prox(self.y, prediction, steps)
-        change -= self.y
-        reflected = self.y + 2 * change
-        change *= RELAXATION
-        self.y += change
-        return reflected
+    def step_multiplier(self, views: Array) -> Array:
+        """Update y, given the blurred x, and return Sᵀ(2ỹ - y)."""
+        observation = self.problem.observation
+        penalties = self.data_penalty * observation.view_norms
+        return self.problem.loss.step(self.y, observation.sampling, views, penalties, RELAXATION)
 
     def _rebalance(self) -> None:
         """Set each penalty so that its dual variable and its image of x have as far to go.
@@ -119,18 +124,17 @@ class Splitting(Solver):
         then, self._snapshot = self._snapshot, now
         if then is None:
             return
-        change, observation = self.x - then.x, self.problem.observation
+        observation = self.problem.observation
+        for_prior, for_data = self.resistances(self.x - then.x)
         flow_change = norm(now.flow - then.flow) * stride**0.5
-        gradient_change = self.problem.prior.gradient_norm(change)
-        self.penalty = _towards(self.penalty, self.leaning() * flow_change, gradient_change)
-        y_change = norm(
-            observation.sampling.adjoint((self.y - then.y) / np.sqrt(observation.view_norms))
-        )
-        if y_change:
-            view_change = norm(observation.blur.apply(change) * np.sqrt(observation.view_norms))
+        self.penalty = _towards(self.penalty, flow_change, for_prior)
+        if for_data:
+            y_change = (self.y - then.y) / np.sqrt(observation.view_norms)
             # A loss that carries an unknown of its own moves it in inverse proportion to δ.
-            y_change *= 1 if self.problem.loss.exact_prox else 0.1 if observation.identity else 0.5
-            self.data_penalty = _towards(self.data_penalty, y_change, view_change)
+            for_data *= 1 if self.problem.loss.exact_prox else 10 if observation.identity else 2
+            self.data_penalty = _towards(
+                self.data_penalty, norm(observation.sampling.adjoint(y_change)), for_data
+            )
         self.prepare()
 
 

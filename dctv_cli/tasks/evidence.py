@@ -65,8 +65,8 @@ def _precision(scene: Scene, excerpt: Excerpt, calibration: Calibration) -> Arra
 
 
 def _product(dtype: np.dtype, gain: Array | None, *others: Array | None) -> Array | None:
-    factors = [each.astype(dtype) for each in others if each is not None]
-    factors += [] if gain is None else [gain[None].astype(dtype)]
+    factors = [each.astype(dtype, order="C") for each in others if each is not None]
+    factors += [] if gain is None else [gain[None].astype(dtype, order="C")]
     return math.prod(factors[1:], start=factors[0]) if factors else None
 
 

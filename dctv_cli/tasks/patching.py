@@ -99,7 +99,7 @@ def _alternated(statement: Statement) -> tuple[Array, int]:
     def fitted(x: Array, sigma: float) -> Array:
         # The filter stands for the prox of the first estimate's prior, at a weight to suit sigma.
         tau = 1.0 if exact else sigma**2 / ((18 + 0.9 * noise) * calibration.first_weights[0])
-        change = data_step(x, tau) - x
+        change = data_step(x, float(tau)) - x
         if mosaic:  # what one colour lacks is partly luminance, which the other two lack as well
             change += 0.2 * (change.sum(axis=0) - change)
         return x + change

@@ -13,8 +13,7 @@ from dctv_cli.graphs.grid import Grid
 from dctv_cli.graphs.nonlocal_graph import nonlocal_graph
 from dctv_cli.kernels import Array
 from dctv_cli.options.declaration import RESTORING
-from dctv_cli.solvers.choice import Effort, solve
-from dctv_cli.solvers.loop import watched_by
+from dctv_cli.solvers.choice import sketch
 from dctv_cli.solvers.problem import Problem
 from dctv_cli.tasks.calibration import Calibration
 from dctv_cli.tasks.evidence import Evidence, observe
@@ -98,9 +97,7 @@ class Statement:
             self.levels,
         )
         problem = Problem(prior, evidence.observation, self.loss, evidence.start)
-        with watched_by(None):
-            iterations = 10 if problem.is_denoising else 70 if model.reach > 1 else 30
-            return solve(problem, Effort(tolerance=0, max_iterations=iterations)).values
+        return sketch(problem, 10 if problem.is_denoising else 70)
 
     @cached_property
     def node_weights(self) -> list[Array | None]:

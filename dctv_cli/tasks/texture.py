@@ -11,7 +11,6 @@ from dctv_cli.solvers.choice import Effort, solve
 from dctv_cli.solvers.dual_norm import negative_norm
 from dctv_cli.solvers.loop import Solution, watched_by
 from dctv_cli.solvers.problem import Problem
-from dctv_cli.solvers.splitting import RELAXATION
 from dctv_cli.tasks.evidence import best_of_views
 from dctv_cli.tasks.priors import Model, single_prior
 from dctv_cli.tasks.restoration import effort
@@ -33,7 +32,7 @@ def cartoon(statement: Statement) -> tuple[Solution, float]:
         radius = s.strength * _oscillation(field, domain, filled, p)
     if not radius:
         return Solution(evidence.start, solver=None), 0.0
-    loss = NegativeBall(evidence.data, evidence.known, field, p, radius, RELAXATION)
+    loss = NegativeBall(evidence.data, evidence.known, field, p, radius)
     return solve(replace(statement.problem(), loss=loss), effort(s)), radius
 
 

@@ -14,10 +14,11 @@ from dctv_cli.terms.prior import FusedPrior, Measure, Prior
 class ChannelSum(Prior):
     def __init__(self, parts: Sequence[FusedPrior], colours: Colours) -> None:
         self.parts, self.split, self.join = parts, colours.split, colours.join
-        first = parts[0]
+        self._colours, first = colours, parts[0]
         self.shape = (sum(part.shape[0] for part in parts), *first.shape[1:])
         self.dtype, self.squared_norm = first.dtype, first.squared_norm
         self.name, self.on_grid = first.name, first.on_grid
+        self.exact_projection = first.exact_projection
         self.weight = max(part.weight for part in parts)
         self.flow_size = sum(part.flow_size for part in parts)
 
@@ -51,9 +52,15 @@ class ChannelSum(Prior):
         for part, own in zip(self.parts, self._flows(flow), strict=True):
             part.project(own, colour)
 
-    def ascend(self, flow: Array, x: Array, step: float, relaxation: float = 1.0) -> Array:
-        shares = self._shares(x, flow)
-        return self.join([part.ascend(own, group, step, relaxation) for part, group, own in shares])
+    def ascend(self, flow: Array, x: Array, step: float, relaxation: float, out: Array) -> None:
+        rotated = self._colours.rotate(x)
+        pull = out if rotated is x else rotated
+        for part, own, group in zip(
+            self.parts, self._flows(flow), self._colours.groups, strict=True
+        ):
+            part.ascend(own, rotated[group], step, relaxation, pull[group])
+        if pull is not out:
+            self._colours.rotate_back(pull, out)
 
     def measure(self, x: Array, flow: Array) -> Measure:
         measures = [part.measure(group, own) for part, group, own in self._shares(x, flow)]

@@ -8,6 +8,7 @@ import numpy as np
 from dctv_cli.kernels import Array, network, threads
 from dctv_cli.kernels.arrays import dot, norm, unsigned
 from dctv_cli.kernels.network import Balls
+from dctv_cli.kernels.stencil import Schedule
 from dctv_cli.operators.incidence import Differences
 from dctv_cli.terms.prior import FusedPrior, Measure
 
@@ -62,16 +63,14 @@ class GraphPrior(FusedPrior):
     def project(self, flow: Array, colour: int) -> None:
         self._sweep(network.project, self._planes(flow))
 
-    def ascend(self, flow: Array, x: Array, step: float, relaxation: float = 1.0) -> Array:
+    def ascend(self, flow: Array, x: Array, step: float, relaxation: float, out: Array) -> None:
         self._step(self.pack(x), flow, flow, step, relaxation - 1)
-        return self.adjoint(flow)
+        out[...] = self.adjoint(flow)
 
-    def descend(
-        self, data: Array, x: Array, flow: Array, lead: Array, step: float, momenta: Array
-    ) -> None:
-        for momentum in momenta:
-            self._subtract_adjoint(x, data, lead)
-            self._step(x, flow, lead, step, momentum)
+    def descend(self, data: Array, x: Array, flow: Array, lead: Array, schedule: Schedule) -> None:
+        for blend, step, push in zip(*schedule, strict=True):
+            self._subtract_adjoint(x, data, lead, blend)
+            self._step(x, flow, lead, step, push)
 
     def fixed_point(self, data: Array, x: Array, flow: Array, step: float, count: int) -> None:
         # The iteration needs round balls, so it undoes the damping and takes the hub's step.
@@ -90,10 +89,10 @@ class GraphPrior(FusedPrior):
         threads.split(network.dual_norms, self._count, *arguments, cost=8)
         return Measure(float(values.sum()), dot(flow, gradient))
 
-    def certify(self, data: Array, x: Array, flow: Array) -> Measure:
+    def certify(self, data: Array, x: Array, answer: Array, flow: Array) -> Measure:
         self._sweep(network.project, self._planes(flow))
-        self._subtract_adjoint(x, data, flow)
-        return self.measure(x, flow)._replace(squared_residual=norm(x - data) ** 2)
+        self._subtract_adjoint(answer, data, flow)
+        return Measure(*self.measure(x, flow)[:2], norm(x - data) ** 2, norm(x - answer) ** 2)
 
     def feasible(self, flow: Array) -> Array:
         flow = flow.copy()
@@ -116,17 +115,14 @@ class GraphPrior(FusedPrior):
         return starts, np.arange(self._rows, dtype=np.int32)
 
     @cached_property
-    def _rounds(self) -> list[list[Array]]:
-        """Lists of balls; those of one round may be worked on at once."""
-        return [np.array_split(np.arange(self._count), _CHUNKS)]
+    def _rounds(self) -> list[tuple[Array, Array]]:
+        """Lists of balls, each with the places where it may be cut among threads."""
+        return [(np.arange(self._count), np.arange(_CHUNKS + 1) * self._count // _CHUNKS)]
 
-    def _sweep(self, kernel: Callable[..., object], *arguments: object) -> None:
+    def _sweep(self, kernel: Callable[..., None], *arguments: object) -> None:
         balls, workers = self._balls(), threads.worthwhile(4 * self._rows)
-        for chunks in self._rounds:
-            threads.each(
-                lambda own: [kernel(chunk, self._k, balls, *arguments) for chunk in own],
-                [chunks[worker::workers] for worker in range(min(workers, len(chunks)))],
-            )
+        for chosen, ends in self._rounds:
+            kernel(ends[threads.cuts(len(ends) - 1, workers)], chosen, self._k, balls, *arguments)
 
     def _step(self, x: Array, flow: Array, lead: Array, step: float, push: float) -> None:
         arrays = self._planes(flow), self._planes(lead), self._trial, x
@@ -137,8 +133,8 @@ class GraphPrior(FusedPrior):
         arguments = self._k, out, self._planes(flow), x, self.dtype.type(step)
         threads.split(network.add_gradient, self._rows, *arguments, cost=2)
 
-    def _subtract_adjoint(self, x: Array, data: Array, flow: Array) -> None:
-        arguments = self._k, x, data, self._planes(flow)
+    def _subtract_adjoint(self, x: Array, data: Array, flow: Array, blend: float = 1.0) -> None:
+        arguments = self._k, x, data, self._planes(flow), self.dtype.type(blend)
         threads.split(network.subtract_adjoint, self._graph.nodes, *arguments, cost=8)
 
     def _balls(self) -> Balls:
@@ -165,6 +161,8 @@ _CHUNKS = 8
 class GraphDctv(GraphPrior):
     """Couprie (3.1): at each node, the flow on all its edges has an l1 or l2 norm of at most g."""
 
+    exact_projection = False
+
     def __init__(
         self, k: Differences, shape: tuple[int, ...], weight: float, g: Array, diamond: bool
     ) -> None:
@@ -179,7 +177,9 @@ class GraphDctv(GraphPrior):
 
     def project(self, flow: Array, colour: int) -> None:
         nodes = np.flatnonzero(self._graph.colouring == colour)
-        network.project(nodes, self._k, self._balls(), self._planes(flow))
+        threads.split(
+            network.project, len(nodes), nodes, self._k, self._balls(), self._planes(flow)
+        )
 
     def sharpen(self) -> None:
         self._sweeps = min(2 * self._sweeps, 16)
@@ -188,17 +188,16 @@ class GraphDctv(GraphPrior):
         return k.graph.incidence.starts, k.graph.incidence.rows
 
     @cached_property
-    def _rounds(self) -> list[list[Array]]:
+    def _rounds(self) -> list[tuple[Array, Array]]:
         """Dykstra's sweep may take the nodes in any order, and their own order suits the cache
         far better than the colours'. Nodes with a neighbour in an earlier chunk come last."""
         graph = self._graph
         chunk = np.arange(graph.nodes) * _CHUNKS // graph.nodes
         late = np.zeros(graph.nodes, bool)
         late[graph.heads[chunk[graph.tails] != chunk[graph.heads]]] = True
-        return [
-            [np.flatnonzero((chunk == each) & ~late) for each in range(_CHUNKS)],
-            [np.flatnonzero(late)],
-        ]
+        early, last = np.flatnonzero(~late), np.flatnonzero(late)
+        ends = np.searchsorted(chunk[early], np.arange(_CHUNKS + 1))
+        return [(early, ends), (last, np.array([0, len(last)]))]
 
     def _step(self, x: Array, flow: Array, lead: Array, step: float, push: float) -> None:
         self._add_gradient(self._trial, lead, x, step)

@@ -1,6 +1,7 @@
 """Priors on a grid. All the channels given to one of them share its balls."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from dctv_cli.graphs.grid import Grid
 from dctv_cli.graphs.lattice import GUARD, Lattice
 from dctv_cli.kernels import Array, dykstra, stencil, threads
 from dctv_cli.kernels.arrays import aligned_zeros
+from dctv_cli.kernels.stencil import Schedule
 from dctv_cli.kernels.wavefront import sweep
 from dctv_cli.operators import differences
 from dctv_cli.operators.differences import Pattern
@@ -40,7 +42,8 @@ class GridPrior(FusedPrior):
         self._stencil = differences.stencil(grid, pattern, lattice, channels, dtype)
 
         entries = [entry for ball in pattern for entry in ball]
-        reach = max(abs(shift[0]) for entry in entries for shift in entry.heads + entry.tails)
+        shifts = [shift for entry in entries for shift in entry.heads + entry.tails]
+        reach = int(np.abs(shifts)[:, :-1].max(initial=1))
         self._blocks = lattice.blocks(reach, channels * len(entries) // 2 + 1)
         self.flow_size = lattice.size(channels * len(entries))
 
@@ -68,42 +71,37 @@ class GridPrior(FusedPrior):
 
     def apply(self, x: Array) -> Array:
         flow, lines = self.zero_flow(), self._lattice.lines
-        cost = self._blocks.values_per_line
-        threads.split(stencil.apply, lines, self._stencil, flow, self.pack(x), cost=cost)
+        buffer, cost = self._lattice.pack(x, self._scratch), self._blocks.values_per_line
+        threads.split(stencil.apply, lines, self._stencil, flow, buffer, cost=cost)
         return flow
 
     def adjoint(self, flow: Array) -> Array:
-        buffer = self.blank()
-        self._run(range(1), self._nothing, buffer, flow, flow, 1.0, np.zeros(1))
-        return self._negated(buffer)
+        self._run(range(1), self._nothing, self._scratch, flow, flow, _once(0.0, 0.0))
+        return self._lattice.unpack(self._scratch, -1)
 
     def project(self, flow: Array, colour: int) -> None:
-        x = self.blank()
-        self._run(range(1, 2), self._nothing, x, flow, flow, 0.0, np.zeros(1))
+        self._run(range(1, 2), self._nothing, self._scratch, flow, flow, _once(0.0, 0.0))
 
-    def ascend(self, flow: Array, x: Array, step: float, relaxation: float = 1.0) -> Array:
+    def ascend(self, flow: Array, x: Array, step: float, relaxation: float, out: Array) -> None:
         # Half an iteration on, `descend` takes x as given and ends by applying the adjoint.
-        buffer, stages = self.pack(x), range(1, self._stages + 1)
-        self._run(stages, self._nothing, buffer, flow, flow, step, np.full(2, relaxation - 1))
-        return self._negated(buffer)
+        buffer, stages = self._lattice.pack(x, self._scratch), range(1, self._stages + 1)
+        self._run(stages, self._nothing, buffer, flow, flow, _once(step, relaxation - 1))
+        self._lattice.unpack(buffer, -1, out)
 
-    def descend(
-        self, data: Array, x: Array, flow: Array, lead: Array, step: float, momenta: Array
-    ) -> None:
-        self._run(range(self._stages * len(momenta)), data, x, flow, lead, step, momenta)
+    def descend(self, data: Array, x: Array, flow: Array, lead: Array, schedule: Schedule) -> None:
+        self._run(range(self._stages * len(schedule.steps)), data, x, flow, lead, schedule)
 
     def fixed_point(self, data: Array, x: Array, flow: Array, step: float, count: int) -> None:
         arguments = self._stencil, self._radii(), data, x, flow, step
-        sweep(
-            lambda visits: stencil.fixed_point(visits, *arguments), self._blocks, range(2 * count)
-        )
+        sweep(stencil.fixed_point, self._blocks, range(2 * count), *arguments)
 
     def measure(self, x: Array, flow: Array) -> Measure:
         last = self._projections + 1
-        return self._measure(range(last, last + 1), self._nothing, self.pack(x), flow)
+        buffer, nothing = self._lattice.pack(x, self._scratch), self._nothing
+        return self._measure(range(last, last + 1), nothing, buffer, nothing, flow)
 
-    def certify(self, data: Array, x: Array, flow: Array) -> Measure:
-        return self._measure(range(self._projections + 2), data, x, flow)
+    def certify(self, data: Array, x: Array, answer: Array, flow: Array) -> Measure:
+        return self._measure(range(self._projections + 2), data, x, answer, flow)
 
     def lengths(self, flow: Array) -> Array:
         entries = self._by_ball(flow)
@@ -116,29 +114,30 @@ class GridPrior(FusedPrior):
         return flow[GUARD:].reshape(self.shape[0], len(self._pattern), len(self._pattern[0]), -1)
 
     def _run(
-        self, stages: range, data: Array, x: Array, flow: Array, lead: Array, step: float,
-        pushes: Array,
-    ) -> None:  # fmt: skip
-        arguments = self._stencil, self._radii(), data, x, flow, lead, float(step), pushes
-        sweep(lambda visits: stencil.descend(visits, *arguments), self._blocks, stages)
+        self, stages: range, data: Array, x: Array, flow: Array, lead: Array, schedule: Schedule
+    ) -> None:
+        arguments = self._stencil, self._radii(), data, x, flow, lead, schedule
+        sweep(stencil.descend, self._blocks, stages, *arguments)
 
-    def _measure(self, stages: range, data: Array, x: Array, flow: Array) -> Measure:
-        sums = np.zeros((self._lattice.lines, 3))
-        arguments = self._stencil, self._radii(), data, x, flow, sums
-        sweep(lambda visits: stencil.measure(visits, *arguments), self._blocks, stages)
+    def _measure(self, stages: range, data: Array, x: Array, answer: Array, flow: Array) -> Measure:
+        sums = np.zeros((self._lattice.lines, len(Measure._fields)))
+        arguments = self._stencil, self._radii(), data, x, answer, flow, sums
+        sweep(stencil.measure, self._blocks, stages, *arguments)
         return Measure(*sums.sum(axis=0).tolist())
 
     def _radii(self) -> stencil.Radii:
         return stencil.Radii(*self._unscaled_radii, float(self.weight))
 
-    def _negated(self, buffer: Array) -> Array:
-        values = self.unpack(buffer)
-        return np.negative(values, out=values)
+    @cached_property
+    def _scratch(self) -> Array:
+        """Kept, since clearing a new buffer costs as much as filling it."""
+        return self.blank()
 
 
 class GridDctv(GridPrior):
     """Couprie (3.1): at each node, the flow on all its edges has an l1 or l2 norm of at most g."""
 
+    exact_projection = False
     _period = 2
 
     def __init__(
@@ -147,10 +146,10 @@ class GridDctv(GridPrior):
         super().__init__("dctv", grid, differences.forward(grid), channels, dtype, weight, g[None])
         self.colours = self._projections = grid.colours
         self._sweeps = 1
-        self._stages = 3 + self.colours
+        self._stages = 1 + self.colours
         self._stars = dykstra.Stars(
             differences.star_table(
-                tuple(grid.offsets), self._lattice, channels, grid.similarity is None
+                Grid(grid.shape, grid.diagonals), self._lattice, channels, grid.similarity is None
             ),
             grid.colour(self._lattice.origins),
             grid.colours,
@@ -160,22 +159,25 @@ class GridDctv(GridPrior):
 
     def sharpen(self) -> None:
         self._sweeps = min(2 * self._sweeps, 16)
-        self._stages = 3 + self._sweeps * self.colours
+        self._stages = 1 + self._sweeps * self.colours
 
     def project(self, flow: Array, colour: int) -> None:
-        self._measure(range(colour, colour + 1), self._nothing, self._nothing, flow)
+        self._measure(range(colour, colour + 1), self._nothing, self._nothing, self._nothing, flow)
 
     def _run(
-        self, stages: range, data: Array, x: Array, flow: Array, lead: Array, step: float,
-        pushes: Array,
-    ) -> None:  # fmt: skip
-        trial = np.zeros_like(flow) if lead is flow and len(stages) > 1 else lead
+        self, stages: range, data: Array, x: Array, flow: Array, lead: Array, schedule: Schedule
+    ) -> None:
         model = self._stencil, self._radii(), self._stars, self._sweeps
-        arguments = *model, data, x, flow, lead, trial, float(step), pushes
-        sweep(lambda visits: dykstra.descend(visits, *arguments), self._blocks, stages)
+        arguments = *model, data, x, flow, lead, schedule
+        sweep(dykstra.descend, self._blocks, stages, *arguments)
 
-    def _measure(self, stages: range, data: Array, x: Array, flow: Array) -> Measure:
-        sums = np.zeros((self._lattice.lines, 3))
-        arguments = self._stencil, self._radii(), self._stars, data, x, flow, sums
-        sweep(lambda visits: dykstra.measure(visits, *arguments), self._blocks, stages)
+    def _measure(self, stages: range, data: Array, x: Array, answer: Array, flow: Array) -> Measure:
+        sums = np.zeros((self._lattice.lines, len(Measure._fields)))
+        arguments = self._stencil, self._radii(), self._stars, data, x, answer, flow, sums
+        sweep(dykstra.measure, self._blocks, stages, *arguments)
         return Measure(*sums.sum(axis=0).tolist())
+
+
+def _once(step: float, push: float) -> Schedule:
+    """For the stages of one iteration, wherever in it they begin."""
+    return Schedule(np.ones(2), np.full(2, float(step)), np.full(2, float(push)))

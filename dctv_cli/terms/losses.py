@@ -5,26 +5,27 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from dctv_cli.kernels import Array
-from dctv_cli.kernels.arrays import dot, norm
+from dctv_cli.kernels import Array, samples, threads
+from dctv_cli.kernels.arrays import GRAIN, combine, dot, norm
+from dctv_cli.kernels.samples import Shape
+from dctv_cli.operators.sampling import Sampling
 
 Steps = Array | float
 
 
 class Loss(ABC):
+    """Its `data` are [view, channel, *sensor]."""
+
     constraint = False
-    exact_prox = True  # else `dual_prox` is one step of an iteration that it shares with the solver
+    exact_prox = True  # else `step` is one step of an iteration that it shares with the solver
+    _shape: Shape
 
     def __init__(self, data: Array) -> None:
-        self.data = data
+        self.data = np.ascontiguousarray(data)
 
     @abstractmethod
     def value(self, v: Array) -> float:
         """The cost; for a constraint, 0 whether it is met or not."""
-
-    @abstractmethod
-    def dual_prox(self, y: Array, v: Array, steps: Steps) -> Array:
-        """The prox of the conjugate at y + steps × v, with a step for each sample."""
 
     @abstractmethod
     def slack(self, v: Array, y: Array) -> float:
@@ -34,23 +35,38 @@ class Loss(ABC):
         """By what fraction a constraint is missed."""
         return 0.0
 
-    def _moved(self, y: Array, v: Array, steps: Steps) -> Array:
-        moved = v - self.data
-        moved *= steps
-        moved += y
-        return moved
+    def step(
+        self, y: Array, sampling: Sampling, views: Array, penalties: Steps, relaxation: float
+    ) -> Array:
+        """Relax y towards ỹ, the prox of the conjugate at y + steps S views. Return Sᵀ(2ỹ - y).
+
+        The steps are `penalties` / diag(S Sᵀ), with a penalty for each view. With no relaxation,
+        y is taken for zero, is set to ỹ, and Sᵀỹ is returned.
+        """
+        v, rates = sampling.pool(views), penalties * sampling.pooled
+        shape, parameter = self._pointwise(y if relaxation else None, v, sampling.gain, rates)
+        terms = _samples(self.data, sampling.gain, rates, shape, parameter)
+        return sampling.spread(_step(terms, v, y, relaxation))
+
+    def prox(self, sampling: Sampling, x: Array, step: float) -> Array:
+        """Of step × loss(S ·)."""
+        force = self.step(np.empty_like(self.data), sampling, x[None], 1 / step, 0)
+        return combine((1, x), (-step, force))
+
+    def _pointwise(
+        self, y: Array | None, v: Array, gain: Array | None, rates: Steps
+    ) -> tuple[Shape, float]:
+        """The loss on single samples that has the same prox at this point, and its parameter."""
+        return self._shape, 1.0
 
 
 class Squared(Loss):
     """‖v - f‖² / 2, for Gaussian noise."""
 
+    _shape = Shape.SQUARED
+
     def value(self, v: Array) -> float:
         return norm(v - self.data) ** 2 / 2
-
-    def dual_prox(self, y: Array, v: Array, steps: Steps) -> Array:
-        moved = self._moved(y, v, steps)
-        moved *= 1 / (1 + steps)
-        return moved
 
     def slack(self, v: Array, y: Array) -> float:
         return self.value(v - y)
@@ -59,11 +75,10 @@ class Squared(Loss):
 class Absolute(Loss):
     """‖v - f‖₁, for impulse noise."""
 
+    _shape = Shape.ABSOLUTE
+
     def value(self, v: Array) -> float:
         return length(v - self.data, 1)
-
-    def dual_prox(self, y: Array, v: Array, steps: Steps) -> Array:
-        return self._moved(y, v, steps).clip(-1, 1)
 
     def slack(self, v: Array, y: Array) -> float:
         return self.value(v) - dot(y, v - self.data)
@@ -72,15 +87,11 @@ class Absolute(Loss):
 class KullbackLeibler(Loss):
     """The sum of v - f log v, less its minimum, for Poisson noise."""
 
+    _shape = Shape.POISSON
+
     def value(self, v: Array) -> float:
         v, f = np.maximum(v, 1e-12, dtype=np.float64), self.data
         return float((v - f + f * np.log(np.maximum(f, 1e-12) / v)).sum())
-
-    def dual_prox(self, y: Array, v: Array, steps: Steps) -> Array:
-        # The root of a quadratic, in the form that does not cancel when y is small.
-        moved = y + steps * v
-        root = np.sqrt((moved - 1) ** 2 + 4 * steps * self.data)
-        return 2 * self._moved(y, v, steps) / (1 + moved + root)
 
     def slack(self, v: Array, y: Array) -> float:
         return self.value(v * (1 - y))
@@ -93,12 +104,10 @@ class Exact(Loss):
     """The constraint v = f."""
 
     constraint = True
+    _shape = Shape.ZERO
 
     def value(self, v: Array) -> float:
         return 0.0
-
-    def dual_prox(self, y: Array, v: Array, steps: Steps) -> Array:
-        return self._moved(y, v, steps)
 
     def slack(self, v: Array, y: Array) -> float:
         return abs(dot(y, v - self.data))
@@ -119,18 +128,20 @@ class Ball(Loss):
     def value(self, v: Array) -> float:
         return 0.0
 
-    def dual_prox(self, y: Array, v: Array, steps: Steps) -> Array:
-        moved = self._moved(y, v, steps)
+    def _pointwise(
+        self, y: Array | None, v: Array, gain: Array | None, rates: Steps
+    ) -> tuple[Shape, float]:
+        """A ball acts as the penalty of the same norm, weighed by its Lagrange multiplier."""
         if self.p == math.inf:
-            return moved - moved.clip(-steps * self.radius, steps * self.radius)
-        if length(moved / steps, self.p) <= self.radius:
-            return np.zeros_like(moved)
-        if self.p == 1:
-            level = soft_threshold_level(np.abs(moved), self.radius, 1 / steps)
-            return moved.clip(-level, level)
-        multiplier = _secular_root(moved, steps, self.radius)
-        moved *= multiplier / (steps + multiplier)
-        return moved
+            return Shape.BOUNDED, self.radius
+        moved = np.zeros_like(self.data) if y is None else y.copy()
+        _step(_samples(self.data, gain, rates, Shape.ZERO, 0), v, moved, 1)
+        steps = rates if gain is None else rates / np.where(gain * gain > 0, gain * gain, 1)
+        if self.p == 2:
+            return Shape.SQUARED, _secular_root(moved, steps, self.radius)
+        if length(moved / steps, 1) <= self.radius:
+            return Shape.ABSOLUTE, 0.0
+        return Shape.ABSOLUTE, soft_threshold_level(np.abs(moved), self.radius, 1 / steps)
 
     def slack(self, v: Array, y: Array) -> float:
         return abs(self.radius * length(y, DUAL_EXPONENT[self.p]) - dot(y, v - self.data))
@@ -167,6 +178,8 @@ def soft_threshold_level(sizes: Array, total: float, weights: Steps = 1.0) -> fl
 
 def _secular_root(moved: Array, steps: Steps, radius: float) -> float:
     """The m at which ‖moved / (steps + m)‖ is `radius`, by Newton's method on its reciprocal."""
+    if np.size(steps) == 1:
+        return max(norm(moved) / radius - float(np.ravel(steps)[0]), 0)
     multiplier = 0.0
     for _ in range(30):
         shrunk = moved / (steps + multiplier)
@@ -175,3 +188,25 @@ def _secular_root(moved: Array, steps: Steps, radius: float) -> float:
             break
         multiplier += (size / radius - 1) * size**2 / dot(shrunk, shrunk / (steps + multiplier))
     return multiplier
+
+
+def _samples(
+    data: Array, gain: Array | None, rates: Steps, shape: Shape, parameter: float
+) -> samples.Samples:
+    views, channels = data.shape[:2]
+    planes = data.reshape(views * channels, -1)
+    gain = np.ones((1, 1), data.dtype) if gain is None else gain
+    gains = np.ascontiguousarray(gain).reshape(math.prod(gain.shape[:2]), -1)
+    owners = np.arange(len(gains)).reshape(gain.shape[:2])
+    everywhere = np.zeros((views, channels), int)
+    rates = (np.reshape(rates, (-1, 1)) + everywhere).astype(data.dtype).ravel()
+    number = data.dtype.type(parameter)
+    return samples.Samples(planes, gains, (owners + everywhere).ravel(), rates, int(shape), number)
+
+
+def _step(terms: samples.Samples, v: Array, y: Array, relaxation: float) -> Array:
+    out, (planes, size) = np.empty_like(y), terms.data.shape
+    arrays = (each.reshape(planes, size) for each in (np.ascontiguousarray(v), y, out))
+    arguments = terms, *arrays, y.dtype.type(relaxation)
+    threads.split(samples.step_multiplier, size, *arguments, cost=planes, grain=GRAIN)
+    return out

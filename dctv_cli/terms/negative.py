@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.arrays import dot, norm
-from dctv_cli.terms.losses import DUAL_EXPONENT, Loss, Steps, length, soft_threshold_level
+from dctv_cli.kernels.arrays import accumulate, combine, dot, norm
+from dctv_cli.operators.sampling import Sampling
+from dctv_cli.terms.losses import DUAL_EXPONENT, Exact, Loss, Steps, length, soft_threshold_level
 from dctv_cli.terms.prior import FusedPrior
 
 
@@ -27,7 +28,7 @@ class NegativeBall(Loss):
     """The constraint that f - v is Kᵀg, on the known samples, for a flow g of norm <= radius.
 
     Projecting onto that set is a problem of its own. So g joins the solver's unknowns instead:
-    `dual_prox` moves it by one projected step, and halves the multiplier's to leave room for that.
+    `step` moves it by one projected step, and halves the multiplier's to leave room for that.
     """
 
     constraint = True
@@ -40,28 +41,31 @@ class NegativeBall(Loss):
         field: FusedPrior,
         p: float,
         radius: float,
-        relaxation: float,
     ) -> None:
         super().__init__(data)
         self.p, self.radius = p, radius
         self._known = np.ones((), data.dtype) if known is None else known.astype(data.dtype)
-        self._field, self._flow, self._relaxation = field, field.zero_flow(), relaxation
-        self._texture = np.zeros_like(data)
+        self._field, self._flow = field, field.zero_flow()
+        self._rest = Exact(self.data)  # what the texture leaves of the data
 
     def value(self, v: Array) -> float:
         return 0.0
 
-    def dual_prox(self, y: Array, v: Array, steps: Steps) -> Array:
-        change = (v + self._texture - self.data) * (steps / 2)
-        step = 1 / (float(np.max(steps)) * self._field.squared_norm)
-        moved = self._field.apply(-step * (y + 2 * change)[0])
-        moved += self._flow
+    def step(
+        self, y: Array, sampling: Sampling, views: Array, penalties: Steps, relaxation: float
+    ) -> Array:
+        before = y.copy()
+        force = self._rest.step(y, sampling, views, penalties / 2, relaxation)
+        step = 1 / (float(np.max(penalties)) / sampling.least_gram * self._field.squared_norm)
+        reflection = 2 / relaxation
+        moved = self._field.apply(
+            combine((-step * reflection, y[0]), (-step * (1 - reflection), before[0]))
+        )
+        accumulate(moved, 1, (1, self._flow))
         project(self._field, moved, self.p, self.radius)
-        moved -= self._flow
-        moved *= self._relaxation
-        self._flow += moved
-        self._texture = self._field.adjoint(self._flow)[None] * self._known
-        return y + change
+        accumulate(self._flow, 1 - relaxation, (relaxation, moved))
+        self._rest = Exact(self.data - self._field.adjoint(self._flow) * self._known)
+        return force
 
     def slack(self, v: Array, y: Array) -> float:
         support = self.radius * length(
@@ -70,4 +74,4 @@ class NegativeBall(Loss):
         return abs(support - dot(y, v - self.data))
 
     def violation(self, v: Array) -> float:
-        return norm(v + self._texture - self.data) / max(norm(self.data), 1e-30)
+        return norm(v - self._rest.data) / max(norm(self.data), 1e-30)

@@ -8,12 +8,14 @@ import numpy as np
 
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import aligned_zeros, norm
+from dctv_cli.kernels.stencil import Schedule
 
 
 class Measure(NamedTuple):
     value: float  # of the prior at x; for DCTV, a bound from above that tightens with the solve
     pairing: float  # <flow, K x>, which a feasible flow keeps below the value
-    squared_residual: float = 0.0
+    squared_residual: float = 0.0  # ‖x - data‖²
+    squared_lag: float = 0.0  # ‖x - (data - Kᵀ flow)‖²
 
 
 class Prior(ABC):
@@ -30,6 +32,7 @@ class Prior(ABC):
     flow_size: int
     squared_norm: float  # a bound on ‖K‖²
     colours = 1  # families of balls; those of one family do not overlap
+    exact_projection = True  # else `ascend` and `descend` make do with a step towards it
     on_grid = True  # whether `symbol` follows KᵀK closely, rather than merely bounding it
 
     @property
@@ -57,8 +60,8 @@ class Prior(ABC):
         """Project, in place, onto the balls of one colour."""
 
     @abstractmethod
-    def ascend(self, flow: Array, x: Array, step: float, relaxation: float = 1.0) -> Array:
-        """Move `flow` towards the projection of flow + step K x, and return its new adjoint."""
+    def ascend(self, flow: Array, x: Array, step: float, relaxation: float, out: Array) -> None:
+        """Move `flow` towards the projection of flow + step K x, and put its adjoint in `out`."""
 
     @abstractmethod
     def measure(self, x: Array, flow: Array) -> Measure: ...
@@ -91,18 +94,25 @@ class FusedPrior(Prior):
     def unpack(self, buffer: Array) -> Array: ...
 
     @abstractmethod
-    def descend(
-        self, data: Array, x: Array, flow: Array, lead: Array, step: float, momenta: Array
-    ) -> None:
-        """For each m: x = data - Kᵀ lead, flow = P(lead + step K x), lead = flow + m Δflow."""
+    def descend(self, data: Array, x: Array, flow: Array, lead: Array, schedule: Schedule) -> None:
+        """For each blend, step and push of the schedule:
+
+        x += blend (data - Kᵀ lead - x),  flow = P(lead + step K x),  lead = flow + push Δflow.
+        """
+
+    def hybrid_schedule(self, done: int, count: int) -> Schedule:
+        """Zhu and Chan's. A step is stable below (4 / blend - 2) / ‖K‖², for the next blend."""
+        blends = 4 / (4 + np.arange(done, done + count + 1))
+        steps = 0.9 * (4 / blends[1:] - 2) / self.squared_norm
+        return Schedule(blends[:-1], steps, np.zeros(count))
 
     @abstractmethod
     def fixed_point(self, data: Array, x: Array, flow: Array, step: float, count: int) -> None:
         """Chambolle's iteration, `count` times."""
 
     @abstractmethod
-    def certify(self, data: Array, x: Array, flow: Array) -> Measure:
-        """Make `flow` feasible, set x = data - Kᵀ flow, and measure the pair."""
+    def certify(self, data: Array, x: Array, answer: Array, flow: Array) -> Measure:
+        """Make `flow` feasible, set answer = data - Kᵀ flow, and measure x, which may be that."""
 
     @abstractmethod
     def lengths(self, flow: Array) -> Array:

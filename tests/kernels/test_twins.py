@@ -11,6 +11,7 @@ from dctv_cli.graphs.graph import Graph
 from dctv_cli.graphs.grid import Grid
 from dctv_cli.graphs.patches import PatchSearch
 from dctv_cli.kernels import arrays
+from dctv_cli.kernels.stencil import Schedule
 from dctv_cli.tasks.priors import Model, single_prior
 from tests.pictures import blocks
 
@@ -52,8 +53,8 @@ def dykstra(g):
 
 
 def descended(prior, data):
-    flow = prior.zero_flow()
-    prior.descend(prior.pack(data[None]), prior.blank(), flow, prior.zero_flow(), STEP, MOMENTA)
+    flow, schedule = prior.zero_flow(), Schedule(np.ones(5), np.full(5, STEP), MOMENTA)
+    prior.descend(prior.pack(data[None]), prior.blank(), flow, prior.zero_flow(), schedule)
     return data - prior.adjoint(flow)[0]
 
 

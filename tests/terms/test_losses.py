@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from dctv_cli.operators.sampling import Sampling
 from dctv_cli.terms import losses
 from tests import oracle
 
@@ -33,8 +34,11 @@ def test_the_prox_is_the_nearest_point(name, seed, uniform):
     v = cp.Variable(7)
     cost, constraints = definition(v, data)
     oracle.minimum(cost + cp.sum(cp.multiply(steps / 2, cp.square(v - target))), constraints)
-    loss = make(data)
-    multiplier = loss.dual_prox(np.zeros(7), target, steps)
-    ours = target - multiplier / steps
-    assert ours == pytest.approx(v.value, abs=3e-3)
-    assert loss.slack(ours, multiplier) == pytest.approx(0, abs=1e-8)
+    # A gain g at a step of 1 is the same as a step of 1 / g² on the samples.
+    loss, y = make(data[None, None]), np.empty((1, 1, 7))
+    gain = steps[None, None] ** -0.5
+    x = (target / gain)[0]
+    ours = gain * loss.prox(Sampling(gain), x, 1.0)
+    assert ours.ravel() == pytest.approx(v.value, abs=3e-3)
+    loss.step(y, Sampling(gain), x[None], 1.0, 0)
+    assert loss.slack(ours, y) == pytest.approx(0, abs=1e-8)
