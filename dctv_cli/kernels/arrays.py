@@ -4,12 +4,15 @@ BLAS threads spin against ours, and their sums depend on how many of them there 
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from dctv_cli.kernels import Array, threads
 from dctv_cli.kernels.compiler import kernel
 from dctv_cli.kernels.team import divisible
+
+Terms = Sequence[tuple[float, Array]]  # of a sum: each a factor and an array
 
 GRAIN = 256  # values; more than any processor takes in one turn of a vectorised loop
 _ALIGNMENT = 64
@@ -51,7 +54,9 @@ def accumulate(out: Array, kept: float, *terms: tuple[float, Array]) -> None:
     factors = np.array([kept, *(factor for factor, _ in terms)], out.dtype)
     # Every plane is cut alike, so that a thread meets the same pixels as in other kernels.
     planes = out.reshape(len(out) if out.ndim > 1 else 1, -1)
-    arrays = tuple(np.ascontiguousarray(array, out.dtype).reshape(planes.shape) for _, array in terms)
+    arrays = tuple(
+        np.ascontiguousarray(array, out.dtype).reshape(planes.shape) for _, array in terms
+    )
     arguments = planes, factors, arrays
     threads.split(_accumulate, planes.shape[1], *arguments, cost=len(planes), grain=GRAIN)
 

@@ -160,8 +160,8 @@ def _bound_from_above(
 
 @divisible
 def descend(
-    start: int, stop: int, first: int, visits: Array, k: Stencil, radii: Radii, stars: Stars, sweeps: int, data: Array, x: Array,
-    flow: Array, lead: Array, schedule: Schedule,
+    start: int, stop: int, first: int, visits: Array, k: Stencil, radii: Radii, stars: Stars,
+    sweeps: int, data: Array, x: Array, flow: Array, lead: Array, schedule: Schedule,
 ) -> None:  # fmt: skip
     """As `stencil.descend`, with Dykstra's sweeps over the colours in place of the projection."""
     for visit in range(start, stop):
@@ -177,8 +177,8 @@ def descend(
 
 @divisible
 def measure(
-    start: int, stop: int, first: int, visits: Array, k: Stencil, radii: Radii, stars: Stars, data: Array, x: Array, answer: Array,
-    flow: Array, sums: Array,
+    start: int, stop: int, first: int, visits: Array, k: Stencil, radii: Radii, stars: Stars,
+    data: Array, x: Array, answer: Array, flow: Array, sums: Array,
 ) -> None:  # fmt: skip
     """As `stencil.measure`, after a stage per colour that projects the flow onto its balls."""
     for visit in range(start, stop):

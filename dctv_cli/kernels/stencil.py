@@ -168,8 +168,8 @@ def apply(start: int, stop: int, k: Stencil, flow: Array, x: Array) -> None:
 
 @divisible
 def descend(
-    start: int, stop: int, first: int, visits: Array, k: Stencil, radii: Radii, data: Array, x: Array, flow: Array, lead: Array,
-    schedule: Schedule,
+    start: int, stop: int, first: int, visits: Array, k: Stencil, radii: Radii, data: Array,
+    x: Array, flow: Array, lead: Array, schedule: Schedule,
 ) -> None:  # fmt: skip
     """Projected gradient on the dual of denoising, in two stages an iteration."""
     for visit in range(start, stop):
@@ -210,8 +210,8 @@ def fixed_point(
 
 @divisible
 def measure(
-    start: int, stop: int, first: int, visits: Array, k: Stencil, radii: Radii, data: Array, x: Array, answer: Array, flow: Array,
-    sums: Array,
+    start: int, stop: int, first: int, visits: Array, k: Stencil, radii: Radii, data: Array,
+    x: Array, answer: Array, flow: Array, sums: Array,
 ) -> None:  # fmt: skip
     """Stage 0 is `answer_flow`. Stage 1 sums the prior and <flow, K x>."""
     for visit in range(start, stop):

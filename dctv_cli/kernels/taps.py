@@ -18,8 +18,9 @@ class Taps(NamedTuple):
 
 class Filter(NamedTuple):
     across: Taps  # whose places are columns of `rows`
-    along: Taps
+    along: Taps  # whose places are entries of `columns`
     rows: Array  # [row of the result, place]: where a source row starts in its plane, or -1
+    columns: Array  # [place]: where the first pixel of the result finds it in a line
     margins: Array  # for each column beyond the source's ends: its place, and its original or -1
     lead: int  # the place of the source's first column
     source_width: int
@@ -64,12 +65,9 @@ def _weigh(
 
 @divisible
 def correlate(
-    start: int, stop: int, f: Filter, source: Array, out: Array, lines: Array, columns: Array,
-    adding: bool,
-) -> None:  # fmt: skip
-    """On [plane, sample] arrays. `columns` counts up, and is to `f.along` what `f.rows` is to
-    `f.across`. `lines` has room for a row and its margins, for each of the equal parts.
-    """
+    start: int, stop: int, f: Filter, source: Array, out: Array, lines: Array, adding: bool
+) -> None:
+    """On [plane, sample] arrays. Each equal part has a line: room for a row and its margins."""
     line = lines[-(-start * len(lines) // len(f.rows))]
     for plane in range(len(out)):
         given, result = source[plane], out[plane]
@@ -80,4 +78,4 @@ def correlate(
                     place, original = f.margins[margin, 0], f.margins[margin, 1]
                     line[place] = line[original] if original >= 0 else 0
                 more = adding or term > 0
-                _weigh(result, row * f.width, f.width, line, columns, f.along, term, more)
+                _weigh(result, row * f.width, f.width, line, f.columns, f.along, term, more)

@@ -78,8 +78,8 @@ def _visits(
     axes = [np.arange(*span, stride) for span, stride in zip(spans, strides, strict=True)]
     lag, *sheared = (each.ravel() for each in np.meshgrid(np.arange(depth), *axes))
 
-    lows = [np.maximum(start + drift * lag, 0), *(0 for _ in rows[1:])]
-    highs = [np.minimum(stop - drift * lag, rows[0]), *rows[1:]]
+    lows: list[Any] = [np.maximum(start + drift * lag, 0), *(0 for _ in rows[1:])]
+    highs: list[Any] = [np.minimum(stop - drift * lag, rows[0]), *rows[1:]]
     firsts, ends = (
         np.array([
             np.clip(at - reach * lag + beyond * stride, low, high)
@@ -95,7 +95,6 @@ def _visits(
 
 def _morton_order(coordinates: Sequence[Array]) -> Array:
     values = np.arange(max(each.max(initial=0) for each in coordinates) + 1)
-    spread = sum(
-        (values >> bit & 1) << bit * len(coordinates) for bit in range(len(values).bit_length())
-    )
-    return np.argsort(sum(spread[each] << axis for axis, each in enumerate(coordinates)))
+    bits = np.arange(len(values).bit_length())[:, None]
+    spread = ((values >> bits & 1) << bits * len(coordinates)).sum(axis=0)
+    return np.argsort(np.dot(1 << np.arange(len(coordinates)), spread[np.array(coordinates)]))

@@ -18,7 +18,7 @@ from dctv_cli.operators.bases import Cosines, Waves
 from dctv_cli.operators.convolution import Correlation, cost, separated
 
 # For each pixel of a view. Beyond this a pair of transforms is faster.
-_MOST_TAPS = 120
+_MOST_TAPS = 250
 
 
 class Blur:

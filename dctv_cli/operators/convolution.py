@@ -19,9 +19,9 @@ def separated(psf: Array, dtype: np.dtype) -> tuple[Array, Array]:
     """
     matrix = psf.reshape(-1, psf.shape[-1])
     left, sizes, right = np.linalg.svd(matrix, full_matrices=False)
-    kept, used = sizes > 4 * np.finfo(dtype).eps * sizes[0], matrix.any(axis=0)
-    ways = [((left * sizes).T[kept], right[kept]), (matrix.T[used], np.eye(len(used))[used])]
-    return min(ways, key=cost)
+    kept, used = sizes > 4 * np.finfo(dtype).eps * sizes[0], np.flatnonzero(matrix.any(axis=0))
+    columns = matrix.T[used], np.eye(matrix.shape[1])[used]
+    return min(((left * sizes).T[kept], right[kept]), columns, key=cost)
 
 
 def cost(terms: tuple[Array, Array]) -> int:
@@ -43,26 +43,25 @@ class Correlation:
             _continued(*axis, mode)
             for axis in zip(source, leads, np.add(result, kernel.shape) - 1, strict=True)
         )
-        row_starts = np.arange(0, math.prod(source), source[-1]).reshape(source[:-1])
-        extended = np.pad(row_starts[None], [(0, 0)] + [(0, 1)] * len(across), constant_values=-1)
-        windows = np.lib.stride_tricks.sliding_window_view(
-            extended[(slice(None), *np.ix_(*across))], (1, *kernel.shape[:-1])
-        )
-        rows = np.array(windows.reshape(math.prod(result[:-1]), -1), order="C")
-
         # The row's own values start on a cache line, whatever margin comes before them.
         slack = max(-leads[-1], -leads[-1] % LANES)
-        lead = slack + leads[-1]
-        places = np.flatnonzero((np.arange(len(along)) - leads[-1]) // source[-1])
-        originals = np.where(along[places] < 0, -1, lead + along[places])
-        margins = np.stack([slack + places, originals], axis=1)
+        lead = int(slack + leads[-1])
+        outside = np.flatnonzero((np.arange(len(along)) - leads[-1]) // source[-1])
+        originals = np.where(along[outside] < 0, -1, lead + along[outside])
 
         terms = separated(kernel, dtype)
-        lists = (_listed(each, dtype) for each in terms)
-        self._filter = taps.Filter(*lists, rows, margins, int(lead), source[-1], result[-1])
-        self._columns, self._cost = slack + np.arange(kernel.shape[-1]), cost(terms)
+        self._filter = taps.Filter(
+            across=_listed(terms[0], dtype),
+            along=_listed(terms[1], dtype),
+            rows=_rows(across, source, kernel.shape),
+            columns=slack + np.arange(kernel.shape[-1]),
+            margins=np.stack([slack + outside, originals], axis=1),
+            lead=lead,
+            source_width=source[-1],
+            width=result[-1],
+        )
+        self._cost, self._lines = cost(terms), np.empty((0, 0), dtype)
         self._room = (max(slack + len(along), lead + source[-1]) // LANES + 2) * LANES
-        self._lines = np.empty(0)
 
     def __call__(self, source: Array, out: Array, adding: bool = False) -> None:
         source, out = np.ascontiguousarray(source).reshape(len(out), -1), out.reshape(len(out), -1)
@@ -71,7 +70,7 @@ class Correlation:
         cuts = threads.cuts(len(self._filter.rows), threads.worthwhile(work))
         if len(self._lines) != (parts := cuts.size - 1):
             self._lines = aligned_zeros(parts * self._room, out.dtype).reshape(parts, -1)
-        taps.correlate(cuts, self._filter, source, out, self._lines, self._columns, adding)
+        taps.correlate(cuts, self._filter, source, out, self._lines, adding)
 
 
 def _continued(length: int, lead: int, extent: int, mode: str) -> Array:
@@ -81,6 +80,15 @@ def _continued(length: int, lead: int, extent: int, mode: str) -> Array:
     margins = before, max(extent - lead - length, 0)
     indices = np.pad(np.arange(length), margins, mode, **beyond)  # type: ignore[call-overload]
     return indices[skipped : skipped + extent]
+
+
+def _rows(indices: Sequence[Array], source: tuple[int, ...], kernel: tuple[int, ...]) -> Array:
+    """Of `taps.Filter`, from what `_continued` gives for each axis but the last."""
+    starts = np.arange(0, math.prod(source), source[-1]).reshape(*source[:-1], 1)
+    for axis, each in enumerate(indices):
+        starts = np.insert(starts, source[axis], -1, axis).take(each, axis)
+    windows = np.lib.stride_tricks.sliding_window_view(starts, (*kernel[:-1], 1))
+    return windows.reshape(-1, math.prod(kernel[:-1])).copy()
 
 
 def _listed(weights: Array, dtype: np.dtype) -> taps.Taps:

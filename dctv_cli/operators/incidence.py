@@ -1,25 +1,31 @@
-"""The operator K of a prior on any graph, preconditioned by degree."""
+"""The operator K of a prior on any graph, preconditioned by degree, and the balls of its rows."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from dctv_cli.graphs.graph import Graph
+from dctv_cli.graphs.slices import Slices
+from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import unsigned
 from dctv_cli.kernels.network import Network
+
+_NEARBY = 512  # nodes whose balls may be reordered, since their rows share the cache anyway
 
 
 @dataclass(frozen=True, eq=False)
 class Differences:
     graph: Graph
-    both_ways: bool  # a row for each end of an edge, grouped by node; else a row for each edge
     network: Network
+    damping: Array  # [row]
     squared_norm: float
+    slices: Slices  # whose places are the rows
 
 
 def differences(graph: Graph, both_ways: bool, dtype: np.dtype, damped: bool = True) -> Differences:
-    """Steps of 1 / (degree of the tail + degree of the head) are safe (Pock and Chambolle, 2011).
+    """With a ball for each edge; or `both_ways`, for each node, over its own copy of its edges.
 
+    Steps of 1 / (degree of the tail + degree of the head) are safe (Pock and Chambolle, 2011).
     Most edges share the step of a busy but ordinary node, and only those at hubs are damped.
     """
     degrees = graph.degrees
@@ -30,12 +36,18 @@ def differences(graph: Graph, both_ways: bool, dtype: np.dtype, damped: bool = T
     gains, damping = (np.sqrt(graph.weights) * damping).astype(dtype), damping.astype(dtype)
     tails, heads, table = graph.tails, graph.heads, graph.incidence
     if both_ways:
-        tails = np.repeat(np.arange(graph.nodes, dtype=np.int32), np.diff(table.starts))
+        sizes = np.diff(table.starts)
+        slices = Slices.of(sizes, np.arange(graph.nodes) // _NEARBY)
+        tails = np.repeat(np.arange(graph.nodes, dtype=np.int32), sizes)
         heads, gains, damping = table.neighbours, gains[table.rows], damping[table.rows]
-        rows, signed_gains = graph.twins, gains
+        own_rows = slices.places.astype(np.int32)
+        rows, signed_gains = own_rows[graph.twins], gains
     else:
-        rows, signed_gains = table.rows, gains[table.rows]
+        slices = Slices.in_a_row(len(tails))
+        own_rows, rows, signed_gains = table.rows[:0], table.rows, gains[table.rows]
         np.negative(signed_gains, out=signed_gains, where=heads[rows] == table.neighbours)
-    tails, heads, starts, rows = map(unsigned, (tails, heads, table.starts, rows))
-    network = Network(tails, heads, gains, damping, starts, rows, signed_gains, both_ways)
-    return Differences(graph, both_ways, network, ordinary * (1 + both_ways))
+    tails, heads, gains = map(slices.by_place, (unsigned(tails), unsigned(heads), gains))
+    starts, rows, own_rows = map(unsigned, (table.starts, rows, own_rows))
+    network = Network(tails, heads, gains, starts, rows, own_rows, signed_gains)
+    squared_norm = ordinary * (1 + both_ways)
+    return Differences(graph, network, slices.by_place(damping, 1), squared_norm, slices)

@@ -48,7 +48,7 @@ class Sampling:
     def has_gaps(self, side: int) -> bool:
         """Whether some block of this side has at most one sample, or none in any channel."""
         if self.factors or self.gain is None or not self.missing:
-            return max(self.factors, default=1) >= side
+            return max(self.factors, default=0) >= side
         seen = (self.gain != 0).any(axis=(0, 1))
         for axis, length in enumerate(seen.shape):
             seen = np.logical_or.reduceat(seen, np.arange(0, max(length - side + 1, 1), side), axis)

@@ -4,19 +4,18 @@ M is diagonal in the blur's basis. In the Fourier basis that is the Laplacian of
 wrapping edges exist in M, and carry no flow.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from dctv_cli.graphs.multigrid import Multigrid
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.arrays import combine, norm
+from dctv_cli.kernels.arrays import Terms, accumulate, combine, norm
 from dctv_cli.solvers.problem import Problem
 from dctv_cli.solvers.splitting import RELAXATION, Splitting
 from dctv_cli.terms.losses import Ball, Exact
 
 
 class _Spectral(Splitting):
-    pace = 2
+    pace, brisk = 2, True
 
     def __init__(self, problem: Problem) -> None:
         self.blur = problem.observation.blur
@@ -25,11 +24,6 @@ class _Spectral(Splitting):
         for _ in range(2):  # four sweeps of Dykstra's cost little beside the transforms
             problem.prior.sharpen()
         super().__init__(problem)
-
-    def allowance(self, stiffness: float) -> float:
-        # Once x stands still, the gap is ripple, down to rounding, that a large weight magnifies.
-        still = self._optimality.travelled < 0.03
-        return 0.1 * max(min(stiffness / 16, 1), stiffness / 40 * still)
 
 
 class Admm(_Spectral):
@@ -48,15 +42,41 @@ class Admm(_Spectral):
 
     def resistances(self, change: Array) -> tuple[float, float]:
         # Exact data leave valleys so flat that only a light penalty lets x slide to their end.
-        bias = 12 if isinstance(self.problem.loss, Exact) else 4
+        loss = self.problem.loss
+        bias = 12 if isinstance(loss, Exact) else 2.5 if loss.constraint else 4
         seen = self.blur.apply(change) * np.sqrt(self.problem.observation.view_norms)
         return bias * self.problem.prior.gradient_norm(change), norm(seen)
 
-    def move(self, force: Sequence[tuple[float, Array]]) -> None:
+    def move(self, force: Terms) -> None:
         change = self.blur.analyse(self.step_multiplier(self._views), combine(*force))
         change *= self._gain
         self.spectrum -= change
         self.x, self._views = self.blur.synthesise(self.spectrum)
+
+
+class MultigridAdmm(Splitting):
+    """On a graph, with no blur: a cycle of multigrid stands in for (ρ KᵀK + δ HᵀH)⁻¹."""
+
+    name = "admm"
+    pace, brisk = 2, True
+
+    def __init__(self, problem: Problem) -> None:
+        self._multigrid = Multigrid(problem.prior.laplacian())
+        sampled = problem.observation.sampling.adjoint(np.ones_like(problem.loss.data))
+        self._seen = sampled.any(axis=(0, 1))
+        super().__init__(problem)
+
+    def prepare(self) -> None:
+        # A trace of the data's weight everywhere holds a component that has no sample.
+        weight = self.data_penalty * float(self.problem.observation.view_norms.sum())
+        self._multigrid.prepare(self.penalty, weight * (self._seen.ravel() + 1e-6))
+
+    def resistances(self, change: Array) -> tuple[float, float]:
+        return 0.5 * self.problem.prior.gradient_norm(change), norm(change * self._seen)
+
+    def move(self, force: Terms) -> None:
+        total = combine(*force, (1, self.step_multiplier(self.x[None])[0]))
+        accumulate(self.x, 1, (-RELAXATION, self._multigrid(total)))
 
 
 class QuadraticAdmm(_Spectral):
@@ -76,7 +96,7 @@ class QuadraticAdmm(_Spectral):
         self.metric = self.penalty * self.laplacian
         self._weigh()
 
-    def move(self, force: Sequence[tuple[float, Array]]) -> None:
+    def move(self, force: Terms) -> None:
         push = self.blur.basis.forward(combine(*force))
         push.reshape(len(push), -1)[:, 0] = 0  # differences leave the mean alone
         self.fit(push)

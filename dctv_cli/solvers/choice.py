@@ -1,11 +1,10 @@
 """Pick a solver for a problem, and run it."""
 
-import math
 from dataclasses import dataclass, replace
 
 from dctv_cli.errors import OptionError
 from dctv_cli.kernels import Array
-from dctv_cli.solvers.admm import Admm, QuadraticAdmm, SecularAdmm
+from dctv_cli.solvers.admm import Admm, MultigridAdmm, QuadraticAdmm, SecularAdmm
 from dctv_cli.solvers.dual import Chambolle, Fista, HybridGradient, ProjectedGradient
 from dctv_cli.solvers.loop import Solution, Solver, run
 from dctv_cli.solvers.parallel import Msfbf, Ppxa
@@ -13,8 +12,10 @@ from dctv_cli.solvers.primal_dual import PrimalDual
 from dctv_cli.solvers.problem import Problem
 from dctv_cli.terms.channels import ChannelSum
 
-_STIFF = 150  # the weight from which transforms beat ten times as many fused iterations
-_WIDE = 8  # and the side of a gap in the data from which they do
+# A transform or a cycle of multigrid costs many plain iterations, and pays where information must
+# travel far: across a gap in the data this wide, or under a weight this large.
+_WIDE, _STIFF = 8, 150
+_FEW_TAPS = 100  # of a blur that leaves plain iterations several times cheaper than those
 
 SOLVERS: dict[str, type[Solver]] = {
     solver.name: solver
@@ -57,6 +58,8 @@ def choose(problem: Problem, name: str) -> type[Solver]:
     if objection := solver.objection(problem):
         able = [other for other, each in SOLVERS.items() if not each.objection(problem)]
         raise OptionError(f"--solver {name} {objection}; use one of auto, {', '.join(able)}")
+    if solver is Admm and not problem.prior.on_grid and problem.observation.blur.identity:
+        return MultigridAdmm
     if solver is Admm and problem.is_quadratic and problem.observation.diagonal:
         return QuadraticAdmm
     if solver is PrimalDual and not HybridGradient.objection(problem):
@@ -65,10 +68,12 @@ def choose(problem: Problem, name: str) -> type[Solver]:
 
 
 def _fastest(problem: Problem) -> type[Solver]:
-    """A transform costs several plain iterations, and pays where information must travel far."""
-    prior, observation = problem.prior, problem.observation
-    far = prior.on_grid and observation.sampling.has_gaps(_WIDE)
-    stiff = prior.on_grid and problem.is_quadratic and prior.stiffness > _STIFF
-    if far or stiff or observation.blur.taps == math.inf:
-        return Admm
-    return Fista if problem.is_denoising and not prior.exact_projection else PrimalDual
+    prior, observation, blur = problem.prior, problem.observation, problem.observation.blur
+    hybrid = problem.is_denoising and prior.exact_projection  # the cheapest of all iterations
+    stiff = problem.is_quadratic and prior.stiffness > _STIFF * (4 if hybrid else 1)
+    far = stiff or observation.sampling.has_gaps(_WIDE if prior.on_grid else 1)
+    if blur.identity:
+        return Admm if far else Fista if problem.is_denoising and not hybrid else PrimalDual
+    invertible = problem.is_quadratic and observation.diagonal  # which saves most iterations
+    costly = blur.taps > _FEW_TAPS * blur.views
+    return Admm if costly or (prior.on_grid and (far or invertible)) else PrimalDual

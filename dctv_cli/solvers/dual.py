@@ -77,16 +77,17 @@ class Chambolle(_DualSolver):
 class _Accelerated(_DualSolver):
     """Its steps grow with its age, which goes back to zero when the gap stalls."""
 
+    brisk = True
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._age = 0
         self._best_gap, self._best_iteration = math.inf, 0
 
-    def allowance(self, stiffness: float) -> float:
-        return 0.1 * min(stiffness / 16, 1)
-
     def assess(self) -> float:
         gap = super().assess()
+        if self.prior.stiffness > 20:  # under a lighter weight the gap is guide enough
+            self.path.follow(self.iterations, self.values())
         if gap < 0.7 * self._best_gap:
             self._best_gap, self._best_iteration = gap, self.iterations
         elif self.iterations - self._best_iteration >= max(20, self._age // 3):
@@ -143,7 +144,11 @@ class Fista(_Accelerated):
 
     def advance(self, count: int) -> None:
         age = self._age + np.arange(1.0, count + 1)
-        schedule = Schedule(np.ones(count), np.full(count, self._step), age / (age + 3))
+        if self.prior.exact_projection:
+            momenta = age / (age + 3)
+        else:  # without some friction, the errors of the projection pile up
+            momenta = np.minimum(age / (age + 2), 1 - 1.5 / max(self.prior.stiffness, 15))
+        schedule = Schedule(np.ones(count), np.full(count, self._step), momenta)
         self.prior.descend(self.data, self.x, self.flow, self.lead, schedule)
         self._age += count
         self.iterations += count

@@ -10,11 +10,9 @@ from typing import ClassVar
 
 from dctv_cli.errors import SolverError
 from dctv_cli.kernels import Array
+from dctv_cli.solvers.path import Path
 from dctv_cli.solvers.problem import Problem
-
-_INVERSE_TOLERANCE = 3e-4
-# The objective of denoising is strongly convex, so this gap per sample proves an error below 0.2.
-_PROVEN_ALLOWANCE = 0.2**2 / 2
+from dctv_cli.solvers.stopping import default_tolerance
 
 # Told how far a solve has come, from 0 to 1.
 Watcher = Callable[[float], None]
@@ -44,29 +42,13 @@ class Solver(ABC):
     name: ClassVar[str]
     stride: ClassVar[float] = 1 / 3  # the most iterations between looks, over those done so far
     pace: ClassVar[float] = 1  # the plain iterations that one of its own is worth
+    brisk: ClassVar[bool] = False  # see `stopping`
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.flow = problem.first_flow()
-        self.iterations = 0
+        self.iterations, self.path = 0, Path(problem)
         self.objective = 0.0  # as last assessed
-
-    def default_tolerance(self) -> float:
-        problem = self.problem
-        if problem.is_pinned:  # the given pixels add to the objective, and nothing to the error
-            return _INVERSE_TOLERANCE * max(problem.observation.sampling.missing, 0.1) ** 2
-        if not problem.is_denoising:
-            return _INVERSE_TOLERANCE
-        allowed = max(self.allowance(problem.prior.stiffness), _PROVEN_ALLOWANCE)
-        allowed = min(allowed, 0.005 * problem.prior.stiffness**2)  # a faint channel counts too
-        return min(allowed * problem.start.size / max(self.objective, 1e-30), 1.0)
-
-    def allowance(self, stiffness: float) -> float:
-        """The gap per sample at which denoising is within a quarter of a grey level, as measured.
-
-        Equal gaps leave different solvers at different distances from the minimiser.
-        """
-        return 0.0
 
     @staticmethod
     @abstractmethod
@@ -116,7 +98,8 @@ def run(solver: Solver, tolerance: float | None, max_iterations: int) -> Solutio
             raise SolverError(
                 f"{solver.name} diverged; check the data's range, or try another --solver"
             )
-        goal = solver.default_tolerance() if tolerance is None else tolerance
+        state = solver.problem, solver.path, solver.objective, error, solver.brisk
+        goal = default_tolerance(*state) if tolerance is None else tolerance
         history.append((solver.iterations, error))
         # Errors fall roughly as the inverse square of the iterations.
         report_step(math.sqrt(goal), math.sqrt(error))

@@ -4,6 +4,7 @@ import numpy as np
 
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import dot, norm
+from dctv_cli.solvers.path import Path
 from dctv_cli.solvers.problem import Problem
 
 
@@ -21,20 +22,17 @@ class Optimality:
         objective(x) - objective(x*) <= the prior's slack + the loss's slack + <e, x - x*>.
 
     In denoising, y = -Kᵀp makes e vanish, and this is the duality gap. Elsewhere x* is unknown,
-    and the way that x came in the last quarter of the run stands in for the way it has yet to go.
+    and the recent `Path` of x stands in for x - x*.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._older = self._newer = problem.start
-        self._newer_iteration = 0
-        self.travelled = self.furthest = np.inf  # that way, as an RMS and at the worst pixel
+    def __init__(self, problem: Problem, path: Path) -> None:
+        self._problem, self._path = problem, path
 
     def __call__(
         self, iteration: int, x: Array, flow: Array, y: Array | None = None
     ) -> tuple[float, float]:
         """The error and the objective. A quadratic loss needs no `y`, which is its residual."""
-        problem, path = self._problem, self._follow(iteration, x)
+        problem, way = self._problem, self._path.follow(iteration, x)
         prior, loss, prediction = problem.prior, problem.loss, problem.observation.apply(x)
         if problem.is_denoising:
             flow = prior.feasible(flow)
@@ -43,7 +41,7 @@ class Optimality:
             y = prediction - loss.data if y is None else y
             excess = prior.adjoint(flow) + problem.observation.adjoint(y)
             # The product can vanish by chance, and the bound of Cauchy and Schwarz is far too wide.
-            imbalance = max(abs(dot(excess, path)), 0.1 * norm(excess) * norm(path))
+            imbalance = max(abs(dot(excess, way)), 0.1 * norm(excess) * norm(way))
         value, pairing, *_ = prior.measure(x, flow)
         gap = abs(value - pairing) + loss.slack(prediction, y) + imbalance
         objective = value + loss.value(prediction)
@@ -51,12 +49,3 @@ class Optimality:
         return relative(gap, objective, x) + (
             0 if enforced else loss.violation(prediction)
         ), objective
-
-    def _follow(self, iteration: int, x: Array) -> Array:
-        if iteration >= 1.3 * self._newer_iteration:
-            self._older, self._newer, self._newer_iteration = self._newer, x.copy(), iteration
-        path = x - self._older
-        seen = self._problem.observation.blur.crop(path)
-        self.furthest = float(max(seen.max(), -seen.min()))
-        self.travelled = norm(path) / x.size**0.5
-        return path

@@ -17,7 +17,7 @@ class _Parallel(Solver):
         super().__init__(problem)
         self.prior = problem.prior
         self.x = problem.start.copy()
-        self._optimality = Optimality(problem)
+        self._optimality = Optimality(problem, self.path)
 
     @staticmethod
     def objection(problem: Problem) -> str | None:

@@ -1,10 +1,9 @@
 """Chambolle and Pock's method (Hidane (43), Condat's algorithm): no linear system is solved."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.arrays import accumulate, combine, norm
+from dctv_cli.kernels.arrays import Terms, accumulate, combine, norm
 from dctv_cli.solvers.problem import Problem
 from dctv_cli.solvers.splitting import RELAXATION, Splitting
 
@@ -26,9 +25,11 @@ class PrimalDual(Splitting):
     def first_data_penalty(self) -> float:
         if self.problem.has_data_prox:
             return 0.0
-        return self.penalty * self.problem.prior.squared_norm / float(self._power.max())
+        return 0.6 * self.penalty * self.problem.prior.squared_norm / float(self._power.max())
 
     def prepare(self) -> None:
+        if self.problem.has_valleys:  # whose ends a few pixels only reach by long steps
+            self.penalty = min(self.penalty, self.problem.prior.weight / 80)
         curvature = self.penalty * self.problem.prior.squared_norm
         if not self.problem.has_data_prox:
             # The prior peaks at the frequencies that a blur removes, so the two hardly add up.
@@ -44,7 +45,7 @@ class PrimalDual(Splitting):
         # In a hole x ripples ever further as its steps grow, so its roughness must count as well.
         return 4 * (for_prior * problem.prior.gradient_norm(change)) ** 0.5, 0
 
-    def move(self, force: Sequence[tuple[float, Array]]) -> None:
+    def move(self, force: Terms) -> None:
         problem, blur, step = self.problem, self.problem.observation.blur, self._step
         if problem.has_data_prox:
             ahead = combine((1, self.x), *((-step * factor, each) for factor, each in force))

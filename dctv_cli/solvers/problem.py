@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from dctv_cli.kernels import Array
 from dctv_cli.operators.blur import Blur
 from dctv_cli.operators.observation import Observation
-from dctv_cli.terms.losses import Exact, Loss, Squared
+from dctv_cli.terms.losses import Absolute, Exact, Loss, Squared
 from dctv_cli.terms.prior import Prior
 
 
@@ -52,6 +52,13 @@ class Problem:
             and self.has_data_prox
             and not self.observation.sampling.factors
         )
+
+    @property
+    def has_valleys(self) -> bool:
+        """Whether the loss is flat, or nearly so, along some changes of x."""
+        blur, sampling = self.observation.blur, self.observation.sampling
+        unseen = not blur.identity or bool(sampling.missing or sampling.factors)
+        return unseen or isinstance(self.loss, Absolute)
 
     def data_prox(self, x: Array, step: float) -> Array:
         """Of step × loss(H ·), where H has no blur."""

@@ -9,20 +9,17 @@ gives Chambolle and Pock's method; equality gives ADMM, with its split variables
 """
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.arrays import norm
+from dctv_cli.kernels.arrays import Terms, norm
 from dctv_cli.solvers.loop import Solver
 from dctv_cli.solvers.optimality import Optimality
 from dctv_cli.solvers.problem import Problem
-from dctv_cli.terms.losses import Exact
 
 RELAXATION = 1.7
-_SETTLED = 1.0  # grey levels that a pixel may have moved in the last quarter of a finished run
 
 
 class _Snapshot(NamedTuple):
@@ -45,9 +42,9 @@ class Splitting(Solver):
         self.penalty = first_penalty(problem)  # ρ
         self.data_penalty = self.first_data_penalty()  # δ
         self._pull = problem.prior.adjoint(self.flow)  # Kᵀp
-        self._optimality = Optimality(problem)
+        self._optimality = Optimality(problem, self.path)
         self._snapshot: _Snapshot | None = None
-        self._error = self._error_at_rebalancing = np.inf
+        self._last_error = np.inf
         self.prepare()
 
     @staticmethod
@@ -62,8 +59,8 @@ class Splitting(Solver):
         """Work out what depends on the penalties."""
 
     @abstractmethod
-    def move(self, force: Sequence[tuple[float, Array]]) -> None:
-        """Update x and y, given Kᵀ(2p̃ - p) as factors and arrays to add up."""
+    def move(self, force: Terms) -> None:
+        """Update x and y, given Kᵀ(2p̃ - p)."""
 
     def advance(self, count: int) -> None:
         for _ in range(count):
@@ -76,24 +73,14 @@ class Splitting(Solver):
         due = self._snapshot is None or self.iterations >= 1.5 * self._snapshot.iteration
         if due:
             self._rebalance()
-        self._error, self.objective = self._optimality(
+        error, self.objective = self._optimality(
             self.iterations, self.values(), self.flow, self.multiplier()
         )
         if due:
-            if self._error > 0.5 * self._error_at_rebalancing:  # Dykstra's sweeps may be too few
+            if error > 0.5 * self._last_error:  # Dykstra's sweeps may be too few
                 self.problem.prior.sharpen()
-            self._error_at_rebalancing = self._error
-        return self._error
-
-    def default_tolerance(self) -> float:
-        loss, path, usual = self.problem.loss, self._optimality, super().default_tolerance()
-        if loss.constraint and not isinstance(loss, Exact):
-            # A ball's slack is its radius times an extreme of the multiplier, and lags behind x.
-            return usual * (100 if self.iterations > 50 and path.travelled < 0.07 else 1)
-        if self.problem.is_denoising or path.furthest <= _SETTLED:
-            return usual
-        # Along a flat valley of the objective, a few pixels slide on when all else is done.
-        return min(max(self._error * _SETTLED / path.furthest, usual / 50), usual)
+            self._last_error = error
+        return error
 
     def values(self) -> Array:
         return self.problem.enforce(self.x)

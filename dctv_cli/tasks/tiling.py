@@ -9,14 +9,10 @@ import numpy as np
 import scipy
 
 from dctv_cli.errors import InputError
-from dctv_cli.graphs.grid import Grid
-from dctv_cli.operators.differences import squared_norm
 from dctv_cli.solvers.loop import Solution
-from dctv_cli.tasks import memory
+from dctv_cli.tasks import halos, memory
 from dctv_cli.tasks.calibration import Calibration
 from dctv_cli.tasks.frames import restore_window
-from dctv_cli.tasks.priors import Model
-from dctv_cli.tasks.restoration import context
 from dctv_cli.tasks.scene import Scene
 
 # Sides and halos are multiples of this, which keeps a Bayer pattern, the colouring of DCTV and
@@ -58,7 +54,7 @@ class Tiling:
         cls, scene: Scene, calibrations: Sequence[Calibration], budget: int, side: int | None
     ) -> "Tiling":
         """The size does not depend on the number of threads, and so neither does the result."""
-        space, halo = scene.layout.space, _halo(scene, calibrations)
+        space, halo = scene.layout.space, tuple(map(_rounded, halos.halo(scene, calibrations)))
         cost = memory.bytes_per_sample(scene)
         room = memory.room(budget) // cost
 
@@ -164,25 +160,6 @@ def _around_holes(scene: Scene, tile: Tile, budget: int) -> Tile:
             optional = scene.settings.command in ("denoise", "deblur")
             remedy = "give more --memory" + ", or leave it with --keep-missing" * optional
             raise InputError(f"a hole is too wide to be filled in tiles; {remedy}")
-
-
-def _halo(scene: Scene, calibrations: Sequence[Calibration]) -> tuple[int, ...]:
-    """On the sensor. A weight flattens features about as wide as it is large, in grey levels."""
-    s, grid = scene.settings, Grid(scene.result.space, spacing=scene.spacing)
-    weight = max(max(each.weights) for each in calibrations)
-    if s.noise == "gaussian" and s.model != "patch":
-        weight *= math.sqrt(squared_norm(Model.of(s).pattern(grid)) / 8)
-    weight *= {"impulse": 16, "poisson": 128}.get(s.noise, 1)
-    spread, around = 16 + min(weight, 12 * math.sqrt(weight)), float(context(s))
-    if len(grid.shape) == 3:  # a voxel has more neighbours to hold it, and a halo costs far more
-        spread, around = spread / 2 - 8 * (s.command == "denoise"), around * 2 / 3
-    blurs = np.max([psf.shape for psf in scene.psfs] or [(1,) * len(grid.shape)], axis=0) - 1
-    axes = zip(grid.gains, blurs, scene.factors, strict=True)
-    reach = 8 if len(grid.shape) == 1 else 1
-    return tuple(
-        _rounded(reach * spread * gain + (around + 3 * blur) / factor)
-        for gain, blur, factor in axes
-    )
 
 
 def _rounded(length: float) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from dctv_cli.graphs.multigrid import Matrix
 from dctv_cli.kernels import Array
 from dctv_cli.operators.colour import Colours
 from dctv_cli.terms.prior import FusedPrior, Measure, Prior
@@ -47,6 +48,9 @@ class ChannelSum(Prior):
 
     def symbol(self, frequencies: Sequence[Array]) -> Array:
         return self.parts[0].symbol(frequencies)
+
+    def laplacian(self) -> Matrix:
+        return self.parts[0].laplacian()
 
     def project(self, flow: Array, colour: int) -> None:
         for part, own in zip(self.parts, self._flows(flow), strict=True):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dctv_cli.graphs.multigrid import Matrix
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import aligned_zeros, norm
 from dctv_cli.kernels.stencil import Schedule
@@ -54,6 +55,10 @@ class Prior(ABC):
     @abstractmethod
     def symbol(self, frequencies: Sequence[Array]) -> Array:
         """Eigenvalues, at these frequencies of the grid, of an operator no smaller than KᵀK."""
+
+    def laplacian(self) -> Matrix:
+        """KᵀK for one channel, where the prior is not `on_grid`."""
+        raise NotImplementedError
 
     @abstractmethod
     def project(self, flow: Array, colour: int) -> None:

@@ -1,0 +1,73 @@
+"""An approximate inverse of a graph's Laplacian plus a diagonal, by aggregation.
+
+It does on any graph what the cosine transform does on a grid: it carries a change across the
+whole in one step. One symmetric V-cycle inverts an operator that is no smaller than the given
+one, which is just what a splitting method asks of its metric.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy
+
+from dctv_cli.kernels import Array
+
+Matrix = Any  # of scipy.sparse, by rows
+
+_FEW_NODES = 1500  # whose factors are small however they are joined
+_STRONG = 0.25  # of the heaviest edge at a node
+
+
+class Multigrid:
+    def __init__(self, laplacian: Matrix) -> None:
+        self._laplacians, self._groupings = [laplacian], []
+        while laplacian.shape[0] > _FEW_NODES and laplacian.nnz > 1.01 * laplacian.shape[0]:
+            grouping = _aggregates(laplacian)
+            laplacian = (grouping @ laplacian @ grouping.T).tocsr()
+            self._groupings.append(grouping)
+            self._laplacians.append(laplacian)
+
+    @property
+    def exact(self) -> bool:
+        return not self._groupings
+
+    def prepare(self, factor: float, diagonal: Array) -> None:
+        """For factor × Laplacian + diagonal, which must be regular."""
+        self._matrices = []
+        for laplacian, grouping in zip(self._laplacians, [None, *self._groupings], strict=True):
+            diagonal = diagonal if grouping is None else grouping @ diagonal
+            matrix = factor * laplacian + scipy.sparse.diags_array(diagonal)
+            self._matrices.append(matrix.astype(laplacian.dtype).tocsr())
+        self._smoothers = [0.8 / matrix.diagonal()[:, None] for matrix in self._matrices]
+        self._factors = scipy.sparse.linalg.splu(
+            matrix.astype(float).tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}
+        )
+
+    def __call__(self, sources: Array) -> Array:
+        """Of (channels, *nodes)."""
+        columns = np.ascontiguousarray(sources.reshape(len(sources), -1).T)
+        return self._cycle(0, columns).T.reshape(sources.shape)
+
+    def _cycle(self, level: int, b: Array) -> Array:
+        if level == len(self._groupings):
+            return self._factors.solve(b.astype(float)).astype(b.dtype)
+        matrix, smoother, grouping = (
+            each[level] for each in (self._matrices, self._smoothers, self._groupings)
+        )
+        x = smoother * b
+        x += grouping.T @ self._cycle(level + 1, grouping @ (b - matrix @ x))
+        x += smoother * (b - matrix @ x)
+        return x
+
+
+def _aggregates(laplacian: Matrix) -> Matrix:
+    """[group, node]. Each node joins the one of highest rank among itself and its strong ties."""
+    laplacian = laplacian + scipy.sparse.eye_array(
+        laplacian.shape[0], dtype=laplacian.dtype
+    )  # so no row is empty
+    nodes, starts, lengths = laplacian.shape[0], laplacian.indptr[:-1], np.diff(laplacian.indptr)
+    heaviest = np.repeat(np.maximum.reduceat(-laplacian.data, starts), lengths)
+    rank = np.random.default_rng(0).permutation(nodes)
+    offers = np.where(-laplacian.data >= _STRONG * heaviest, rank[laplacian.indices], -1)
+    _, group = np.unique(np.maximum(np.maximum.reduceat(offers, starts), rank), return_inverse=True)
+    return scipy.sparse.csr_array((np.ones(nodes, laplacian.dtype), (group, np.arange(nodes))))
