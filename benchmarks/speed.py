@@ -24,6 +24,8 @@ CAMERA = skimage.data.camera().astype(np.float32)
 NOISY = noisy(CAMERA, 25)
 PSF = np.ones((5, 5), np.float32) / 25
 BLURRED = noisy(scipy.ndimage.convolve(CAMERA, PSF, mode="wrap"), 2.55)
+DISK = skimage.morphology.disk(12)
+DEFOCUSED = noisy(scipy.ndimage.convolve(CAMERA, DISK / DISK.sum()), 2.55)
 
 
 def milliseconds(seconds: float) -> str:
@@ -31,7 +33,7 @@ def milliseconds(seconds: float) -> str:
 
 
 def minimiser(task: Callable[..., Any], values: Array, **options: Any) -> Array:
-    return task(values.astype(float), tol=3e-6, **options).values
+    return task(values.astype(float), tol=2e-7, **options).values
 
 
 def equal_accuracy() -> Rows:
@@ -193,10 +195,18 @@ def each_task() -> Rows:
             noise="poisson",
         ),
         "deblur": partial(dctv_cli.deblur, BLURRED, psf=PSF),
+        "deblur, a disk of radius 12": partial(dctv_cli.deblur, DEFOCUSED, psf=DISK),
         "deblur `patch`": partial(dctv_cli.deblur, BLURRED, psf=PSF, model="patch"),
         "fuse": partial(dctv_cli.fuse, [BLURRED, NOISY], psf=[PSF, "none"]),
         "decompose, ten layers": partial(dctv_cli.decompose, CAMERA, levels=10),
         "decompose, texture": partial(dctv_cli.decompose, CAMERA, into="texture"),
+        "decompose `--graph nonlocal`, 256×256": partial(
+            dctv_cli.decompose, CAMERA[::2, ::2], graph="nonlocal"
+        ),
+        "denoise a volume of 64³": partial(
+            dctv_cli.denoise,
+            noisy(np.stack([CAMERA[z : z + 64, 200:264] for z in range(100, 164)]), 25),
+        ),
     }
     results = [call() for call in cases.values()]
     times = medians(*cases.values(), rounds=3)
@@ -210,16 +220,14 @@ def each_task() -> Rows:
         )
 
 
-def per_iteration(side: int, count: int, **options: Any) -> float:
+def per_iteration(task: Callable[..., Any], side: int, **options: Any) -> float:
     """Seconds for each pixel, from two runs of different length, so that set-up cancels."""
     values = np.tile(NOISY, (side // 512, side // 512))
-    solve = partial(dctv_cli.denoise, values, weight=19, tol=1e-12, **options)
+    solve = partial(task, values, tol=1e-12, **options)
     short, long = medians(
-        partial(solve, max_iter=count),
-        partial(solve, max_iter=3 * count),
-        rounds=3 if side > 512 else 9,
+        partial(solve, max_iter=30), partial(solve, max_iter=90), rounds=3 if side > 512 else 31
     )
-    return (long - short) / (2 * count * values.size)
+    return (long - short) / (60 * values.size)
 
 
 def kernels() -> Rows:
@@ -238,19 +246,22 @@ def kernels() -> Rows:
         "Bytes",
         f"Of {bandwidth / 1e9:.0f} GB/s",
     )
-    # Planes that an iteration reads, and those that it writes.
-    for model, planes in {
-        "tv": 6 + 5,
-        "atv": 6 + 5,
-        "wtv": 10 + 9,
-        "sltv": 10 + 9,
-        "dctv": 11 + 9,
-    }.items():
-        alone, small = (per_iteration(512, 60, model=model, threads=count) for count in (1, 2))
-        large = per_iteration(4096, 30, model=model, threads=2)
+    denoise = partial(dctv_cli.denoise, weight=19)
+    # With the planes that an iteration reads, and those that it writes.
+    cases = {
+        "`tv`": (partial(denoise, model="tv"), 4 + 3),
+        "`atv`": (partial(denoise, model="atv"), 4 + 3),
+        "`wtv`": (partial(denoise, model="wtv"), 6 + 5),
+        "`sltv`": (partial(denoise, model="sltv"), 6 + 5),
+        "`dctv`": (partial(denoise, sigma=25), 11 + 9),
+        "`tv` deblurring": (partial(dctv_cli.deblur, model="tv", weight=1, psf=PSF), 14 + 10),
+    }
+    for title, (task, planes) in cases.items():
+        alone, small = (per_iteration(task, 512, threads=count) for count in (1, 2))
+        large = per_iteration(task, 4096, threads=2)
         times = [f"{1e9 * each:.2f} ns" for each in (alone, small, large)]
         yield (
-            f"`{model}`",
+            title,
             *times[:2],
             alone / small,
             times[2],
@@ -341,7 +352,7 @@ def convergence() -> Rows:
             NOISY, model="tv", weight=19, solver=solver, tol=1e-12, max_iter=count
         ).values
 
-    names = "fista", "gradient", "chambolle", "primal-dual", "admm", "ppxa", "msfbf"
+    names = "primal-dual", "fista", "gradient", "chambolle", "admm", "ppxa", "msfbf"
     methods = {name: partial(ours, name) for name in names} | {
         "scikit-image": peers.scikit_image(NOISY, 19)
     }

@@ -36,8 +36,10 @@ class Multigrid:
         self._matrices = []
         for laplacian, grouping in zip(self._laplacians, [None, *self._groupings], strict=True):
             diagonal = diagonal if grouping is None else grouping @ diagonal
-            matrix = factor * laplacian + scipy.sparse.diags_array(diagonal)
-            self._matrices.append(matrix.astype(laplacian.dtype).tocsr())
+            shift = scipy.sparse.diags_array((diagonal / factor).astype(laplacian.dtype))
+            matrix = laplacian + shift
+            matrix.data *= factor
+            self._matrices.append(matrix)
         self._smoothers = [0.8 / matrix.diagonal()[:, None] for matrix in self._matrices]
         self._factors = scipy.sparse.linalg.splu(
             matrix.astype(float).tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}
@@ -62,12 +64,11 @@ class Multigrid:
 
 def _aggregates(laplacian: Matrix) -> Matrix:
     """[group, node]. Each node joins the one of highest rank among itself and its strong ties."""
-    laplacian = laplacian + scipy.sparse.eye_array(
-        laplacian.shape[0], dtype=laplacian.dtype
-    )  # so no row is empty
-    nodes, starts, lengths = laplacian.shape[0], laplacian.indptr[:-1], np.diff(laplacian.indptr)
-    heaviest = np.repeat(np.maximum.reduceat(-laplacian.data, starts), lengths)
-    rank = np.random.default_rng(0).permutation(nodes)
-    offers = np.where(-laplacian.data >= _STRONG * heaviest, rank[laplacian.indices], -1)
-    _, group = np.unique(np.maximum(np.maximum.reduceat(offers, starts), rank), return_inverse=True)
-    return scipy.sparse.csr_array((np.ones(nodes, laplacian.dtype), (group, np.arange(nodes))))
+    nodes, lengths = laplacian.shape[0], np.diff(laplacian.indptr)
+    rank = np.random.default_rng(0).permutation(nodes).astype(np.int32)
+    strong = laplacian.data <= np.repeat(_STRONG * laplacian.min(axis=1).toarray(), lengths)
+    offers = rank[laplacian.indices] * strong, laplacian.indices, laplacian.indptr
+    best = scipy.sparse.csr_array(offers, laplacian.shape).max(axis=1).toarray().ravel()
+    _, group = np.unique(np.maximum(best, rank), return_inverse=True)
+    members = group.astype(np.int32), np.arange(nodes, dtype=np.int32)
+    return scipy.sparse.csr_array((np.ones(nodes, laplacian.dtype), members))

@@ -42,6 +42,14 @@ class Blur:
     def power(self) -> Array:
         return np.ones((1,) * (len(self.scene) + 2), self.dtype)
 
+    def padded(self) -> "Blur":
+        """The same, in a basis of lengths that transform quickly, where it is free to choose."""
+        if not self.identity:
+            return self
+        padded = Blur(self.scene, self.dtype)
+        padded.basis = Cosines(tuple(scipy.fft.next_fast_len(n, real=True) for n in self.scene))
+        return padded
+
     def outline(self) -> "Blur":
         """A blur with the same `power`, at few enough frequencies to come cheaply."""
         return self

@@ -9,6 +9,7 @@ import numpy as np
 from dctv_cli.graphs.multigrid import Multigrid
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import Terms, accumulate, combine, norm
+from dctv_cli.operators.blur import Blur
 from dctv_cli.solvers.problem import Problem
 from dctv_cli.solvers.splitting import RELAXATION, Splitting
 from dctv_cli.terms.losses import Ball, Exact
@@ -16,13 +17,12 @@ from dctv_cli.terms.losses import Ball, Exact
 
 class _Spectral(Splitting):
     pace, brisk = 2, True
+    sweeps = 4  # they cost little beside the transforms
 
-    def __init__(self, problem: Problem) -> None:
-        self.blur = problem.observation.blur
+    def __init__(self, problem: Problem, blur: Blur) -> None:
+        self.blur = blur
         self.laplacian = problem.prior.symbol(self.blur.basis.frequencies())
         self.spectrum = self.blur.spectrum_of(problem.start)
-        for _ in range(2):  # four sweeps of Dykstra's cost little beside the transforms
-            problem.prior.sharpen()
         super().__init__(problem)
 
 
@@ -32,7 +32,7 @@ class Admm(_Spectral):
     name = "admm"
 
     def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
+        super().__init__(problem, problem.observation.blur.padded())
         self._views = self.blur.apply(self.x)
 
     def prepare(self) -> None:
@@ -90,7 +90,7 @@ class QuadraticAdmm(_Spectral):
         self.projected_data = observation.blur.correlate(
             observation.sampling.adjoint(problem.loss.data)
         )
-        super().__init__(problem)
+        super().__init__(problem, observation.blur)
 
     def prepare(self) -> None:
         self.metric = self.penalty * self.laplacian

@@ -143,6 +143,8 @@ class Fista(_Accelerated):
         self._gap_at_restart = math.inf
 
     def advance(self, count: int) -> None:
+        if self.iterations >= 100 and self.sweeps == 1:  # by now its errors are most of the gap
+            self.sharpen()
         age = self._age + np.arange(1.0, count + 1)
         if self.prior.exact_projection:
             momenta = age / (age + 3)
@@ -157,6 +159,6 @@ class Fista(_Accelerated):
         super().restart(gap)
         if gap > 0.5 * self._gap_at_restart:
             self._step = 1 / self.prior.squared_norm
-            self.prior.sharpen()
+            self.sharpen()
         self.lead[:] = self.flow
         self._gap_at_restart = gap

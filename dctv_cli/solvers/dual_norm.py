@@ -43,8 +43,9 @@ def negative_norm(
     # Starting from the flow of least energy, which is the answer for p = 2.
     u, q = potential(f), DUAL_EXPONENT[p]
     flow = field.apply(u)
-    level, divergence = size(flow, q) * _PENALTY[p], field.adjoint(flow)
-    u *= _PENALTY[p]
+    penalty = _PENALTY[p] * (1 if potential.exact else 6)  # multigrid finds a part of that flow
+    level, divergence = size(flow, q) * penalty, field.adjoint(flow)
+    u *= penalty
     upper, lower = math.inf, 0.0
     for iteration in range(effort.max_iterations):
         gradient = field.apply(u)

@@ -43,12 +43,18 @@ class Solver(ABC):
     stride: ClassVar[float] = 1 / 3  # the most iterations between looks, over those done so far
     pace: ClassVar[float] = 1  # the plain iterations that one of its own is worth
     brisk: ClassVar[bool] = False  # see `stopping`
+    sweeps = 1  # of Dykstra's algorithm, in an iteration on DCTV
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.flow = problem.first_flow()
         self.iterations, self.path = 0, Path(problem)
         self.objective = 0.0  # as last assessed
+        problem.prior.sharpen(self.sweeps)
+
+    def sharpen(self) -> None:
+        self.sweeps = min(2 * self.sweeps, 16)
+        self.problem.prior.sharpen(self.sweeps)
 
     @staticmethod
     @abstractmethod

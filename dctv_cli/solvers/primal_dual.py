@@ -28,7 +28,8 @@ class PrimalDual(Splitting):
         return 0.6 * self.penalty * self.problem.prior.squared_norm / float(self._power.max())
 
     def prepare(self) -> None:
-        if self.problem.has_valleys:  # whose ends a few pixels only reach by long steps
+        sliding = self.iterations < 50 or self.path.furthest > 0.25
+        if self.problem.has_valleys and sliding:  # only long steps take a pixel to a valley's end
             self.penalty = min(self.penalty, self.problem.prior.weight / 80)
         curvature = self.penalty * self.problem.prior.squared_norm
         if not self.problem.has_data_prox:

@@ -78,7 +78,7 @@ class Splitting(Solver):
         )
         if due:
             if error > 0.5 * self._last_error:  # Dykstra's sweeps may be too few
-                self.problem.prior.sharpen()
+                self.sharpen()
             self._last_error = error
         return error
 

@@ -23,7 +23,7 @@ def default_tolerance(
         # A ball's slack is its radius times an extreme of the multiplier, and lags far behind x.
         return _INVERSE_TOLERANCE * (100 if path.rms < 0.07 else 1)
     usual = _INVERSE_TOLERANCE
-    if problem.is_pinned:  # the given pixels add to the objective, and nothing to the error
+    if problem.is_pinned and path.furthest > 0.1:  # given pixels swell the objective alone
         usual *= max(problem.observation.sampling.missing, 0.1) ** 2
     # The more pixels there are, the further the worst of them goes at the same stage.
     settled = float(np.clip(0.4 * (problem.start.size / 2**18) ** 0.25, 0.25, 0.5))

@@ -35,7 +35,7 @@ def bytes_per_sample(scene: Scene) -> int:
     grid = Grid(scene.result.space, s.graph_name == "grid8")
     if s.graph_name == "nonlocal":
         edges = s.patch_neighbors + 2
-        flows, fixed = 2 * edges, 22 * edges
+        flows, fixed = 2 * edges, 26.0 * edges
     else:
         model = plain_model(scene) if s.model == "patch" else Model.of(s)
         flows = sum(map(len, model.pattern(grid)))
@@ -48,5 +48,6 @@ def bytes_per_sample(scene: Scene) -> int:
     else:
         copies = 2.5 + (6 * grid.colours if s.solver in ("ppxa", "msfbf") else 0)
         observing = 12 * len(scene.psfs) + 4 * len(scene.views)
+        fixed *= 1.3 if s.graph_name == "nonlocal" else 1  # for multigrid
         arrays = scene.channels * (16 + copies * flows + 2 * shares + observing)
     return math.ceil((arrays + fixed) * scene.dtype.itemsize * math.prod(scene.factors))

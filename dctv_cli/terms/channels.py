@@ -35,9 +35,9 @@ class ChannelSum(Prior):
         pairs = zip(self.parts, self.split(x), strict=True)
         return np.concatenate([part.apply(group) for part, group in pairs])
 
-    def sharpen(self) -> None:
+    def sharpen(self, sweeps: int) -> None:
         for part in self.parts:
-            part.sharpen()
+            part.sharpen(sweeps)
 
     def gradient_norm(self, x: Array) -> float:
         return math.hypot(*map(Prior.gradient_norm, self.parts, self.split(x)))

@@ -47,8 +47,10 @@ class GraphPrior(FusedPrior):
 
     def laplacian(self) -> Matrix:
         k, shape = self._k, (self._graph.nodes,) * 2
-        adjacency = scipy.sparse.csr_array((k.gains**2, (k.tails, k.heads)), shape)
-        return scipy.sparse.csgraph.laplacian(adjacency, symmetrized=True).tocsr()
+        ends = k.tails.view(np.int32), k.heads.view(np.int32)
+        ties = scipy.sparse.csr_array((-(k.gains**2), ends), shape)
+        ties += ties.T
+        return ties - scipy.sparse.diags_array(ties.sum(axis=1))
 
     def apply(self, x: Array) -> Array:
         flow = self.zero_flow()
@@ -177,8 +179,8 @@ class GraphDctv(GraphPrior):
         self._sweep(self._afresh(), self._planes(flow), 1)
         return flow
 
-    def sharpen(self) -> None:
-        self._sweeps = min(2 * self._sweeps, 16)
+    def sharpen(self, sweeps: int) -> None:
+        self._sweeps = sweeps
 
     def _afresh(self) -> network.Stars:
         """With no shares to give back, a step of Dykstra's is a plain projection."""

@@ -145,8 +145,7 @@ class GridDctv(GridPrior):
     ) -> None:
         super().__init__("dctv", grid, differences.forward(grid), channels, dtype, weight, g[None])
         self.colours = self._projections = grid.colours
-        self._sweeps = 1
-        self._stages = 1 + self.colours
+        self.sharpen(1)
         self._stars = dykstra.Stars(
             differences.star_table(
                 Grid(grid.shape, grid.diagonals), self._lattice, channels, grid.similarity is None
@@ -157,9 +156,8 @@ class GridDctv(GridPrior):
             aligned_zeros(2 * self.flow_size, dtype),
         )
 
-    def sharpen(self) -> None:
-        self._sweeps = min(2 * self._sweeps, 16)
-        self._stages = 1 + self._sweeps * self.colours
+    def sharpen(self, sweeps: int) -> None:
+        self._sweeps, self._stages = sweeps, 1 + sweeps * self.colours
 
     def project(self, flow: Array, colour: int) -> None:
         self._measure(range(colour, colour + 1), self._nothing, self._nothing, self._nothing, flow)

@@ -71,8 +71,8 @@ class Prior(ABC):
     @abstractmethod
     def measure(self, x: Array, flow: Array) -> Measure: ...
 
-    def sharpen(self) -> None:  # noqa: B027
-        """Make the projection more exact, if it is approximate."""
+    def sharpen(self, sweeps: int) -> None:  # noqa: B027
+        """Give so many sweeps to a projection that is not exact."""
 
     def gradient_norm(self, x: Array) -> float:
         return norm(self.apply(x))

@@ -10,6 +10,7 @@ import distributed
 import numpy as np
 import pytest
 import scipy
+import skimage
 import tifffile
 import zarr
 
@@ -50,9 +51,28 @@ def test_tiles_give_the_whole_result(dctv, line):
     tiles = dctv(f"{line} -o tiles.npy --tile {34 if 'volume' in line else 98} --json").record
     assert tiles["tiles"]["count"] >= 6
     assert (tiles["sigma"], tiles["weight"]) == (whole["sigma"], whole["weight"])
-    difference = np.load("tiles.npy") - np.load("whole.npy")
-    assert rms(difference) <= 0.15
-    assert np.abs(difference).max() <= 1.5
+    assert_alike(np.load("tiles.npy"), np.load("whole.npy"))
+
+
+def assert_alike(tiles, whole):
+    assert rms(tiles, whole) <= 0.15
+    assert np.abs(tiles - whole).max() <= 1.5
+
+
+@pytest.mark.parametrize(
+    ("clean", "psf", "sigma", "tile"),
+    [
+        (skimage.data.astronaut()[:260, 100:390], "box:5", 5, 128),
+        (skimage.data.gravel()[:60], "box:9", 1, 200),
+    ],
+    ids=["a few pixels slide on for long", "waves run far from a cut"],
+)
+def test_tiles_agree_where_deblurring_is_hard(dctv, clean, psf, sigma, tile):
+    np.save("sharp.npy", np.float32(clean))
+    dctv(f"degrade sharp.npy -o seen.npy --psf {psf} --sigma {sigma} --seed 1")
+    dctv(f"deblur seen.npy -o whole.npy --psf {psf}")
+    dctv(f"deblur seen.npy -o tiles.npy --psf {psf} --tile {tile}")
+    assert_alike(np.load("tiles.npy"), np.load("whole.npy"))
 
 
 @pytest.mark.parametrize(

@@ -73,6 +73,20 @@ def test_iterations_on_a_grid(model, shape):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
+def test_zhu_and_chans_iterations(shape):
+    data = blocks(*shape).astype(np.float32)
+    prior = single_prior(Model("tv"), Grid(shape), data[None], 2.0)
+    schedule, x, flow = prior.hybrid_schedule(0, 40), 0, np.zeros((2, *shape))
+    for blend, step, _ in zip(*schedule, strict=True):
+        x = x + blend * (data - adjoint(flow) - x)
+        flow += step * gradient(x)
+        flow *= 2 / np.maximum(np.hypot(*flow), 2)
+    ours, own_flow = prior.blank(), prior.zero_flow()
+    prior.descend(prior.pack(data[None]), ours, own_flow, own_flow, schedule)
+    assert prior.unpack(ours)[0] == pytest.approx(x, abs=1e-3)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("model", ["atv", "wtv"])
 def test_a_grid_listed_as_a_graph_iterates_alike(model, shape):
     data = blocks(*shape).astype(np.float32)
@@ -102,6 +116,9 @@ def test_whole_array_arithmetic():
     rng = np.random.default_rng(0)
     matrix, planes = rng.random((2, 3)), rng.random((3, 45, 99))
     assert arrays.mix(matrix, planes) == pytest.approx(np.tensordot(matrix, planes, 1))
+    assert arrays.combine((2, planes[0]), (-3, planes[1].T.copy().T)) == pytest.approx(
+        2 * planes[0] - 3 * planes[1]
+    )
     assert arrays.dot(planes[0], planes[1]) == pytest.approx(np.vdot(planes[0], planes[1]))
 
 
@@ -112,9 +129,23 @@ for shape in {SHAPES}:
     values = np.random.default_rng(0).random(shape, np.float32)
     for model, graph in zip(["dctv", "sltv", "patch", "dctv"], [None, None, None, "nonlocal"]):
         dctv_cli.denoise(values, sigma=0.1, model=model, graph=graph)
+    psf = np.eye(3)[: shape[0], : shape[1]] + 0.1
+    dctv_cli.zoom(values, psf=psf, sigma=0.1, solver="primal-dual", max_iter=3)
 """
     environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}
     run = subprocess.run(
         [sys.executable, "-c", script], env=environment, capture_output=True, text=True
     )
     assert run.returncode == 0, run.stderr
+
+
+def test_a_processor_without_wide_vectors_agrees(tmp_path):
+    script = """
+import sys, numpy as np, dctv_cli
+values = 255 * np.random.default_rng(0).random((45, 77), np.float32)
+np.save(sys.argv[1], dctv_cli.deblur(values, psf="box:3", model="tv", weight=2, max_iter=9).values)
+"""
+    for name, more in {"own": {}, "plain": {"NUMBA_CPU_NAME": "generic"}}.items():
+        line = [sys.executable, "-W", "ignore", "-c", script, tmp_path / name]
+        subprocess.run(line, env=os.environ | more, check=True)
+    assert np.load(tmp_path / "plain.npy") == pytest.approx(np.load(tmp_path / "own.npy"), abs=0.01)

@@ -1,6 +1,7 @@
 """What every linear map owes: an exact adjoint, and a bound that holds. List new ones here."""
 
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -56,6 +57,34 @@ def test_a_blur_is_scipys_convolution(boundary, seed, rows, columns):
     theirs, shape, _ = oracle.blur(psf, boundary, (5, 4))
     ours = make_blur([psf], boundary, (5, 4), DOUBLE)
     assert np.allclose(oracle.matrix_of(ours.apply, (1, *shape)), theirs)
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize(
+    ("scene", "sizes"),
+    [
+        ((211,), [(7,)]),
+        ((9, 150), [(5, 21), (1, 1)]),
+        ((70, 67), [(4, 3), (3, 6)]),
+        ((5, 6, 81), [(3, 3, 5)]),
+        ((3, 3), [(3, 3)]),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("kind", ["dense", "sparse", "separable"])
+def test_taps_and_transforms_agree(monkeypatch, kind, scene, sizes, boundary):
+    rng = np.random.default_rng(0)
+    psfs = [rng.random(size) + 0.1 for size in sizes]
+    if kind == "sparse":
+        psfs = [psf * (psf >= np.median(psf)) for psf in psfs]
+    if kind == "separable":  # and symmetric
+        psfs = [math.prod(np.ix_(*(np.hamming(n) for n in size))) for size in sizes]
+    direct = make_blur(psfs, boundary, scene, DOUBLE)
+    monkeypatch.setattr("dctv_cli.operators.blur._MOST_TAPS", 0)
+    spectral = make_blur(psfs, boundary, scene, DOUBLE)
+    x, y = rng.random((2, *direct.shape)), rng.random((len(psfs), 2, *scene))
+    assert np.allclose(direct.apply(x), spectral.apply(x))
+    assert np.allclose(direct.adjoint(y), spectral.adjoint(y))
 
 
 @pytest.mark.parametrize(("model", "graph"), PRIORS)

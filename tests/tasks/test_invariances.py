@@ -1,5 +1,7 @@
 """What must not change a result, and what a result must not change."""
 
+import functools
+
 import numpy as np
 import pytest
 import scipy
@@ -53,6 +55,25 @@ def test_the_number_of_threads_changes_nothing(options):
     values = noisy(camera(330, 310), 15)
     one, three = (dctv_cli.denoise(values, threads=count, **options).values for count in (1, 3))
     assert np.array_equal(one, three)
+
+
+@pytest.mark.filterwarnings("ignore::dctv_cli.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("task", "shape", "options"),
+    [
+        ("denoise", (45, 43, 53), {}),
+        ("denoise", (330, 311), {"noise": "poisson"}),
+        ("deblur", (330, 311), {"psf": "box:5"}),
+        ("zoom", (170, 161), {}),
+        ("demosaic", (330, 311), {"pattern": "RGGB"}),
+        ("zoom", (110, 101), {"graph": "nonlocal"}),
+    ],
+    ids=str,
+)
+def test_nor_in_any_other_task(task, shape, options):
+    values = camera(330, 330).ravel()[: np.prod(shape)].reshape(shape)
+    solve = functools.partial(getattr(dctv_cli, task), values, max_iter=25, **options)
+    assert np.array_equal(solve(threads=1).values, solve(threads=3).values)
 
 
 @pytest.mark.parametrize(
