@@ -26,6 +26,7 @@ PSF = np.ones((5, 5), np.float32) / 25
 BLURRED = noisy(scipy.ndimage.convolve(CAMERA, PSF, mode="wrap"), 2.55)
 DISK = skimage.morphology.disk(12)
 DEFOCUSED = noisy(scipy.ndimage.convolve(CAMERA, DISK / DISK.sum()), 2.55)
+VOLUME = noisy(np.stack([CAMERA[z : z + 64, 200:264] for z in range(100, 164)]), 25)
 
 
 def milliseconds(seconds: float) -> str:
@@ -64,7 +65,7 @@ def equal_accuracy() -> Rows:
             deblurring,
             {
                 f"pyproximal, τ = {tau}": peers.pyproximal(BLURRED, PSF, 0.3, tau)
-                for tau in (2.5, 5, 10)
+                for tau in (1.25, 2.5, 5)
             },
         ),
     ]
@@ -203,10 +204,7 @@ def each_task() -> Rows:
         "decompose `--graph nonlocal`, 256×256": partial(
             dctv_cli.decompose, CAMERA[::2, ::2], graph="nonlocal"
         ),
-        "denoise a volume of 64³": partial(
-            dctv_cli.denoise,
-            noisy(np.stack([CAMERA[z : z + 64, 200:264] for z in range(100, 164)]), 25),
-        ),
+        "denoise a volume of 64³": partial(dctv_cli.denoise, VOLUME),
     }
     results = [call() for call in cases.values()]
     times = medians(*cases.values(), rounds=3)

@@ -2,7 +2,7 @@
 
 A slice holds `LANES` balls, one in each lane: a vector of their first members, then one of their
 second, and so on to the depth of the largest. Balls of like size go together, so few places stay
-empty. This is the sliced ELLPACK layout of sparse matrices (Kreutzer and others, 2014).
+empty. This is the sliced ELLPACK layout of sparse matrices.
 """
 
 from dataclasses import dataclass

@@ -19,6 +19,8 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 log = logging.getLogger(__name__)
 
@@ -45,9 +47,32 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` into the kernels that call it."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, fastmath=_FAST_MATH, **_OPTIONS)(
-        function
-    )
+    options = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": _ForInlining}
+    return numba.njit(fastmath=_FAST_MATH, **options, **_OPTIONS)(function)
+
+
+class _ForInlining(Compiler):
+    def define_pipelines(self) -> Any:
+        name = self.state.func_id.func_qualname
+        self.state.library = _Unemitted(self.state.targetctx.codegen(), name)
+        self.state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
+class _Unemitted(JITCodeLibrary):
+    """A helper's own machine code would never run, and making it takes a third of the time.
+
+    So callers are given a copy, and the original is made private, which lets LLVM discard it.
+    """
+
+    def _optimize_final_module(self) -> None:
+        if hasattr(self, "_shared_module"):
+            self._shared_module = self._final_module.clone()
+            for function in self._final_module.functions:
+                if not function.is_declaration:
+                    self._shared_module.get_function(function.name).linkage = "linkonce_odr"
+                    function.linkage = "internal"
+        super()._optimize_final_module()
 
 
 def working_clock() -> float:

@@ -10,7 +10,7 @@ band, and sweeps the trapezoid that needs nothing from outside; the triangles co
     stage 0   aaaaaaaaaabbbbbbbbbb      rows ->
 
 Once every axis is sheared by that lag, a piece depends only on pieces that precede it along all
-of them. Morton's order respects this, and suits caches of any size (Frigo and Strumpen, 2005).
+of them. Morton's order respects this, and suits caches of any size.
 No work is repeated and no dependency changes, so any number of threads gives the same bits.
 """
 

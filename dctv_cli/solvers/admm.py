@@ -41,11 +41,15 @@ class Admm(_Spectral):
         self._gain = RELAXATION / metric
 
     def resistances(self, change: Array) -> tuple[float, float]:
-        # Exact data leave valleys so flat that only a light penalty lets x slide to their end.
-        loss = self.problem.loss
-        bias = 12 if isinstance(loss, Exact) else 2.5 if loss.constraint else 4
-        seen = self.blur.apply(change) * np.sqrt(self.problem.observation.view_norms)
-        return bias * self.problem.prior.gradient_norm(change), norm(seen)
+        loss, observation = self.problem.loss, self.problem.observation
+        roughness = self.problem.prior.gradient_norm(change)
+        if loss.constraint:
+            # Exact data leave valleys so flat that only a light penalty lets x slide to their end.
+            seen = self.blur.apply(change) * np.sqrt(observation.view_norms)
+            return (12 if isinstance(loss, Exact) else 2.5) * roughness, norm(seen)
+        # M also holds back the margin, which the data hardly see, and which has furthest to go.
+        blurred = np.sqrt(observation.power) * self.blur.basis.forward(change)
+        return 2 * roughness, 3 * self.blur.basis.energy(blurred) ** 0.5
 
     def move(self, force: Terms) -> None:
         change = self.blur.analyse(self.step_multiplier(self._views), combine(*force))

@@ -100,8 +100,8 @@ class _Accelerated(_DualSolver):
 
 
 class HybridGradient(_Accelerated):
-    """Zhu and Chan's primal-dual method (2008): x follows f - Kᵀp ever more slowly, which lets p
-    take ever longer steps. It converges as a subgradient method (Bonettini and Ruggiero, 2012).
+    """Zhu and Chan's primal-dual method: x follows f - Kᵀp ever more slowly, which lets p take
+    ever longer steps.
 
     It needs a third fewer iterations than `Fista`, and no second flow. But such steps land too far
     outside the balls for one sweep of Dykstra's to bring them back, so DCTV is left to the others.

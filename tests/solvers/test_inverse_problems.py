@@ -4,10 +4,11 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy
+import skimage
 
 import dctv_cli
 from tests import oracle
-from tests.pictures import astronaut, blocks, rms
+from tests.pictures import astronaut, blocks, noisy, rms
 
 pytestmark = pytest.mark.filterwarnings("ignore::dctv_cli.ConvergenceWarning")
 
@@ -209,3 +210,12 @@ def test_joint_demosaicing_and_denoising(pattern, model):
 def test_dctv_does_not_stall_on_a_blur_without_noise():
     values = scipy.ndimage.gaussian_filter(astronaut(48, 48), (1.5, 1.5, 0))
     assert dctv_cli.deblur(values, psf="gaussian:1.5", max_iter=1000).converged
+
+
+def test_the_margin_of_a_lopsided_blur_does_not_hold_up_the_solve():
+    time, psf = np.linspace(0, 1, 200), np.zeros((21, 21))
+    np.add.at(psf, (np.intp(20 * time**4), np.intp(20 * time**2)), 1 / len(time))
+    values = noisy(
+        scipy.signal.fftconvolve(skimage.data.camera()[100:248, 200:348], psf, "valid"), 1
+    )
+    assert dctv_cli.deblur(values, psf=psf, max_iter=800).converged
