@@ -25,6 +25,11 @@ class _Spectral(Splitting):
         self.spectrum = self.blur.spectrum_of(problem.start)
         super().__init__(problem)
 
+    def highest_penalty(self) -> float:
+        blurred = not (self.blur.identity or self.problem.loss.constraint)
+        late = self.iterations >= 100  # most solves are over by then, and sooner without a cap
+        return self.problem.prior.weight / 40 if blurred and late and self.sliding else np.inf
+
 
 class Admm(_Spectral):
     """Ng's general splitting (4.2): K x and the blurred x are both split off."""

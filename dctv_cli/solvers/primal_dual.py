@@ -1,5 +1,6 @@
 """Chambolle and Pock's method (Hidane (43), Condat's algorithm): no linear system is solved."""
 
+import math
 from dataclasses import replace
 
 from dctv_cli.kernels import Array
@@ -27,10 +28,11 @@ class PrimalDual(Splitting):
             return 0.0
         return 0.6 * self.penalty * self.problem.prior.squared_norm / float(self._power.max())
 
+    def highest_penalty(self) -> float:
+        early = self.problem.has_valleys and self.iterations < 50
+        return self.problem.prior.weight / 80 if early or self.sliding else math.inf
+
     def prepare(self) -> None:
-        sliding = self.iterations < 50 or self.path.furthest > 0.25
-        if self.problem.has_valleys and sliding:  # only long steps take a pixel to a valley's end
-            self.penalty = min(self.penalty, self.problem.prior.weight / 80)
         curvature = self.penalty * self.problem.prior.squared_norm
         if not self.problem.has_data_prox:
             # The prior peaks at the frequencies that a blur removes, so the two hardly add up.

@@ -41,6 +41,7 @@ class Splitting(Solver):
         self.y = np.zeros_like(problem.loss.data)
         self.penalty = first_penalty(problem)  # ρ
         self.data_penalty = self.first_data_penalty()  # δ
+        self.penalty = min(self.penalty, self.highest_penalty())
         self._pull = problem.prior.adjoint(self.flow)  # Kᵀp
         self._optimality = Optimality(problem, self.path)
         self._snapshot: _Snapshot | None = None
@@ -77,7 +78,8 @@ class Splitting(Solver):
             self.iterations, self.values(), self.flow, self.multiplier()
         )
         if due:
-            if error > 0.5 * self._last_error:  # Dykstra's sweeps may be too few
+            rounding = 100 * np.finfo(self.x.dtype).eps
+            if error > max(0.5 * self._last_error, rounding):  # Dykstra's sweeps may be too few
                 self.sharpen()
             self._last_error = error
         return error
@@ -94,6 +96,15 @@ class Splitting(Solver):
 
     def multiplier(self) -> Array | None:
         return self.y
+
+    @property
+    def sliding(self) -> bool:
+        """Whether some pixels are still on their way along a valley of the loss."""
+        return self.problem.has_valleys and self.path.furthest > 0.25
+
+    def highest_penalty(self) -> float:
+        """Pixels slide as fast as the weight over ρ, and a few count for little in the balance."""
+        return np.inf
 
     def step_multiplier(self, views: Array) -> Array:
         """Update y, given the blurred x, and return Sᵀ(2ỹ - y)."""
@@ -114,7 +125,7 @@ class Splitting(Solver):
         observation = self.problem.observation
         for_prior, for_data = self.resistances(self.x - then.x)
         flow_change = norm(now.flow - then.flow) * stride**0.5
-        self.penalty = _towards(self.penalty, flow_change, for_prior)
+        self.penalty = min(_towards(self.penalty, flow_change, for_prior), self.highest_penalty())
         if for_data:
             y_change = (self.y - then.y) / np.sqrt(observation.view_norms)
             # A loss that carries an unknown of its own moves it in inverse proportion to δ.
