@@ -15,7 +15,7 @@ from dctv_cli.terms.channels import ChannelSum
 # A transform or a cycle of multigrid costs many plain iterations, and pays where information must
 # travel far: across a gap in the data this wide, or under a weight this large.
 _WIDE, _STIFF = 8, 150
-_FEW_TAPS = 100  # of a blur that leaves plain iterations several times cheaper than those
+_FEW_TAPS = 100  # of a flat blur that leaves plain iterations several times cheaper than those
 
 SOLVERS: dict[str, type[Solver]] = {
     solver.name: solver
@@ -75,5 +75,5 @@ def _fastest(problem: Problem) -> type[Solver]:
     if blur.identity:
         return Admm if far else Fista if problem.is_denoising and not hybrid else PrimalDual
     invertible = problem.is_quadratic and observation.diagonal  # which saves most iterations
-    costly = blur.taps > _FEW_TAPS * blur.views
+    costly = blur.taps > _FEW_TAPS * blur.views * max(len(blur.scene) - 1, 1)
     return Admm if costly or (prior.on_grid and (far or invertible)) else PrimalDual

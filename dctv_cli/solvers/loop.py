@@ -12,10 +12,12 @@ from dctv_cli.errors import SolverError
 from dctv_cli.kernels import Array
 from dctv_cli.solvers.path import Path
 from dctv_cli.solvers.problem import Problem
-from dctv_cli.solvers.stopping import default_tolerance
+from dctv_cli.solvers.stopping import default_tolerance, until_settled
 
 # Told how far a solve has come, from 0 to 1.
 Watcher = Callable[[float], None]
+
+_LONGEST_WAIT = 2500  # plain iterations; where the minimiser is not unique, pixels never settle
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 
@@ -104,14 +106,20 @@ def run(solver: Solver, tolerance: float | None, max_iterations: int) -> Solutio
             raise SolverError(
                 f"{solver.name} diverged; check the data's range, or try another --solver"
             )
-        state = solver.problem, solver.path, solver.objective, error, solver.brisk
-        goal = default_tolerance(*state) if tolerance is None else tolerance
+        goal = _default_goal(solver, error, max_iterations) if tolerance is None else tolerance
         history.append((solver.iterations, error))
         # Errors fall roughly as the inverse square of the iterations.
         report_step(math.sqrt(goal), math.sqrt(error))
     gap = error if solver.problem.is_denoising else None
     progress = solver.iterations, error <= goal, gap, history
     return Solution(solver.values(), solver.name, *progress, solver.flow)
+
+
+def _default_goal(solver: Solver, error: float, max_iterations: int) -> float:
+    problem, path = solver.problem, solver.path
+    goal = default_tolerance(problem, path, solver.objective, solver.brisk)
+    waiting = solver.iterations < min(_LONGEST_WAIT / solver.pace, max_iterations)
+    return until_settled(problem, path, goal, error) if waiting else goal
 
 
 def _until_next_look(solver: Solver, excess: float) -> int:

@@ -78,8 +78,9 @@ class Splitting(Solver):
             self.iterations, self.values(), self.flow, self.multiplier()
         )
         if due:
-            rounding = 100 * np.finfo(self.x.dtype).eps
-            if error > max(0.5 * self._last_error, rounding):  # Dykstra's sweeps may be too few
+            # Dykstra's sweeps may be too few, though more than two are seldom worth their cost.
+            expected = self._last_error * (0.5 if self.sweeps < 2 else 0.8)
+            if error > max(expected, 100 * np.finfo(self.x.dtype).eps):
                 self.sharpen()
             self._last_error = error
         return error

@@ -12,22 +12,35 @@ _INVERSE_TOLERANCE = 3e-4
 _PROVEN, _MEASURED = 0.2**2 / 2, 0.1
 
 
-def default_tolerance(
-    problem: Problem, path: Path, objective: float, error: float, brisk: bool
-) -> float:
+def default_tolerance(problem: Problem, path: Path, objective: float, brisk: bool) -> float:
     """A `brisk` solver removes smooth errors early, so that its gap overstates what is left."""
     if problem.is_denoising:
-        usual = min(_allowance(problem, path, brisk) * problem.start.size / (objective + 1e-30), 1)
-        return _until_settled(usual, error, path.furthest / 0.7, patience=4)
-    if problem.loss.constraint and not isinstance(problem.loss, Exact):
-        # A ball's slack is its radius times an extreme of the multiplier, and lags far behind x.
+        return min(_allowance(problem, path, brisk) * problem.start.size / (objective + 1e-30), 1)
+    if _is_ball(problem):  # its slack is its radius times an extreme of y, and lags far behind x
         return _INVERSE_TOLERANCE * (100 if path.rms < 0.07 else 1)
-    usual = _INVERSE_TOLERANCE
     if problem.is_pinned and path.furthest > 0.1:  # given pixels swell the objective alone
-        usual *= max(problem.observation.sampling.missing, 0.1) ** 2
-    # The more pixels there are, the further the worst of them goes at the same stage.
-    settled = float(np.clip(0.4 * (problem.start.size / 2**18) ** 0.25, 0.25, 0.5))
-    return _until_settled(usual, error, path.furthest / settled, 200 if problem.has_valleys else 1)
+        return _INVERSE_TOLERANCE * max(problem.observation.sampling.missing, 0.1) ** 2
+    return _INVERSE_TOLERANCE
+
+
+def until_settled(problem: Problem, path: Path, tolerance: float, error: float) -> float:
+    """A few pixels may slide on when all else is done, and hardly show in the objective.
+
+    While they go some times too far, the error must fall as much, or `patience` times in all.
+    """
+    if problem.is_denoising:
+        settled, patience = 0.7, 4
+    else:
+        # The more pixels there are, the further the worst of them goes at the same stage.
+        settled = float(np.clip(0.4 * (problem.start.size / 2**18) ** 0.25, 0.25, 0.5))
+        patience = 200 if problem.has_valleys and not _is_ball(problem) else 1
+    if path.furthest <= settled:
+        return tolerance
+    return min(max(error * settled / path.furthest, tolerance / patience), tolerance)
+
+
+def _is_ball(problem: Problem) -> bool:
+    return problem.loss.constraint and not isinstance(problem.loss, Exact)
 
 
 def _allowance(problem: Problem, path: Path, brisk: bool) -> float:
@@ -38,11 +51,3 @@ def _allowance(problem: Problem, path: Path, brisk: bool) -> float:
         ripple = magnified if path.rms < 0.04 else 0
         allowed = max(allowed, _MEASURED * min(stiffness / 16, 1), ripple)
     return min(allowed, 0.005 * stiffness**2)  # a faint channel counts too
-
-
-def _until_settled(usual: float, error: float, unrest: float, patience: float) -> float:
-    """A few pixels may slide on when all else is done, and hardly show in the objective.
-
-    While they go `unrest` times too far, the error must fall as much, or `patience` times in all.
-    """
-    return usual if unrest <= 1 else min(max(error / unrest, usual / patience), usual)
