@@ -218,14 +218,21 @@ def each_task() -> Rows:
         )
 
 
-def per_iteration(task: Callable[..., Any], side: int, **options: Any) -> float:
-    """Seconds for each pixel, from two runs of different length, so that set-up cancels."""
-    values = np.tile(NOISY, (side // 512, side // 512))
-    solve = partial(task, values, tol=1e-12, **options)
-    short, long = medians(
-        partial(solve, max_iter=30), partial(solve, max_iter=90), rounds=3 if side > 512 else 31
-    )
-    return (long - short) / (60 * values.size)
+def per_iteration(task: Callable[..., Any]) -> list[float]:
+    """Seconds for each pixel: at 512² on one thread and on two, and at 4096² on two.
+
+    Each comes from two runs of different length, so that set-up cancels.
+    """
+    large = np.tile(NOISY, (8, 8))
+    runs = [
+        partial(task, values, threads=count, tol=1e-12, max_iter=iterations)
+        for values, count in ((NOISY, 1), (NOISY, 2), (large, 2))
+        for iterations in (30, 90)
+    ]
+    # Small runs are many, and come between the large ones, so that a busy spell hurts both alike.
+    rounds = [[*medians(*runs[:4], rounds=9), *medians(*runs[4:], rounds=1)] for _ in range(5)]
+    extra = np.median(np.diff(rounds)[:, ::2], axis=0)
+    return list(extra / 60 / [NOISY.size, NOISY.size, large.size])
 
 
 def kernels() -> Rows:
@@ -255,8 +262,7 @@ def kernels() -> Rows:
         "`tv` deblurring": (partial(dctv_cli.deblur, model="tv", weight=1, psf=PSF), 14 + 10),
     }
     for title, (task, planes) in cases.items():
-        alone, small = (per_iteration(task, 512, threads=count) for count in (1, 2))
-        large = per_iteration(task, 4096, threads=2)
+        alone, small, large = per_iteration(task)
         times = [f"{1e9 * each:.2f} ns" for each in (alone, small, large)]
         yield (
             title,
@@ -328,6 +334,8 @@ def first_runs() -> Rows:
             "denoise rgb.png --model patch",
             "denoise rgb.png --graph nonlocal",
             "deblur rgb.png --psf box:5",
+            "deblur rgb.png --psf box:5 --model patch",
+            "deblur rgb.png --psf box:5 --graph nonlocal",
             "zoom rgb.png",
             "demosaic grey.npy --pattern RGGB",
             "decompose rgb.png",

@@ -14,6 +14,7 @@ import numpy as np
 
 from dctv_cli.kernels import Array, packing, threads
 from dctv_cli.kernels.arrays import aligned_zeros
+from dctv_cli.kernels.recycling import temporary
 from dctv_cli.kernels.simd import LANES
 from dctv_cli.kernels.wavefront import Blocks
 
@@ -59,7 +60,7 @@ class Lattice:
 
     def unpack(self, buffer: Array, factor: float = 1.0, out: Array | None = None) -> Array:
         lines = self._lines(buffer)
-        planes = np.empty((len(lines), *self.shape), buffer.dtype) if out is None else out
+        planes = temporary((len(lines), *self.shape), buffer.dtype) if out is None else out
         rows, factor = self._rows(planes), buffer.dtype.type(factor)
         threads.split(packing.unpack, rows.shape[1], lines, rows, factor, cost=rows[:, 0].size)
         return planes

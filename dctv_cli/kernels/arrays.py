@@ -10,16 +10,13 @@ import numpy as np
 
 from dctv_cli.kernels import Array, threads
 from dctv_cli.kernels.compiler import kernel
+from dctv_cli.kernels.recycling import temporary
 from dctv_cli.kernels.team import divisible
 
 Terms = Sequence[tuple[float, Array]]  # of a sum: each a factor and an array
 
 GRAIN = 256  # values; more than any processor takes in one turn of a vectorised loop
 _ALIGNMENT = 64
-
-# glibc hands freed memory back to the system, to be faulted in again by the next iteration, until
-# it has seen a block this large freed. The block is never touched, and costs nothing elsewhere.
-np.empty(31 * 2**20, np.uint8)
 
 
 def aligned_zeros(size: int, dtype: np.dtype) -> Array:
@@ -44,7 +41,7 @@ def norm(a: Array) -> float:
 
 def combine(*terms: tuple[float, Array]) -> Array:
     """The sum of factor × array, in one pass."""
-    out = np.empty(terms[0][1].shape, terms[0][1].dtype)
+    out = temporary(terms[0][1].shape, terms[0][1].dtype)
     accumulate(out, 0, *terms)
     return out
 
@@ -63,7 +60,7 @@ def accumulate(out: Array, kept: float, *terms: tuple[float, Array]) -> None:
 
 def mix(matrix: Array, channels: Array, out: Array | None = None) -> Array:
     """`matrix` applied along the first axis."""
-    out = np.empty((len(matrix), *channels.shape[1:]), channels.dtype) if out is None else out
+    out = temporary((len(matrix), *channels.shape[1:]), channels.dtype) if out is None else out
     planes = np.ascontiguousarray(channels).reshape(len(channels), -1)
     matrix, mixed = matrix.astype(channels.dtype, order="C"), out.reshape(len(out), -1)
     threads.split(_mix, planes.shape[1], matrix, planes, mixed, cost=len(matrix), grain=GRAIN)

@@ -14,6 +14,7 @@ import scipy
 
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import combine
+from dctv_cli.kernels.recycling import temporary
 from dctv_cli.operators.bases import Cosines, Waves
 from dctv_cli.operators.convolution import Correlation, cost, separated
 
@@ -124,7 +125,7 @@ class _SpectralBlur(Blur):
     def apply(self, x: Array) -> Array:
         if self.taps == math.inf:
             return self._blurred(self.basis.forward(x))
-        views = np.empty((self.views, len(x), *self.scene), x.dtype)
+        views = temporary((self.views, len(x), *self.scene), x.dtype)
         for view, (forward, _) in zip(views, self._correlations, strict=True):
             forward(x, view)
         return views
@@ -132,7 +133,7 @@ class _SpectralBlur(Blur):
     def adjoint(self, views: Array) -> Array:
         if self.taps == math.inf:
             return self.invert(self.correlate(views))
-        x = np.empty((views.shape[1], *self.shape), views.dtype)
+        x = temporary((views.shape[1], *self.shape), views.dtype)
         for number, (_, backward) in enumerate(self._correlations):
             backward(views[number], x, adding=number > 0)
         return x

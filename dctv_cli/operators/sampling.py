@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from dctv_cli.kernels import Array, samples, threads
+from dctv_cli.kernels.recycling import temporary
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Sampling:
         """`apply`, before the gain."""
         if self.pooled == 1:
             return scene[self._firsts]
-        values = np.empty(np.floor_divide(scene.shape, self._stretch(scene)), scene.dtype)
+        values = temporary(np.floor_divide(scene.shape, self._stretch(scene)), scene.dtype)
         self._run(samples.pool, np.ascontiguousarray(scene), values)
         return values
 
@@ -78,7 +79,7 @@ class Sampling:
             scene = np.zeros(shape, values.dtype)
             scene[self._firsts] = values
         else:
-            scene = np.empty(shape, values.dtype)
+            scene = temporary(shape, values.dtype)
             self._run(samples.spread, scene, np.ascontiguousarray(values))
         return scene
 

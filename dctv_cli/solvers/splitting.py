@@ -15,6 +15,7 @@ import numpy as np
 
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import Terms, norm
+from dctv_cli.kernels.recycling import recycling, temporary
 from dctv_cli.solvers.loop import Solver
 from dctv_cli.solvers.optimality import Optimality
 from dctv_cli.solvers.problem import Problem
@@ -63,9 +64,10 @@ class Splitting(Solver):
     def move(self, force: Terms) -> None:
         """Update x and y, given Kᵀ(2p̃ - p)."""
 
+    @recycling()
     def advance(self, count: int) -> None:
         for _ in range(count):
-            before, self._pull = self._pull, np.empty_like(self._pull)
+            before, self._pull = self._pull, temporary(self.x.shape, self.x.dtype)
             self.problem.prior.ascend(self.flow, self.x, self.penalty, RELAXATION, self._pull)
             self.move([(2 / RELAXATION, self._pull), (1 - 2 / RELAXATION, before)])
         self.iterations += count

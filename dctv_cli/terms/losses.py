@@ -7,6 +7,7 @@ import numpy as np
 
 from dctv_cli.kernels import Array, samples, threads
 from dctv_cli.kernels.arrays import GRAIN, combine, dot, norm
+from dctv_cli.kernels.recycling import temporary
 from dctv_cli.kernels.samples import Shape
 from dctv_cli.operators.sampling import Sampling
 
@@ -205,7 +206,7 @@ def _samples(
 
 
 def _step(terms: samples.Samples, v: Array, y: Array, relaxation: float) -> Array:
-    out, (planes, size) = np.empty_like(y), terms.data.shape
+    out, (planes, size) = temporary(y.shape, y.dtype), terms.data.shape
     arrays = (each.reshape(planes, size) for each in (np.ascontiguousarray(v), y, out))
     arguments = terms, *arrays, y.dtype.type(relaxation)
     threads.split(samples.step_multiplier, size, *arguments, cost=planes, grain=GRAIN)
