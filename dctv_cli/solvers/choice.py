@@ -11,6 +11,7 @@ from dctv_cli.solvers.parallel import Msfbf, Ppxa
 from dctv_cli.solvers.primal_dual import PrimalDual
 from dctv_cli.solvers.problem import Problem
 from dctv_cli.terms.channels import ChannelSum
+from dctv_cli.terms.losses import Ball
 
 # A transform or a cycle of multigrid costs many plain iterations, and pays where information must
 # travel far: across a gap in the data this wide, or under a weight this large.
@@ -74,6 +75,7 @@ def _fastest(problem: Problem) -> type[Solver]:
     far = stiff or observation.sampling.has_gaps(_WIDE if prior.on_grid else 1)
     if blur.identity:
         return Admm if far else Fista if problem.is_denoising and not hybrid else PrimalDual
-    invertible = problem.is_quadratic and observation.diagonal  # which saves most iterations
+    # Transforms save most of the iterations where they invert the blur, or a ball must be met.
+    saving = (problem.is_quadratic and observation.diagonal) or isinstance(problem.loss, Ball)
     costly = blur.taps > _FEW_TAPS * blur.views * max(len(blur.scene) - 1, 1)
-    return Admm if costly or (prior.on_grid and (far or invertible)) else PrimalDual
+    return Admm if costly or (prior.on_grid and (far or saving)) else PrimalDual

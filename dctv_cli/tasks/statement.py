@@ -97,7 +97,8 @@ class Statement:
             self.levels,
         )
         problem = Problem(prior, evidence.observation, self.loss, evidence.start)
-        return sketch(problem, 10 if problem.is_denoising else 70)
+        scant = scene.settings.noise == "impulse" and not evidence.observation.blur.identity
+        return sketch(problem, 10 if problem.is_denoising else 200 if scant else 70)
 
     @cached_property
     def node_weights(self) -> list[Array | None]:
