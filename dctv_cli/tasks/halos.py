@@ -14,7 +14,7 @@ from dctv_cli.tasks.restoration import context
 from dctv_cli.tasks.scene import Scene
 
 _TEXTURE = 25  # grey levels a pixel: the slope at which a prior is taken for a quadratic one
-_FADED = 1e-3  # of a disturbance of some hundred grey levels
+_FADED = 3e-4  # of a disturbance of some hundred grey levels
 _ALONG, _ACROSS = 4096, 32  # frequencies
 
 
