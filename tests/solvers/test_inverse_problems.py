@@ -209,7 +209,9 @@ def test_joint_demosaicing_and_denoising(pattern, model):
 
 def test_dctv_does_not_stall_on_a_blur_without_noise():
     values = scipy.ndimage.gaussian_filter(astronaut(48, 48), (1.5, 1.5, 0))
-    assert dctv_cli.deblur(values, psf="gaussian:1.5", max_iter=1000).converged
+    result = dctv_cli.deblur(values, psf="gaussian:1.5", max_iter=1000)
+    assert result.converged
+    assert result.iterations < 1000  # at the limit, pixels that still move are let pass
 
 
 def test_the_margin_of_a_lopsided_blur_does_not_hold_up_the_solve():
