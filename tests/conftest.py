@@ -43,7 +43,7 @@ def dctv(tmp_path, monkeypatch, capsysbinary):
         out, err = capsysbinary.readouterr()
         said = "".join(line for line in err.decode().splitlines(True) if "compiling" not in line)
         assert status is None or got == status, said
-        assert "unexpected" not in said
+        assert "unexpected" not in said, (line, more)
         return Run(got, out, said)
 
     return call

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import io
 import os
 import signal
 import sys
@@ -21,6 +22,8 @@ def main() -> NoReturn:
     """The whole process: signals, the environment and the exit, around `run`."""
     # BLAS threads would spin against ours, and take a while to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name may be beyond the console's page
+        sys.stdout.reconfigure(errors="backslashreplace")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, interruption.stop)
     if "--debug" not in sys.argv:

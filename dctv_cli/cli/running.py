@@ -15,7 +15,7 @@ from dctv_cli.errors import ConflictError, InputError, OptionError
 from dctv_cli.formats.catalogue import by_suffix
 from dctv_cli.jobs import reports, staging
 from dctv_cli.jobs.batch import run_batch
-from dctv_cli.jobs.discovery import is_folder
+from dctv_cli.jobs.discovery import is_folder, with_wildcards
 from dctv_cli.jobs.handling import Handling
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.plan import companions, plan
@@ -44,7 +44,7 @@ def run_command(command: str, names: Sequence[str], flags: dict[str, Any]) -> in
             raise InputError(f"{companion}: there is no such file; check its name")
 
     with (
-        _planned(command, names, options, handling) as jobs,
+        _planned(command, with_wildcards(names), options, handling) as jobs,
         Messages(handling, len(jobs), remarks) as messages,
     ):
         outputs = [job.output for job in jobs if job.output]

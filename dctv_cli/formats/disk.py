@@ -53,15 +53,24 @@ class DiskArray:
         return self
 
     def __getitem__(self, index: Any) -> Array:
-        return np.array(self._map("r")[index], self.dtype)
+        return np.array(self._mapped(index, "r"), self.dtype)
 
     def __setitem__(self, index: Any, values: Array) -> None:
-        self._map("r+")[index] = values
+        self._mapped(index, "r+")[...] = values
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         return self[...]
 
-    def _map(self, mode: Any) -> Array:
-        return np.memmap(
-            self.path, self.stored, mode, self.offset, self.shape, "F" if self.fortran else "C"
-        )
+    def _mapped(self, index: Any, mode: Any) -> Array:
+        """Only the bytes that a slice spans, since `ulimit -v` counts a map as memory."""
+        lengths = self.shape if self.fortran else self.shape[::-1]
+        strides = np.cumprod([self.stored.itemsize, *lengths[:-1]])[:: 1 if self.fortran else -1]
+        outline = np.lib.stride_tricks.as_strided(np.empty(0, self.stored), self.shape, strides)
+        parts = index if isinstance(index, tuple) else (index,)
+        piece = outline[parts if ... in parts else (*parts, ...)]
+        if not piece.size:
+            return np.empty(piece.shape, self.stored)
+        low, high = np.lib.array_utils.byte_bounds(piece)
+        start = self.offset + low - outline.ctypes.data
+        span = np.memmap(self.path, np.uint8, mode, start, high - low)
+        return np.ndarray(piece.shape, self.stored, span, piece.ctypes.data - low, piece.strides)

@@ -21,3 +21,9 @@ def decode(data: bytes) -> str:
 def as_cell(text: str) -> str:
     """A spreadsheet would run text that starts like a formula."""
     return "'" + text if text.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else text
+
+
+def quoted(cell: str, separator: str) -> str:
+    """In quotes if any spreadsheet might cut it, whichever separator that one expects."""
+    whole = not set(cell) & {separator, *',;\t\r\n"'}
+    return cell if whole else '"{}"'.format(cell.replace('"', '""'))

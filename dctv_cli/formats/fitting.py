@@ -9,6 +9,7 @@ from dctv_cli.errors import InputError, warn
 from dctv_cli.formats.catalogue import Format
 from dctv_cli.formats.depth import Depth, white_of
 from dctv_cli.formats.picture import Array, Picture
+from dctv_cli.formats.thumbnails import without_thumbnails
 
 _METADATA = {
     "icc": "the ICC profile",
@@ -46,7 +47,7 @@ def check_shape(picture: Picture, target: Format) -> None:
 
 
 def fit(picture: Picture, target: Format) -> Picture:
-    capacity = target.module.CAPACITY
+    capacity, picture = target.module.CAPACITY, without_thumbnails(picture)
     lost = [
         words
         for name, words in _METADATA.items()

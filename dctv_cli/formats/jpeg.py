@@ -2,16 +2,16 @@
 
 import math
 import struct
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from dctv_cli.errors import InputError, warn
+from dctv_cli.errors import warn
 from dctv_cli.formats import pillow
 from dctv_cli.formats.exif import PREFIX, upright
+from dctv_cli.formats.jpeg_stream import check_whole, frame_header, headers
 from dctv_cli.formats.picture import Capacity, Picture, Reading
 
 CAPACITY = Capacity(
@@ -23,19 +23,16 @@ CAPACITY = Capacity(
     longest=65500,
 )
 _QUALITY = 95
-_FRAME_HEADERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _ICC = b"ICC_PROFILE\0"
 _SEGMENT = 65_500
 
 
 def read(path: Path, reading: Reading) -> list[Picture]:
     data = path.read_bytes()
-    segments = list(_segments(data))
-    header = next((body for marker, body in segments if marker in _FRAME_HEADERS), None)
-    if header is None:
-        raise InputError("the JPEG file is truncated")
-    bits, height, width = struct.unpack_from(">BHH", header)
+    segments = list(headers(data))
+    bits, height, width = struct.unpack_from(">BHH", frame_header(segments)[1])
     reading.check((height, width))
+    check_whole(data)
     if bits > 8:
         return [upright(_deep(data, segments, bits))]
     with Image.open(path, formats=["JPEG"]) as image:
@@ -82,8 +79,6 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
 def _deep(data: bytes, segments: list[tuple[int, bytes]], bits: int) -> Picture:
     import imagecodecs
 
-    if b"\xff\xd9" not in data[-64:]:
-        raise InputError("the JPEG file is truncated")
     icc = b"".join(body[len(_ICC) + 2 :] for _, body in segments if body.startswith(_ICC))
     exif = next((body for _, body in segments if body.startswith(PREFIX)), None)
     white = 2**bits - 1 if bits < 16 else None
@@ -107,15 +102,3 @@ def _write_deep(
         struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body for marker, body in added
     )
     path.write_bytes(data[:after_jfif] + packed + data[after_jfif:])
-
-
-def _segments(data: bytes) -> Iterator[tuple[int, bytes]]:
-    """Up to the first scan."""
-    at = 2
-    while 0 <= (at := data.find(b"\xff", at)) <= len(data) - 4 and data[at + 1] != 0xDA:
-        if data[at + 1] in (0, 0xFF):
-            at += 1
-            continue
-        (size,) = struct.unpack_from(">H", data, at + 2)
-        yield data[at + 1], data[at + 4 : at + 2 + size]
-        at += 2 + size

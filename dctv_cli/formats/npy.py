@@ -10,7 +10,7 @@ from dctv_cli.errors import InputError
 from dctv_cli.formats.disk import DiskArray
 from dctv_cli.formats.picture import Capacity, Picture, Reading
 
-CAPACITY = Capacity(keeps=("alpha", "white", "premultiplied"))
+CAPACITY = Capacity(keeps=("alpha", "white", "premultiplied"), streamed=True)
 
 
 def read(path: Path, reading: Reading) -> list[Picture]:

@@ -63,6 +63,7 @@ class Capacity:
     keeps: tuple[str, ...] = ()  # fields of `Picture`, and keys of its `native`
     series: bool = False
     lossy: bool = False
+    streamed: bool = False  # it can be written without being in memory
     longest: float = math.inf  # side
 
 
@@ -76,14 +77,16 @@ class Reading:
     # Gives a path at which to unpack a picture of so many bytes, or None if it may stay in memory.
     spool: Callable[[int], Path | None] = lambda size: None
 
-    def check(self, shape: Sequence[int], streamed: bool = False) -> None:
+    def check(
+        self, shape: Sequence[int], streamed: bool = False, claim: str = "its header says"
+    ) -> None:
         """Before anything is allocated. What is read by slices may be a hundred times larger."""
         pixels = math.prod(shape[:-1] if len(shape) > 2 and shape[-1] <= 4 else shape)
         limit = self.max_pixels * (100 if streamed else 1)
         if pixels > limit:
             size = "x".join(map(str, shape))
             raise InputError(
-                f"its header says {size}, over the limit of {limit} pixels; raise --max-pixels"
+                f"{claim} {size}, over the limit of {limit} pixels; raise --max-pixels"
             )
 
     def check_nodes(self, count: int) -> None:

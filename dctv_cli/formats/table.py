@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dctv_cli.formats.encoding import as_cell
+from dctv_cli.formats.encoding import as_cell, quoted
 from dctv_cli.formats.picture import Capacity, Picture, Reading
 from dctv_cli.formats.text import read_table
 
@@ -30,12 +30,9 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     separator, decimal_comma = picture.native.get("table style", (",", False))
     names = picture.native.get("column names", [])
     with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(
-            file,
-            delimiter="\t" if path.suffix.lower() == ".tsv" else separator,
-            lineterminator="\n",
-        )
+        separator = "\t" if path.suffix.lower() == ".tsv" else separator
+        writer = csv.writer(file, delimiter=separator, lineterminator="\n")
         if len(names) == rows.shape[1]:
-            writer.writerow(map(as_cell, names))
+            file.write(separator.join(quoted(as_cell(name), separator) for name in names) + "\n")
         cells = rows.astype(str)
         writer.writerows((np.char.replace(cells, ".", ",") if decimal_comma else cells).tolist())

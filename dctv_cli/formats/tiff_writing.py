@@ -21,6 +21,7 @@ CAPACITY = Capacity(
         "ImageJ metadata", "OME metadata", "TIFF layout",
     ),
     series=True,
+    streamed=True,
 )  # fmt: skip
 _PHOTOMETRICS = {"rgb": ("rgb", 3), "cmyk": ("separated", 4), "lab": ("cielab", 3)}
 _TILE = 512

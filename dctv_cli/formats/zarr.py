@@ -10,7 +10,9 @@ import numpy as np
 from dctv_cli.errors import InputError, warn
 from dctv_cli.formats.picture import Array, Capacity, Picture, Reading, optional
 
-CAPACITY = Capacity(keeps=("alpha", "white", "spacing", "Zarr layout", "Zarr attributes"))
+CAPACITY = Capacity(
+    keeps=("alpha", "white", "spacing", "Zarr layout", "Zarr attributes"), streamed=True
+)
 _KINDS = {"T": "time", "C": "channel"}
 _UNITS = {
     "µm": "micrometer",

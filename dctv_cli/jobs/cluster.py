@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from dctv_cli.jobs.records import Outcome, failure
 from dctv_cli.jobs.single import run_job
 from dctv_cli.jobs.tiled import NeedsTiles, TileWork
 from dctv_cli.kernels import threads
+from dctv_cli.machine import usable_memory
 from dctv_cli.solvers.loop import Watcher
 from dctv_cli.tasks.tiling import Tile
 
@@ -48,6 +50,13 @@ def on_cluster(jobs: Sequence[Job], watcher: Watcher | None) -> Iterator[Outcome
             collect(*future.result())
             arriving.update(list(itertools.islice(futures, 1)))
 
+    def in_tiles(job: Job) -> Outcome:
+        """Any worker may get any tile, so the smallest sets their size."""
+        client.wait_for_workers(1)
+        shares = client.run(_memory_per_thread, on_error="ignore").values()
+        allowance = min([usable_memory(), *shares])
+        return run_job(replace(job, allowance=allowance), watcher, share_out)
+
     with client:
         if not client.nthreads():
             log.info(f"waiting for a worker to join {address}")
@@ -66,7 +75,7 @@ def on_cluster(jobs: Sequence[Job], watcher: Watcher | None) -> Iterator[Outcome
                         f"the cluster lost it ({type(error).__name__}); see the workers' logs"
                     ),
                 )
-            yield outcome or run_job(job, watcher, share_out)
+            yield outcome or in_tiles(job)
 
 
 class _Opaque:
@@ -80,10 +89,18 @@ def _unwrapped(work: _Opaque) -> Any:
     return work.content
 
 
+def _memory_per_thread(dask_worker: Any) -> int:
+    limit = dask_worker.memory_manager.memory_limit or math.inf
+    return min(limit, usable_memory()) // dask_worker.state.nthreads
+
+
 def _file_on_worker(job: _Opaque) -> Outcome | None:
+    from distributed import get_worker
+
+    own = replace(job.content, allowance=_memory_per_thread(get_worker()))
     try:
         with threads.limited_to(1):  # the worker has a thread for each of its cores already
-            return run_job(job.content, cluster=NeedsTiles)
+            return run_job(own, cluster=NeedsTiles)
     except NeedsTiles:
         return None
 

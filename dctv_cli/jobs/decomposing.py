@@ -10,7 +10,7 @@ from dctv_cli.formats.fitting import check_shape
 from dctv_cli.formats.picture import Picture
 from dctv_cli.jobs import previews
 from dctv_cli.jobs.loading import Loader
-from dctv_cli.jobs.plan import PART_NAME
+from dctv_cli.jobs.overwriting import PART_NAME
 from dctv_cli.jobs.records import Outcome
 from dctv_cli.jobs.restoring import outcome_of, write
 from dctv_cli.jobs.sink import Sink
@@ -28,7 +28,9 @@ def decompose_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Out
         )
     suffix = parts_suffix(loader, kind.name if kind.name in ("npy", "csv", "fits") else "tif")
     settings = loader.settings(source)
-    scene, result = Scene([source.values], settings), api.run([source.values], settings)
+    scene = Scene([source.values], settings)
+    loader.check_result(scene, streamed=False)
+    result = api.run([source.values], settings)
     assert result.parts
     parts = {}
     for name, values in result.parts.items():

@@ -2,7 +2,7 @@
 
 import os
 import re
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from dctv_cli.errors import OptionError
 from dctv_cli.formats.catalogue import BY_SUFFIX, by_suffix
@@ -25,8 +25,8 @@ class Destination:
                 raise OptionError(
                     f"-o has the unknown field {{{name}}}; use {{stem}}, {{name}} or {{suffix}}"
                 )
-        ends_as_folder = text.endswith(("/", os.sep)) and not text.rstrip("/").lower().endswith(
-            ".zarr"
+        ends_as_folder = not os.path.basename(text) and not text.lower().endswith(
+            (".zarr/", ".zarr" + os.path.sep)
         )
         self._is_folder = command == "decompose" or ends_as_folder or is_folder(Path(text))
         if command == "decompose" and (
@@ -53,12 +53,7 @@ class Destination:
         source = found.within
         path = Path(self._text)
         if self._is_pattern:
-            fields = {"stem": source.stem, "name": source.name, "suffix": source.suffix}
-            before, *_ = _FIELD.split(self._text)
-            rest = self._text[len(os.path.dirname(before)) :].lstrip("/")
-            path = Path(
-                os.path.dirname(before), source.parent, _FIELD.sub(lambda m: fields[m[1]], rest)
-            )
+            path = Path(filled(self._text, source))
         elif self._is_folder and self._several:
             path /= source.parent / (source.stem if self._command == "decompose" else "")
         if self._command == "decompose":
@@ -92,3 +87,12 @@ class Destination:
                 f"-o {path}: {what}; use .png, .tif, .npy or the like, or end a folder with /"
             )
         return self._format or path.suffix[1:].lower()
+
+
+def filled(pattern: str, source: PurePath) -> str:
+    """The source's subfolders go after the last folder that the pattern names outright."""
+    fields = {"stem": source.stem, "name": source.name, "suffix": source.suffix}
+    fixed = _FIELD.split(pattern)[0]
+    folder, start = os.path.split(fixed)
+    rest = _FIELD.sub(lambda field: fields[field[1]], pattern.removeprefix(fixed))
+    return os.path.join(folder, *source.parent.parts, start + rest)

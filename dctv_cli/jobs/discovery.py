@@ -1,8 +1,10 @@
 """From the names on the command line to files: folders, and companions that are matched by name."""
 
 import functools
+import glob
 import os
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +15,14 @@ class Found(NamedTuple):
     path: Path
     within: Path  # the way from the folder that was named; just the name of a file named itself
     listed: bool = False  # it came from a folder
+
+
+def with_wildcards(names: Sequence[str]) -> list[str]:
+    """Windows' shells leave `*` and `?` to the program. Brackets are ordinary characters there."""
+    if sys.platform != "win32":
+        return list(names)
+    matches = {name: sorted(glob.glob(name.replace("[", "[[]"))) for name in names}
+    return [each for name in names for each in matches[name] or [name]]
 
 
 def is_folder(path: Path) -> bool:

@@ -18,6 +18,7 @@ class Job:
     suffix: str | None = None  # of the output's format; None follows the input's content
     fault: str | None = None  # found while planning
     preview: bool = False  # for a report's page
+    allowance: int | None = None  # its share of a worker's memory, in bytes; None for the machine's
     names: Mapping[Path, str] = field(default_factory=dict)  # as the user gave them
 
     @property

@@ -24,12 +24,13 @@ from dctv_cli.options.declaration import flag
 from dctv_cli.options.rules import settle
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.layout import Layout, Source, guess_axes
+from dctv_cli.tasks.scene import Scene
 
 
 class Loader:
     def __init__(self, job: Job, stage: Stage) -> None:
         self.job, self.stage, handling = job, stage, job.handling
-        self.budget = (handling.memory or usable_memory() // 2) // handling.jobs
+        self.budget = (handling.memory or (job.allowance or usable_memory()) // 2) // handling.jobs
         self._spools = (stage.path(f"spool-{number}.npy") for number in itertools.count())
         self._reading = Reading(
             handling.max_pixels, handling.max_nodes, handling.linear, self._spool
@@ -87,6 +88,11 @@ class Loader:
                 )
                 changes["graph"] = read_graph(Path(s.graph), self._reading, space)
         return replace(s, reference=None, **changes)
+
+    def check_result(self, scene: Scene, streamed: bool) -> None:
+        """What is enlarged has the same limit as what is read."""
+        if scene.result.space != scene.layout.space:
+            self._reading.check(scene.result.shape, streamed, "the result would be")
 
     def shared(self, source: Source) -> Source:
         """In a form that a cluster's workers can read by slices."""

@@ -1,7 +1,5 @@
 """Turn a command line into jobs, and refuse before any work what would lose a file."""
 
-import os
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,11 +11,11 @@ from dctv_cli.jobs.destination import Destination
 from dctv_cli.jobs.discovery import Found, Matcher, expand, identity, is_folder
 from dctv_cli.jobs.handling import Handling
 from dctv_cli.jobs.job import Job
+from dctv_cli.jobs.overwriting import check_targets
 from dctv_cli.options.declaration import WRITING, flag, options_of
 from dctv_cli.options.kinds import Data
 from dctv_cli.options.settings import Settings
 
-PART_NAME = re.compile(r"(layer_\d\d|residual|cartoon|texture|preview(_\d\d)?)\.\w+")
 _MOST_PREVIEWS = 100
 
 
@@ -148,34 +146,7 @@ def _comparisons(
 def _check(jobs: list[Job]) -> None:
     handling = jobs[0].handling
     sources = [path for job in jobs for path in (*job.inputs, *companions(job.options))]
-    read = {identity(path): path for path in sources}
-    targets = [(job.output, str(job.subject)) for job in jobs if job.output]
-    targets += [(Path(handling.report), "--report")] if handling.report else []
-    claimed: dict[object, str] = {}
-    for path, owner in targets:
-        key = identity(path)
-        replaced = [path]
-        if jobs[0].command == "decompose" and owner != "--report":
-            replaced = [each for each in path.glob("*") if PART_NAME.fullmatch(each.name)]
-        elif is_folder(path):
-            raise OptionError(f"{path} is a folder, and cannot be replaced by a file")
-        for each in replaced:
-            if identity(each) in read:
-                raise OptionError(
-                    f"{each} is an input, and would be overwritten; choose another output"
-                )
-        if key in claimed:
-            raise OptionError(
-                f"{claimed[key]} and {owner} would both be written to {path}; "
-                "try a pattern with {name}"
-            )
-        claimed[key] = owner
-    for folder in {path.parent for path, _ in targets if not path.exists() or path.is_file()}:
-        nearest = next(each for each in (folder, *folder.parents) if os.path.exists(each))
-        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-            raise InputError(
-                f"{nearest}: it is not a folder that can be written to; choose another output"
-            )
+    check_targets(jobs, sources)
     lossy = (job.suffix is None or BY_SUFFIX[job.suffix].name in ("jpeg", "webp") for job in jobs)
     if handling.quality and not any(lossy):
         raise OptionError("--quality needs a JPEG or WebP output")

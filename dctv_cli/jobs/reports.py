@@ -31,9 +31,9 @@ def write_report(path: Path, outcomes: Sequence[Outcome]) -> None:
 
 def _table(records: Sequence[dict[str, Any]]) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(
-        text, list(dict.fromkeys(name for record in records for name in record))
-    )
+    names = list(dict.fromkeys(name for record in records for name in record))
+    # A spreadsheet may cut at semicolons or tabs too, and would run what follows one in a name.
+    writer = csv.DictWriter(text, names, quoting=csv.QUOTE_ALL)
     writer.writeheader()
     writer.writerows({name: _cell(value) for name, value in record.items()} for record in records)
     return text.getvalue()

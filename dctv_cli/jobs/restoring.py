@@ -125,7 +125,9 @@ def _restored(
         )
         finished.append(sink)
         thrifty = job.handling.memory is None and is_cheaper_in_tiles(scene)
-        if job.handling.tile or thrifty or not fits(scene, loader.budget):
+        too_large = not fits(scene, loader.budget)
+        loader.check_result(scene, streamed=too_large and target.module.CAPACITY.streamed)
+        if job.handling.tile or thrifty or too_large:
             return TiledSolve(loader, sink, target, series, cluster)(scene)
         return restore_scene(scene)
 

@@ -55,12 +55,21 @@ class Stage:
                 shutil.copyfileobj(source, sink)
             return
         target.parent.mkdir(parents=True, exist_ok=True)
-        if staged.is_dir() and target.exists():
-            target.rename(self.path("replaced"))
-        elif target.exists():
-            with contextlib.suppress(OSError):
-                shutil.copymode(target, staged)
+        if target.is_dir() or (staged.is_dir() and target.exists()):
+            self._swap(staged, target)
+            return
+        with contextlib.suppress(OSError):
+            shutil.copymode(target, staged)
         os.replace(staged, target)
+
+    def _swap(self, staged: Path, target: Path) -> None:
+        """A folder cannot be replaced in one step, so a failure brings the old one back."""
+        old = target.rename(Path(tempfile.mkdtemp(dir=self.path(""))) / "replaced")
+        try:
+            os.replace(staged, target)
+        except BaseException:
+            old.rename(target)
+            raise
 
 
 def discard_open_stages() -> None:

@@ -122,7 +122,7 @@ class TiledSolve:
             return self.target.module.create(
                 ledger.folder / "store", self.sink.picture, chunks, is_ome
             ), ledger
-        if self.target.name in ("tiff", "npy") and self.sink.nbytes > self.loader.budget / 16:
+        if self.target.module.CAPACITY.streamed and self.sink.nbytes > self.loader.budget / 16:
             return DiskArray.create(
                 stage.path(f"result-{self.series}.npy"), layout.shape, dtype
             ), None

@@ -1,7 +1,8 @@
 """The decorators that compile kernels, and the cache that keeps them between runs.
 
-numba's own cache needs help in three places: it raises where no folder is writable, it misses
-edits to helpers in other files, and two processes that save at once can swap their entries.
+numba's own cache needs help in four places: it raises where no folder is writable, it never
+recovers from a damaged entry, it misses edits to helpers in other files, and two processes that
+save at once can swap their entries.
 """
 
 import contextlib
@@ -19,81 +20,45 @@ from typing import Any
 
 import numba
 from numba.core import event
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.errors import NumbaError
+
+from dctv_cli.kernels import shortcuts
 
 log = logging.getLogger(__name__)
 
-# Without reference counting, helpers take arrays at no cost; in return, kernels allocate nothing.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-# Freedom to vectorise sums, without the assumption that values are finite.
-_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+# The flags give freedom to vectorise sums, without the assumption that values are finite.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "arcp", "nsz"},
+}
 
 _seconds_loading = 0.0
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` at its first call, keep it on disk, and run it without the GIL."""
-    folder = _cache_folder()
+    folder, options = _cache_folder(), _OPTIONS | shortcuts.kernel_options()
     configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
-        compiled = numba.njit(cache=bool(folder), fastmath=_FAST_MATH, **_OPTIONS)(function)
+        compiled = numba.njit(cache=bool(folder), **options)(function)
+    except RuntimeError:  # there is no room even for the cache's folders
+        compiled = numba.njit(**options)(function)
     finally:
         numba.config.CACHE_DIR = configured
-    _load_without_a_compiler(compiled)
+    shortcuts.load_without_a_compiler(compiled)
     compiled.compile = functools.partial(_load_or_compile, compiled.compile, function.__name__)
     return compiled
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` into the kernels that call it."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": _ForInlining}
-    return numba.njit(fastmath=_FAST_MATH, **options, **_OPTIONS)(function)
-
-
-class _ForInlining(Compiler):
-    def define_pipelines(self) -> Any:
-        name = self.state.func_id.func_qualname
-        self.state.library = _Unemitted(self.state.targetctx.codegen(), name)
-        self.state.library.enable_object_caching()
-        return super().define_pipelines()
-
-
-class _Unemitted(JITCodeLibrary):
-    """A helper's own machine code would never run, and making it takes a third of the time.
-
-    So callers are given a copy, and the original is made private, which lets LLVM discard it.
-    """
-
-    def _optimize_final_module(self) -> None:
-        if hasattr(self, "_shared_module"):
-            self._shared_module = self._final_module.clone()
-            for function in self._final_module.functions:
-                if not function.is_declaration:
-                    self._shared_module.get_function(function.name).linkage = "linkonce_odr"
-                    function.linkage = "internal"
-        super()._optimize_final_module()
+    return numba.njit(**_OPTIONS, **shortcuts.helper_options())(function)
 
 
 def working_clock() -> float:
     """Seconds on a clock that stands still while kernels are compiled or loaded."""
     return time.perf_counter() - _seconds_loading
-
-
-def _load_without_a_compiler(compiled: Any) -> None:
-    """Before it looks in its cache numba imports all that it could compile, which takes half a
-    second. Our kernels call nothing of that, and compiling imports it for itself."""
-    cache = getattr(compiled, "_cache", None)
-    if cache is not None and hasattr(cache, "_load_overload"):
-        load = cache.load_overload
-
-        def load_directly(signature: Any, context: Any) -> Any:
-            try:
-                return cache._load_overload(signature, context)
-            except Exception:
-                return load(signature, context)
-
-        cache.load_overload = load_directly
 
 
 def _load_or_compile(compile_: Callable[[Any], Any], name: str, signature: Any) -> Any:
@@ -102,9 +67,24 @@ def _load_or_compile(compile_: Callable[[Any], Any], name: str, signature: Any) 
         started = time.perf_counter()
         try:
             with _exclusive(name), event.install_listener("numba:compile", _Announcer()):
-                return compile_(signature)
+                return _despite_the_cache(compile_, name, signature)
         finally:
             _seconds_loading += time.perf_counter() - started
+
+
+def _despite_the_cache(compile_: Callable[[Any], Any], name: str, signature: Any) -> Any:
+    """One try may fail to load, and the next to save. numba holds on to what it could not save."""
+    folder = _cache_folder()
+    for _ in range(2):
+        try:
+            return compile_(signature)
+        except NumbaError:
+            raise
+        except Exception:
+            for entry in folder.glob(f"*/*.{name}-*") if folder else ():
+                with contextlib.suppress(OSError):
+                    entry.unlink()
+    return compile_(signature)
 
 
 class _Announcer(event.Listener):

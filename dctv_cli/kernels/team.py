@@ -5,8 +5,11 @@ wake-ups and a struggle for the GIL, which is as much as the thread saves. So he
 compiled code, each watching a slot where the caller leaves a function and a pointer to its
 arguments. A helper that finds nothing for a while goes to sleep, and the caller takes back a part
 that has not been started, so a busy machine is never made to wait for one.
+
+A part that raises only says so. When all are done the caller repeats it, and raises.
 """
 
+import contextlib
 import os
 import queue
 import sys
@@ -20,11 +23,12 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from dctv_cli.kernels import Array
+from dctv_cli.kernels import Array, threads
 from dctv_cli.kernels.compiler import inline, kernel
 
 # The fields of a slot, which is longer than a cache line, and the values of its state.
-_STATE, _FUNCTION, _ARGUMENTS, _START, _STOP, _ASLEEP, _SLOT = 0, 1, 2, 3, 4, 5, 16
+_STATE, _FUNCTION, _ARGUMENTS, _START, _STOP, _ASLEEP, _FAILED = range(7)
+_SLOT = 16
 _FREE, _POSTED, _TAKEN = range(3)
 _PATIENCE = 2000  # looks at an empty slot: about a millisecond
 _PART = types.void, (types.intp, types.intp, types.intp)  # of (arguments, start, stop)
@@ -45,6 +49,7 @@ def divisible(function: Callable[..., None]) -> Callable[..., None]:
     compiled = kernel(conductor)
 
     def call(cuts: Array, *arguments: Any) -> None:
+        threads.stop_if_cancelled()
         try:
             team = _idle.pop()
         except IndexError:
@@ -70,7 +75,9 @@ class _Team:
             _serve(self._slots[0], 0)  # compiled here, so that no helper is busy with it at exit
         while helpers > len(self._bells):
             self._bells.append(queue.SimpleQueue())
-            threading.Thread(target=_help, args=self._bells[-1:], name="dctv", daemon=True).start()
+            thread = threading.Thread(target=_help, args=self._bells[-1:], name="dctv", daemon=True)
+            with contextlib.suppress(RuntimeError):  # no more threads: the caller takes its parts
+                thread.start()
         for helper in range(helpers):
             if self._slots[helper, _ASLEEP]:
                 self._slots[helper, _ASLEEP] = False
@@ -95,7 +102,7 @@ def _serve(slot: Array, patience: int) -> None:
     while looks < patience:
         looks += 1
         if _change(slot, _POSTED, _TAKEN):
-            _call(slot[_FUNCTION], slot[_ARGUMENTS], slot[_START], slot[_STOP])
+            _work(slot)
             _change(slot, _TAKEN, _FREE)
             looks = 0
         else:
@@ -110,8 +117,16 @@ def _conduct(slots: Array, rounds: Array, arguments: tuple) -> None:
     function, pointer = _addresses(_part, arguments)
     for cuts in rounds:
         _post(slots, cuts, function, pointer)
-        _call(function, pointer, cuts[0], cuts[1])
-        _collect(slots[: len(cuts) - 2])
+        failed = 0 if _attempt(function, pointer, cuts[0], cuts[1]) else -1
+        failed = max(failed, _collect(slots[: len(cuts) - 2]))
+        if failed >= 0:
+            _call(function, pointer, cuts[failed], cuts[failed + 1])
+            raise RuntimeError("a part of a kernel failed")
+
+
+@inline
+def _work(slot: Array) -> None:
+    slot[_FAILED] = _attempt(slot[_FUNCTION], slot[_ARGUMENTS], slot[_START], slot[_STOP])
 
 
 @inline
@@ -124,13 +139,18 @@ def _post(slots: Array, cuts: Array, function: int, pointer: int) -> None:
 
 
 @inline
-def _collect(slots: Array) -> None:
+def _collect(slots: Array) -> int:
+    """The number of a part that failed, or -1."""
     for slot in slots:
         if _change(slot, _POSTED, _FREE):
-            _call(slot[_FUNCTION], slot[_ARGUMENTS], slot[_START], slot[_STOP])
-    for slot in slots:
-        while not _change(slot, _FREE, _FREE):
+            _work(slot)
+    failed = -1
+    for helper in range(len(slots)):
+        while not _change(slots[helper], _FREE, _FREE):
             _give_way()
+        if slots[helper, _FAILED]:
+            failed = helper + 1
+    return failed
 
 
 @intrinsic
@@ -164,17 +184,28 @@ def _addresses(typing: Any, function: Any, arguments: Any) -> Any:
 
 
 @intrinsic
-def _call(_: Any, *given: Any) -> Any:
-    """The `_PART` at an address, with its three arguments."""
+def _attempt(_: Any, *given: Any) -> Any:
+    """Run the `_PART` at an address on its three arguments, and return whether it raised."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        (address, *arguments), convention = (
-            cgutils.unpack_tuple(builder, values[0]),
-            context.call_conv,
-        )
-        part = builder.inttoptr(address, convention.get_function_type(*_PART).as_pointer())
-        status, _ = convention.call_function(builder, part, *_PART, arguments)
+        return _status_of_part(context, builder, values[0]).is_error
+
+    return types.boolean(types.StarArgTuple(given)), emit
+
+
+@intrinsic
+def _call(_: Any, *given: Any) -> Any:
+    """As `_attempt`, but raise what the part raises."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        status = _status_of_part(context, builder, values[0])
         with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
+            context.call_conv.return_status_propagate(builder, status)
 
     return types.void(types.StarArgTuple(given)), emit
+
+
+def _status_of_part(context: Any, builder: Any, given: Any) -> Any:
+    address, *arguments = cgutils.unpack_tuple(builder, given)
+    part = builder.inttoptr(address, context.call_conv.get_function_type(*_PART).as_pointer())
+    return context.call_conv.call_function(builder, part, *_PART, arguments)[0]

@@ -8,6 +8,7 @@ import collections
 import contextlib
 import functools
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import ContextVar, copy_context
@@ -24,6 +25,7 @@ Item = TypeVar("Item")
 _WORTH_A_THREAD = 30_000
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
+_failure: ContextVar[threading.Event | None] = ContextVar("failure", default=None)
 
 
 def count() -> int:
@@ -49,16 +51,42 @@ def each(function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
     if len(items) == 1:
         return [function(items[0])]
 
-    def alone(item: Item) -> Any:
-        with limited_to(1):
-            return function(item)
+    failure = _failure.get() or threading.Event()
 
-    others = [_pool().submit(copy_context().run, alone, item) for item in items[1:]]
+    def alone(item: Item) -> Any:
+        _limit.set(1)
+        _failure.set(failure)
+        try:
+            return function(item)
+        except _Cancelled:
+            return None
+        except BaseException:
+            failure.set()
+            raise
+
+    others = []
     try:
-        first = alone(items[0])
-    finally:
+        for item in items[1:]:
+            others.append(_pool().submit(copy_context().run, alone, item))
+        first = copy_context().run(alone, items[0])
         wait(others)
-    return [first, *(other.result() for other in others)]
+    except BaseException:
+        failure.set()
+        wait(others)
+        raise
+    results = [first, *(other.result() for other in others)]
+    stop_if_cancelled()  # by a failure further out
+    return results
+
+
+def stop_if_cancelled() -> None:
+    """Every threaded kernel asks first, so that a failure in one thread soon ends the others."""
+    if (failure := _failure.get()) and failure.is_set():
+        raise _Cancelled
+
+
+class _Cancelled(BaseException):
+    """Another thread has the error to tell."""
 
 
 def share(function: Callable[[Item], Any], items: Sequence[Item]) -> None:
@@ -72,6 +100,7 @@ def share(function: Callable[[Item], Any], items: Sequence[Item]) -> None:
                     item = waiting.popleft()
                 except IndexError:
                     return
+                stop_if_cancelled()
                 function(item)
         finally:
             waiting.clear()

@@ -216,14 +216,14 @@ class Settings:
     weight: float | None = option(
         k.Number("W", zero=True),
         {
-            "": "Minimise exactly ½‖Hx - f‖² + W R(x), in the file's values. [from the noise]",
+            "": "Minimise exactly |Hx - f|^2 / 2 + W R(x), in the file's values. [from the noise]",
             "decompose": "The first layer's scale. [a quarter of the G-norm]",
         },
         SOLVING,
         PROBLEM,
     )
     constrained: bool = option(
-        k.Flag(), "Minimise R(x) subject to ‖Hx - f‖ <= A instead.", RESTORING, PROBLEM, False
+        k.Flag(), "Minimise R(x) subject to |Hx - f| <= A instead.", RESTORING, PROBLEM, False
     )
     radius: float | None = option(
         k.Number("A", zero=True),

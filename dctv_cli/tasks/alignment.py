@@ -28,9 +28,7 @@ def aligned(scene: Scene) -> tuple[Scene, list[list[float]]]:
         for other in others
     ]
     views, psfs = [], []
-    for view, shift, psf in zip(
-        scene.views, shifts, scene.psfs or [np.ones((1,) * first.ndim)] * len(shifts), strict=True
-    ):
+    for view, shift, psf in zip(scene.views, shifts, scene.psfs, strict=True):
         steps = np.round(shift).astype(int)
         views.append(_Moved(view, scene.layout, steps.tolist(), scene.result_dtype))
         psfs.append(_displaced(psf, steps - shift))

@@ -15,6 +15,8 @@ from dctv_cli.tasks.layout import describe
 def make_psf(spec: Any, scene: tuple[int, ...], limit: int) -> Array:
     """A kernel with as many axes as the scene; one with fewer acts along the last of them."""
     if isinstance(spec, Shape):
+        if spec.sizes and (widest := max(spec.lengths)) > 10**9:
+            raise InputError(f"the PSF ({widest:g} wide) is larger than the image; check its size")
         _check_size(_size(spec, len(scene)), scene, limit)
         psf = _draw(spec, _size(spec, len(scene)))
     else:

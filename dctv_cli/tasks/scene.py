@@ -19,6 +19,7 @@ from dctv_cli.kernels import Array
 from dctv_cli.operators.colour import Colours
 from dctv_cli.operators.sampling import bayer_mask
 from dctv_cli.options.declaration import flag
+from dctv_cli.options.kinds import Shape
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.layout import Layout, Planes, Runs, Source, describe, guess_axes
 from dctv_cli.tasks.psf import make_psf
@@ -79,9 +80,9 @@ class Scene:
         self.result = self.layout.resized(enlarged, self.channels + self.alpha)
         self._check()
 
-        self.psfs = [
-            make_psf(psf, self.result.space, settings.max_psf) for psf in self.each_view("psf")
-        ]
+        # Several views are told apart by their blurs, so each needs one.
+        specs = self.each_view("psf") or [Shape("none")] * len(views) * (len(views) > 1)
+        self.psfs = [make_psf(spec, self.result.space, settings.max_psf) for spec in specs]
         self._maps = {
             name: self._companion(name, self.layout if name in _ON_SENSOR else self.result)
             for name in (*_ON_SENSOR, *_ON_RESULT)

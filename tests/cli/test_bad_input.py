@@ -1,10 +1,13 @@
 """One line, the right status, and nothing left behind."""
 
+import struct
 import sys
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
+from PIL import Image
 
 pytestmark = pytest.mark.usefixtures("samples")
 
@@ -115,3 +118,37 @@ def test_a_missing_extra_gives_its_install_command(refused, monkeypatch):
     monkeypatch.setitem(sys.modules, "rawpy", None)
     Path("shot.cr3").write_bytes(b"\0\0\0\x18ftypcrx ")
     refused("demosaic shot.cr3 -o out.tif", 'pip install "dctv-cli[raw]"', 1)
+
+
+@pytest.mark.parametrize("height", [64, 30_000])
+@pytest.mark.parametrize(
+    "how",
+    [{}, {"progressive": True}, {"restart_marker_rows": 1}, {"subsampling": 0}, 12],
+    ids=str,
+)
+def test_a_jpeg_that_claims_more_than_it_holds(dctv, refused, how, height):
+    values = imagecodecs.imread("colour.png")[:32]
+    if how == 12:
+        Path("a.jpg").write_bytes(
+            imagecodecs.jpeg8_encode(values * np.uint16(16), bitspersample=12)
+        )
+    else:
+        Image.fromarray(values).save("a.jpg", **how)
+    dctv("info a.jpg")
+    size = struct.pack(">HH", 32, 45)
+    Path("b.jpg").write_bytes(
+        Path("a.jpg").read_bytes().replace(size, struct.pack(">HH", height, 45))
+    )
+    refused("denoise b.jpg -o out.tif", "truncated", 1)
+
+
+@pytest.mark.parametrize(
+    "line", ["zoom noisy.png -o out.tif", "decompose noisy.png -o out/ --into texture"]
+)
+def test_a_result_has_the_same_limit_as_an_input(refused, line):
+    refused(f"{line} --factor 4 --max-pixels 5000", "the result would be 192x180", 1)
+
+
+@pytest.mark.parametrize("psf", ["gaussian:1e308", "disk:1e308", "box:1e300", "motion:1e308,5"])
+def test_a_vast_psf(refused, psf):
+    refused(f"deblur noisy.png -o out.png --psf {psf}", "larger than the image", 1)

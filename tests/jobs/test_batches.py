@@ -92,3 +92,13 @@ def test_file_names_stay_text_in_reports(dctv):
     assert names[1] in texts
     assert [found["src"][:5] for tag, found in tags if tag == "img"] == ["data:"] * 6
     assert sum(tag in ("input", "polyline") for tag, _ in tags) == 4
+
+
+@pytest.mark.usefixtures("samples")
+def test_a_formula_after_a_semicolon_is_quoted(dctv):
+    Path("noisy.png").rename("a;=1+1;.png")
+    dctv("info", "a;=1+1;.png", "--report", "run.csv")
+    assert ',"a;=1+1;.png",' in Path("run.csv").read_text()
+    Path("t.csv").write_text('"a;=1+1",b\n1,2\n3,4\n5,6\n')
+    dctv("denoise t.csv -o o.csv")
+    assert Path("o.csv").read_text().startswith('"a;=1+1",b\n')

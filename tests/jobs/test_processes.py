@@ -14,6 +14,7 @@ import psutil
 import pytest
 
 import dctv_cli
+from dctv_cli.options.declaration import COMMANDS
 from tests.pictures import camera, noisy
 
 DCTV = [sys.executable, "-m", "dctv_cli"]
@@ -100,3 +101,50 @@ def test_no_folder_is_writable_and_there_is_no_home(tmp_path):
     run = subprocess.run([*DCTV, *line.split()], env=environment, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     assert "NUMBA_CACHE_DIR" in run.stderr
+
+
+def small_kernel_runs(tmp_path, preamble=""):
+    """What a fresh process logs as it adds two arrays in a threaded kernel."""
+    script = f"""{preamble}
+import logging, numpy
+logging.basicConfig(level="INFO")
+from dctv_cli.kernels import arrays
+assert arrays.combine((2, numpy.ones(10**5)), (1, numpy.ones(10**5))).sum() == 3 * 10**5
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    run = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
+    assert run.returncode == 0, run.stderr.decode()
+    return run.stderr.decode()
+
+
+def test_a_damaged_cache_is_mended(tmp_path):
+    small_kernel_runs(tmp_path)
+    for suffix in ("nbi", "nbc"):
+        for entry in tmp_path.rglob(f"*.{suffix}"):
+            entry.write_bytes(b"")
+        assert "compiling" in small_kernel_runs(tmp_path)
+    assert "compiling" not in small_kernel_runs(tmp_path)
+
+
+def test_a_cache_with_no_room(tmp_path):
+    small_kernel_runs(tmp_path, "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (9, 9))")
+
+
+def test_a_numba_without_the_private_parts_that_we_use(tmp_path):
+    later = """
+import types
+from dctv_cli.kernels import shortcuts
+shortcuts.codegen = shortcuts.cpu = shortcuts.compiler = types.ModuleType("empty")
+assert not shortcuts.helper_options()
+"""
+    assert "compiling" in small_kernel_runs(tmp_path, later)
+    assert "compiling" not in small_kernel_runs(tmp_path, later)
+
+
+@pytest.mark.usefixtures("samples")
+def test_a_console_with_a_narrow_code_page(dctv):
+    assert all(dctv(f"{command} --help").data.isascii() for command in ("", *COMMANDS))
+    Path("noisy.png").rename("雪.png")
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    run = subprocess.run([*DCTV, "info", "雪.png"], env=environment, capture_output=True)
+    assert (run.returncode, run.stdout.splitlines()[0]) == (0, rb"\u96ea.png")

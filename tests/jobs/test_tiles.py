@@ -202,3 +202,13 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(dctv, cluster):
     assert worker.poll() is not None
     dctv("denoise colour.npy -o here.zarr --tile 24")
     assert np.array_equal(zarr.open("here.zarr")[:], zarr.open("there.zarr")[:])
+
+
+def test_the_threads_of_a_worker_share_its_memory(dctv):
+    np.save("large.npy", noisy(camera(400, 330), 20))
+    local = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, threads_per_worker=100, memory_limit="3GB", **local
+    ) as cluster:
+        line = f"denoise large.npy -o out.npy --json --scheduler {cluster.scheduler_address}"
+        assert dctv(line).record["tiles"]["count"] > 1

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dctv_cli.kernels import arrays, threads, wavefront
+from dctv_cli.kernels import arrays, team, threads, wavefront
 
 
 @given(
@@ -75,3 +75,34 @@ def test_a_forked_child_gets_helpers_of_its_own():
     assert doubles_correctly(0)
     with multiprocessing.get_context("fork").Pool(1) as children:
         assert children.apply_async(doubles_correctly, [1]).get(60)
+
+
+@team.divisible
+def fails_at(start, stop, place, visited):
+    for at in range(start, stop):
+        visited[at] = 1
+        if at == place:
+            raise IndexError("this part failed")
+
+
+@pytest.mark.parametrize("place", [0, 150_000, 299_999], ids=["caller", "helper", "last"])
+def test_an_error_in_any_part_reaches_the_caller(place):
+    visited, cuts = np.zeros(300_000), threads.cuts(300_000, 3)
+    for _ in range(50):
+        fails_at(cuts, -1, visited)  # which leaves the helpers awake
+        with pytest.raises(IndexError, match="this part"):
+            fails_at(cuts, place, visited)
+    assert doubles_correctly(0)
+
+
+@pytest.mark.parametrize("error", [ValueError, KeyboardInterrupt])
+@pytest.mark.parametrize("culprit", [0, 2])
+def test_a_failure_in_one_thread_stops_the_others(error, culprit):
+    def work(number):
+        while number != culprit:
+            arrays.combine((2, np.ones(100)))
+        raise error
+
+    with pytest.raises(error):
+        threads.each(work, range(3))
+    assert doubles_correctly(0)

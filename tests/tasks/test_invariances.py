@@ -125,3 +125,8 @@ def test_a_volume_is_deblurred_in_three_dimensions():
     assert (
         rms(dctv_cli.deblur(values, psf=np.ones((3, 3, 3))).values, clean) < rms(values, clean) / 2
     )
+
+
+def test_fusing_needs_no_option():
+    flat = np.where(np.indices((48, 48, 3))[1] < 24, [150, 100, 60], [60, 120, 200]).astype("f4")
+    assert rms(dctv_cli.fuse([noisy(flat, 10, seed) for seed in range(3)]).values, flat) < 2

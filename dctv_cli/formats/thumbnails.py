@@ -1,0 +1,83 @@
+"""Remove the small copies of a picture that metadata hide, which would show what was removed."""
+
+import contextlib
+import re
+import struct
+import zlib
+from dataclasses import replace
+
+from dctv_cli.formats.picture import Picture
+
+# Where a directory's pixels start, and how many bytes they take: a JPEG, or strips.
+_EXTENTS = {0x0201: 0x0202, 0x0111: 0x0117}
+# Minolta and Sony spoil the first byte of a preview, so its first table has to tell.
+_JPEG = re.compile(
+    rb"(\xff\xd8\xff[\xe0-\xef\xfe]|.\xd8\xff(\xdb\x00[\x43\x84]|\xc4\x01\xa2|\xc0\x00\x11))"
+    rb".*?(\xff\xd9|\Z)",
+    re.DOTALL,
+)
+# Adobe's thumbnails, and the unblurred original and depth map of Google's portraits.
+_PIXELS_IN_XMP = rb"(?:x[ma]p:Thumbnails|x[ma]pGImg:image|GImage:Data|GDepth:Data)"
+_XMP_KEYWORD = b"XML:com.adobe.xmp"
+
+
+def without_thumbnails(picture: Picture) -> Picture:
+    native = dict(picture.native)
+    if "XMP" in native:
+        native["XMP"] = from_xmp(native["XMP"])
+    if "PNG text" in native:
+        native["PNG text"] = [
+            _from_png_text(*chunk)
+            for chunk in native["PNG text"]
+            if not chunk[1].startswith(b"Raw profile type")  # ImageMagick's dumps of other blocks
+        ]
+    return replace(picture, exif=picture.exif and from_exif(picture.exif), native=native)
+
+
+def from_exif(exif: bytes) -> bytes:
+    """Blanked in place, since makers' notes point into the block, and may hold previews too."""
+    block, order = bytearray(exif), "<" if exif.startswith(b"II") else ">"
+    links, pixels = [], []
+    with contextlib.suppress(struct.error):  # damaged EXIF is carried along as it is
+        _, link = _directory(exif, order, 4)
+        while (link, link + 4) not in links and any(exif[link : link + 4]):
+            links.append((link, link + 4))
+            tags, link = _directory(exif, order, link)
+            for starts, sizes in _EXTENTS.items():
+                pieces = zip(tags.get(starts, ()), tags.get(sizes, ()), strict=False)
+                pixels += [(start, start + size) for start, size in pieces]
+    for start, stop in [*links, *pixels, *(found.span() for found in _JPEG.finditer(exif))]:
+        block[start:stop] = bytes(len(block[start:stop]))
+    for start, stop in sorted(pixels, reverse=True):
+        if start > 8 and not any(block[stop:]):  # nothing follows, so the room can go too
+            del block[start:]
+    return bytes(block)
+
+
+def from_xmp(packet: bytes) -> bytes:
+    packet = re.sub(rb"<(%s)\b.*?</\1>" % _PIXELS_IN_XMP, b"", packet, flags=re.DOTALL)
+    return re.sub(rb"""\s%s\s*=\s*("[^"]*"|'[^']*')""" % _PIXELS_IN_XMP, b"", packet)
+
+
+def _directory(exif: bytes, order: str, link: int) -> tuple[dict[int, tuple[int, ...]], int]:
+    """The whole numbers of the directory that `link` points to, and where its own link lies."""
+    (start,) = struct.unpack_from(order + "I", exif, link)
+    (count,) = struct.unpack_from(order + "H", exif, start)
+    tags, end = {}, start + 2 + 12 * count
+    for at in range(start + 2, end, 12):
+        tag, kind, length, offset = struct.unpack_from(order + "HHII", exif, at)
+        if kind in (3, 4) and tag in (*_EXTENTS, *_EXTENTS.values()):
+            layout = f"{order}{length}{'H' if kind == 3 else 'I'}"
+            place = at + 8 if struct.calcsize(layout) <= 4 else offset
+            tags[tag] = struct.unpack_from(layout, exif, place)
+    return tags, end
+
+
+def _from_png_text(kind: bytes, body: bytes) -> tuple[bytes, bytes]:
+    keyword, _, rest = body.partition(b"\0")
+    if keyword != _XMP_KEYWORD:
+        return kind, body
+    text = rest[2:].split(b"\0", 2)[-1] if kind == b"iTXt" else rest[kind == b"zTXt" :]
+    if kind == b"zTXt" or (kind == b"iTXt" and rest[0]):
+        text = zlib.decompressobj().decompress(text, 2**26)
+    return b"iTXt", keyword + bytes(5) + from_xmp(text)
