@@ -202,6 +202,7 @@ _RULES = [
         "boundary",
     ),
     # The observation
+    _Rule("align", lambda s: s.graph_name == "custom", "needs a grid to move views on", "graph"),
     _Rule("boundary", lambda s: not s.psf, "needs --psf", "psf"),
     _Rule("sampling", lambda s: s.factor == 1 and s.command != "zoom", "needs --factor", "factor"),
     _Rule("invert_mask", lambda s: s.mask is None, "needs --mask", "mask"),

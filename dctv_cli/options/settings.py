@@ -22,6 +22,7 @@ MAIN, FILES, OBSERVATION, PROBLEM, PRIOR, SOLVER, LAYOUT, RESOURCES, MESSAGES = 
 SOLVER_NAMES = (
     "ppxa", "msfbf", "primal-dual", "admm", "admm-secular", "fista", "gradient", "chambolle",
 )  # fmt: skip
+_VAST = 1e18  # a factor whose square is still a float32
 _BLURRING = (*INVERSE, "decompose", "degrade")
 _MESHES = ("denoise", "decompose", "degrade", "compare")
 
@@ -88,7 +89,7 @@ class Settings:
         "2",
     )
     strength: float = option(
-        k.Number("K"),
+        k.Number("K", most=_VAST),
         {
             "": "Smooth K times as much as the automatic choice. [1]",
             "decompose": "Multiply the automatic first scale, or radius, by K. [1]",
@@ -235,7 +236,7 @@ class Settings:
         PROBLEM,
     )
     eta: float = option(
-        k.Number("E", zero=True),
+        k.Number("E", zero=True, most=_VAST),
         "Add E/2 times the squared part of x that the blur erases. [0]",
         ("deblur", "fuse"),
         PROBLEM,
@@ -256,21 +257,25 @@ class Settings:
         PRIOR,
     )
     luma_weight: float | None = option(
-        k.Number("MU"),
+        k.Number("MU", most=_VAST),
         "The weight of luminance against chrominance. [from 0.4 to 0.625, or measured]",
         SOLVING,
         PRIOR,
     )
     norm: str = option(k.Choice("1", "2", "inf"), "The ball of dctv. [2]", SOLVING, PRIOR, "2")
     chi: float = option(
-        k.Number("X", zero=True),
+        k.Number("X", zero=True, most=_VAST),
         "How fast weights fall with the guide's gradient, per 1/255 of its span. [0.04]",
         SOLVING,
         PRIOR,
         0.04,
     )
     epsilon: float = option(
-        k.Number("E", zero=True), "The floor of those weights. [0.35]", SOLVING, PRIOR, 0.35
+        k.Number("E", zero=True, most=_VAST),
+        "The floor of those weights. [0.35]",
+        SOLVING,
+        PRIOR,
+        0.35,
     )
     node_weights: Any = option(k.Data(), "The node weights g of dctv, outright.", SOLVING, PRIOR)
     guide: Any = option(

@@ -44,7 +44,7 @@ def restore_window(
 def carried_alpha(scene: Scene, alpha: Array) -> Array:
     if scene.holes_in_alpha:  # they are filled now, and must show
         opaque = np.iinfo(alpha.dtype).max if alpha.dtype.kind in "ui" else alpha.max()
-        return np.where(alpha == 0, opaque, alpha).astype(scene.result_dtype)
+        alpha = np.where(alpha == 0, opaque, alpha)
     alpha = alpha.astype(scene.result_dtype)
     for axis, factor in enumerate(scene.factors, start=1):
         alpha = np.repeat(alpha, factor, axis)

@@ -89,4 +89,4 @@ def _similarity(u: Array, x: Array) -> Array:
 
 
 def _decibels(signal: float, error: float) -> float | None:
-    return 10 * math.log10(signal / error) if signal > 0 and error > 0 else None
+    return 10 * math.log10(signal / error) if error > 0 and signal / error > 0 else None

@@ -1,13 +1,16 @@
 """Restore with the patch filter: by itself to denoise, and in turn with the data for the rest."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from dctv_cli.errors import SolverError
 from dctv_cli.estimates import rules
 from dctv_cli.estimates.smoothing import local_mean
 from dctv_cli.kernels import Array
+from dctv_cli.kernels.arrays import norm
 from dctv_cli.operators.colour import Colours
 from dctv_cli.solvers.loop import Solution, report_step
 from dctv_cli.solvers.proximal import DataStep
@@ -34,6 +37,8 @@ def restore_by_patches(statement: Statement) -> Solution:
     s = statement.scene.settings
     plain = s.command == "denoise" and s.noise != "impulse" and s.gain is None
     values, rounds = _denoised(statement) if plain else _alternated(statement)
+    if not math.isfinite(norm(values)):
+        raise SolverError("the patch filter overflowed; check --sigma and --strength")
     return Solution(values, solver=None, iterations=rounds, gap=None)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from dctv_cli.errors import InputError
 from dctv_cli.kernels import Array
 from dctv_cli.options.declaration import flag
+from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.layout import slabs
 from dctv_cli.tasks.scene import Scene
 
@@ -61,20 +62,21 @@ class Survey:
 
 def survey(scene: Scene, frame: tuple[int, ...]) -> Survey:
     ranges: dict[str, list[float]] = {}
-    missing = 0
+    missing, unknown = 0, False
     for runs in slabs(scene.layout.space, scene.layout.channels):
         excerpt = scene.take(frame, runs)
         views, usable = excerpt.views, excerpt.usable
         if usable is not None:
             usable = np.broadcast_to(usable, views.shape)
             views = views[usable]
+        unknown |= excerpt.known is not None
         if excerpt.known is not None and scene.settings.command != "demosaic":
             missing += int(np.count_nonzero(~np.broadcast_to(excerpt.known, excerpt.views.shape)))
         for name, values in {**vars(excerpt), "views": views}.items():
             if values is not None and values.size and name not in ("known", "hidden"):
                 ranges.setdefault(name, []).extend([float(values.min()), float(values.max())])
 
-    if "views" not in ranges and missing:
+    if "views" not in ranges and unknown:
         raise InputError(
             "no pixel is known: all are masked, NaN or --nodata; is --invert-mask wanted?"
         )
@@ -87,6 +89,7 @@ def survey(scene: Scene, frame: tuple[int, ...]) -> Survey:
             f"Poisson noise needs counts, and {low:g} is negative; use --noise gaussian"
         )
     units = Units.spanning(low, high, keep_zero=poisson or "gain" in limits)
+    _check_proportions(scene.settings, units)
     guide_units = Units.spanning(*limits.get("guide", (0, SPAN)))
     return Survey(units, (low, high), guide_units, limits.get("sigma_map", (0, 0))[0], missing)
 
@@ -97,5 +100,17 @@ def _check_maps(limits: dict[str, tuple[float, float]]) -> None:
             raise InputError(f"{flag(name)} has values that are not finite")
         if name == "sigma_map" and low <= 0:
             raise InputError(f"--sigma-map must be above zero everywhere, but holds {low:g}")
+        if name == "gain" and not 1e-15 < high < 1e15 and low >= 0:
+            raise InputError(f"--gain must be of a size near 1, but peaks at {high:g}")
         if name in ("gain", "node_weights") and low < 0:
             raise InputError(f"{flag(name)} must not be negative, but holds {low:g}")
+
+
+def _check_proportions(s: Settings, units: Units) -> None:
+    """The squares of these must be floats, in our units."""
+    sigma = max((each for each in s.sigma if each != "auto"), default=0)
+    weight = s.weight if s.noise == "gaussian" else None  # others have no unit
+    for name, value in {"sigma": sigma, "weight": weight, "radius": s.radius}.items():
+        size = (value or 0) * units.scale
+        if value and (size > 1e30 or (size < 1e-30 and name != "sigma")):
+            raise InputError(f"{flag(name)} {value:g} is out of all proportion to the values")

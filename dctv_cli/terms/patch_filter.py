@@ -48,7 +48,8 @@ class Groups:
             groups = np.empty((len(corners), self._members), np.uint32)
             groups[:, 0] = np.ravel_multi_index(tuple(corners.T), self._space)
             if self._members > 1:
-                groups[:, 1:] = search.nearest(corners, self._members - 1)[0]
+                found = search.nearest(corners, self._members - 1)[0]
+                groups[:, 1:] = np.where(found < 0, groups[:, :1], found)  # if distances overflow
             cells[index] = groups
 
         threads.share(match, [(cells, i) for cells in self._rounds for i in range(len(cells))])

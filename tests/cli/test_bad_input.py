@@ -152,3 +152,17 @@ def test_a_result_has_the_same_limit_as_an_input(refused, line):
 @pytest.mark.parametrize("psf", ["gaussian:1e308", "disk:1e308", "box:1e300", "motion:1e308,5"])
 def test_a_vast_psf(refused, psf):
     refused(f"deblur noisy.png -o out.png --psf {psf}", "larger than the image", 1)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("deblur --psf box:3 --sigma 1e308 --tile 16", "out of all proportion"),
+        ("decompose --weight 1e-308", "out of all proportion"),
+        ("zoom --model patch --sigma 1e28", "overflowed"),
+        ("demosaic --pattern RGGB --mask noisy.png --nodata 0", "no pixel is known"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_numbers_beyond_the_arithmetic(refused, line, words):
+    refused(f"{line} noisy.png -o out/", words, 1)

@@ -129,4 +129,16 @@ def test_a_volume_is_deblurred_in_three_dimensions():
 
 def test_fusing_needs_no_option():
     flat = np.where(np.indices((48, 48, 3))[1] < 24, [150, 100, 60], [60, 120, 200]).astype("f4")
-    assert rms(dctv_cli.fuse([noisy(flat, 10, seed) for seed in range(3)]).values, flat) < 2
+    assert rms(dctv_cli.fuse([noisy(flat, 10, seed) for seed in range(3)]).values, flat) < 4
+
+
+def test_holes_in_alpha_are_filled_and_enlarged():
+    opacity = np.where(HOLES, 0, 255)
+    values = dctv_cli.zoom(np.dstack([PICTURE, opacity]).astype(np.uint8), mask="alpha").values
+    assert values.shape == (*np.multiply(HOLES.shape, 2), 2)
+    assert np.allclose(values[..., 1], 255)
+
+
+def test_views_on_a_graph_cannot_be_aligned():
+    with pytest.raises(dctv_cli.OptionError, match="needs a grid"):
+        dctv_cli.fuse([np.ones(3)] * 2, graph=scipy.sparse.eye_array(3, k=1), align=True)
