@@ -18,7 +18,7 @@ from benchmarks.data import Array, dropped, mosaic, noisy, psnr, rms, shrunk
 from benchmarks.quality import lanczos
 from benchmarks.search import fewest
 from benchmarks.tables import DOCS, Rows, main
-from dctv_cli.kernels import threads
+from dctv_cli.kernels.runtime import threads
 
 CAMERA = skimage.data.camera().astype(np.float32)
 NOISY = noisy(CAMERA, 25)

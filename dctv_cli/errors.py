@@ -58,3 +58,8 @@ def collecting_warnings() -> Iterator[list[str]]:
         yield collected
     finally:
         _collector.reset(token)
+
+
+def flag(name: str) -> str:
+    """An option as messages name it."""
+    return "--" + name.replace("_", "-")

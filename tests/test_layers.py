@@ -6,19 +6,27 @@ from pathlib import Path
 import pytest
 
 import dctv_cli
+from dctv_cli.models import MODELS
+from dctv_cli.noises import NOISES
+from dctv_cli.tasks import TASKS
 
 LAYERS = [
     "cli",
     "jobs",
     "formats",
     "tasks",
+    "options",
+    "models",
+    "noises",
+    "restoring",
     "estimates",
     "solvers",
     "terms",
     "operators",
     "graphs",
+    "layout",
     "kernels",
-    "options",
+    "imports",
     "machine",
     "errors",
 ]
@@ -44,3 +52,14 @@ def test_imports_point_down(layer):
 
 def test_every_package_has_a_place():
     assert {path.stem for path in ROOT.glob("[a-z]*") if path.suffix != ".typed"} == set(LAYERS)
+
+
+def test_no_folder_is_crowded():
+    assert all(len([*path.parent.glob("[a-z]*.py")]) <= 15 for path in ROOT.rglob("__init__.py"))
+
+
+def test_the_stages_know_no_task_model_or_noise_by_name():
+    for path in [*ROOT.glob("restoring/**/*.py"), *ROOT.glob("estimates/*.py")]:
+        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+        words = {node.value for node in nodes if isinstance(node, ast.Constant)}
+        assert not words & {*TASKS, *MODELS, *NOISES}, path

@@ -1,4 +1,4 @@
-"""The commands. Each is a summary and examples; its options come from their one declaration."""
+"""A command for each task."""
 
 import itertools
 from functools import cached_property
@@ -7,65 +7,16 @@ from typing import Any
 import click
 
 from dctv_cli import __version__
-
-_COMMANDS = {
-    "denoise": (
-        "Remove noise from pictures, stacks, meshes or values on a graph.",
-        "noisy.png -o clean.png",
-        "noisy.png -o clean.png --model patch     # slower, and best",
-        "scans/ -o clean/ --jobs 2 --report run.html",
-        "scan.ply -o smooth.ply",
-    ),
-    "deblur": (
-        "Undo a known blur.",
-        "blurry.tif -o sharp.tif --psf gaussian:1.5",
-        "shaken.png -o sharp.png --psf kernel.png --model patch",
-    ),
-    "fuse": (
-        "Restore one scene from several views of it.",
-        "blurry.png noisy.png -o fused.png --psf box:5 --psf none",
-        "burst/ -o still.png --align",
-    ),
-    "inpaint": (
-        "Fill missing pixels, and leave the others as they are.",
-        "photo.png -o mended.png --mask scratches.png",
-        "heights.tif -o filled.tif --nodata -9999",
-    ),
-    "zoom": (
-        "Enlarge a picture, keeping its edges sharp.",
-        "small.png -o large.png --factor 4",
-        "small.jpg -o large.png --sigma auto      # and remove its noise",
-    ),
-    "demosaic": (
-        "Make a colour picture from a Bayer mosaic or a camera RAW file.",
-        "bayer.pgm -o colour.png --pattern RGGB",
-        "shot.dng -o shot.tif",
-    ),
-    "decompose": (
-        "Split a picture into layers of scale, or into cartoon and texture.",
-        "photo.png -o parts/ --into layers --levels 8",
-        "photo.png -o parts/ --into texture",
-    ),
-    "degrade": (
-        "Blur, subsample or add noise to a picture, to make a test.",
-        "clean.png -o test.png --psf box:5 --sigma 10 --seed 1",
-        "clean.png -o test.png --noise impulse --share 0.3",
-    ),
-    "compare": (
-        "Give SNR, PSNR and SSIM against a reference, which comes first.",
-        "clean.png restored.png",
-        "truth/ results/ --json",
-    ),
-    "info": (
-        "Tell what is read from a file, and the noise found in it.",
-        "scan.tif",
-        "photo.png --dual-norms --json",
-    ),
-}
+from dctv_cli.tasks import TASKS
+from dctv_cli.tasks.task import Task
 
 
 class _Command(click.Command):
     """Its options are made when they are first needed, so that `dctv --help` pays for none."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task.name, help=task.summary, short_help=task.summary)
+        self.task = task
 
     def get_params(self, ctx: click.Context) -> list[click.Parameter]:
         return [*self._declared, *super().get_params(ctx)]
@@ -74,7 +25,7 @@ class _Command(click.Command):
     def _declared(self) -> list[click.Parameter]:
         from dctv_cli.cli.parameters import parameters
 
-        return parameters(self.name or "")
+        return parameters(self.task)
 
     def invoke(self, ctx: click.Context) -> Any:
         from dctv_cli.cli.running import run_command
@@ -82,11 +33,11 @@ class _Command(click.Command):
         given = {
             name: value for name, value in ctx.params.items() if value not in (None, False, ())
         }
-        return run_command(self.name or "", given.pop("inputs"), given)
+        return run_command(self.task, given.pop("inputs"), given)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Examples"):
-            for example in _COMMANDS[self.name or ""][1:]:
+            for example in self.task.examples:
                 formatter.write(f"  dctv {self.name} {example}\n")
         options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
         for section, members in itertools.groupby(
@@ -105,7 +56,7 @@ class _Group(click.Group):
 
 dctv = _Group(
     "dctv",
-    [_Command(name, help=summary, short_help=summary) for name, (summary, *_) in _COMMANDS.items()],
+    [*map(_Command, TASKS.values())],
     help="""Restore images by total variation on graphs. There is nothing to tune:
 
     \b

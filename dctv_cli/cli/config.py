@@ -5,11 +5,12 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from dctv_cli.errors import ConflictError, OptionError
+from dctv_cli.errors import ConflictError, OptionError, flag
 from dctv_cli.formats.encoding import decode
 from dctv_cli.jobs.handling import Handling
-from dctv_cli.options.declaration import COMMANDS, flag, options_of, suggestion
+from dctv_cli.options.declaration import Option, options_of, suggestion
 from dctv_cli.options.settings import Settings
+from dctv_cli.tasks import TASKS
 
 
 def merged(
@@ -61,10 +62,10 @@ def _read(path: str, command: str) -> tuple[dict[str, Any], dict[str, Any]]:
         for name, value in list(document.items())
         if isinstance(value, dict)
     }
-    for name in tables.keys() - set(COMMANDS):
-        raise OptionError(f"{path}: [{name}] is not a command{suggestion(name, COMMANDS)}")
+    for name in tables.keys() - TASKS.keys():
+        raise OptionError(f"{path}: [{name}] is not a command{suggestion(name, TASKS)}")
     checked = {name: _checked(table, name, f"{path} [{name}]") for name, table in tables.items()}
-    ours = options_of(Settings, command) | options_of(Handling, command)
+    ours = _options(command)
     general = {
         name: value for name, value in _checked(document, None, path).items() if name in ours
     }
@@ -72,14 +73,19 @@ def _read(path: str, command: str) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _checked(table: dict[str, Any], command: str | None, where: str) -> dict[str, Any]:
-    known = options_of(Settings, command) | options_of(Handling, command)
+    known = _options(command)
     options = {key.replace("-", "_"): value for key, value in table.items()}
     for name, value in options.items():
         if name not in known:
             remedy = suggestion(name.lower(), known) or "; --help lists the options"
             raise OptionError(f"{where}: unknown key {name!r}{remedy}")
         try:
-            known[name].parse(value, command or "fuse")
+            known[name].parse(value, command is None or TASKS[command].merges)
         except OptionError as error:
             raise OptionError(f"{where}: {str(error).removeprefix('--')}") from None
     return options
+
+
+def _options(command: str | None) -> dict[str, Option]:
+    declared = TASKS[command].declared if command else options_of
+    return declared(Settings) | declared(Handling)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 if TYPE_CHECKING:
     from dctv_cli.jobs.handling import Handling
-    from dctv_cli.jobs.records import Outcome
+    from dctv_cli.jobs.reports.records import Outcome
 
 
 def say(line: str, prefix: str = "dctv: ") -> None:
@@ -58,7 +58,7 @@ class Messages(logging.Handler):
 
     def tell(self, outcome: "Outcome") -> None:
         from dctv_cli.cli import wording
-        from dctv_cli.jobs.records import as_json
+        from dctv_cli.jobs.reports.records import as_json
 
         record, handling = outcome.record, self._handling
         self._tally[record["status"]] += 1

@@ -5,25 +5,29 @@ from click.shell_completion import CompletionItem
 
 from dctv_cli.jobs.handling import Handling
 from dctv_cli.options import kinds
-from dctv_cli.options.declaration import Option, options_of
-from dctv_cli.options.settings import FILES, SECTIONS, Settings
+from dctv_cli.options.declaration import Group, Option
+from dctv_cli.options.settings import SECTIONS, Settings, files
+from dctv_cli.tasks.task import Task
 
-_ARGUMENTS = {"fuse": "VIEWS...", "compare": "REFERENCE INPUTS..."}
 _SHORT_FLAGS = {"output": ["-o"], "quiet": ["-q"], "verbose": ["-v"]}
 _CONFIG = Option(
-    "config", kinds.Text("FILE"), "Take options from a TOML file; flags win.", (), FILES, False
+    "config",
+    kinds.Text("FILE"),
+    "Take options from a TOML file; flags win.",
+    Group.ALWAYS,
+    files.title,
 )
 
 
 class _Flag(click.Option):
-    def __init__(self, declared: Option, command: str) -> None:
+    def __init__(self, declared: Option) -> None:
         switch = isinstance(declared.kind, kinds.Flag)
         super().__init__(
             [*_SHORT_FLAGS.get(declared.name, []), declared.flag],
             is_flag=switch or None,
             multiple=declared.per_view,
             metavar=None if switch else declared.kind.metavar,
-            help=declared.help_for(command),
+            help=declared.help,
         )
         self.section, self._kind = declared.section, declared.kind
 
@@ -37,12 +41,10 @@ class _Flag(click.Option):
         return [CompletionItem(incomplete, type="file")] if files else words
 
 
-def parameters(command: str) -> list[click.Parameter]:
-    first, *handling = options_of(Handling, command).values()
-    declared = [first, *options_of(Settings, command).values(), *handling, _CONFIG]
+def parameters(task: Task) -> list[click.Parameter]:
+    first, *handling = task.declared(Handling).values()
+    declared = [first, *task.declared(Settings).values(), *handling, _CONFIG]
     declared.sort(key=lambda option: SECTIONS.index(option.section))
     paths = click.Path(readable=False, allow_dash=True)
-    inputs = click.Argument(
-        ["inputs"], True, nargs=-1, type=paths, metavar=_ARGUMENTS.get(command, "INPUTS...")
-    )
-    return [inputs, *(_Flag(option, command) for option in declared)]
+    inputs = click.Argument(["inputs"], True, nargs=-1, type=paths, metavar=task.arguments)
+    return [inputs, *(_Flag(option) for option in declared)]

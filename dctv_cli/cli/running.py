@@ -11,23 +11,23 @@ from typing import Any
 
 from dctv_cli.cli import interruption
 from dctv_cli.cli.messages import Messages
-from dctv_cli.errors import ConflictError, InputError, OptionError
+from dctv_cli.errors import ConflictError, InputError, OptionError, flag
 from dctv_cli.formats.catalogue import by_suffix
-from dctv_cli.jobs import reports, staging
-from dctv_cli.jobs.batch import run_batch
-from dctv_cli.jobs.discovery import is_folder, with_wildcards
 from dctv_cli.jobs.handling import Handling
 from dctv_cli.jobs.job import Job
-from dctv_cli.jobs.plan import companions, plan
-from dctv_cli.options.declaration import WRITING, flag, options_of, parse_all
-from dctv_cli.options.rules import settle
+from dctv_cli.jobs.planning.discovery import is_folder, with_wildcards
+from dctv_cli.jobs.planning.plan import companions, plan
+from dctv_cli.jobs.reports import files as reports
+from dctv_cli.jobs.running import staging
+from dctv_cli.jobs.running.batch import run_batch
+from dctv_cli.tasks.task import Product, Task
 
 _STREAM = "-"
 
 
-def run_command(command: str, names: Sequence[str], flags: dict[str, Any]) -> int:
+def run_command(task: Task, names: Sequence[str], flags: dict[str, Any]) -> int:
     for name in ("psf", "sigma"):
-        if name in flags and len(flags[name]) > 1 and command != "fuse":
+        if name in flags and len(flags[name]) > 1 and not task.merges:
             raise OptionError(
                 f"{flag(name)} is given {len(flags[name])} times; only fuse takes several"
             )
@@ -37,14 +37,14 @@ def run_command(command: str, names: Sequence[str], flags: dict[str, Any]) -> in
     if path := flags.pop("config", None):
         from dctv_cli.cli.config import merged
 
-        flags, remarks = merged(path, command, flags, lambda options: _checked(command, options))
-    options, handling = _checked(command, flags)
+        flags, remarks = merged(path, task.name, flags, lambda options: _checked(task, options))
+    options, handling = _checked(task, flags)
     for companion in companions(options):
         if not companion.exists():
             raise InputError(f"{companion}: there is no such file; check its name")
 
     with (
-        _planned(command, with_wildcards(names), options, handling) as jobs,
+        _planned(task, with_wildcards(names), options, handling) as jobs,
         Messages(handling, len(jobs), remarks) as messages,
     ):
         outputs = [job.output for job in jobs if job.output]
@@ -67,24 +67,17 @@ def run_command(command: str, names: Sequence[str], flags: dict[str, Any]) -> in
     )
 
 
-def _checked(command: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], Handling]:
+def _checked(task: Task, given: Mapping[str, Any]) -> tuple[dict[str, Any], Handling]:
     """The options that shape the result, still as they were given, and those that do not."""
-    ours = options_of(Handling, command)
-    handling = Handling(
-        **parse_all(Handling, command, {name: given[name] for name in given.keys() & ours.keys()})
-    )
+    ours = task.declared(Handling)
+    handling = Handling(**task.parse(Handling, {name: given[name] for name in given.keys() & ours}))
     options = {
         name: value for name, value in given.items() if name not in ours and value is not False
     }
     # A RAW file brings noise, so what needs noise can only be judged once the file is known.
-    settle(
-        command,
-        {"sigma": "auto"} | options
-        if command == "demosaic" and "sigma_map" not in options
-        else options,
-    )
-    if command in WRITING and not handling.output:
-        raise OptionError(f"{command} needs -o, to say where the result goes")
+    task.settle(task.for_raw(options))
+    if task.writes and not handling.output:
+        raise OptionError(f"{task.name} needs -o, to say where the result goes")
     if handling.report and Path(handling.report).suffix.lower() not in reports.SUFFIXES:
         raise OptionError(f"--report must end in .json, .csv or .html, not {handling.report!r}")
     to_stream = handling.output == _STREAM
@@ -103,7 +96,7 @@ def _checked(command: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], Ha
     for names, why in conflicts.items():
         if why:
             raise ConflictError(why, names.split())
-    if to_stream and (command == "decompose" or handling.format == "zarr"):
+    if to_stream and (task.product is Product.PARTS or handling.format == "zarr"):
         raise OptionError("a folder cannot go to stdout; name one with -o")
     if to_stream and not handling.format:
         raise OptionError("-o - needs --format, such as --format png")
@@ -112,7 +105,7 @@ def _checked(command: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], Ha
 
 @contextlib.contextmanager
 def _planned(
-    command: str, names: Sequence[str], options: dict[str, Any], handling: Handling
+    task: Task, names: Sequence[str], options: dict[str, Any], handling: Handling
 ) -> Iterator[list[Job]]:
     """Streams pass through files in a temporary folder, since decoders need to seek."""
     interruption.tidy_up.clear()
@@ -122,18 +115,18 @@ def _planned(
         for name, path in zip(names, paths, strict=True)
     ]
     if not any(piped) and handling.output != _STREAM:
-        yield plan(command, paths, options, handling)
+        yield plan(task, paths, options, handling)
         return
     if names.count(_STREAM) > 1:
         raise OptionError("standard input can be read only once")
     if handling.scheduler:
         raise OptionError("a cluster needs files on shared storage, not - for a stream")
-    if handling.output == _STREAM and command != "fuse" and (len(paths) > 1 or is_folder(paths[0])):
+    if handling.output == _STREAM and not task.merges and (len(paths) > 1 or is_folder(paths[0])):
         raise OptionError("-o - takes one input; name a folder for several")
     if (
         any(piped)
         and handling.output
-        and command != "decompose"
+        and task.product is not Product.PARTS
         and not (handling.format or by_suffix(Path(handling.output)))
     ):
         raise OptionError(
@@ -152,7 +145,7 @@ def _planned(
                     sys.stdin.buffer.read() if name == _STREAM else Path(name).read_bytes()
                 )
         own = replace(handling, output=str(result)) if handling.output == _STREAM else handling
-        yield [replace(job, names=shown) for job in plan(command, paths, options, own)]
+        yield [replace(job, names=shown) for job in plan(task, paths, options, own)]
         if result.exists():
             sys.stdout.buffer.write(result.read_bytes())
             sys.stdout.buffer.flush()

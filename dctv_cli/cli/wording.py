@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from dctv_cli.jobs.records import Record
+from dctv_cli.jobs.reports.records import Record
 
 _SCORES = {
     "snr": ("SNR", "{:.2f}", " dB"),
@@ -40,7 +40,7 @@ def findings(record: Record) -> Iterator[str]:
     """What `compare` and `info` print."""
     for number, own in enumerate(record.get("series", [record])):
         name = record["input"] + (f" [series {number}]" if "series" in record else "")
-        if record["command"] == "compare":
+        if "psnr" in own:
             yield f"{name}: {', '.join(_scores(own)) if own['psnr'] is not None else 'identical'}"
         else:
             yield name

@@ -1,5 +1,7 @@
 """Weights that relax a prior where a guide shows an edge. Guides have a span of 255."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dctv_cli.estimates.smoothing import local_mean
@@ -8,9 +10,12 @@ from dctv_cli.graphs.grid import Grid
 from dctv_cli.kernels import Array
 
 
-def node_weights(
-    domain: Grid | Graph, guide: Array, chi: float, epsilon: float, rough: bool
-) -> Array:
+class Falloff(NamedTuple):
+    chi: float
+    epsilon: float
+
+
+def node_weights(domain: Grid | Graph, guide: Array, falloff: Falloff, rough: bool) -> Array:
     """g = exp(-χ ‖∇guide‖) + ε (Couprie (3.2)).
 
     A `rough` guide is a first estimate. The steps that noise has left in it would be kept as
@@ -20,12 +25,13 @@ def node_weights(
     if rough and isinstance(domain, Grid):
         root = np.sqrt(slope, out=slope)
         slope = np.square(local_mean(local_mean(root, root.ndim, 3), root.ndim, 2))
-    slope *= -chi
-    return np.exp(slope, out=slope) + epsilon
+    slope *= -falloff.chi
+    return np.exp(slope, out=slope) + falloff.epsilon
 
 
-def edge_weights(grid: Grid, guide: Array, chi: float, epsilon: float) -> Array:
+def edge_weights(grid: Grid, guide: Array, falloff: Falloff) -> Array:
     """w = (exp(-χ |difference|) + ε) / (1 + ε), which is 1 where the guide is flat."""
+    chi, epsilon = falloff
 
     def weight(tails: Array, heads: Array) -> Array:
         step = np.sqrt(np.square(heads - tails).mean(axis=0))

@@ -7,7 +7,9 @@ import scipy
 
 from dctv_cli.kernels import Array
 
-_STRAY = 40  # grey levels from the local median; under a third of random values fall nearer
+_STRAY, _CAUGHT = 40, 0.7  # grey levels from the local median; the share of random values beyond
+_PRINTED, _SOLID = 0.6, 0.8  # a surplus of one end that marks print, and one that clears a sample
+_SPECKLED = 0.005  # the share of lone black or white pixels that is worth a warning
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ def measure_impulses(channels: Array, known: Array | None, limits: tuple[float, 
     known = np.broadcast_to(True if known is None else known, channels.shape)
     count = float(np.count_nonzero(known) or 1)
     rarer, surplus = _ends_around(channels, limits)
-    if np.count_nonzero((np.abs(surplus) > 0.6) & known) > count / 4:
+    if np.count_nonzero((np.abs(surplus) > _PRINTED) & known) > count / 4:
         # In print and drawings the picture itself is black or white, so no value marks an impulse.
         share = 2 * float(np.median(rarer))
         return Impulses(share, max(share, 0.01), None)
@@ -30,7 +32,7 @@ def measure_impulses(channels: Array, known: Array | None, limits: tuple[float, 
     if np.count_nonzero(stray & at_limits) > np.count_nonzero(stray) / 4:
         marked = _marked(channels, limits, surplus) & known
         return Impulses(np.count_nonzero(marked) / count, 0.0, limits)
-    share = min(np.count_nonzero(stray) / count / 0.7, 0.9)
+    share = min(np.count_nonzero(stray) / count / _CAUGHT, 0.9)
     return Impulses(share, share, None)
 
 
@@ -40,8 +42,8 @@ def salt_and_pepper(channels: Array, limits: tuple[float, float]) -> Array:
 
 
 def _marked(channels: Array, limits: tuple[float, float], surplus: Array) -> Array:
-    pepper = (channels <= limits[0]) & (surplus > -0.8)
-    return pepper | ((channels >= limits[1]) & (surplus < 0.8))
+    pepper = (channels <= limits[0]) & (surplus > -_SOLID)
+    return pepper | ((channels >= limits[1]) & (surplus < _SOLID))
 
 
 def has_specks(channels: Array, limits: tuple[float, float], sigma: float) -> bool:
@@ -53,7 +55,7 @@ def has_specks(channels: Array, limits: tuple[float, float], sigma: float) -> bo
     for y, x in ((0, 1), (2, 1), (1, 0), (1, 2)):
         beside = channels[..., y : y + centre.shape[-2], x : x + centre.shape[-1]]
         lone &= np.abs(centre - beside) > max(_STRAY, 5 * sigma)
-    return bool(lone.mean() > 0.005)
+    return bool(lone.mean() > _SPECKLED)
 
 
 def _ends_around(channels: Array, limits: tuple[float, float]) -> tuple[Array, Array]:

@@ -18,6 +18,12 @@ _AREAS = np.bincount(ring_of.ravel()) / SIDE**2
 _OCTAVES = np.array([0.3, 0.25, 0.2, 0.15, 0.1])  # roughly each ring's share of the scales
 _FLATNESS = np.array([0.4, 0.7, 1, 1, 0.5])  # how much each ring counts against a block
 _FEWEST_BLOCKS = 6
+# Chosen so that the noise of CC15's cameras is believed, and a clean photograph's detail is not:
+# what counts against coarse noise, and how much of an excess outweighs it.
+_PER_KURTOSIS, _PER_PEAK, _PER_STEEPNESS = 2, 2, 2.5
+_LUMA_PEAK, _CHROMA_PEAK, _LEVELLING = 2.5, 4, 0.45  # as far as noise goes
+_PER_EXCESS, _BASE_DOUBT, _DOUBT_TO_TRUST, _PLAIN_EXCESS = 2.9, 0.4, 0.5, 0.7
+_CLIPPING_POWER = -0.79  # clipping a share q of a Gaussian leaves (1 - q)^0.79 of its deviation
 
 
 @dataclass(frozen=True)
@@ -111,8 +117,7 @@ def _undamaged(tiles: Array) -> Array:
         alive.mean() < 2 / 3 and steps[0][:, alive].any(axis=0).mean() < 0.7
     ):
         return tiles
-    # Clipping a share q of a Gaussian leaves it very nearly (1 - q)^0.79 of its deviation.
-    restored = (1 - np.minimum(clipped[:, alive, None, None], 0.6)) ** -0.79
+    restored = (1 - np.minimum(clipped[:, alive, None, None], 0.6)) ** _CLIPPING_POWER
     means = tiles[:, alive].mean(axis=(2, 3), keepdims=True)
     return means + restored * (tiles[:, alive] - means)
 
@@ -129,19 +134,21 @@ def _from_blocks(tiles: Array, brightness: Array, luma: Noise | None = None) -> 
 
     typical, _ = _ranked_mean(energy, 0.3, 0.4)
     unevenness = math.sqrt(typical[1:3].sum() / flattest[1:3].sum()) - 1
-    suspicion = 2 * abs(blocks.kurtosis(chosen) - 3) + max(unevenness, 0)
-    suspicion += 2 * max(blocks.peakiness(chosen) - (4 if luma else 2.5), 0)
+    suspicion = _PER_KURTOSIS * abs(blocks.kurtosis(chosen) - 3) + max(unevenness, 0)
+    suspicion += _PER_PEAK * max(
+        blocks.peakiness(chosen) - (_CHROMA_PEAK if luma else _LUMA_PEAK), 0
+    )
     if luma:  # demosaicing and compression leave it in blotches, and it holds little detail
         excess = 1 - white / (_OCTAVES @ flattest)
         suspicion /= 2
-        if excess > 0.7 and flattest[0] < luma.rings[0] ** 2:  # too faint to be worth doubting
+        if excess > _PLAIN_EXCESS and flattest[0] < luma.rings[0] ** 2:  # too faint to doubt
             suspicion = 0
     else:
         excess = 1 - white / (_AREAS[1:] @ flattest[1:] / _AREAS[1:].sum())
         falls = -np.diff(np.log(flattest)) / 2
-        suspicion += 2.5 * max(falls[0] / max(falls[1:].max(), 0.5) - 0.45, 0)
+        suspicion += _PER_STEEPNESS * max(falls[0] / max(falls[1:].max(), 0.5) - _LEVELLING, 0)
         flattest[0] = min(flattest[0], flattest[1] ** 2 / flattest[2])  # no steeper than the rest
-    trust = float(np.clip((2.9 * excess - 0.4 - suspicion) / 0.5, 0, 1))
+    trust = float(np.clip((_PER_EXCESS * excess - _BASE_DOUBT - suspicion) / _DOUBT_TO_TRUST, 0, 1))
     rings = math.sqrt(white) + trust * (np.sqrt(flattest) - math.sqrt(white))
     return replace(trend, rings=tuple(rings.tolist()))
 

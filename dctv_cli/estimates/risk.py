@@ -11,8 +11,9 @@ import scipy
 
 from dctv_cli.estimates.blocks import SIDE
 from dctv_cli.estimates.noise import Noise
-from dctv_cli.kernels import Array, threads
+from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import dot, norm
+from dctv_cli.kernels.runtime import threads
 from dctv_cli.terms.prior import FusedPrior
 
 _NUDGE = 0.25  # of the draw; a finite one averages over the kinks of D

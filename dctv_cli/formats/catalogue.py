@@ -37,18 +37,20 @@ _RAW_SIGNATURE = (
 FORMATS = {
     each.name: each
     for each in (
-        Format("raw", "raw", tuple(_RAW_SUFFIXES.split()), _RAW_SIGNATURE, writable=False),
-        Format("png", "png", ("png", "apng"), rb"\x89PNG"),
-        Format("tiff", "tiff", ("tif", "tiff", "btf", "tf8"), rb"II[*+]\x00|MM\x00[*+]"),
-        Format("jpeg", "jpeg", ("jpg", "jpeg", "jpe", "jfif"), rb"\xff\xd8\xff"),
-        Format("webp", "webp", ("webp",), rb"RIFF....WEBP"),
-        Format("bmp", "bmp", ("bmp",), rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00"),
-        Format("pnm", "pnm", ("pnm", "pgm", "ppm", "pbm"), rb"P[1-6]\s"),
-        Format("pfm", "pfm", ("pfm",), rb"P[fF]\s"),
-        Format("fits", "fits", ("fits", "fit", "fts"), rb"SIMPLE  ="),
-        Format("npy", "npy", ("npy",), rb"\x93NUMPY"),
-        Format("zarr", "zarr", ("zarr",)),
-        Format("csv", "table", ("csv", "tsv")),
+        Format("raw", "pictures.raw", tuple(_RAW_SUFFIXES.split()), _RAW_SIGNATURE, writable=False),
+        Format("png", "pictures.png", ("png", "apng"), rb"\x89PNG"),
+        Format("tiff", "pictures.tiff", ("tif", "tiff", "btf", "tf8"), rb"II[*+]\x00|MM\x00[*+]"),
+        Format("jpeg", "pictures.jpeg", ("jpg", "jpeg", "jpe", "jfif"), rb"\xff\xd8\xff"),
+        Format("webp", "pictures.webp", ("webp",), rb"RIFF....WEBP"),
+        Format(
+            "bmp", "pictures.bmp", ("bmp",), rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00"
+        ),
+        Format("pnm", "pictures.pnm", ("pnm", "pgm", "ppm", "pbm"), rb"P[1-6]\s"),
+        Format("pfm", "pictures.pfm", ("pfm",), rb"P[fF]\s"),
+        Format("fits", "pictures.fits", ("fits", "fit", "fts"), rb"SIMPLE  ="),
+        Format("npy", "pictures.npy", ("npy",), rb"\x93NUMPY"),
+        Format("zarr", "pictures.zarr", ("zarr",)),
+        Format("csv", "tables.signals", ("csv", "tsv")),
         Format("ply", "meshes.ply", ("ply",), rb"(\xef\xbb\xbf)?ply\s"),
         Format("off", "meshes.off", ("off",), rb"(ST)?C?N?OFF\s"),
         Format("stl", "meshes.stl", ("stl",), rb"\s*(?i:solid)\b"),

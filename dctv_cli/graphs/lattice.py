@@ -12,11 +12,12 @@ from functools import cached_property
 
 import numpy as np
 
-from dctv_cli.kernels import Array, packing, threads
+from dctv_cli.kernels import Array, packing
 from dctv_cli.kernels.arrays import aligned_zeros
-from dctv_cli.kernels.recycling import temporary
-from dctv_cli.kernels.simd import LANES
-from dctv_cli.kernels.wavefront import Blocks
+from dctv_cli.kernels.runtime import threads
+from dctv_cli.kernels.runtime.recycling import temporary
+from dctv_cli.kernels.runtime.simd import LANES
+from dctv_cli.kernels.runtime.wavefront import Blocks
 
 GUARD = LANES  # also the longest shift along a line
 

@@ -7,7 +7,8 @@ import numpy as np
 from dctv_cli.graphs.graph import Graph
 from dctv_cli.graphs.grid import Grid, ends
 from dctv_cli.graphs.patches import PatchSearch, as_volume
-from dctv_cli.kernels import Array, threads
+from dctv_cli.kernels import Array
+from dctv_cli.kernels.runtime import threads
 
 _PIXELS_AT_ONCE = 8192
 _LEAST_WEIGHT = 0.02

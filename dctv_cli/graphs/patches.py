@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dctv_cli.kernels import Array, matching
-from dctv_cli.kernels.simd import LANES
+from dctv_cli.kernels.runtime.simd import LANES
 
 
 class PatchSearch:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.simd import LANES
+from dctv_cli.kernels.runtime.simd import LANES
 
 
 @dataclass(frozen=True, eq=False)

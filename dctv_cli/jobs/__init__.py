@@ -1,5 +1,1 @@
-"""One input from file to file; batches, tiles and the cluster; records and reports.
-
-`plan`, `batch`, `staging`, `records` and `reports` import neither NumPy nor numba, so that usage
-errors and skipped files cost nothing.
-"""
+"""A command line to files. Usage errors and skipped files import neither NumPy nor numba."""

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from dctv_cli.jobs.handling import Handling
+from dctv_cli.tasks import TASKS
+from dctv_cli.tasks.task import Product, Task
 
 
 @dataclass(frozen=True)
@@ -22,8 +24,16 @@ class Job:
     names: Mapping[Path, str] = field(default_factory=dict)  # as the user gave them
 
     @property
+    def task(self) -> Task:
+        return TASKS[self.command]
+
+    @property
     def subject(self) -> Path:
-        return self.inputs[-1 if self.command == "compare" else 0]
+        return self.inputs[-1 if self.task.product is Product.SCORES else 0]
+
+    @property
+    def threads(self) -> int | None:
+        return int(float(self.options["threads"])) if "threads" in self.options else None
 
     def name(self, path: Path) -> str:
         return self.names.get(path, str(path))

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dctv_cli.kernels import Array, threads
-from dctv_cli.kernels.compiler import kernel
-from dctv_cli.kernels.recycling import temporary
-from dctv_cli.kernels.team import divisible
+from dctv_cli.kernels import Array
+from dctv_cli.kernels.runtime import threads
+from dctv_cli.kernels.runtime.compiler import kernel
+from dctv_cli.kernels.runtime.recycling import temporary
+from dctv_cli.kernels.runtime.team import divisible
 
 Terms = Sequence[tuple[float, Array]]  # of a sum: each a factor and an array
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.compiler import inline, kernel
+from dctv_cli.kernels.runtime.compiler import inline, kernel
 
 
 def dsatur(starts: Array, neighbours: Array) -> Array:

@@ -9,8 +9,8 @@ the step: at the solution, the two on an edge add up to its entry of K x.
 from typing import Any, NamedTuple
 
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.compiler import inline
-from dctv_cli.kernels.simd import (
+from dctv_cli.kernels.runtime.compiler import inline
+from dctv_cli.kernels.runtime.simd import (
     LANES,
     Vector,
     full,
@@ -24,6 +24,7 @@ from dctv_cli.kernels.simd import (
     total,
     where_greater,
 )  # fmt: skip
+from dctv_cli.kernels.runtime.team import divisible
 from dctv_cli.kernels.stencil import (
     TINY,
     Radii,
@@ -36,7 +37,6 @@ from dctv_cli.kernels.stencil import (
     radius,
     subtract_adjoint,
 )  # fmt: skip
-from dctv_cli.kernels.team import divisible
 
 
 class Stars(NamedTuple):

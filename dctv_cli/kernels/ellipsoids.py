@@ -7,8 +7,8 @@ so a ball becomes an ellipsoid, and projection onto it takes a few steps of Newt
 from typing import NamedTuple
 
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.compiler import inline
-from dctv_cli.kernels.simd import (
+from dctv_cli.kernels.runtime.compiler import inline
+from dctv_cli.kernels.runtime.simd import (
     LANES,
     Vector,
     full,
@@ -19,8 +19,8 @@ from dctv_cli.kernels.simd import (
     total,
     where_greater,
 )
+from dctv_cli.kernels.runtime.team import divisible
 from dctv_cli.kernels.stencil import TINY
-from dctv_cli.kernels.team import divisible
 
 
 class Balls(NamedTuple):

@@ -9,8 +9,8 @@ import numpy as np
 
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import aligned_zeros
-from dctv_cli.kernels.compiler import inline, kernel
-from dctv_cli.kernels.simd import LANES, full, load, registers, store, total
+from dctv_cli.kernels.runtime.compiler import inline, kernel
+from dctv_cli.kernels.runtime.simd import LANES, full, load, registers, store, total
 
 _ROWS = 8  # of a product that are summed at once: enough to hide the latency of a multiplication
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.compiler import inline, kernel
-from dctv_cli.kernels.simd import LANES, Vector, full, load, store, total, where_greater
+from dctv_cli.kernels.runtime.compiler import inline, kernel
+from dctv_cli.kernels.runtime.simd import LANES, Vector, full, load, store, total, where_greater
 
 
 class Search(NamedTuple):

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dctv_cli.kernels import Array, ellipsoids
-from dctv_cli.kernels.compiler import inline, kernel
 from dctv_cli.kernels.ellipsoids import Balls
+from dctv_cli.kernels.runtime.compiler import inline, kernel
+from dctv_cli.kernels.runtime.team import divisible
 from dctv_cli.kernels.stencil import TINY
-from dctv_cli.kernels.team import divisible
 
 
 class Incidence(NamedTuple):

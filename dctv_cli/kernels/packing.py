@@ -1,7 +1,7 @@
 """Copy between plain rows and the lines of a `graphs.lattice.Lattice`."""
 
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.team import divisible
+from dctv_cli.kernels.runtime.team import divisible
 
 
 @divisible

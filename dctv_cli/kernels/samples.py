@@ -5,8 +5,8 @@ import math
 from typing import Any, NamedTuple
 
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.compiler import inline
-from dctv_cli.kernels.team import divisible
+from dctv_cli.kernels.runtime.compiler import inline
+from dctv_cli.kernels.runtime.team import divisible
 
 
 class Shape(enum.IntEnum):

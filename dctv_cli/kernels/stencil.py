@@ -7,8 +7,8 @@ into them (`operators.differences`), so these loops serve every neighbourhood in
 from typing import Any, NamedTuple
 
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.compiler import inline
-from dctv_cli.kernels.simd import (
+from dctv_cli.kernels.runtime.compiler import inline
+from dctv_cli.kernels.runtime.simd import (
     LANES,
     Vector,
     full,
@@ -22,7 +22,7 @@ from dctv_cli.kernels.simd import (
     store,
     total,
 )  # fmt: skip
-from dctv_cli.kernels.team import divisible
+from dctv_cli.kernels.runtime.team import divisible
 
 Record = Any
 

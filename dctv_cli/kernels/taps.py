@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from dctv_cli.kernels import Array
-from dctv_cli.kernels.compiler import inline
-from dctv_cli.kernels.simd import LANES, full, load, load_first, store, store_first
-from dctv_cli.kernels.team import divisible
+from dctv_cli.kernels.runtime.compiler import inline
+from dctv_cli.kernels.runtime.simd import LANES, full, load, load_first, store, store_first
+from dctv_cli.kernels.runtime.team import divisible
 
 
 class Taps(NamedTuple):

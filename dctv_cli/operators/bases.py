@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import scipy  # its fft is loaded at first use, which denoising never makes
 
-from dctv_cli.kernels import Array, threads
+from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import dot
+from dctv_cli.kernels.runtime import threads
 
 
 @dataclass(frozen=True)

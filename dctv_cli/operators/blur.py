@@ -14,7 +14,7 @@ import scipy
 
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import combine
-from dctv_cli.kernels.recycling import temporary
+from dctv_cli.kernels.runtime.recycling import temporary
 from dctv_cli.operators.bases import Cosines, Waves
 from dctv_cli.operators.convolution import Correlation, cost, separated
 

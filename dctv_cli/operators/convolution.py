@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dctv_cli.kernels import Array, taps, threads
+from dctv_cli.kernels import Array, taps
 from dctv_cli.kernels.arrays import aligned_zeros
-from dctv_cli.kernels.simd import LANES
+from dctv_cli.kernels.runtime import threads
+from dctv_cli.kernels.runtime.simd import LANES
 
 _TAPS_A_TERM = 6  # what its two passes cost by themselves
 

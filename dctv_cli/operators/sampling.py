@@ -11,8 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from dctv_cli.kernels import Array, samples, threads
-from dctv_cli.kernels.recycling import temporary
+from dctv_cli.kernels import Array, samples
+from dctv_cli.kernels.runtime import threads
+from dctv_cli.kernels.runtime.recycling import temporary
 
 
 @dataclass(frozen=True, eq=False)

@@ -162,11 +162,6 @@ class Shape:
     name: str
     sizes: tuple[float, ...] = ()
 
-    @property
-    def lengths(self) -> tuple[float, ...]:
-        """The sizes that are no angle."""
-        return self.sizes[:1] if self.name == "motion" else self.sizes
-
 
 class Psf(Data):
     metavar = "SPEC"
@@ -181,7 +176,7 @@ class Psf(Data):
                 raise ValueError(f"must be a file or one of {self.FORMS}, not {given!r}")
             return super().parse(given)
         sizes = tuple(map(_as_float, rest.split(","))) if colon else ()
-        lengths = Shape(name, sizes).lengths
+        lengths = sizes[:1] if name == "motion" else sizes
         counts = {"none": [0], "disk": [1], "motion": [2]}.get(name, [1, 2, 3])
         sound = all(map(math.isfinite, sizes)) and all(length > 0 for length in lengths)
         if not (sound and len(sizes) in counts) or (name == "box" and any(s % 1 for s in sizes)):

@@ -17,6 +17,7 @@ from dctv_cli.terms.prior import FusedPrior
 
 class _DualSolver(Solver):
     stride = 2.0  # a look ends a trip through memory, and adapts nothing
+    fused = True
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

@@ -45,6 +45,8 @@ class Solver(ABC):
     stride: ClassVar[float] = 1 / 3  # the most iterations between looks, over those done so far
     pace: ClassVar[float] = 1  # the plain iterations that one of its own is worth
     brisk: ClassVar[bool] = False  # see `stopping`
+    fused: ClassVar[bool] = False  # whole iterations run in the prior's kernels
+    flows_per_colour: ClassVar[int] = 0  # that it keeps in memory
     sweeps = 1  # of Dykstra's algorithm, in an iteration on DCTV
 
     def __init__(self, problem: Problem) -> None:

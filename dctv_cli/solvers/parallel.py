@@ -13,6 +13,8 @@ from dctv_cli.solvers.splitting import first_penalty
 
 
 class _Parallel(Solver):
+    flows_per_colour = 6
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.prior = problem.prior
@@ -29,7 +31,7 @@ class _Parallel(Solver):
     def advance(self, count: int) -> None:
         for _ in range(count):
             self.step()
-            if self.prior.name == "dctv":
+            if not self.prior.exact_projection:
                 # DCTV's gap needs a split of K x, and projecting flow + ρ K x leaves one behind.
                 step, unused = first_penalty(self.problem), np.empty_like(self.x, order="C")
                 self.prior.ascend(self.flow.copy(), self.x, step, 1.0, unused)

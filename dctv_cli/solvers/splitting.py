@@ -15,7 +15,7 @@ import numpy as np
 
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import Terms, norm
-from dctv_cli.kernels.recycling import recycling, temporary
+from dctv_cli.kernels.runtime.recycling import recycling, temporary
 from dctv_cli.solvers.loop import Solver
 from dctv_cli.solvers.optimality import Optimality
 from dctv_cli.solvers.problem import Problem

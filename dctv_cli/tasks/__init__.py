@@ -1,1 +1,10 @@
-"""From arrays and settings to a stated problem, and from its solution to a result."""
+"""A module for each command: its help, options, defaults and checks, and what it observes."""
+
+from dctv_cli.imports import registered
+from dctv_cli.tasks.task import Task
+
+_CLASSES = registered(
+    __name__, "denoise", "deblur", "fuse", "inpaint", "zoom", "demosaic", "decompose", "degrade",
+    "compare", "info",
+)  # fmt: skip
+TASKS: dict[str, Task] = {name: kind() for name, kind in _CLASSES.items()}

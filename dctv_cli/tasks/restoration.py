@@ -1,81 +1,83 @@
-"""Restore one excerpt, given the calibration of the frame it belongs to."""
+"""What the six restorations have in common, and the three of them that interpolate."""
 
-from dataclasses import replace
+from __future__ import annotations
 
-import numpy as np
+from typing import Any
 
-from dctv_cli.kernels import Array
+from dctv_cli.imports import deferred
+from dctv_cli.models.dctv import Dctv
+from dctv_cli.models.sltv import Sltv
+from dctv_cli.models.wtv import Wtv
+from dctv_cli.options.declaration import Group
+from dctv_cli.options.rules import NEEDS_WEIGHT, Rule
 from dctv_cli.options.settings import Settings
-from dctv_cli.solvers.choice import Effort, solve
-from dctv_cli.solvers.loop import Solution
-from dctv_cli.tasks.calibration import Calibration
-from dctv_cli.tasks.holes import neighbourhoods
-from dctv_cli.tasks.patching import restore_by_patches
-from dctv_cli.tasks.scene import Excerpt, Scene
-from dctv_cli.tasks.statement import Statement
+from dctv_cli.restoring.model import Model
+from dctv_cli.tasks.task import Product, Task
+
+with deferred(globals()):
+    from dctv_cli.restoring.method import Method
+    from dctv_cli.restoring.pipeline import restore
+    from dctv_cli.restoring.result import Result
+    from dctv_cli.restoring.scene import Scene
 
 
-def restore(scene: Scene, excerpt: Excerpt, calibration: Calibration) -> Solution:
-    """The solution's values are (channels, *space), in the user's units."""
-    s, known = scene.settings, excerpt.known
-    direct = max(scene.factors) == 1 and s.gain is None and len(scene.views) == 1
-    direct &= all(psf.size == 1 for psf in scene.psfs)
-    pinned = direct and calibration.radius == 0
-    if direct and (s.weight == 0 or (pinned and known is None)):
-        return Solution(excerpt.views[0].astype(scene.result_dtype), solver=None)
-
-    if pinned and known is not None and s.command != "demosaic" and not scene.graph:
-        solution = _hole_by_hole(scene, excerpt, calibration, ~known[0].all(axis=0))
-    else:
-        solution = _solve(scene, excerpt, calibration)
-    if known is not None and (pinned or s.keep_missing):  # exact, whatever the units round
-        np.copyto(
-            solution.values,
-            excerpt.views[0],
-            where=pinned | ~known[0] if s.keep_missing else known[0],
-        )
-    if excerpt.hidden is not None and solution.values.shape == excerpt.views.shape[1:]:
-        np.copyto(
-            solution.values, excerpt.views[0], where=excerpt.hidden & (known is None or known[0])
-        )
-    return solution
-
-
-def effort(settings: Settings) -> Effort:
-    return Effort(settings.solver, settings.tol, settings.max_iter)
-
-
-def context(settings: Settings) -> int:
-    """How far the prior at a pixel, and the weights and graph it is built from, can see."""
-    if settings.model == "patch":
-        return 48
-    if settings.graph_name == "nonlocal":
-        return settings.window + settings.patch_size
-    return 12 if settings.model == "dctv" else (settings.reach or 1) + 1
-
-
-def _solve(scene: Scene, excerpt: Excerpt, calibration: Calibration) -> Solution:
-    statement = Statement(scene, excerpt, calibration)
-    if scene.settings.model == "patch":
-        solution = restore_by_patches(statement)
-    else:
-        solution = solve(statement.problem(), effort(scene.settings))
-    values = statement.evidence.observation.blur.crop(solution.values)
-    if scene.settings.noise == "poisson":
-        values = np.maximum(values, 0)
-    return replace(
-        solution, values=calibration.survey.units.outward(values, scene.result_dtype), flow=None
+class Restoration(Task):
+    product = Product.RESTORATION
+    groups = Task.groups | Group.WRITING | Group.SOLVING | Group.RESTORING
+    sketched = True
+    patch_neighbors = 6  # faster than 10, and better on noisy photographs
+    rules: tuple[Rule, ...] = (
+        Rule(
+            "strength",
+            lambda s: s.exact and s.prior.has_energy,
+            "changes nothing while the data are exact; add --sigma auto",
+            "sigma",
+        ),
+        Rule(
+            "weight",
+            lambda s: s.noiseless and s.weight != 0,
+            "changes nothing while --sigma 0 keeps the data exact; give one of them",
+            "sigma",
+        ),
+        Rule("peak", lambda s: s.reference is None, "needs --reference", "reference"),
     )
 
+    def defaults(self, s: Settings) -> dict[str, Any]:
+        return {
+            "model": Wtv.name if s.graph_name == "nonlocal" else Dctv.name,
+            "sigma": ("auto",),
+            "constrained": s.radius is not None or s.law.always_constrained,
+        }
 
-def _hole_by_hole(
-    scene: Scene, excerpt: Excerpt, calibration: Calibration, missing: Array
-) -> Solution:
-    values, parts = excerpt.views[0].astype(scene.result_dtype), []
-    for piece in neighbourhoods(missing, context(scene.settings)):
-        index = (..., *piece)
-        arrays = {name: each[index] for name, each in vars(excerpt).items() if each is not None}
-        cut = replace(excerpt, **arrays)
-        parts.append(_solve(scene, cut, calibration))
-        values[index] = parts[-1].values
-    return Solution.combined(values, parts)
+    def needs_noise(self, s: Settings) -> bool:
+        """A stated problem needs it for its first estimate, or for the record if it is given."""
+        estimates = s.prior.weighs_nodes and s.node_weights is None and s.guide is None
+        estimates = (estimates and s.weight != 0) or s.graph_name == "nonlocal"
+        return not s.stated or estimates or self.merges or "auto" not in s.sigma
+
+    def solve(self, scene: Scene, method: Method, s: Settings) -> Result:
+        return restore(scene, method)
+
+
+class Inversion(Restoration):
+    """It may undo a blur, and has no answer without a prior."""
+
+    groups = Restoration.groups | Group.BLURRING
+    rules = (NEEDS_WEIGHT, *Restoration.rules)
+
+
+class Interpolation(Inversion):
+    """Its data are exact unless the user speaks of noise, and slopes matter more than edges."""
+
+    help = {
+        "sigma": "The noise's standard deviation, or auto to measure it. [0: the data are exact]"
+    }
+    plain: Model = Sltv()
+
+    def defaults(self, s: Settings) -> dict[str, Any]:
+        noisy = s.sigma_map is not None or s.stated or not s.law.quadratic
+        model = Sltv.name if s.graph_name == "grid4" else Wtv.name
+        return super().defaults(s) | {"model": model, "sigma": ("auto" if noisy else 0.0,)}
+
+    def weight_factor(self, colour: bool) -> float:
+        return super().weight_factor(colour=True)  # grey does best at as little

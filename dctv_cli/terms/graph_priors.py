@@ -7,9 +7,10 @@ import scipy
 
 from dctv_cli.graphs.multigrid import Matrix
 from dctv_cli.graphs.slices import Slices
-from dctv_cli.kernels import Array, ellipsoids, network, threads
+from dctv_cli.kernels import Array, ellipsoids, network
 from dctv_cli.kernels.arrays import GRAIN, dot, norm, unsigned
 from dctv_cli.kernels.ellipsoids import Balls
+from dctv_cli.kernels.runtime import threads
 from dctv_cli.kernels.stencil import Schedule
 from dctv_cli.operators.incidence import Differences
 from dctv_cli.terms.prior import FusedPrior, Measure

@@ -7,10 +7,11 @@ import numpy as np
 
 from dctv_cli.graphs.grid import Grid
 from dctv_cli.graphs.lattice import GUARD, Lattice
-from dctv_cli.kernels import Array, dykstra, stencil, threads
+from dctv_cli.kernels import Array, dykstra, stencil
 from dctv_cli.kernels.arrays import aligned_zeros
+from dctv_cli.kernels.runtime import threads
+from dctv_cli.kernels.runtime.wavefront import sweep
 from dctv_cli.kernels.stencil import Schedule
-from dctv_cli.kernels.wavefront import sweep
 from dctv_cli.operators import differences
 from dctv_cli.operators.differences import Pattern
 from dctv_cli.terms.prior import FusedPrior, Measure

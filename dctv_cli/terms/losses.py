@@ -5,9 +5,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from dctv_cli.kernels import Array, samples, threads
+from dctv_cli.kernels import Array, samples
 from dctv_cli.kernels.arrays import GRAIN, combine, dot, norm
-from dctv_cli.kernels.recycling import temporary
+from dctv_cli.kernels.runtime import threads
+from dctv_cli.kernels.runtime.recycling import temporary
 from dctv_cli.kernels.samples import Shape
 from dctv_cli.operators.sampling import Sampling
 

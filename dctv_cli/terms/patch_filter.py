@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dctv_cli.graphs.patches import PatchSearch, as_volume, taps
-from dctv_cli.kernels import Array, grouping, threads
+from dctv_cli.kernels import Array, grouping
+from dctv_cli.kernels.runtime import threads
 
 
 class Grouping(NamedTuple):
@@ -18,6 +19,16 @@ class Grouping(NamedTuple):
     members: int
     stride: int = 4
     radius: int = 15  # a row of the search is then two vectors
+
+
+class Annealing(NamedTuple):
+    """Rounds of filtering while sigma falls."""
+
+    grouping: Grouping
+    first_sigma: float
+    last_sigma: float
+    rounds: int = 10
+    coupled: bool = False  # chrominance learns from luminance where its edges are
 
 
 class Groups:

@@ -13,7 +13,7 @@ import skimage.metrics
 import tifffile
 from PIL import Image
 
-from dctv_cli.options.declaration import COMMANDS
+from dctv_cli.tasks import TASKS
 from tests.pictures import psnr
 
 pytestmark = pytest.mark.usefixtures("samples")
@@ -156,7 +156,7 @@ def test_reaching_the_cap_is_a_warning(dctv):
     assert json.loads(Path("run.json").read_text())[0]["converged"] is False
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", TASKS)
 def test_help_has_an_example(dctv, command):
     assert f"  dctv {command} ".encode() in dctv(f"{command} --help").data
 

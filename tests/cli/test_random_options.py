@@ -14,8 +14,8 @@ import pytest
 
 from dctv_cli.jobs.handling import Handling
 from dctv_cli.options import kinds
-from dctv_cli.options.declaration import COMMANDS, WRITING, options_of
 from dctv_cli.options.settings import Settings
+from dctv_cli.tasks import TASKS
 from tests.pictures import blocks
 
 DRAWS = 1000
@@ -107,13 +107,13 @@ def test_a_result_or_a_refusal(dctv, layout):
     write_inputs(axes, shape)
     statuses = collections.Counter()
     for _ in range(DRAWS // len(LAYOUTS) + 1):
-        command = chance.choice(COMMANDS)
-        declared = options_of(Settings, command) | options_of(Handling, command)
+        command = chance.choice(list(TASKS))
+        declared = TASKS[command].declared(Settings) | TASKS[command].declared(Handling)
         names = chance.sample(sorted(declared.keys() - LEAVES_THIS_PROCESS), chance.randint(0, 3))
         drawn = {name: chance.choice(values_of(declared[name].kind, axes)) for name in names}
         options = NEEDED.get(command, {}) | drawn
         words = [command, "in.npy", *["other.npy"] * (command in ("fuse", "compare")), *told]
-        if command in WRITING:
+        if TASKS[command].writes:
             words += ["-o", "out/" if command == "decompose" else "out.npy"]
         for name, value in options.items():
             words += [declared[name].flag] + [value] * (value is not None)
@@ -123,7 +123,7 @@ def test_a_result_or_a_refusal(dctv, layout):
         statuses[run.status] += 1
         if run.status:
             assert run.err.splitlines()[-1].startswith("dctv: error: "), words
-        elif command in WRITING:
+        elif TASKS[command].writes:
             try:
                 check_result(command, options.get("axes", axes), shape, options)
             except AssertionError as error:
@@ -132,13 +132,13 @@ def test_a_result_or_a_refusal(dctv, layout):
 
 
 @pytest.mark.usefixtures("samples")
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", TASKS)
 def test_from_the_shell_with_no_optional_flag(command):
     np.save("holes.npy", np.eye(48, 45))
     words = ["clean.png"] * (command in ("fuse", "compare")) + ["noisy.png"]
     words += [f"--{name}={value}" for name, value in NEEDED.get(command, {}).items()]
     output = "out" if command == "decompose" else "out.png"
-    words += ["-o", output] * (command in WRITING)
+    words += ["-o", output] * (TASKS[command].writes)
     run = subprocess.run([sys.executable, "-m", "dctv_cli", command, *words], capture_output=True)
     assert run.returncode == 0, run.stderr
-    assert Path(output).exists() if command in WRITING else b"noisy.png" in run.stdout
+    assert Path(output).exists() if TASKS[command].writes else b"noisy.png" in run.stdout

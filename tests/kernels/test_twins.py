@@ -12,7 +12,7 @@ from dctv_cli.graphs.grid import Grid
 from dctv_cli.graphs.patches import PatchSearch
 from dctv_cli.kernels import arrays
 from dctv_cli.kernels.stencil import Schedule
-from dctv_cli.tasks.priors import Model, single_prior
+from dctv_cli.models import MODELS
 from tests.pictures import blocks
 
 SHAPES = [(1, 1), (1, 37), (33, 1), (45, 44)]
@@ -68,14 +68,14 @@ def test_iterations_on_a_grid(model, shape):
         "atv": lambda flow: flow.clip(-2, 2),
         "dctv": None if g is None else dykstra(2 * g),
     }[model]
-    prior = single_prior(Model(model), Grid(shape), data[None], 2.0, g)
+    prior = MODELS[model]().single_prior(Grid(shape), data[None], 2.0, g)
     assert descended(prior, data) == pytest.approx(fista(data, project), abs=1e-3)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_zhu_and_chans_iterations(shape):
     data = blocks(*shape).astype(np.float32)
-    prior = single_prior(Model("tv"), Grid(shape), data[None], 2.0)
+    prior = MODELS["tv"]().single_prior(Grid(shape), data[None], 2.0)
     schedule, x, flow = prior.hybrid_schedule(0, 40), 0, np.zeros((2, *shape))
     for blend, step, _ in zip(*schedule, strict=True):
         x = x + blend * (data - adjoint(flow) - x)
@@ -94,7 +94,7 @@ def test_a_grid_listed_as_a_graph_iterates_alike(model, shape):
     tails, heads = np.append(index[:-1], index[:, :-1]), np.append(index[1:], index[:, 1:])
     domains = Grid(shape), Graph.from_pairs(data.size, tails, heads)
     one, other = (
-        descended(single_prior(Model(model), d, data[None], 2.0, damped=False), data)
+        descended(MODELS[model]().single_prior(d, data[None], 2.0, damped=False), data)
         for d in domains
     )
     assert one == pytest.approx(other, abs=1e-3)

@@ -12,12 +12,11 @@ from hypothesis import strategies as st
 from dctv_cli.graphs.graph import as_graph
 from dctv_cli.graphs.grid import Grid
 from dctv_cli.operators.blur import make_blur
-from dctv_cli.operators.colour import Colours
 from dctv_cli.operators.observation import Observation
 from dctv_cli.operators.sampling import Sampling
 from dctv_cli.options.kinds import Psf
-from dctv_cli.tasks.priors import Model, make_prior
-from dctv_cli.tasks.psf import make_psf
+from dctv_cli.options.settings import Settings
+from dctv_cli.tasks import assembly
 from tests import oracle
 from tests.pictures import tangled_graph
 
@@ -95,7 +94,7 @@ def test_differences(model, graph, seed, rows, columns):
     if graph == "graph":
         domain, shape = as_graph(oracle.adjacency(tangled_graph(seed), 30)), (30,)
     x, other = rng.standard_normal((2, 1, *shape))
-    k = make_prior(Model(model, reach=2), domain, x, Colours((1,)), [1.0])
+    k = Settings(model=model, reach=2).prior.single_prior(domain, x, 1.0)
     flow = k.apply(other)
     assert np.vdot(k.apply(x), flow) == pytest.approx(np.vdot(x, k.adjoint(flow)), abs=1e-9)
     gram = oracle.matrix_of(lambda unit: k.adjoint(k.apply(unit)), x.shape)
@@ -105,7 +104,7 @@ def test_differences(model, graph, seed, rows, columns):
 
 def test_formulas_of_psfs():
     def drawn(spec):
-        return make_psf(Psf().parse(spec), (40, 40), 10**6)
+        return assembly.psf(Psf().parse(spec), (40, 40), 10**6)
 
     impulse = np.pad([[1.0]], 6)
     assert np.allclose(drawn("gaussian:1.5"), scipy.ndimage.gaussian_filter(impulse, 1.5))

@@ -4,9 +4,8 @@ import pytest
 import scipy
 
 import dctv_cli
-from dctv_cli.options.rules import settle
-from dctv_cli.tasks.inspection import inspect
-from dctv_cli.tasks.scene import Scene
+from dctv_cli.tasks import assembly
+from dctv_cli.tasks.info import Info
 from tests import oracle
 from tests.pictures import blocks, camera, noisy, tangled_graph
 
@@ -40,9 +39,8 @@ def least_flow(values, edges, both_ends, p):
 def test_the_dual_norms_are_cvxpys(domain):
     shape, edges = DOMAINS[domain]
     values = blocks(*shape)
-    found = inspect(
-        Scene([values], settle("info", {"dual_norms": True, "tol": 1e-4, **options_for(domain)}))
-    )
+    settings = Info().settle({"dual_norms": True, "tol": 1e-4, **options_for(domain)})
+    found = Info().facts(assembly.scene(Info(), [values], settings), settings)
     assert found["g_norm"] == pytest.approx(least_flow(values, edges, True, np.inf), rel=1e-3)
     for p, ours in found["negative_norms"].items():
         assert ours == pytest.approx(

@@ -1,0 +1,1 @@
+"""What several formats say about a picture in the same way."""

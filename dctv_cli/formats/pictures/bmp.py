@@ -1,0 +1,20 @@
+"""Windows bitmaps."""
+
+from pathlib import Path
+
+from PIL import Image
+
+from dctv_cli.formats.picture import Capacity, Picture, Reading
+from dctv_cli.formats.pictures import pillow
+
+CAPACITY = Capacity(("uint8",), ("grey", "rgb"), "YXC", ("dpi",))
+
+
+def read(path: Path, reading: Reading) -> list[Picture]:
+    with pillow.opened(path, reading, "BMP") as image:
+        return [Picture.flat(pillow.pixels(image), **pillow.metadata(image))]
+
+
+def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
+    (picture,) = pictures
+    Image.fromarray(picture.values).save(path, "BMP", dpi=picture.dpi or (0, 0))

@@ -1,0 +1,125 @@
+"""PNG of every colour type, and animated PNG. Pillow would read 16-bit colour as 8."""
+
+import logging
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+
+from dctv_cli.errors import InputError
+from dctv_cli.formats.metadata.exif import upright
+from dctv_cli.formats.picture import Capacity, Picture, Reading
+
+CAPACITY = Capacity(
+    ("uint8", "uint16"),
+    ("grey", "rgb"),
+    "TYXC",
+    ("alpha", "icc", "exif", "dpi", "durations", "PNG colour tags", "PNG text"),
+)
+_CARRIED = {
+    "PNG colour tags": b"gAMA cHRM sRGB cICP".split(),
+    "PNG text": b"tEXt zTXt iTXt".split(),
+}
+_INCH = 0.0254
+_HEADER = 33  # bytes, up to the end of the first chunk
+
+# It warns of every interlaced file, and reads them correctly.
+logging.getLogger("imagecodecs").setLevel(logging.ERROR)
+
+
+def read(path: Path, reading: Reading) -> list[Picture]:
+    data = path.read_bytes()
+    chunks = list(_chunks(data))
+    first = dict(reversed(chunks))
+    width, height = struct.unpack_from(">II", first[b"IHDR"])
+    delays = [struct.unpack_from(">HH", body, 20) for kind, body in chunks if kind == b"fcTL"]
+    reading.check((max(len(delays), 1), height, width, 1)[len(delays) < 2 :])
+    if height * width > 8 * 1100 * len(data):  # more than deflate can pack
+        raise InputError(f"its header says {height}x{width}, which so short a file cannot hold")
+    values = _frames(path, data) if len(delays) > 1 else imagecodecs.png_decode(data)
+
+    native = {
+        name: [chunk for chunk in chunks if chunk[0] in kinds] for name, kinds in _CARRIED.items()
+    }
+    across, down, metric = struct.unpack(">IIB", first.get(b"pHYs", bytes(9)))
+    picture = Picture.flat(
+        values,
+        frames=len(delays) > 1,
+        icc=zlib.decompressobj().decompress(first[b"iCCP"].partition(b"\0")[2][1:], 2**26)
+        if b"iCCP" in first
+        else None,
+        exif=first.get(b"eXIf"),
+        dpi=(across * _INCH, down * _INCH) if metric and across and down else None,
+        durations=[1000 * n / (d or 100) for n, d in delays] if len(delays) > 1 else None,
+        native={name: own for name, own in native.items() if own},
+    )
+    return [upright(picture)]
+
+
+def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
+    (picture,) = pictures
+    values = np.ascontiguousarray(picture.values)
+    if picture.length("T") > 1:
+        data = imagecodecs.apng_encode(values, photometric=picture.colour.replace("grey", "gray"))
+    else:
+        # One fixed filter and a light level: a fifth of the time, for a tenth more bytes.
+        data = imagecodecs.png_encode(values, level=2, filter=imagecodecs.PNG.FILTER.UP)
+    added = [chunk for name in _CARRIED for chunk in picture.native.get(name, [])]
+    if picture.icc:
+        added = [
+            (b"iCCP", b"ICC\0\0" + zlib.compress(picture.icc)),
+            *(c for c in added if c[0] != b"sRGB"),
+        ]
+    if picture.exif:
+        added.append((b"eXIf", picture.exif))
+    if picture.dpi:
+        added.append(
+            (
+                b"pHYs",
+                struct.pack(">IIB", *(min(round(d / _INCH), 2**31 - 1) for d in picture.dpi), 1),
+            )
+        )
+    with path.open("wb") as file:
+        file.write(data[:_HEADER] + b"".join(_packed(*chunk) for chunk in added))
+        file.write(
+            _timed(data, picture.durations) if picture.durations else memoryview(data)[_HEADER:]
+        )
+
+
+def _frames(path: Path, data: bytes) -> np.ndarray:
+    """Pillow composes frames as browsers do, and has only 8 bits."""
+    if data[24] == 16:
+        return imagecodecs.apng_decode(data)
+    from PIL import Image, ImageSequence
+
+    with Image.open(path) as image:
+        mode = image.mode if image.mode in ("L", "LA", "RGB", "RGBA") else "RGBA"
+        frames = [np.asarray(frame.convert(mode)) for frame in ImageSequence.Iterator(image)]
+        return np.stack(frames[bool(image.info.get("default_image")) :])
+
+
+def _timed(data: bytes, durations: list[float]) -> bytes:
+    times, pieces = iter(durations), []
+    for kind, body in list(_chunks(data, pixels=True))[1:]:
+        if kind == b"fcTL":
+            body = body[:20] + struct.pack(">HH", min(round(next(times)), 65535), 1000) + body[24:]
+        pieces.append(_packed(kind, body))
+    return b"".join(pieces)
+
+
+def _chunks(data: bytes, pixels: bool = False) -> Iterator[tuple[bytes, bytes]]:
+    at, kind = 8, b""
+    while kind != b"IEND":
+        if at + 12 > len(data):
+            raise InputError("the PNG file is truncated")
+        size, kind = struct.unpack_from(">I4s", data, at)
+        if pixels or kind not in (b"IDAT", b"fdAT"):
+            yield kind, bytes(data[at + 8 : at + 8 + size])
+        at += size + 12
+
+
+def _packed(kind: bytes, body: bytes) -> bytes:
+    return struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))

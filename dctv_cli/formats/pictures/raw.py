@@ -1,0 +1,97 @@
+"""Camera RAW, through rawpy: the mosaic, and how to develop what is demosaiced from it."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dctv_cli.errors import InputError
+from dctv_cli.formats.metadata.exif import turned
+from dctv_cli.formats.picture import Array, Picture, Reading, optional
+
+_ORIENTATIONS = {0: 1, 1: 2, 2: 4, 3: 3, 4: 5, 5: 8, 6: 6, 7: 7}  # from LibRaw's flips to EXIF's
+_XYZ_FROM_SRGB = np.array(
+    [[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]]
+)
+
+
+def read(path: Path, reading: Reading) -> list[Picture]:
+    """The values are the sensor's, less black, and balanced so that grey has no chrominance."""
+    rawpy = optional("rawpy", "raw", "camera RAW")
+    with rawpy.RawPy() as raw:
+        raw.open_file(str(path))
+        reading.check((raw.sizes.raw_height, raw.sizes.raw_width))
+        raw.unpack()
+        _check_layout(raw)
+        orientation = _ORIENTATIONS.get(raw.sizes.flip, 1)
+        colours = turned(raw.raw_colors_visible, orientation)
+        letters = raw.color_desc.decode()
+        channel = np.array(["RGB".index(letter) for letter in letters])
+        blacks, gains = _blacks(raw), _balance(raw)
+        mosaic = turned(raw.raw_image_visible, orientation) - blacks[colours]
+        mosaic *= gains[channel][colours]
+        white = float(raw.white_level - blacks.max())
+        if reading.linear:
+            develop = functools.partial(_unbalanced, gains)
+        else:
+            # Or a highlight, clipped in green alone, would turn pink.
+            np.minimum(mosaic, white, out=mosaic)
+            develop = functools.partial(_rendered, _to_srgb(raw) / np.float32(white))
+    pattern = "".join(letters[index] for index in colours[:2, :2].ravel())
+    return [Picture(mosaic, "YX", "grey", pattern=pattern, develop=develop)]
+
+
+def _check_layout(raw: Any) -> None:
+    letters = raw.color_desc.decode()
+    if raw.raw_image.ndim != 2:
+        layout = "full-colour (Foveon, or linear DNG)"
+    elif raw.raw_pattern is None or raw.num_colors == 1:
+        layout = "monochrome"
+    elif raw.raw_pattern.shape != (2, 2):
+        layout = (
+            "X-Trans" if raw.raw_pattern.shape == (6, 6) else "{}x{}".format(*raw.raw_pattern.shape)
+        )
+    else:
+        layout = "".join(letters[index] for index in raw.raw_pattern.ravel())
+    if layout not in ("RGGB", "BGGR", "GRBG", "GBRG"):
+        raise InputError(
+            f"its sensor's layout is {layout}, and only 2x2 Bayer patterns are handled"
+        )
+
+
+def _blacks(raw: Any) -> Array:
+    """Some files say 0, and leave the level to be read off the masked pixels at the left."""
+    blacks = np.array(raw.black_level_per_channel, np.float32)
+    masked = raw.raw_image[raw.sizes.top_margin :, 2 : max(raw.sizes.left_margin - 2, 0)]
+    if not blacks.any() and masked.size:
+        level = np.median(masked)
+        if level <= np.quantile(raw.raw_image_visible[::7, ::7], 0.05):
+            blacks += level
+    return blacks
+
+
+def _balance(raw: Any) -> Array:
+    for gains in (raw.camera_whitebalance[:3], raw.daylight_whitebalance[:3]):
+        if min(gains) > 0:
+            return np.array(gains, np.float32) / min(gains)
+    return np.ones(3, np.float32)
+
+
+def _to_srgb(raw: Any) -> Array:
+    if raw.color_matrix[:, :3].any():
+        return raw.color_matrix[:, :3].astype(np.float32)
+    from_srgb = raw.rgb_xyz_matrix[:3] @ _XYZ_FROM_SRGB
+    if not from_srgb.any():
+        return np.eye(3, dtype=np.float32)
+    return np.linalg.inv(from_srgb / from_srgb.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def _unbalanced(gains: Array, planes: Array) -> Array:
+    return planes / gains[:, None, None]
+
+
+def _rendered(matrix: Array, planes: Array) -> Array:
+    """In sRGB, from 0 to 65535."""
+    linear = np.einsum("kc,c...->k...", matrix, planes).clip(0, 1)
+    return 65535 * np.where(linear < 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)

@@ -1,0 +1,1 @@
+"""Numbers as text: signals and edge lists."""

@@ -1,0 +1,45 @@
+"""A user's graph: an edge list, a SciPy `.npz`, or Matrix Market."""
+
+from pathlib import Path
+
+import numpy as np
+import scipy
+
+from dctv_cli.errors import InputError
+from dctv_cli.formats.picture import Reading
+from dctv_cli.formats.tables.cells import read_table
+from dctv_cli.graphs.graph import Graph, as_graph, first_fault
+
+
+def read_graph(path: Path, reading: Reading, shape: tuple[int, ...]) -> Graph:
+    """For values whose nodes lie in that shape."""
+    with path.open("rb") as file:
+        head = file.read(16)
+    if head.startswith(b"PK"):
+        with np.load(path) as archive:
+            reading.check_nodes(int(max(archive["shape"])))
+        return as_graph(scipy.sparse.load_npz(path))
+    if head.lower().startswith(b"%%matrixmarket"):
+        reading.check_nodes(scipy.io.mminfo(path)[0])
+        return as_graph(scipy.sparse.coo_array(scipy.io.mmread(path)))
+    return _edge_list(path, reading, shape)
+
+
+def _edge_list(path: Path, reading: Reading, shape: tuple[int, ...]) -> Graph:
+    table = read_table(path)
+    if table.values.shape[1] not in (2, 3):
+        raise InputError(
+            "an edge list has the columns i,j or i,j,w, "
+            f"but line {table.lines[0]} has {table.values.shape[1]}"
+        )
+    ends = table.values[:, :2]
+    weights = table.values[:, 2] if table.values.shape[1] == 3 else np.ones(len(ends))
+    nodes = int(np.prod(shape))
+    for row, column in np.argwhere(~((ends >= 0) & (ends < nodes) & (ends == np.floor(ends))))[:1]:
+        fault = f"node {ends[row, column]:g} is not one of 0 to {nodes - 1}"
+        raise InputError(f"line {table.lines[row]}: {fault}; nodes are counted from 0")
+    reading.check_nodes(nodes)
+    first, second = ends.astype(np.int64).T
+    if found := first_fault(first, second, weights):
+        raise InputError(f"line {table.lines[found[0]]}: {found[1]}")
+    return Graph.from_pairs(nodes, first, second, weights)

@@ -1,0 +1,98 @@
+"""What `-o` means for each input."""
+
+import os
+import re
+from pathlib import Path, PurePath
+
+from dctv_cli.errors import OptionError
+from dctv_cli.formats.catalogue import BY_SUFFIX, by_suffix
+from dctv_cli.jobs.handling import Handling
+from dctv_cli.jobs.planning.discovery import Found, is_folder
+from dctv_cli.tasks.task import Product, Task
+
+_FIELD = re.compile(r"\{(\w*)\}")
+_FIELDS = ("stem", "name", "suffix")
+
+
+class Destination:
+    def __init__(self, task: Task, handling: Handling, several: bool) -> None:
+        self._task, self._format, self._several = task, handling.format, several
+        self._has_parts = task.product is Product.PARTS
+        self._text = text = handling.output or ""
+        self._is_pattern = (
+            bool(_FIELD.search(text)) and not Path(text).parent.joinpath(Path(text).name).exists()
+        )
+        for name in _FIELD.findall(text) if self._is_pattern else ():
+            if name not in _FIELDS:
+                raise OptionError(
+                    f"-o has the unknown field {{{name}}}; use {{stem}}, {{name}} or {{suffix}}"
+                )
+        ends_as_folder = not os.path.basename(text) and not text.lower().endswith(
+            (".zarr/", ".zarr" + os.path.sep)
+        )
+        self._is_folder = self._has_parts or ends_as_folder or is_folder(Path(text))
+        if self._has_parts and (
+            Path(text).is_file()
+            or (by_suffix(Path(text)) and not ends_as_folder and not Path(text).is_dir())
+        ):
+            raise OptionError(
+                f"{task.name} writes several files, so -o must be a folder; try {Path(text).stem}/"
+            )
+        if several and not (self._is_folder or self._is_pattern):
+            raise OptionError(
+                f"several inputs need a folder or a pattern for -o; try {Path(text).stem or 'out'}/"
+            )
+
+    @property
+    def root(self) -> Path:
+        """The folder that all the outputs lie under."""
+        fixed = _FIELD.split(self._text)[0] if self._is_pattern else self._text
+        whole = self._is_folder and not self._is_pattern
+        return Path(fixed if whole else os.path.dirname(fixed)).resolve()
+
+    def __call__(self, found: Found) -> tuple[Path, str | None]:
+        """The path, and the suffix of its format if that is known before the input is read."""
+        source = found.within
+        path = Path(self._text)
+        if self._is_pattern:
+            path = Path(filled(self._text, source))
+        elif self._is_folder and self._several:
+            path /= source.parent / (source.stem if self._has_parts else "")
+        if self._has_parts:
+            return path, self._format
+        if self._is_folder:
+            path /= source.stem + self._usual_suffix(source)
+            return path, path.suffix[1:].lower() if by_suffix(path) else None
+        return path, self._named_suffix(path)
+
+    def _usual_suffix(self, source: Path) -> str:
+        kind = by_suffix(source)
+        if self._format:
+            return "." + self._format
+        if kind and not kind.writable:
+            return ".tif"
+        return ".ppm" if self._task.makes_colour and kind and kind.name == "pnm" else source.suffix
+
+    def _named_suffix(self, path: Path) -> str:
+        kind = by_suffix(path)
+        if kind and self._format and BY_SUFFIX[self._format] != kind:
+            raise OptionError(
+                f"--format {self._format} contradicts the suffix of {path}; give one of them"
+            )
+        if not (self._format or (kind and kind.writable)):
+            what = (
+                f"the suffix {path.suffix} cannot be written" if path.suffix else "it has no suffix"
+            )
+            raise OptionError(
+                f"-o {path}: {what}; use .png, .tif, .npy or the like, or end a folder with /"
+            )
+        return self._format or path.suffix[1:].lower()
+
+
+def filled(pattern: str, source: PurePath) -> str:
+    """The source's subfolders go after the last folder that the pattern names outright."""
+    fields = {"stem": source.stem, "name": source.name, "suffix": source.suffix}
+    fixed = _FIELD.split(pattern)[0]
+    folder, start = os.path.split(fixed)
+    rest = _FIELD.sub(lambda field: fields[field[1]], pattern.removeprefix(fixed))
+    return os.path.join(folder, *source.parent.parts, start + rest)

@@ -1,0 +1,145 @@
+"""Turn a command line into jobs, and refuse before any work what would lose a file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from dctv_cli.errors import InputError, OptionError, flag
+from dctv_cli.formats.catalogue import BY_SUFFIX, Format
+from dctv_cli.jobs.handling import Handling
+from dctv_cli.jobs.job import Job
+from dctv_cli.jobs.planning.destination import Destination
+from dctv_cli.jobs.planning.discovery import Found, Matcher, expand, identity, is_folder
+from dctv_cli.jobs.planning.overwriting import check_targets
+from dctv_cli.options.declaration import options_of
+from dctv_cli.options.kinds import Data
+from dctv_cli.options.settings import Settings
+from dctv_cli.tasks.task import Product, Task
+
+_MOST_PREVIEWS = 100
+
+
+def plan(
+    task: Task, inputs: Sequence[Path], options: Mapping[str, Any], handling: Handling
+) -> list[Job]:
+    folders = [path for path in inputs if is_folder(path)]
+    if handling.recursive and not folders:
+        raise OptionError("--recursive needs a folder among the inputs")
+    if task.product is Product.SCORES:
+        return _comparisons(task, inputs, options, handling)
+    several = not task.merges and (len(inputs) > 1 or bool(folders))
+    destination = Destination(task, handling, several) if task.writes else None
+
+    def wanted(kind: Format) -> bool:
+        """Tables and meshes are often a folder's notes and models, and RAW files its originals."""
+        if kind.name == "raw":
+            return task.takes_raw
+        if kind.name == "csv":
+            return any(companions({"graph": options.get("graph")}))
+        return not kind.is_mesh or bool(task.mesh_signals)
+
+    avoid = destination.root if destination else None
+    found = [each for path in inputs for each in expand(path, handling.recursive, wanted, avoid)]
+    helpers = {identity(path) for path in companions(options)} | {
+        identity(Path(handling.report or ""))
+    }
+    found = [each for each in found if not (each.listed and identity(each.path) in helpers)]
+    if destination and several:
+        found = _without_outputs(found, destination)
+    if not found:
+        deeper = "" if handling.recursive else "; --recursive looks in subfolders"
+        raise InputError(f"{folders[0]}: it holds nothing that {task.name} reads{deeper}")
+    if task.merges and len(found) < 2:
+        raise OptionError("fuse needs at least two views; deblur restores one")
+
+    match = Matcher()
+    jobs: list[Job] = []
+    for each in found[: 1 if task.merges else None]:
+        output, suffix = destination(each) if destination else (None, None)
+        views = tuple(view.path for view in found) if task.merges else (each.path,)
+        job = Job(
+            task.name, views, output, options, handling, suffix, preview=_previews(handling, jobs)
+        )
+        jobs.append(_with_own_companions(job, each, match))
+    _check(jobs)
+    return jobs
+
+
+def companions(options: Mapping[str, Any]) -> list[Path]:
+    """The files and folders that options name."""
+    declared = options_of(Settings)
+    return [
+        Path(value)
+        for name, given in options.items()
+        if isinstance(kind := declared[name].kind, Data)
+        for value in (given if isinstance(given, list | tuple) else [given])
+        if isinstance(value, str) and kind.names_a_file(kind.parse(value))
+    ]
+
+
+def is_done(job: Job) -> bool:
+    """`decompose` writes its remainder last."""
+    if job.output is None or job.task.product is not Product.PARTS:
+        return job.output is not None and job.output.exists()
+    last = "texture" if job.options.get("into", "").lower() == "texture" else "residual"
+    return any(job.output.glob(f"{last}.*"))
+
+
+def _without_outputs(found: list[Found], destination: Destination) -> list[Found]:
+    """What an earlier run wrote beside its inputs is no input."""
+    written = {identity(destination(each)[0]): each for each in found}
+    return [
+        each for each in found if not each.listed or written.get(identity(each.path), each) is each
+    ]
+
+
+def _with_own_companions(job: Job, found: Found, match: Matcher) -> Job:
+    for name, value in job.options.items():
+        for folder in filter(
+            is_folder, companions({name: value}) if isinstance(value, str) else ()
+        ):
+            if not (own := match(folder, found.within)):
+                return replace(job, fault=f"{flag(name)} {folder} has no single file named like it")
+            job = replace(job, options={**job.options, name: str(own)})
+    return job
+
+
+def _comparisons(
+    task: Task, inputs: Sequence[Path], options: Mapping[str, Any], handling: Handling
+) -> list[Job]:
+    if len(inputs) < 2:
+        raise OptionError("compare needs a reference, and then what to compare with it")
+    reference, *others = inputs
+    found = [
+        each
+        for path in others
+        for each in expand(
+            path, handling.recursive, lambda kind: kind.writable and kind.name != "csv", None
+        )
+    ]
+    if not found:
+        raise InputError(f"{others[0]}: it holds nothing to compare")
+    match = Matcher()
+    jobs: list[Job] = []
+    for each in found:
+        own = match(reference, each.within) if is_folder(reference) else reference
+        fault = None if own else f"{reference} has no single file named like it"
+        pair, preview = (own or reference, each.path), _previews(handling, jobs)
+        jobs.append(Job(task.name, pair, None, options, handling, fault=fault, preview=preview))
+    _check(jobs)
+    return jobs
+
+
+def _check(jobs: list[Job]) -> None:
+    handling = jobs[0].handling
+    sources = [path for job in jobs for path in (*job.inputs, *companions(job.options))]
+    check_targets(jobs, sources)
+    lossy = (job.suffix is None or BY_SUFFIX[job.suffix].name in ("jpeg", "webp") for job in jobs)
+    if handling.quality and not any(lossy):
+        raise OptionError("--quality needs a JPEG or WebP output")
+
+
+def _previews(handling: Handling, earlier: Sequence[Job]) -> bool:
+    has_page = (handling.report or "").lower().endswith((".html", ".htm"))
+    return has_page and len(earlier) < _MOST_PREVIEWS

@@ -1,0 +1,43 @@
+"""A run as one file: JSON, CSV or a page."""
+
+import csv
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from dctv_cli.formats.encoding import as_cell
+from dctv_cli.jobs.reports.page import page
+from dctv_cli.jobs.reports.records import Outcome, as_json
+from dctv_cli.jobs.running.staging import Stage
+
+SUFFIXES = (".json", ".csv", ".html", ".htm")
+
+
+def write_report(path: Path, outcomes: Sequence[Outcome]) -> None:
+    records = [outcome.record for outcome in outcomes]
+    match path.suffix.lower():
+        case ".json":
+            text = as_json(records, indent=2) + "\n"
+        case ".csv":
+            text = _table(records)
+        case _:
+            text = page(outcomes)
+    with Stage(path) as stage:
+        staged = stage.path("report")
+        staged.write_bytes(text.encode(errors="backslashreplace"))
+        stage.publish(staged, path)
+
+
+def _table(records: Sequence[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    names = list(dict.fromkeys(name for record in records for name in record))
+    # A spreadsheet may cut at semicolons or tabs too, and would run what follows one in a name.
+    writer = csv.DictWriter(text, names, quoting=csv.QUOTE_ALL)
+    writer.writeheader()
+    writer.writerows({name: _cell(value) for name, value in record.items()} for record in records)
+    return text.getvalue()
+
+
+def _cell(value: Any) -> str:
+    return "" if value is None else as_cell(value) if isinstance(value, str) else as_json(value)

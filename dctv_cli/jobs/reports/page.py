@@ -1,0 +1,102 @@
+"""The report as one HTML page that needs nothing from anywhere else."""
+
+import base64
+import math
+from collections import Counter
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from dctv_cli.jobs.reports.records import Outcome
+
+_SUMMARY = ("status", "sigma", "weight", "input_psnr", "psnr", "ssim", "seconds")
+_ELSEWHERE = ("schema", "input", "error", "warnings", "command", "status")
+
+
+def page(outcomes: Sequence[Outcome]) -> str:
+    records = [outcome.record for outcome in outcomes]
+    columns = [name for name in _SUMMARY if any(record.get(name) is not None for record in records)]
+    rows = [
+        f'<tr><td><a href="#input-{number}">{escape(record["input"])}</a>'
+        + "".join(f"<td>{_text(record.get(name))}" for name in columns)
+        for number, record in enumerate(records)
+    ]
+    return Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).substitute(
+        title=escape(f"dctv {records[0]['command']}"),
+        tally=", ".join(
+            f"{count} {status}" for status, count in Counter(r["status"] for r in records).items()
+        ),
+        heads="".join(f"<th>{name.replace('_', ' ')}" for name in ("input", *columns)),
+        rows="\n".join(rows),
+        sections="\n".join(_section(number, outcome) for number, outcome in enumerate(outcomes)),
+    )
+
+
+def _section(number: int, outcome: Outcome) -> str:
+    record, pictures = outcome.record, outcome.pictures
+    notes = [f'<p class="error">{escape(record["error"])}</p>'] if record["error"] else []
+    notes += [f'<p class="warning">{escape(warning)}</p>' for warning in record["warnings"]]
+    figures = []
+    if "after" in pictures:
+        slider = '<input type="range" min="0" max="100" value="50" aria-label="Before or after">'
+        layers = _image(pictures, "after") + _image(pictures, "before")
+        pair = f'<div class="pair">{layers}</div>{slider}'
+        figures.append(_figure(pair, "Before and after, at the centre"))
+        figures.append(
+            _figure(_image(pictures, "residual"), f"What was removed, × {pictures['gain']:.2g}")
+        )
+    if "sheet" in pictures:
+        figures.append(_figure(_image(pictures, "sheet"), "The parts"))
+    if outcome.history:
+        figures.append(
+            _figure(_plot(outcome.history), "Convergence: relative gap against iterations")
+        )
+    facts = "".join(
+        f"<tr><th>{escape(name.replace('_', ' '))}<td>{_text(value)}"
+        for name, value in record.items()
+        if name not in _ELSEWHERE and value is not None and not isinstance(value, dict | list)
+    )
+    body = f'{"".join(notes)}<div class="figures">{"".join(figures)}<table>{facts}</table></div>'
+    return f'<section id="input-{number}"><h2>{escape(record["input"])}</h2>{body}</section>'
+
+
+def _figure(content: str, caption: str) -> str:
+    return f"<figure>{content}<figcaption>{caption}</figcaption></figure>"
+
+
+def _image(pictures: dict[str, Any], name: str) -> str:
+    data = base64.b64encode(pictures[name]).decode()
+    return f'<img class="{name}" alt="{name}" src="data:image/png;base64,{data}">'
+
+
+def _plot(history: Sequence[tuple[int, float]]) -> str:
+    """Drawn in a box of 260 by 170, with the gap on a logarithmic axis."""
+    levels = [math.log10(max(gap, 1e-16)) for _, gap in history]
+    top, last = math.ceil(max(levels)), history[-1][0]
+    bottom = min(math.floor(min(levels)), top - 1)
+
+    def y(level: float) -> float:
+        return 10 + 170 * (top - level) / (top - bottom)
+
+    points = [
+        (45 + 260 * done / last, y(level)) for (done, _), level in zip(history, levels, strict=True)
+    ]
+    marks = [
+        f'<path class="grid" d="M45 {y(level):.1f}h260"/>'
+        f'<text x="40" y="{y(level) + 4:.1f}">1e{level}</text>'
+        for level in range(top, bottom - 1, -math.ceil((top - bottom) / 6))
+    ]
+    marks += [f'<text x="50" y="197">0</text><text x="310" y="197">{last}</text>']
+    marks += [f'<polyline points="{" ".join(f"{x:.1f},{y:.1f}" for x, y in points)}"/>']
+    marks += ['<circle r="3" cx="{:.1f}" cy="{:.1f}"/>'.format(*points[-1])]
+    return (
+        f'<svg width="320" height="205" role="img" aria-label="Convergence">{"".join(marks)}</svg>'
+    )
+
+
+def _text(value: Any) -> str:
+    return (
+        "" if value is None else f"{value:.4g}" if isinstance(value, float) else escape(str(value))
+    )

@@ -1,0 +1,131 @@
+"""Pictures for people to look at: on a report's page, and of all the parts of a decomposition."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dctv_cli.formats.depth import white_of
+from dctv_cli.formats.picture import Picture
+from dctv_cli.jobs.reports.scores import layout_of
+from dctv_cli.kernels import Array
+from dctv_cli.layout import Planes
+
+_SIDE = 512
+_LEAST_SHEET_SIDE, _MOST_SHEET_SIDE = 128, 1024
+
+
+def before_and_after(before: Picture, after: Picture) -> dict[str, Any]:
+    """PNGs of the centre at full size, since a reduced picture hides its noise."""
+    import imagecodecs
+
+    if len(layout_of(after).space) < 2:
+        return {}
+    zoom = layout_of(after).space[-1] / layout_of(before).space[-1]
+    first, second = (
+        _slice(before, round(_SIDE / max(zoom, 1))),
+        _slice(after, round(_SIDE * min(zoom, 1))),
+    )
+    alike = before.values.dtype == after.values.dtype and not before.develop
+    first, second = (
+        _brightness(first, second if alike else first, before),
+        _brightness(second, second, after),
+    )
+    shape = np.maximum(first.shape[:2], second.shape[:2])
+    first, second = (
+        each[np.ix_(*(np.arange(n) * own // n for n, own in zip(shape, each.shape, strict=False)))]
+        for each in (first, second)
+    )
+    residual, gain = _around_grey(first - second)
+    shown = {"before": first, "after": second, "residual": residual}
+    return {name: bytes(imagecodecs.png_encode(_bytes(each))) for name, each in shown.items()} | {
+        "gain": gain
+    }
+
+
+def contact_sheet(parts: Mapping[str, Picture], source: Picture) -> Picture:
+    """The first part as a picture, and the others around grey, each with its name and its gain."""
+    from PIL import Image, ImageDraw
+
+    views = [_slice(part, math.inf) for part in parts.values()]
+    if len(layout_of(next(iter(parts.values()))).space) < 2:
+        views = [_plotted(view[0, :, 0]) for view in views]
+        shown = [(view, 1.0) for view in views]
+    else:
+        whole = _slice(source, math.inf)
+        unit = 1 / (_window(whole, source)[1] or 1)
+        shown = [
+            (_brightness(views[0], whole, source), 1.0),
+            *(_around_grey(view * unit) for view in views[1:]),
+        ]
+    rows, columns = views[0].shape[:2]
+    scale = np.clip(max(rows, columns), _LEAST_SHEET_SIDE, _MOST_SHEET_SIDE) / max(rows, columns)
+    width, height, caption = max(round(columns * scale), 1), max(round(rows * scale), 1), 18
+    across, pitch = math.ceil(math.sqrt(len(shown))), max(width, _LEAST_SHEET_SIDE) + 4
+    sheet = Image.new(
+        "RGB", (across * pitch, math.ceil(len(shown) / across) * (height + caption)), "white"
+    )
+    for number, (name, (view, gain)) in enumerate(zip(parts, shown, strict=True)):
+        x, y = number % across * pitch + 2, number // across * (height + caption)
+        filtering = Image.Resampling.BOX if scale < 1 else Image.Resampling.NEAREST
+        sheet.paste(
+            Image.fromarray(_bytes(view)).resize((width, height), filtering), (x, y + caption)
+        )
+        ImageDraw.Draw(sheet).text(
+            (x, y + 3), name if gain == 1 else f"{name}  x{gain:.2g}", "black"
+        )
+    return Picture.flat(np.asarray(sheet))
+
+
+def _slice(picture: Picture, side: float) -> Array:
+    """[row, column, 1 or 3 channels], from the middle of the first frame."""
+    layout = layout_of(picture)
+    sides = [1, side, side][-len(layout.space) :]
+    lengths = [int(min(n, wanted)) for n, wanted in zip(layout.space, sides, strict=True)]
+    runs = [
+        [slice((n - length) // 2, (n + length) // 2)]
+        for n, length in zip(layout.space, lengths, strict=True)
+    ]
+    channels = 3 if layout.channels - picture.alpha >= 3 and picture.colour != "lab" else 1
+    planes = (
+        Planes(picture.values, layout, layout.frames[0], slice(channels))
+        .read(runs)
+        .astype(np.float64)
+    )
+    planes = np.moveaxis(planes.reshape(channels, -1, lengths[-1]), 0, -1)
+    return white_of(picture) - planes if picture.colour == "cmyk" else planes
+
+
+def _window(view: Array, picture: Picture) -> tuple[float, float]:
+    """Black, and the way to white: all of 8 bits, and what is used of any other type."""
+    finite = view[np.isfinite(view)]
+    if picture.values.dtype == np.uint8 or not finite.size:
+        return 0, 255
+    low, high = np.quantile(finite, [0.001, 0.999])
+    return low, high - low
+
+
+def _brightness(view: Array, judged_by: Array, picture: Picture) -> Array:
+    black, span = _window(judged_by, picture)
+    return (view - black) / (span or 1)
+
+
+def _around_grey(detail: Array) -> tuple[Array, float]:
+    detail = np.nan_to_num(detail, posinf=0, neginf=0)
+    gain = float(np.clip(0.4 / (np.quantile(np.abs(detail), 0.995) or 1), 1, 50))
+    return 0.5 + gain * detail, gain
+
+
+def _plotted(signal: Array) -> Array:
+    """A signal as a filled curve."""
+    samples = np.nan_to_num(signal[np.arange(_SIDE) * len(signal) // _SIDE])
+    heights = (samples - samples.min()) / (np.ptp(samples) or 1)
+    return np.where(np.linspace(1.05, -0.05, _LEAST_SHEET_SIDE)[:, None] > heights, 0.95, 0.3)[
+        ..., None
+    ]
+
+
+def _bytes(view: Array) -> Array:
+    values = np.rint(255 * np.nan_to_num(view).clip(0, 1)).astype(np.uint8)
+    return np.ascontiguousarray(values[..., 0] if values.shape[-1] == 1 else values)

@@ -1,0 +1,98 @@
+"""Run many jobs: here, in worker processes, or on a cluster. A bad one never stops the rest."""
+
+import os
+import signal
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from dctv_cli.errors import InputError
+from dctv_cli.jobs.job import Job
+from dctv_cli.jobs.planning.plan import is_done
+from dctv_cli.jobs.reports.records import Outcome, blank_record, failure
+from dctv_cli.jobs.running.staging import discard_abandoned_stages
+from dctv_cli.machine import usable_cores
+
+Watcher = Callable[[float], None]
+
+
+def run_batch(jobs: Sequence[Job], watcher: Watcher | None = None) -> Iterator[Outcome]:
+    """Outcomes come in the order of the jobs."""
+    handling = jobs[0].handling
+    discard_abandoned_stages(job.output for job in jobs if job.output)
+    foregone = [_foregone(job) for job in jobs]
+    work = [job for job, outcome in zip(jobs, foregone, strict=True) if outcome is None]
+    workers = min(handling.jobs, len(work))
+    work = [replace(job, handling=replace(handling, jobs=workers)) for job in work]
+    if work and handling.scheduler:
+        from dctv_cli.jobs.running.cluster import on_cluster
+
+        outcomes = on_cluster(work, watcher)
+    else:
+        outcomes = (
+            _in_workers(work, workers) if workers > 1 else (_run(job, watcher) for job in work)
+        )
+    for outcome in foregone:
+        yield outcome or next(outcomes)
+    next(outcomes, None)  # which closes what it opened
+
+
+def _foregone(job: Job) -> Outcome | None:
+    if job.handling.skip_existing and is_done(job):
+        return Outcome(blank_record(job, "skipped"))
+    for path in job.inputs:
+        if not os.path.exists(path):
+            which = "" if path == job.subject else f"{path}: "
+            return failure(job, InputError(f"{which}there is no such file; check its name"))
+    return failure(job, InputError(job.fault)) if job.fault else None
+
+
+def _run(job: Job, watcher: Watcher | None = None) -> Outcome:
+    from dctv_cli.jobs.running.single import run_job
+
+    return run_job(job, watcher)
+
+
+def _in_workers(jobs: Sequence[Job], workers: int) -> Iterator[Outcome]:
+    """Each worker is a pool of its own, so that one that is killed takes only its file with it."""
+    import multiprocessing
+    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+
+    threads = max(1, (jobs[0].threads or usable_cores()) // workers)
+    own, pools = threading.local(), []
+
+    def work(job: Job) -> Outcome:
+        if getattr(own, "pool", None) is None:
+            own.pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+            pools.append(own.pool)
+        try:
+            return own.pool.submit(
+                _run, replace(job, options={**job.options, "threads": threads})
+            ).result()
+        except BrokenExecutor:
+            own.pool.shutdown()
+            own.pool = None
+            discard_abandoned_stages([job.output] if job.output else [])
+            return failure(
+                job,
+                InputError("its worker was killed; if memory ran out, lower --jobs or --memory"),
+            )
+
+    with ThreadPoolExecutor(workers) as waiters:
+        yield from waiters.map(work, jobs)
+    for pool in pools:
+        pool.shutdown()
+
+
+def _start_worker() -> None:
+    import multiprocessing
+
+    def follow(parent: Any) -> None:
+        parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides, and tidies up
+    warnings.simplefilter("ignore")
+    threading.Thread(target=follow, args=[multiprocessing.parent_process()], daemon=True).start()

@@ -1,0 +1,48 @@
+"""The jobs that write nothing: `info` and `compare`."""
+
+from dataclasses import replace
+
+from dctv_cli.formats.catalogue import Format
+from dctv_cli.formats.picture import Picture
+from dctv_cli.jobs.reports import previews
+from dctv_cli.jobs.reports.records import Outcome
+from dctv_cli.jobs.reports.scores import scores
+from dctv_cli.jobs.running.loading import Loader
+from dctv_cli.jobs.running.pictures import combined
+from dctv_cli.tasks import assembly
+from dctv_cli.tasks.info import Info
+
+
+def describe_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Outcome:
+    outcomes = []
+    for series, picture in enumerate(pictures):
+        settings = loader.settings(replace(picture, pattern=None), series)
+        if picture.pattern:
+            settings = replace(settings, pattern=picture.pattern, color=None)
+        scene = assembly.scene(Info(), [picture.values], settings)
+        told = {
+            "color": "rgb"
+            if scene.colours.basis is not None and picture.axes is None
+            else picture.colour,
+            "alpha": scene.alpha,
+            "icc": picture.icc is not None,
+            "exif": picture.exif is not None,
+            **{
+                name: getattr(picture, name) or None
+                for name in ("white", "dpi", "spacing", "unit", "pattern")
+            },
+            "nodata": picture.nodata,
+        }
+        outcomes.append(Outcome({"format": kind.name, **Info().facts(scene, settings), **told}))
+    return combined(outcomes)
+
+
+def compare_file(loader: Loader, pictures: list[Picture]) -> Outcome:
+    s, outcomes = loader.job.task.settle(loader.job.options), []
+    for series, picture in enumerate(pictures):
+        reference = loader.picture(loader.job.inputs[0], "the reference", series)
+        picture = replace(picture, axes=s.axes or picture.axes, alpha=s.alpha or picture.alpha)
+        outcomes.append(Outcome(scores(reference, picture, s.peak)))
+        if loader.job.preview and not series:
+            outcomes[0].pictures = previews.before_and_after(reference, picture)
+    return combined(outcomes)

@@ -1,0 +1,179 @@
+"""Read a job's files, and let what they say about themselves fill in the settings."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dctv_cli.errors import InputError, OptionError, flag
+from dctv_cli.formats import access
+from dctv_cli.formats.catalogue import Format
+from dctv_cli.formats.depth import white_of
+from dctv_cli.formats.disk import DiskArray
+from dctv_cli.formats.picture import Picture, Reading
+from dctv_cli.formats.tables.edges import read_graph
+from dctv_cli.jobs.job import Job
+from dctv_cli.jobs.running.staging import Stage
+from dctv_cli.layout import Layout, Source, guess_axes
+from dctv_cli.machine import usable_memory
+from dctv_cli.options.settings import Settings
+from dctv_cli.restoring.scene import Scene
+from dctv_cli.tasks.task import Task
+
+
+class Loader:
+    def __init__(self, job: Job, stage: Stage) -> None:
+        self.job, self.stage, handling = job, stage, job.handling
+        self.budget = (handling.memory or (job.allowance or usable_memory()) // 2) // handling.jobs
+        self._spools = (stage.path(f"spool-{number}.npy") for number in itertools.count())
+        self._reading = Reading(
+            handling.max_pixels, handling.max_nodes, handling.linear, self._spool
+        )
+
+    def read(self, path: Path) -> tuple[Format, Any]:
+        """A `Mesh`, or the `Picture`s that are wanted."""
+        kind, content = access.read(path, self._reading)
+        series = self.job.handling.series
+        if (
+            series is not None
+            and not kind.is_mesh
+            and (len(content) > 1 or path == self.job.subject)
+        ):
+            if series >= len(content):
+                raise InputError(
+                    f"--series {series} is asked for, but it has {len(content)}, counted from 0"
+                )
+            content = [content[series]]
+        return kind, content
+
+    def picture(self, path: Path | str, role: str, series: int = 0) -> Picture:
+        """A companion of an input's series. One picture serves for all the series."""
+        with named(role, self.job.name(Path(path))):
+            kind, content = self.read(Path(path))
+            if kind.is_mesh or kind.name == "raw":
+                raise InputError(f"a picture is needed here, not {kind.title}")
+            return content[min(series, len(content) - 1)]
+
+    def settings(self, picture: Picture, series: int = 0) -> Settings:
+        task, options = self.job.task, dict(self.job.options)
+        if picture.pattern:
+            if options.setdefault("pattern", picture.pattern).upper() != picture.pattern:
+                raise InputError(f"its pattern is {picture.pattern}; leave out --pattern")
+            options = dict(task.for_raw(options))
+        elif self.job.handling.linear:
+            raise OptionError("--linear needs a RAW file")
+        s = task.settle(options)
+        s = replace(s, **_told_by(picture, task, s))
+        changes: dict[str, Any] = {
+            "psf": tuple(self._psf(psf) if isinstance(psf, str) else psf for psf in s.psf)
+        }
+        for name in ("mask", "gain", "sigma_map", "guide", "node_weights"):
+            if isinstance(path := getattr(s, name), str) and (name, path) != ("mask", "alpha"):
+                companion = self.picture(path, flag(name), series)
+                changes[name] = _as_map(name, arranged_like(companion, s.axes))
+        if s.graph_name == "custom":
+            shape = picture.values.shape
+            rows = shape[:1] if len(shape) == 2 and picture.axes is None else None
+            with named("--graph", s.graph), access.explained("graph"):
+                space = (
+                    Layout(s.axes, shape).space
+                    if s.axes
+                    else rows or Layout(guess_axes(shape), shape).space
+                )
+                changes["graph"] = read_graph(Path(s.graph), self._reading, space)
+        return replace(s, reference=None, **changes)
+
+    def check_result(self, scene: Scene, streamed: bool) -> None:
+        """What is enlarged has the same limit as what is read."""
+        if scene.result.space != scene.layout.space:
+            self._reading.check(scene.result.shape, streamed, "the result would be")
+
+    def shared(self, source: Source) -> Source:
+        """In a form that a cluster's workers can read by slices."""
+        if not isinstance(source, np.ndarray):
+            return source
+        spooled = DiskArray.create(next(self._spools), source.shape, source.dtype)
+        spooled[...] = source
+        return spooled
+
+    def _spool(self, size: int) -> Path | None:
+        return next(self._spools) if size > self.budget / 8 else None
+
+    def _psf(self, path: str) -> Any:
+        picture = self.picture(path, "--psf")
+        values = np.asarray(picture.values, np.float64)
+        if "C" not in (picture.axes or ""):
+            return values
+        channels = np.moveaxis(values, (picture.axes or "").index("C"), 0)
+        return channels[: len(channels) - picture.alpha].mean(axis=0)
+
+
+@contextlib.contextmanager
+def named(role: str, name: str) -> Iterator[None]:
+    """Say which of a job's files an error is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{role} {name}: {error}") from error
+
+
+def arranged_like(picture: Picture, axes: str | None) -> Picture:
+    """With its axes in that order, if it has the same ones in another."""
+    own = picture.axes
+    if not (own and axes and own != axes and sorted(own) == sorted(set(axes))):
+        return picture
+    return replace(
+        picture, values=np.asarray(picture.values).transpose([*map(own.index, axes)]), axes=axes
+    )
+
+
+def _told_by(picture: Picture, task: Task, s: Settings) -> dict[str, Any]:
+    """Options win over the file."""
+    told: dict[str, Any] = {"nodata": picture.nodata if s.nodata is None else s.nodata}
+    if s.nodata is None and picture.nodata is not None and "keep_missing" in task.options:
+        told["keep_missing"] = True  # the output carries the same marker
+    told["least_sigma"] = picture.loss
+    if s.axes is None and _has_columns(picture) and s.graph_name != "custom":
+        told["axes"] = "XC"
+    if s.axes not in (None, picture.axes) or picture.axes is None:
+        return told
+    told |= {"axes": picture.axes, "alpha": s.alpha or picture.alpha}
+    space = [axis for axis in picture.axes if axis in "ZYX"]
+    sizes = tuple(picture.spacing.get(axis, 0) for axis in space)
+    if not s.spacing and all(0 < size < math.inf for size in sizes) and len(set(sizes)) > 1:
+        told["spacing"] = sizes
+    if s.color is None and s.luma_weight is None and not task.makes_colour:
+        told["color"] = "lumachroma" if picture.colour == "rgb" else "separate"
+    return told
+
+
+def _has_columns(picture: Picture) -> bool:
+    """Whether a table's columns are signals, rather than those of a picture."""
+    is_table = "table style" in picture.native and len(picture.values.shape) == 2
+    return is_table and ("column names" in picture.native or picture.values.shape[1] <= 4)
+
+
+def _as_map(name: str, picture: Picture) -> Source:
+    """A mask may be painted in any colour, or in alpha alone. Factors are shares of white."""
+    values, axes = picture.values, picture.axes or ""
+    if "C" in axes and (picture.colour != "other" or picture.alpha):
+        channels = np.moveaxis(np.asarray(values), axes.index("C"), 0)
+        colours = channels[: len(channels) - picture.alpha]
+        if name == "mask":
+            painted = (colours != 0).any(axis=0)
+            if not picture.alpha or channels[-1].min() == channels[-1].max():
+                return painted
+            return (channels[-1] != 0) & (painted if painted[channels[-1] != 0].any() else True)
+        values = (
+            colours[0]
+            if (colours == colours[0]).all()
+            else np.moveaxis(colours, 0, axes.index("C"))
+        )
+    if name in ("gain", "node_weights") and values.dtype.kind in "ui" and picture.axes:
+        return np.asarray(values) / np.float32(white_of(picture))
+    return values

@@ -1,0 +1,108 @@
+"""Jobs on meshes and point clouds."""
+
+from pathlib import Path
+
+import numpy as np
+
+from dctv_cli.errors import InputError, OptionError, flag, warn
+from dctv_cli.formats.catalogue import BY_SUFFIX, Format
+from dctv_cli.formats.depth import Depth
+from dctv_cli.formats.meshes.mesh import Mesh
+from dctv_cli.formats.picture import Picture
+from dctv_cli.graphs.surface import Surface
+from dctv_cli.jobs.reports.records import Outcome
+from dctv_cli.jobs.running.loading import Loader, named
+from dctv_cli.jobs.running.parts import parts_suffix, publish_parts
+from dctv_cli.jobs.running.pictures import outcome_of, target_of, write
+from dctv_cli.kernels import Array
+from dctv_cli.tasks.surfaces import signals as surfaces
+from dctv_cli.tasks.task import Product
+
+
+def mesh_file(loader: Loader, kind: Format, mesh: Mesh) -> Outcome:
+    job, surface = loader.job, mesh.surface
+    for name in ("depth", "quality", "tile", "series"):
+        if getattr(job.handling, name) is not None:
+            raise OptionError(f"{flag(name)} applies to pictures, not to a mesh or point cloud")
+    s = job.task.settle(job.options)
+    if job.task.product is Product.SCORES:
+        return Outcome(
+            surfaces.compare_surfaces(
+                _reference(loader, job.inputs[0]), surface, s.signal or "positions", s.peak
+            )
+        )
+    if job.task.product is Product.FACTS:
+        return Outcome({"format": kind.name, **surfaces.inspect_surface(surface, s)})
+    signal = surfaces.signal_of(job.task, surface, s)
+    assert job.output
+    if job.task.product is Product.PARTS:
+        return _decomposed(loader, kind, mesh, signal)
+
+    target = target_of(loader, kind)
+    reference = s.reference and _reference(loader, Path(s.reference))
+    if job.task.product is Product.TEST:
+        values, outcome = (
+            surfaces.degrade_surface(surface, s),
+            Outcome({"sigma": s.sigma[0] if s.sigma else None}),
+        )
+    else:
+        result = surfaces.solve_surface(job.task, surface, s)
+        values, outcome = result.values, outcome_of(result)
+    changed = _with_values(surface, signal, values)
+    outcome.record["signal"] = signal
+    if reference:
+        before = surfaces.compare_surfaces(reference, surface, signal, s.peak)
+        outcome.record |= {
+            f"input_{name}": value for name, value in before.items() if name != "peak"
+        }
+        outcome.record |= surfaces.compare_surfaces(reference, changed, signal, s.peak)
+    staged = loader.stage.path("output")
+    staged.write_bytes(
+        mesh.rewrite(changed) if target == kind else _converted(mesh, changed, target)
+    )
+    loader.stage.publish(staged, job.output)
+    return outcome
+
+
+def _decomposed(loader: Loader, kind: Format, mesh: Mesh, signal: str) -> Outcome:
+    """A detail is no shape, so parts are arrays, and each running sum is a mesh to look at."""
+    suffix = parts_suffix(loader, "npy")
+    result = surfaces.solve_surface(
+        loader.job.task, mesh.surface, loader.job.task.settle(loader.job.options)
+    )
+    assert result.parts
+    staged = []
+    for number, values in enumerate(np.cumsum(result.values[:-1], axis=0)):
+        staged.append(loader.stage.path(f"preview_{number:02}.{kind.suffixes[0]}"))
+        staged[-1].write_bytes(mesh.rewrite(_with_values(mesh.surface, signal, values)))
+    for name, values in result.parts.items():
+        staged.append(
+            write(loader, [Picture(values, "YX")], BY_SUFFIX[suffix], Path(f"{name}.{suffix}"))
+        )
+    outcome = outcome_of(result)
+    outcome.record |= {"signal": signal, "parts": publish_parts(loader, staged)}
+    return outcome
+
+
+def _with_values(surface: Surface, signal: str, values: Array) -> Surface:
+    if signal == "colors" and surface.colors is not None:
+        values = Depth(surface.colors.dtype)(values)
+    return surfaces.with_signal(surface, signal, values)
+
+
+def _converted(mesh: Mesh, surface: Surface, target: Format) -> bytes:
+    has = {"faces": len(surface.sizes) > 0, "colours": surface.colors is not None}
+    if lost := [
+        *(name for name in has if has[name] and name not in target.module.KEEPS),
+        *mesh.extras,
+    ]:
+        warn(f"converting to {target.title} loses: {', '.join(lost)}")
+    return target.module.encode(surface)
+
+
+def _reference(loader: Loader, path: Path) -> Surface:
+    with named("the reference", loader.job.name(path)):
+        kind, content = loader.read(path)
+        if not kind.is_mesh:
+            raise InputError(f"a mesh is needed here, not {kind.title}")
+        return content.surface

@@ -1,0 +1,74 @@
+"""The job of `decompose`: a folder of parts that add up to the input."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+from dctv_cli.errors import OptionError, warn
+from dctv_cli.formats.catalogue import BY_SUFFIX, FORMATS, Format
+from dctv_cli.formats.conversion import check_shape
+from dctv_cli.formats.picture import Picture
+from dctv_cli.jobs.planning.overwriting import PART_NAME
+from dctv_cli.jobs.reports import previews
+from dctv_cli.jobs.reports.records import Outcome
+from dctv_cli.jobs.running.loading import Loader
+from dctv_cli.jobs.running.pictures import outcome_of, write
+from dctv_cli.jobs.running.sink import Sink
+from dctv_cli.tasks import assembly
+
+_HOLD_FLOATS = ("tif", "npy", "fits", "pfm", "csv", "zarr")
+
+
+def decompose_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Outcome:
+    source, *others = pictures
+    if others:
+        warn(
+            f"only the first of its {len(pictures)} images is decomposed; --series chooses another"
+        )
+    suffix = parts_suffix(loader, kind.name if kind.name in ("npy", "csv", "fits") else "tif")
+    settings = loader.settings(source)
+    scene = assembly.scene(loader.job.task, [source.values], settings)
+    loader.check_result(scene, streamed=False)
+    result = loader.job.task.run([source.values], settings)
+    assert result.parts
+    parts = {}
+    for name, values in result.parts.items():
+        layout, zoom = (scene.layout, 1) if name == "texture" else (scene.result, settings.factor)
+        like = Sink.following(source, layout, FORMATS["npy"], None, zoom, alpha=scene.alpha).picture
+        # Details are signed, so a colour profile would only mislead a viewer.
+        parts[name] = replace(like, values=values, white=None, nodata=None, icc=None, exif=None)
+        check_shape(parts[name], BY_SUFFIX[suffix])
+    sheet = previews.contact_sheet(parts, replace(source, axes=scene.layout.axes))
+    staged = [write(loader, [sheet], FORMATS["png"], Path("preview.png"))]
+    staged += [
+        write(loader, [part], BY_SUFFIX[suffix], Path(f"{name}.{suffix}"))
+        for name, part in parts.items()
+    ]
+    outcome = outcome_of(result)
+    outcome.pictures = {"sheet": staged[0].read_bytes()} if loader.job.preview else {}
+    outcome.record["parts"] = publish_parts(loader, staged)
+    return outcome
+
+
+def parts_suffix(loader: Loader, usual: str) -> str:
+    suffix = loader.job.suffix or usual
+    if BY_SUFFIX[suffix] not in map(BY_SUFFIX.get, _HOLD_FLOATS):
+        raise OptionError(
+            f"--format {suffix} cannot hold signed floats; use one of {', '.join(_HOLD_FLOATS)}"
+        )
+    return suffix
+
+
+def publish_parts(loader: Loader, staged: list[Path]) -> list[str]:
+    """In order, the remainder last. An earlier run's parts go first, or the sum would be wrong."""
+    folder = loader.job.output
+    assert folder
+    layered = any(path.stem == "residual" for path in staged)
+    for old in sorted(folder.glob("*" + staged[-1].suffix), reverse=True):
+        if PART_NAME.fullmatch(old.name) and old.stem.startswith(
+            ("layer", "residual") if layered else ("texture",)
+        ):
+            shutil.rmtree(old) if old.is_dir() else old.unlink()
+    for path in staged:
+        loader.stage.publish(path, folder / path.name)
+    return [path.name for path in staged]

@@ -1,0 +1,187 @@
+"""Jobs that turn pictures into a picture: the restorations, and `degrade`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dctv_cli.errors import InputError, warn
+from dctv_cli.formats import conversion as fitting
+from dctv_cli.formats.catalogue import BY_SUFFIX, FORMATS, Format
+from dctv_cli.formats.depth import white_of
+from dctv_cli.formats.picture import Picture
+from dctv_cli.jobs.reports import previews
+from dctv_cli.jobs.reports.records import Outcome
+from dctv_cli.jobs.reports.scores import scores
+from dctv_cli.jobs.running.loading import Loader, arranged_like
+from dctv_cli.jobs.running.sink import Sink
+from dctv_cli.jobs.running.tiled import TiledSolve
+from dctv_cli.layout import Source, describe
+from dctv_cli.options.settings import Settings
+from dctv_cli.restoring.method import Method
+from dctv_cli.restoring.pipeline import restore
+from dctv_cli.restoring.result import Result
+from dctv_cli.restoring.scene import Scene
+from dctv_cli.restoring.tiles.memory import fits, is_cheaper_in_tiles
+from dctv_cli.tasks.degrade import spoil
+from dctv_cli.tasks.task import Product
+
+
+def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster: Any) -> Outcome:
+    job = loader.job
+    target = target_of(loader, kind)
+    if len(pictures) > 1 and not target.module.CAPACITY.series:
+        warn(
+            f"{target.title} holds one of its {len(pictures)} images; "
+            "write .tif for all, or choose by --series"
+        )
+        pictures = pictures[:1]
+    outputs, outcomes = [], []
+    for series, picture in enumerate(pictures):
+        settings = loader.settings(picture, series)
+        if job.task.product is Product.TEST:
+            output, outcome = _degraded(loader, picture, settings, target)
+        else:
+            output, outcome = _restored(loader, picture, series, settings, target, cluster)
+        outputs.append(output)
+        outcomes.append(outcome)
+    staged = write(loader, outputs, target, job.output)
+
+    for series, (source, output, outcome) in enumerate(
+        zip(pictures, outputs, outcomes, strict=True)
+    ):
+        if "reference" in job.options and target.module.CAPACITY.lossy:
+            written = loader.read(staged)[1][0].values
+            output = (
+                replace(output, values=written) if written.shape == output.values.shape else output
+            )
+            outcome.record |= _scored(loader, source, output, series)
+    assert job.output
+    loader.stage.publish(staged, job.output)
+    return combined(outcomes)
+
+
+def target_of(loader: Loader, kind: Format) -> Format:
+    target = (
+        BY_SUFFIX[loader.job.suffix]
+        if loader.job.suffix
+        else kind
+        if kind.writable
+        else FORMATS["tiff"]
+    )
+    if target.is_mesh != kind.is_mesh:
+        what, remedy = ("a mesh", ".ply or .obj") if kind.is_mesh else ("a picture", ".png or .tif")
+        raise InputError(f"it is {what}, which {target.title} cannot hold; write {remedy}")
+    return target
+
+
+def write(loader: Loader, pictures: list[Picture], target: Format, name: Path | None) -> Path:
+    assert name
+    staged = loader.stage.path("output") / name.name
+    staged.parent.mkdir(exist_ok=True)
+    target.module.write(
+        staged, [fitting.fit(picture, target) for picture in pictures], loader.job.handling.quality
+    )
+    return staged
+
+
+def combined(outcomes: list[Outcome]) -> Outcome:
+    """The first series speaks for the file, and `series` has them all."""
+    first, records = outcomes[0], [outcome.record for outcome in outcomes]
+    if len(records) == 1:
+        return first
+    record = first.record | {"series": records}
+    if "converged" in record:
+        record["converged"] = all(each["converged"] for each in records)
+        record["solve_seconds"] = sum(each["solve_seconds"] for each in records)
+    return replace(first, record=record)
+
+
+def outcome_of(result: Result) -> Outcome:
+    always = "model graph solver sigma weight iterations converged gap solve_seconds missing noise"
+    sometimes = "luma_weight radius shifts layers g_norm tiles"
+    record = {name: getattr(result, name) for name in always.split()}
+    record |= {
+        name: value for name in sometimes.split() if (value := getattr(result, name)) is not None
+    }
+    return Outcome(record, history=result.history)
+
+
+def _restored(
+    loader: Loader, picture: Picture, series: int, settings: Settings, target: Format, cluster: Any
+) -> tuple[Picture, Outcome]:
+    job, finished = loader.job, []
+
+    def solve(scene: Scene, method: Method) -> Result:
+        filled = {} if settings.keep_missing else {"nodata": None}
+        sink = Sink.following(
+            picture,
+            scene.result,
+            target,
+            job.handling.depth,
+            settings.factor,
+            alpha=scene.alpha,
+            **filled,
+        )
+        finished.append(sink)
+        thrifty = job.handling.memory is None and is_cheaper_in_tiles(scene, method)
+        too_large = not fits(scene, method, loader.budget)
+        loader.check_result(scene, streamed=too_large and target.module.CAPACITY.streamed)
+        if job.handling.tile or thrifty or too_large:
+            return TiledSolve(loader, sink, target, series, cluster).restore(scene, method)
+        return restore(scene, method)
+
+    result = job.task.run(_views(loader, picture, series), settings, solve)
+    (sink,) = finished
+    output = replace(
+        sink.picture, values=result.values if result.tiles else sink.converted(result.values)
+    )
+    outcome = outcome_of(result)
+    if "reference" in job.options and not target.module.CAPACITY.lossy:
+        outcome.record |= _scored(loader, picture, output, series)
+    if job.preview and not series:
+        outcome.pictures = previews.before_and_after(picture, output)
+    return output, outcome
+
+
+def _views(loader: Loader, first: Picture, series: int) -> list[Source]:
+    """All in the units of the first."""
+    views = [first.values]
+    for path in loader.job.inputs[1:]:
+        view = arranged_like(loader.picture(path, "the view", series), first.axes)
+        if tuple(view.values.shape) != tuple(first.values.shape):
+            sizes = f"{describe(view.values.shape)}, not {describe(first.values.shape)}"
+            raise InputError(
+                f"the view {loader.job.name(path)} is {sizes}; crop or resample to one size"
+            )
+        integers = all(each.values.dtype.kind == "u" and each.axes for each in (first, view))
+        factor = white_of(first) / white_of(view) if integers else 1
+        views.append(view.values if factor == 1 else np.asarray(view.values) * np.float32(factor))
+    return views
+
+
+def _scored(loader: Loader, source: Picture, output: Picture, series: int) -> dict[str, Any]:
+    reference = loader.picture(loader.job.options["reference"], "--reference", series)
+    peak = loader.job.options.get("peak")
+    after = scores(reference, output, peak)
+    before = dict.fromkeys(("snr", "psnr", "ssim"))
+    # A mosaic or a smaller picture has no score.
+    if tuple(source.values.shape) == tuple(output.values.shape):
+        before = scores(reference, replace(source, axes=output.axes, alpha=output.alpha), peak)
+    return after | {f"input_{name}": before[name] for name in ("snr", "psnr", "ssim")}
+
+
+def _degraded(
+    loader: Loader, picture: Picture, s: Settings, target: Format
+) -> tuple[Picture, Outcome]:
+    values, layout = spoil(np.asarray(picture.values), s, picture.white)
+    sink = Sink.following(
+        picture, layout, target, loader.job.handling.depth, 1 / s.factor, alpha=s.alpha
+    )
+    output = replace(sink.picture, values=sink.converted(values))
+    outcome = Outcome(
+        {"sigma": s.sigma[0] if s.sigma else None, "noise": {"kind": s.noise}, "seed": s.seed}
+    )
+    outcome.pictures = previews.before_and_after(picture, output) if loader.job.preview else {}
+    return output, outcome

@@ -1,0 +1,53 @@
+"""Run one job, from its files to its record. Whatever goes wrong is told in the record."""
+
+import time
+from typing import Any
+
+from dctv_cli.errors import InputError, OptionError, collecting_warnings
+from dctv_cli.jobs.job import Job
+from dctv_cli.jobs.reports.records import Outcome, blank_record, failure, strict
+from dctv_cli.jobs.running.findings import compare_file, describe_file
+from dctv_cli.jobs.running.loading import Loader
+from dctv_cli.jobs.running.meshes import mesh_file
+from dctv_cli.jobs.running.parts import decompose_file
+from dctv_cli.jobs.running.pictures import restore_file
+from dctv_cli.jobs.running.staging import Stage
+from dctv_cli.jobs.running.tiled import NeedsTiles
+from dctv_cli.kernels.runtime import threads
+from dctv_cli.solvers.loop import Watcher, watched_by
+from dctv_cli.tasks.task import Product
+
+
+def run_job(job: Job, watcher: Watcher | None = None, cluster: Any = None) -> Outcome:
+    """`cluster` is where tiles go. If it is `NeedsTiles`, that is raised instead of tiling."""
+    started = time.perf_counter()
+    with collecting_warnings() as warnings, watched_by(watcher), threads.limited_to(job.threads):
+        try:
+            with Stage(job.output) as stage:
+                outcome = _dispatch(Loader(job, stage), cluster)
+            outcome.record = blank_record(job, "ok") | outcome.record | {"warnings": warnings}
+        except NeedsTiles:
+            raise
+        except Exception as error:
+            outcome = failure(job, error)
+    outcome.record = strict(outcome.record | {"seconds": time.perf_counter() - started})
+    return outcome
+
+
+def _dispatch(loader: Loader, cluster: Any) -> Outcome:
+    task = loader.job.task
+    kind, content = loader.read(loader.job.subject)
+    if kind.is_mesh:
+        return mesh_file(loader, kind, content)
+    if kind.name == "raw" and not task.takes_raw:
+        raise InputError("it is a camera RAW file; develop it first with dctv demosaic")
+    if "signal" in loader.job.options:
+        raise OptionError("--signal is for meshes and point clouds")
+    match task.product:
+        case Product.FACTS:
+            return describe_file(loader, kind, content)
+        case Product.SCORES:
+            return compare_file(loader, content)
+        case Product.PARTS:
+            return decompose_file(loader, kind, content)
+    return restore_file(loader, kind, content, cluster)

@@ -1,0 +1,91 @@
+"""Where restored values go: converted to the output's type, window by window."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from dctv_cli.formats.catalogue import Format
+from dctv_cli.formats.conversion import check_shape
+from dctv_cli.formats.depth import Depth, choose_depth
+from dctv_cli.formats.picture import Picture
+from dctv_cli.kernels import Array
+from dctv_cli.kernels.runtime import threads
+from dctv_cli.layout import Layout, Planes, Source, slabs
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding:
+    """From restored (channels, *space) to what is stored."""
+
+    depth: Depth
+    develop: Any
+
+    def __call__(self, planes: Array) -> Array:
+        return self.depth(self.develop(planes) if self.develop else planes)
+
+
+@dataclass(frozen=True, eq=False)
+class Sink:
+    picture: Picture  # its values have the output's shape and type, and take no memory
+    layout: Layout
+    encoding: Encoding
+
+    @classmethod
+    def following(
+        cls,
+        source: Picture,
+        layout: Layout,
+        target: Format,
+        depth: str | None,
+        zoom: float = 1,
+        **changes: Any,
+    ) -> "Sink":
+        """With the metadata of `source`, whose pixels were `zoom` times larger."""
+        chosen = choose_depth(source, target, depth)
+        marker = None if source.nodata is None else float(chosen(np.array([source.nodata]))[0])
+        picture = replace(
+            source,
+            values=np.broadcast_to(np.zeros((), chosen.dtype), layout.shape),
+            axes=layout.axes,
+            white=chosen.white,
+            dpi=source.dpi and (source.dpi[0] * zoom, source.dpi[1] * zoom),
+            spacing={
+                axis: size / (1 if axis == "Z" else zoom) for axis, size in source.spacing.items()
+            },
+            nodata=marker if chosen.scale != 1 or chosen.offset else source.nodata,
+            pattern=None,
+            develop=None,
+        )
+        picture = replace(picture, **changes)
+        channels = layout.channels - picture.alpha
+        if source.axes is None or channels != source.length("C") - source.alpha:
+            rgb = channels == 3 and layout.axes.endswith("YXC")
+            colour = "rgb" if rgb else "grey" if channels == 1 else "other"
+            picture = replace(picture, colour=colour, icc=None)
+        check_shape(picture, target)
+        return cls(picture, layout, Encoding(chosen, source.develop))
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.layout.shape) * self.picture.values.dtype.itemsize
+
+    def put(
+        self, store: Source, frame: tuple[int, ...], window: Sequence[slice], stored: Array
+    ) -> None:
+        Planes(store, self.layout, frame, slice(None)).write(window, stored)
+
+    def converted(self, values: Array) -> Array:
+        """In slabs, which stay in cache and keep the temporaries small."""
+        store = np.empty(self.layout.shape, self.picture.values.dtype)
+
+        def convert(piece: tuple[tuple[int, ...], list[list[slice]]]) -> None:
+            frame, runs = piece
+            planes = Planes(values, self.layout, frame, slice(None)).read(runs)
+            self.put(store, frame, [run for (run,) in runs], self.encoding(planes))
+
+        pieces = slabs(self.layout.space, 32 * self.layout.channels)
+        threads.share(convert, [(frame, runs) for frame in self.layout.frames for runs in pieces])
+        return store

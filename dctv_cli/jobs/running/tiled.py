@@ -1,0 +1,203 @@
+"""Restore a scene tile by tile, here or on a cluster, into memory, a file or a Zarr store."""
+
+import functools
+import hashlib
+import json
+import shutil
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import dctv_cli
+from dctv_cli.errors import collecting_warnings, warn
+from dctv_cli.formats.catalogue import Format
+from dctv_cli.formats.disk import DiskArray
+from dctv_cli.jobs.planning.plan import companions
+from dctv_cli.jobs.running.loading import Loader
+from dctv_cli.jobs.running.sink import Sink
+from dctv_cli.kernels.runtime import threads
+from dctv_cli.layout import Source
+from dctv_cli.restoring.method import Method
+from dctv_cli.restoring.pipeline import restore
+from dctv_cli.restoring.result import Result
+from dctv_cli.restoring.scene import Scene
+from dctv_cli.restoring.statement import Statement
+from dctv_cli.restoring.tiles.memory import bytes_per_sample
+from dctv_cli.restoring.tiles.tiling import Tile, Tiling, check_tileable, solve_tile
+from dctv_cli.solvers.choice import Effort
+from dctv_cli.solvers.loop import Solution, current_watcher, watched_by
+
+
+class NeedsTiles(Exception):
+    """A cluster's worker hands a large file back, to be shared out tile by tile."""
+
+
+@dataclass(frozen=True, eq=False)
+class TileWork:
+    """All that a worker needs, beside the tile."""
+
+    scene: Scene
+    statements: dict[tuple[int, ...], Statement]
+    effort: Effort
+    threads: int  # on a cluster
+    room: int
+    sink: Sink
+    store: Source  # if workers may write to it themselves
+
+    def __call__(self, tile: Tile) -> tuple[Tile, Solution, list[str]]:
+        with watched_by(None), collecting_warnings() as warnings:
+            solution = solve_tile(
+                self.scene, tile, self.statements[tile.frame], self.effort, self.room
+            )
+            solution.values = self.sink.encoding(solution.values)
+        if self.store is not None:
+            self.sink.put(self.store, tile.frame, tile.enlarged(self.scene), solution.values)
+            solution.values = np.empty(0)
+        return tile, solution, warnings
+
+
+@dataclass(frozen=True, eq=False)
+class TiledSolve:
+    loader: Loader
+    sink: Sink
+    target: Format
+    series: int
+    cluster: Any
+    facts: dict[str, Any] = field(default_factory=dict)
+
+    def restore(self, scene: Scene, method: Method) -> Result:
+        if self.cluster is NeedsTiles:
+            raise NeedsTiles
+        check_tileable(scene, method)
+        solve = functools.partial(self._solve, bytes_per_sample(scene, method))
+        return replace(restore(scene, method, solve), tiles=self.facts)
+
+    def _solve(
+        self, cost: int, scene: Scene, statements: Sequence[Statement], effort: Effort
+    ) -> Solution:
+        job = self.loader.job
+        tiling = Tiling.within(
+            scene.layout.space, statements, cost, self.loader.budget, job.handling.tile
+        )
+        store, ledger = self._store(scene, tiling)
+        tiles = tiling.tiles(scene)
+        solutions = [found for tile in tiles if ledger and (found := ledger.recall(tile))]
+        remaining = [tile for tile in tiles if not (ledger and ledger.recall(tile))]
+        watcher, turn = current_watcher(), threading.Lock()
+
+        def collect(tile: Tile, solution: Solution, warnings: list[str]) -> None:
+            if ledger:
+                ledger.note(tile, solution)
+            else:
+                self.sink.put(store, tile.frame, tile.enlarged(scene), solution.values)
+            with turn:
+                solutions.append(replace(solution, values=np.empty(0)))
+                for message in warnings:
+                    warn(message)
+                if watcher:
+                    watcher(len(solutions) / len(tiles))
+
+        if self.cluster:
+            scene = scene.with_sources(self.loader.shared)
+        by_frame = dict(zip(scene.layout.frames, statements, strict=True))
+        work = TileWork(
+            scene,
+            by_frame,
+            effort,
+            job.threads or 1,
+            tiling.room,
+            self.sink,
+            store if ledger else None,
+        )
+        (self.cluster or functools.partial(_locally, tiling.at_once))(work, remaining, collect)
+        resumed = len(tiles) - len(remaining)
+        self.facts.update(count=len(tiles), resumed=resumed, sides=tiling.sides, halo=tiling.halo)
+        return Solution.combined(store, solutions)
+
+    def _store(self, scene: Scene, tiling: Tiling) -> tuple[Source, "Ledger | None"]:
+        layout, dtype, stage = self.sink.layout, self.sink.picture.values.dtype, self.loader.stage
+        if self.target.name == "zarr":
+            ledger = Ledger(stage.lasting(), self._fingerprint(tiling))
+            sides = dict(
+                zip(
+                    layout.space_axes,
+                    np.multiply(tiling.sides, scene.camera.factors).tolist(),
+                    strict=True,
+                )
+            )
+            chunks = tuple(
+                min(sides.get(axis, 1 if axis == "T" else n), n)
+                for axis, n in zip(layout.axes, layout.shape, strict=True)
+            )
+            assert self.loader.job.output
+            is_ome = self.target.module.names_ome(self.loader.job.output)
+            return self.target.module.create(
+                ledger.folder / "store", self.sink.picture, chunks, is_ome
+            ), ledger
+        if self.target.module.CAPACITY.streamed and self.sink.nbytes > self.loader.budget / 16:
+            return DiskArray.create(
+                stage.path(f"result-{self.series}.npy"), layout.shape, dtype
+            ), None
+        return np.empty(layout.shape, dtype), None
+
+    def _fingerprint(self, tiling: Tiling) -> str:
+        job = self.loader.job
+        files = [
+            each
+            for path in (*job.inputs, *companions(job.options))
+            for each in (path, *sorted(path.rglob("*")))
+        ]
+        states = [
+            (str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns)
+            for path in files
+            if path.is_file()
+        ]
+        options = sorted(
+            (name, value)
+            for name, value in job.options.items()
+            if name not in ("threads", "reference", "peak")
+        )
+        chosen = (
+            job.handling.depth,
+            job.handling.series,
+            job.handling.linear,
+            tiling.sides,
+            tiling.halo,
+        )
+        return hashlib.sha256(
+            repr((dctv_cli.__version__, job.command, states, options, chosen)).encode()
+        ).hexdigest()
+
+
+class Ledger:
+    """Which tiles a store holds. It starts afresh if the input or the settings have changed."""
+
+    def __init__(self, folder: Path, fingerprint: str) -> None:
+        self.folder, self._notes = folder, folder / fingerprint
+        if not (self._notes.is_dir() and (folder / "store").is_dir()):
+            shutil.rmtree(folder, ignore_errors=True)
+            self._notes.mkdir(parents=True)
+
+    def note(self, tile: Tile, solution: Solution) -> None:
+        facts = [solution.solver, solution.iterations, solution.converged, solution.gap]
+        (self._notes / tile.name).write_text(json.dumps(facts))
+
+    def recall(self, tile: Tile) -> Solution | None:
+        try:
+            return Solution(np.empty(0), *json.loads((self._notes / tile.name).read_text()))
+        except (OSError, ValueError):
+            return None
+
+
+def _locally(at_once: int, work: TileWork, tiles: list[Tile], collect: Callable[..., None]) -> None:
+    """A tile for each thread wastes none of them, as far as the memory allows."""
+    if min(at_once, len(tiles)) < max(threads.count() // 2, 2):
+        for tile in tiles:
+            collect(*work(tile))
+        return
+    with threads.limited_to(min(at_once, threads.count())):
+        threads.share(lambda tile: collect(*work(tile)), tiles)

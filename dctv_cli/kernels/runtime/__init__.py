@@ -1,0 +1,1 @@
+"""What kernels stand on: the compiler and its cache, vectors, and our threads."""

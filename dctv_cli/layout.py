@@ -1,0 +1,177 @@
+"""What the axes of an array mean, and access to one frame of it as (channels, *space)."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dctv_cli.errors import InputError
+from dctv_cli.kernels import Array
+
+# An array in memory or on disk: it has a shape and a dtype, and can be sliced.
+Source = Any
+# For each axis of space, the stretches that are taken and laid end to end.
+Runs = Sequence[Sequence[slice]]
+
+
+def guess_axes(shape: tuple[int, ...]) -> str:
+    if len(shape) > 4 or not shape or (len(shape) == 4 and shape[-1] > 4):
+        raise InputError(f"an array of shape {shape} needs --axes, such as TZYX or ZCYX")
+    channels_last = len(shape) >= 3 and shape[-1] <= 4
+    return "ZYX"[4 - len(shape) :] + "C" if channels_last else "ZYX"[3 - len(shape) :]
+
+
+def describe(shape: Sequence[int]) -> str:
+    return "x".join(map(str, shape))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Z, Y and X are space, C is channels, and each index along a T is solved by itself."""
+
+    axes: str
+    shape: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.axes) != len(self.shape):
+            raise InputError(f"--axes {self.axes} does not fit an array of shape {self.shape}")
+        if not math.prod(self.shape):
+            raise InputError(f"the array is empty: its shape is {self.shape}")
+
+    @property
+    def space_axes(self) -> str:
+        return "".join(axis for axis in self.axes if axis in "ZYX")
+
+    @property
+    def space(self) -> tuple[int, ...]:
+        return self._lengths("ZYX")
+
+    @property
+    def channels(self) -> int:
+        return math.prod(self._lengths("C"))
+
+    @property
+    def frames(self) -> list[tuple[int, ...]]:
+        return list(np.ndindex(self._lengths("T")))
+
+    def resized(self, space: Sequence[int], channels: int) -> "Layout":
+        axes = self.axes if "C" in self.axes or channels == 1 else self.axes + "C"
+        lengths = {**dict(zip(self.space_axes, space, strict=True)), "C": channels}
+        return Layout(
+            axes, tuple(lengths.get(axis) or self.shape[i] for i, axis in enumerate(axes))
+        )
+
+    def fitting(self, shape: tuple[int, ...], what: str) -> "Layout":
+        """The layout of a companion, which may lack time, depth or channels, or have its own."""
+        for dropped in ("", "T", "C", "TC", "TZ", "TZC"):
+            kept = [
+                pair for pair in zip(self.axes, self.shape, strict=True) if pair[0] not in dropped
+            ]
+            axes, lengths = "".join(a for a, _ in kept), tuple(n for _, n in kept)
+            if shape == lengths:
+                return Layout(axes, shape)
+            if "C" not in axes and shape[:-1] == lengths:
+                return Layout(axes + "C", shape)
+        raise InputError(f"{what} is {describe(shape)}, but must be {describe(self.space)}")
+
+    def _lengths(self, axes: str) -> tuple[int, ...]:
+        return tuple(n for axis, n in zip(self.axes, self.shape, strict=True) if axis in axes)
+
+
+@dataclass(frozen=True, eq=False)
+class Planes:
+    """Some channels of one frame of a source. Nothing is read until it is asked for."""
+
+    source: Source
+    layout: Layout
+    frame: tuple[int, ...]
+    channels: slice
+
+    def read(self, runs: Runs) -> Array:
+        """A source that lacks the first axes of space is repeated along them."""
+        lacking = len(runs) - len(self.layout.space)
+        values = self._gather(runs[lacking:], ())
+        lengths = [sum(run.stop - run.start for run in axis) for axis in runs]
+        values = np.expand_dims(values, tuple(range(1, 1 + lacking)))
+        return np.broadcast_to(values, (len(values), *lengths)) if lacking else values
+
+    def write(self, window: Sequence[slice], values: Array) -> None:
+        stored = (
+            np.moveaxis(values, 0, self._channel_axis) if "C" in self.layout.axes else values[0]
+        )
+        self.source[self._index(window)] = stored
+
+    def fill(self, values: Array) -> None:
+        self.write([slice(None)] * len(self.layout.space), values)
+
+    def _gather(self, runs: Runs, window: tuple[slice, ...]) -> Array:
+        if len(window) == len(runs):
+            values = np.asarray(self.source[self._index(window)])
+            return (
+                np.moveaxis(values, self._channel_axis, 0)
+                if "C" in self.layout.axes
+                else values[None]
+            )
+        pieces = [self._gather(runs, (*window, run)) for run in runs[len(window)]]
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1 + len(window))
+
+    def _index(self, window: Sequence[slice]) -> tuple[int | slice, ...]:
+        times, places = iter(self.frame), iter(window)
+        sources: dict[str, Any] = {"T": times, "C": itertools.repeat(self.channels)}
+        return tuple(next(sources.get(axis, places)) for axis in self.layout.axes)
+
+    @property
+    def _channel_axis(self) -> int:
+        return self.layout.axes.replace("T", "").index("C")
+
+
+def whole(space: Sequence[int]) -> list[list[slice]]:
+    return [[slice(0, length)] for length in space]
+
+
+def slabs(space: Sequence[int], channels: int) -> list[list[list[slice]]]:
+    """The whole, in pieces of a few million values that start on even rows."""
+    runs = [whole(space)]
+    for axis, length in enumerate(space):
+        below = channels * math.prod(space[axis + 1 :])
+        step = max(1, 2**23 // below) if axis < len(space) - 2 else max(2, 2**23 // below // 2 * 2)
+        cuts = [[slice(start, min(start + step, length))] for start in range(0, length, step)]
+        runs = [[*run[:axis], cut, *run[axis + 1 :]] for run in runs for cut in cuts]
+        if below <= 2**23:
+            break
+    return runs
+
+
+def scattered(space: Sequence[int], count: int, side: int) -> list[list[slice]]:
+    """About `count` pixels in evenly spread blocks, which start on multiples of 16."""
+    runs = whole(space)
+    for done, axis in enumerate(np.argsort(space, kind="stable").tolist()):
+        fair_share = max(count, 1) ** (1 / (len(space) - done))
+        length = side if len(space) < 3 or axis else side // 4
+        pieces = max(1, round(fair_share / length))
+        if space[axis] >= pieces * (length + 16):
+            centres = (np.arange(pieces) + 0.5) * space[axis] / pieces
+            starts = ((centres - length / 2) // 16 * 16).astype(int).tolist()
+            runs[axis] = [slice(start, start + length) for start in starts]
+        count //= sum(run.stop - run.start for run in runs[axis])
+    return runs
+
+
+def as_source(given: Any, what: str) -> Source:
+    if isinstance(given, np.ma.MaskedArray):
+        given = np.ma.filled(given.astype(np.result_type(given.dtype, np.float32)), np.nan)
+    try:
+        source = (
+            given
+            if isinstance(getattr(given, "dtype", None), np.dtype) and not hasattr(given, "iloc")
+            else np.asarray(given)
+        )
+    except ValueError as error:
+        raise InputError(f"{what} is not an array: {error}") from None
+    if source.dtype.kind not in "buif":
+        found = "a file's name" if isinstance(given, str) else source.dtype
+        raise InputError(f"{what} must be an array of real numbers, not {found}")
+    return source

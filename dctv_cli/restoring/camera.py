@@ -1,0 +1,65 @@
+"""How a scene became its samples: the operator H, before it is built for an excerpt."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from dctv_cli.imports import deferred
+
+with deferred(globals()):
+    import numpy as np
+
+    from dctv_cli.estimates import noise, smoothing
+    from dctv_cli.kernels import Array
+    from dctv_cli.terms.patch_filter import Annealing
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    """It sees every channel at each of its pixels. A task with another sensor has a subclass."""
+
+    psfs: Sequence[Array]  # one for each view, or none for a single sharp one
+    boundary: str
+    factors: tuple[int, ...]  # pixels of the result to one of the sensor, along each axis
+    area: bool  # a sample is the mean of its block, else the first pixel
+    eta: float  # the weight on what the blur erases
+    direct: bool  # it sees the scene as it is, but for noise and perhaps a few holes
+
+    channels: ClassVar[int | None] = None  # of the scene, where they are not those stored
+
+    @property
+    def blurs(self) -> bool:
+        return any(psf.size > 1 for psf in self.psfs)
+
+    def samples(self, stored: Array, known: Array | None) -> tuple[Array, Array | None]:
+        """As [view, channel, *sensor], and which of them exist."""
+        return stored, known
+
+    def holes(self, known: Array) -> Array:
+        """The pixels that lack a sample which they should have."""
+        return ~known.min(axis=0)
+
+    def filled(self, values: Array, known: Array) -> Array:
+        return smoothing.fill(values, known)
+
+    def enlarged(self, planes: Array, smooth: bool = True) -> Array:
+        """From the sensor to the result's grid."""
+        for axis, factor in enumerate(self.factors, start=1):
+            planes = np.repeat(planes, factor, axis) if factor > 1 else planes
+        radius = max(self.factors) // 2 * smooth
+        return smoothing.local_mean(planes, min(planes.ndim - 1, 2), radius) if radius else planes
+
+    def measure_noise(
+        self, view: Array, known: Array | None, basis: Array | None, robust: bool
+    ) -> list[noise.Noise]:
+        return (noise.from_differences if robust else noise.measure)(view, known, basis)
+
+    def annealing(self) -> Annealing | None:
+        """For the patch filter on exact data, where its usual one does not suit."""
+        return None
+
+    def shared_out(self, correction: Array) -> Array:
+        """A step towards the data, with what it implies for the channels that were not seen."""
+        return correction

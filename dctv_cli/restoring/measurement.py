@@ -1,0 +1,92 @@
+"""Measure a frame: its range, and the noise in each view where the user has not given it."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from dctv_cli.errors import InputError, flag
+from dctv_cli.estimates.impulses import Impulses, salt_and_pepper
+from dctv_cli.estimates.noise import Noise, on_graph
+from dctv_cli.restoring.method import Fidelity
+from dctv_cli.restoring.scene import Excerpt, Frame, Scene
+from dctv_cli.restoring.units import Ranges, Units, find_ranges
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """In our units."""
+
+    ranges: Ranges
+    noise: list[list[Noise]] = field(default_factory=list)  # [view][channel, in the colour basis]
+    impulses: Impulses | None = None
+
+    @property
+    def sigmas(self) -> list[float]:
+        """For each view, the root mean square over its channels."""
+        return [math.sqrt(np.mean([each.sigma**2 for each in view])) for view in self.noise]
+
+    @property
+    def least_sigma(self) -> float:
+        """Of the cleanest view, or of the cleanest pixel in a sigma map."""
+        return self.ranges.least_sigma * self.ranges.units.scale or min(self.sigmas)
+
+    @property
+    def precisions(self) -> list[float]:
+        """The factor on each view's residual: the smallest sigma over its own."""
+        sigmas = np.maximum(self.sigmas, 0.02)
+        return (sigmas.min() / sigmas).tolist() if len(sigmas) else []
+
+    @property
+    def best_noise(self) -> list[Noise]:
+        """Of the cleanest view, which the weights refer to."""
+        return self.noise[int(np.argmin(self.sigmas))]
+
+    def severity(self, group: slice) -> float:
+        return math.sqrt(np.mean([noise.severity**2 for noise in self.best_noise[group]]))
+
+
+def measure(frame: Frame, fidelity: Fidelity) -> Measurement:
+    ranges = find_ranges(frame, fidelity.law.counts)
+    scale = ranges.units.scale
+    _check_proportions(fidelity, scale)
+    if not fidelity.sigmas:
+        return Measurement(ranges)
+    looking = fidelity.law.has_outliers or "auto" in fidelity.sigmas
+    sample = frame.sample(2**20 if looking else 1, 64)
+    impulses, noise = fidelity.law.outliers(sample, ranges), []
+    for view, sigma in enumerate(fidelity.sigmas):
+        if sample.sigma_map is not None:
+            sigma = float(np.mean(sample.sigma_map, dtype=np.float64))
+        if sigma == "auto":
+            found = _noise(frame.scene, sample, view, ranges.units, impulses)
+            noise.append([each.at_least(fidelity.least_sigma * scale) for each in found])
+        else:
+            noise.append([Noise.white(sigma * scale)] * frame.scene.channels)
+    if impulses and (fidelity.stated or fidelity.constrained):  # that loss must see every sample
+        impulses = replace(impulses, limits=None, elusive=impulses.share)
+    return Measurement(ranges, noise, impulses)
+
+
+def _noise(
+    scene: Scene, sample: Excerpt, view: int, units: Units, impulses: Impulses | None
+) -> list[Noise]:
+    values, known = units.inward(sample.views[view], np.float32), sample.usable
+    if known is not None:
+        known = np.broadcast_to(known, sample.views.shape)[view]
+    if impulses and impulses.limits:
+        sound = ~salt_and_pepper(values, impulses.limits)
+        known = sound if known is None else known & sound
+    if scene.graph:
+        return on_graph(scene.graph, values, known)
+    robust = bool(impulses and impulses.elusive)
+    return scene.camera.measure_noise(values, known, scene.colours.basis, robust)
+
+
+def _check_proportions(fidelity: Fidelity, scale: float) -> None:
+    """These must be floats in our units too."""
+    sigma = max((each for each in fidelity.sigmas if each != "auto"), default=0)
+    weight = fidelity.weight if fidelity.law.quadratic else None
+    for name, value in {"sigma": sigma, "weight": weight, "radius": fidelity.radius}.items():
+        if value and (value * scale > 1e30 or (value * scale < 1e-30 and name != "sigma")):
+            raise InputError(f"{flag(name)} {value:g} is out of all proportion to the values")

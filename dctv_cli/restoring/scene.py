@@ -1,0 +1,147 @@
+"""The arrays that are given, and excerpts of them on demand.
+
+They may stay on disk. Measurements read a scattered excerpt and solves read a window, so a
+picture gets the same treatment whether it is restored whole or in tiles.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dctv_cli.graphs.graph import Graph
+from dctv_cli.kernels import Array
+from dctv_cli.layout import Layout, Planes, Runs, Source, scattered, whole
+from dctv_cli.operators.colour import Colours
+from dctv_cli.restoring.camera import Camera
+
+ON_SENSOR, ON_RESULT = ("mask", "gain", "sigma_map"), ("guide", "node_weights")
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """In the user's units. Maps are (1 or channels, *space), and None where they say nothing."""
+
+    views: Array  # [view, channel, *sensor], as stored
+    known: Array | None  # broadcasts against the views
+    hidden: Array | None  # under fully transparent pixels
+    gain: Array | None
+    sigma_map: Array | None
+    guide: Array | None
+    node_weights: Array | None
+
+    @property
+    def usable(self) -> Array | None:
+        """The samples that say something about the picture."""
+        if self.hidden is None:
+            return self.known
+        return ~self.hidden[None] if self.known is None else self.known & ~self.hidden
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    views: Sequence[Source]
+    layout: Layout
+    result: Layout
+    dtype: np.dtype  # of the arithmetic
+    result_dtype: np.dtype
+    camera: Camera
+    colours: Colours
+    graph: Graph | None
+    maps: Mapping[str, tuple[Source, Layout]]
+    alpha: bool  # the last channel
+    holes_in_alpha: bool
+    invert_mask: bool
+    nodata: float | None
+
+    @property
+    def channels(self) -> int:
+        """Of the result, without alpha."""
+        return self.result.channels - self.alpha
+
+    @property
+    def stored_channels(self) -> int:
+        return self.layout.channels - self.alpha
+
+    @property
+    def samples(self) -> int:
+        """In a frame."""
+        return len(self.views) * self.stored_channels * math.prod(self.layout.space)
+
+    @cached_property
+    def frames(self) -> list["Frame"]:
+        return [Frame(self, index) for index in self.layout.frames]
+
+    def with_sources(self, convert: Callable[[Source], Source]) -> "Scene":
+        maps = {name: (convert(source), layout) for name, (source, layout) in self.maps.items()}
+        return replace(self, views=[*map(convert, self.views)], maps=maps)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One index along time, which is restored by itself."""
+
+    scene: Scene
+    index: tuple[int, ...]
+
+    def whole(self) -> Excerpt:
+        return self.take(whole(self.scene.layout.space))
+
+    def sample(self, pixels: int, side: int) -> Excerpt:
+        """Blocks from all over. A graph cannot be cut."""
+        space = self.scene.layout.space
+        return self.whole() if self.scene.graph else self.take(scattered(space, pixels, side))
+
+    def take(self, runs: Runs) -> Excerpt:
+        scene, stored = self.scene, slice(0, self.scene.stored_channels)
+        each = [Planes(view, scene.layout, self.index, stored).read(runs) for view in scene.views]
+        views = np.stack(each) if len(each) > 1 else each[0][None]
+        enlarged = [
+            [slice(run.start * factor, run.stop * factor) for run in axis]
+            for axis, factor in zip(runs, scene.camera.factors, strict=True)
+        ]
+        maps: dict[str, Any] = dict.fromkeys((*ON_SENSOR, *ON_RESULT))
+        for name, (source, layout) in scene.maps.items():
+            planes = Planes(source, layout, self.index, slice(None))
+            maps[name] = planes.read(runs if name in ON_SENSOR else enlarged)
+        mask, hidden = maps.pop("mask"), self.opacity(runs) == 0 if scene.alpha else None
+        if scene.holes_in_alpha:
+            mask, hidden = hidden, None
+        views, known = scene.camera.samples(views, self._known(views, mask, maps["gain"]))
+        hidden = hidden if hidden is not None and hidden.any() else None
+        return Excerpt(views, known, hidden, **maps)
+
+    def opacity(self, runs: Runs) -> Array:
+        scene, last = self.scene, slice(self.scene.stored_channels, None)
+        return Planes(scene.views[0], scene.layout, self.index, last).read(runs)
+
+    def carried_opacity(self, runs: Runs) -> Array:
+        """For the result."""
+        alpha = self.opacity(runs)
+        if self.scene.holes_in_alpha:  # they are filled now, and must show
+            opaque = np.iinfo(alpha.dtype).max if alpha.dtype.kind in "ui" else alpha.max()
+            alpha = np.where(alpha == 0, opaque, alpha)
+        return self.scene.camera.enlarged(alpha.astype(self.scene.result_dtype))
+
+    def _known(self, views: Array, mask: Array | None, gain: Array | None) -> Array | None:
+        scene, missing = self.scene, []
+        if mask is not None:
+            marked = mask != 0
+            if len(mask) != scene.stored_channels:
+                marked = marked.any(axis=0, keepdims=True)
+            missing.append(marked[None] ^ scene.invert_mask)
+        if views.dtype.kind == "f" and not math.isfinite(float(views.min()) + float(views.max())):
+            missing.append(~np.isfinite(views))
+        if scene.nodata is not None:
+            with np.errstate(over="ignore"):
+                marked = views == scene.nodata
+            # In a colour picture the marker is a colour: pure red is not missing its green.
+            in_colour = scene.colours.basis is not None
+            missing.append(marked.all(axis=1, keepdims=True) if in_colour else marked)
+        if gain is not None:
+            missing.append(gain[None] == 0)
+        missing = [each for each in missing if each.any()]
+        return ~np.logical_or.reduce(np.broadcast_arrays(*missing)) if missing else None

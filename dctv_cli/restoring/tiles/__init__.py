@@ -1,0 +1,1 @@
+"""Restoring a frame piece by piece, within a budget of memory."""

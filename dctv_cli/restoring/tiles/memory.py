@@ -1,0 +1,56 @@
+"""How much memory a solve takes."""
+
+import math
+
+from dctv_cli.restoring.method import Method
+from dctv_cli.restoring.scene import ON_SENSOR, Scene
+from dctv_cli.solvers.choice import SOLVERS
+
+INTERPRETER = 250 * 2**20  # bytes, with numba loaded
+
+
+def room(budget: int) -> int:
+    """The bytes that are left for arrays."""
+    return max(budget - INTERPRETER, budget // 2)
+
+
+def fits(scene: Scene, method: Method, budget: int) -> bool:
+    """Whether it can be solved whole. Graphs have no tiles, so they are always tried whole."""
+    solving = math.prod(scene.layout.space) * bytes_per_sample(scene, method)
+    result = math.prod(scene.result.shape) * (scene.result_dtype.itemsize + 4)
+    return bool(scene.graph) or solving + result <= room(budget)
+
+
+def is_cheaper_in_tiles(scene: Scene, method: Method) -> bool:
+    """Denoising a large photograph takes no longer in tiles, and a fraction of the memory."""
+    fidelity, flat = method.fidelity, len(scene.layout.space) == 2
+    automatic = not (fidelity.stated or fidelity.constrained or method.effort.tolerance)
+    plain = scene.camera.direct and fidelity.law.quadratic
+    return plain and automatic and flat and not fits(scene, method, 2**30)
+
+
+def bytes_per_sample(scene: Scene, method: Method) -> int:
+    """At the peak of a solve, per pixel of the sensor: a count of arrays, checked by measuring."""
+    regulariser, fidelity, solver = (
+        method.regulariser,
+        method.fidelity,
+        SOLVERS.get(method.effort.solver),
+    )
+    model, patches = regulariser.model, regulariser.patches
+    if patches:
+        edges = patches.neighbors + 2
+        flows, fixed = 2 * edges, 26.0 * edges
+    else:
+        pattern = (model if model.has_energy else regulariser.plain).pattern(regulariser.grid)
+        flows, fixed = sum(map(len, pattern)), model.arrays
+    shares = model.arrays_per_flow * flows
+    fused = scene.camera.direct and fidelity.law.quadratic and (solver is None or solver.fused)
+    weighed = fidelity.constrained or scene.nodata is not None or scene.maps.keys() & ON_SENSOR
+    if fused and not weighed:  # one group of channels at a time
+        arrays: float = scene.channels * (6 + shares) + max(scene.colours.sizes) * (3 + 2 * flows)
+    else:
+        copies = 2.5 + (solver.flows_per_colour * regulariser.grid.colours if solver else 0)
+        observing = 12 * len(scene.camera.psfs) + 4 * len(scene.views)
+        fixed *= 1.3 if patches else 1  # for multigrid
+        arrays = scene.channels * (16 + copies * flows + 2 * shares + observing)
+    return math.ceil((arrays + fixed) * scene.dtype.itemsize * math.prod(scene.camera.factors))

@@ -1,0 +1,106 @@
+"""Our units, from one pass over a whole frame, which also finds faults that no excerpt may show."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from dctv_cli.errors import InputError, flag
+from dctv_cli.kernels import Array
+from dctv_cli.layout import slabs
+from dctv_cli.restoring.scene import Frame, Scene
+
+SPAN = 255.0
+
+
+@dataclass(frozen=True)
+class Units:
+    """The map from the user's values to ours, which span 255."""
+
+    offset: float
+    scale: float
+    dtype: np.dtype  # of ours
+    result_dtype: np.dtype
+
+    @classmethod
+    def spanning(cls, scene: Scene, low: float, high: float, keep_zero: bool = False) -> "Units":
+        half_span = high / 2 - low / 2 or abs(high) / 2 or SPAN / 2
+        return cls(0.0 if keep_zero else low, SPAN / 2 / half_span, scene.dtype, scene.result_dtype)
+
+    def inward(self, values: Array, dtype: DTypeLike | None = None) -> Array:
+        dtype = self.dtype if dtype is None else dtype
+        wide = self._extreme or values.dtype.itemsize > (4 if values.dtype.kind == "f" else 2)
+        moved = np.empty(values.shape, np.float64 if wide else dtype)
+        with np.errstate(over="ignore", invalid="ignore"):  # a no-data marker may be anything
+            np.subtract(values, self.offset, out=moved, dtype=moved.dtype)
+            moved *= self.scale
+            return moved.astype(dtype, copy=False)
+
+    def outward(self, values: Array) -> Array:
+        dtype = self.result_dtype
+        moved = np.multiply(values, 1 / self.scale, dtype=np.float64 if self._extreme else dtype)
+        moved += self.offset
+        return moved.astype(dtype, copy=False)
+
+    @property
+    def _extreme(self) -> bool:
+        return not 1e-30 < self.scale < 1e30
+
+
+@dataclass(frozen=True)
+class Ranges:
+    units: Units
+    span: tuple[float, float]  # the least and the greatest known value, in the user's units
+    guide_units: Units
+    least_sigma: float  # in a sigma map, in the user's units
+    missing: int  # samples
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """Black and white in our units, drawn in by what the change may have rounded."""
+        low, high = ((end - self.units.offset) * self.units.scale for end in self.span)
+        return low + 1e-3, high - 1e-3
+
+
+def find_ranges(frame: Frame, counts: bool) -> Ranges:
+    scene = frame.scene
+    ranges: dict[str, list[float]] = {}
+    missing, unknown = 0, False
+    for runs in slabs(scene.layout.space, scene.layout.channels):
+        excerpt = frame.take(runs)
+        views = excerpt.views
+        if excerpt.usable is not None:
+            views = views[np.broadcast_to(excerpt.usable, views.shape)]
+        unknown |= excerpt.known is not None
+        if excerpt.known is not None and scene.channels == scene.stored_channels:
+            missing += int(np.count_nonzero(~np.broadcast_to(excerpt.known, excerpt.views.shape)))
+        for name, values in {**vars(excerpt), "views": views}.items():
+            if values is not None and values.size and name not in ("known", "hidden"):
+                ranges.setdefault(name, []).extend([float(values.min()), float(values.max())])
+    if "views" not in ranges and unknown:
+        raise InputError(
+            "no pixel is known: all are masked, NaN or --nodata; is --invert-mask wanted?"
+        )
+    limits = {name: (float(np.min(ends)), float(np.max(ends))) for name, ends in ranges.items()}
+    low, high = limits.pop("views", (0.0, 0.0))
+    _check_maps(limits)
+    if counts and low < 0:
+        raise InputError(
+            f"Poisson noise needs counts, and {low:g} is negative; use --noise gaussian"
+        )
+    units = Units.spanning(scene, low, high, keep_zero=counts or "gain" in limits)
+    guide_units = Units.spanning(scene, *limits.get("guide", (0, SPAN)))
+    return Ranges(units, (low, high), guide_units, limits.get("sigma_map", (0, 0))[0], missing)
+
+
+def _check_maps(limits: dict[str, tuple[float, float]]) -> None:
+    for name, (low, high) in limits.items():
+        if not (math.isfinite(low) and math.isfinite(high)):
+            raise InputError(f"{flag(name)} has values that are not finite")
+        if name == "sigma_map" and low <= 0:
+            raise InputError(f"--sigma-map must be above zero everywhere, but holds {low:g}")
+        if name == "gain" and not 1e-15 < high < 1e15 and low >= 0:
+            raise InputError(f"--gain must be of a size near 1, but peaks at {high:g}")
+        if name in ("gain", "node_weights") and low < 0:
+            raise InputError(f"{flag(name)} must not be negative, but holds {low:g}")

@@ -1,0 +1,74 @@
+"""Parts that add up to the picture: layers of scale, or a cartoon and a texture."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from dctv_cli.imports import deferred
+from dctv_cli.models.tv import Tv
+from dctv_cli.models.wtv import Wtv
+from dctv_cli.options.declaration import Group
+from dctv_cli.options.rules import NEEDS_FACTOR, NEEDS_WEIGHT, Rule
+from dctv_cli.options.settings import Settings
+from dctv_cli.tasks.task import Product, Task
+
+with deferred(globals()):
+    from numpy.typing import ArrayLike
+
+    from dctv_cli.restoring.method import Method
+    from dctv_cli.restoring.result import Result
+    from dctv_cli.restoring.scene import Scene
+    from dctv_cli.tasks.decompose.parts import decompose_scene
+
+
+class Decompose(Task):
+    name = "decompose"
+    summary = "Split a picture into layers of scale, or into cartoon and texture."
+    examples = (
+        "photo.png -o parts/ --into layers --levels 8",
+        "photo.png -o parts/ --into texture",
+    )
+    product = Product.PARTS
+    groups = Task.groups | Group.WRITING | Group.SOLVING | Group.BLURRING
+    options = "into levels texture_norm factor sampling signal"
+    help = {
+        "output": "The folder for the parts.",
+        "strength": "Multiply the automatic first scale, or radius, by K. [1]",
+        "model": "The prior; patch has no energy to decompose by. [auto]",
+        "sigma": "Stop when what is left is noise of this standard deviation.",
+        "weight": "The first layer's scale. [a quarter of the G-norm]",
+        "radius": "The bound on the texture's negative norm. [from the picture]",
+    }
+    rules = (
+        Rule(
+            "model",
+            lambda s: not s.prior.has_energy,
+            "{s.model} has no energy to decompose by; use wtv, tv, atv, dctv or sltv",
+        ),
+        NEEDS_WEIGHT,
+        NEEDS_FACTOR,
+        Rule("levels weight sigma", lambda s: s.into == "texture", "needs --into layers", "into"),
+        Rule(
+            "texture_norm radius psf factor",
+            lambda s: s.into == "layers",
+            "needs --into texture",
+            "into",
+        ),
+        Rule("radius", lambda s: s.radius == 0, "must be above zero here"),
+    )
+    mesh_signals = "positions", "colors"
+
+    def defaults(self, s: Settings) -> dict[str, Any]:
+        return {"model": Tv.name if s.into == "texture" else Wtv.name}  # as Ng, and as Hidane
+
+    def needs_noise(self, s: Settings) -> bool:
+        return bool(s.sigma)
+
+    def solve(self, scene: Scene, method: Method, s: Settings) -> Result:
+        return decompose_scene(scene, method, s.into, s.levels, float(s.texture_norm))
+
+
+@Decompose.public
+def decompose(values: ArrayLike, **options: Any) -> Result:
+    """Split into layers from coarse to fine, or into a cartoon and a texture."""
+    return Decompose().call([values], options)

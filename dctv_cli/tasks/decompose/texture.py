@@ -1,0 +1,57 @@
+"""Ng's decomposition (17): the simplest cartoon whose remainder has a small negative norm."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dctv_cli.graphs.graph import Graph
+from dctv_cli.graphs.grid import Grid
+from dctv_cli.kernels import Array
+from dctv_cli.models.tv import Tv
+from dctv_cli.models.wtv import Wtv
+from dctv_cli.restoring.evidence import best_of_views
+from dctv_cli.restoring.statement import Terms
+from dctv_cli.solvers.choice import Effort, solve
+from dctv_cli.solvers.dual_norm import negative_norm
+from dctv_cli.solvers.loop import Solution, watched_by
+from dctv_cli.solvers.problem import Problem
+from dctv_cli.terms.negative import NegativeBall
+from dctv_cli.terms.prior import FusedPrior
+
+# Rules of thumb for photographs: the weight that flattens features a few pixels wide, in standard
+# deviations of the picture, and the share of what it removes that is texture.
+_FLATTENING, _TEXTURE = 0.5, 0.7
+
+
+def cartoon(terms: Terms, p: float, effort: Effort) -> tuple[Solution, float]:
+    """The cartoon, margin included, and the radius that the texture was held to."""
+    evidence, fidelity, spacing = terms.evidence, terms.fidelity, terms.grid.spacing
+    sensor_spacing = spacing and tuple(np.multiply(spacing, terms.camera.factors).tolist())
+    domain = terms.regulariser.graph or Grid(evidence.data.shape[2:], spacing=sensor_spacing)
+    field = flow_field(domain, evidence.data[0])
+    if fidelity.radius:
+        radius = fidelity.radius * terms.units.scale
+    else:
+        filled = best_of_views(evidence.data, evidence.observation.sampling.gain, terms.camera)
+        radius = fidelity.strength * _oscillation(field, domain, filled, p)
+    if not radius:
+        return Solution(evidence.start, solver=None), 0.0
+    loss = NegativeBall(evidence.data, evidence.known, field, p, radius)
+    return solve(replace(terms.problem(), loss=loss), effort), radius
+
+
+def flow_field(domain: Grid | Graph, like: Array) -> FusedPrior:
+    """Ng's flows have a vector at each pixel. On other graphs a node's vector is all its edges."""
+    plain = isinstance(domain, Grid) and not domain.diagonals
+    return (Tv() if plain else Wtv()).single_prior(domain, like, 1.0, damped=False)
+
+
+def _oscillation(field: FusedPrior, domain: Grid | Graph, values: Array, p: float) -> float:
+    """The norm of what TV removes when it flattens features a few pixels wide."""
+    spread = float(np.sqrt(values.reshape(len(values), -1).var(axis=1).sum()))
+    if not spread:
+        return 0.0
+    field.weight = _FLATTENING * spread * (8 / field.squared_norm) ** 0.5
+    with watched_by(None):
+        smooth = solve(Problem.denoising(field, values), Effort(tolerance=1e-2)).values
+    return _TEXTURE * negative_norm(field, domain, values - smooth, p, Effort(tolerance=0.1))

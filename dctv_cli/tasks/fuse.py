@@ -1,0 +1,57 @@
+"""H gives several views of one scene, each with its own blur, noise and shift."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from dctv_cli.errors import InputError
+from dctv_cli.imports import deferred
+from dctv_cli.options.declaration import Group
+from dctv_cli.options.kinds import Psf
+from dctv_cli.options.rules import Rule
+from dctv_cli.options.settings import Settings
+from dctv_cli.tasks.restoration import Inversion
+
+with deferred(globals()):
+    from numpy.typing import ArrayLike
+
+    from dctv_cli.restoring.alignment import aligned
+    from dctv_cli.restoring.result import Result
+    from dctv_cli.restoring.scene import Scene
+
+
+class Fuse(Inversion):
+    name = "fuse"
+    summary = "Restore one scene from several views of it."
+    examples = (
+        "blurry.png noisy.png -o fused.png --psf box:5 --psf none",
+        "burst/ -o still.png --align",
+    )
+    arguments = "VIEWS..."
+    groups = Inversion.groups & ~Group.BATCHES
+    options = "align eta"
+    help = {
+        "psf": f"The blur of each view, in order: {Psf.FORMS}, or a file.",
+        "sigma": "The noise's standard deviation in each view, or in all. [auto: measured]",
+    }
+    rules = (
+        *Inversion.rules,
+        Rule("align", lambda s: s.graph_name == "custom", "needs a grid to move views on", "graph"),
+    )
+    merges = True
+
+    def prepared(self, s: Settings, scene: Scene) -> tuple[Scene, dict[str, Any]]:
+        if not s.align:
+            return scene, {}
+        scene, shifts = aligned(scene)
+        return scene, {"shifts": shifts}
+
+
+@Fuse.public
+def fuse(views: Sequence[ArrayLike], **options: Any) -> Result:
+    """Restore one scene from several views; `psf` and `sigma` are lists with an entry for each."""
+    views, settings = list(views), Fuse().settle(options)
+    if len(views) < 2:
+        raise InputError(f"fuse needs at least two views, not {len(views)}; deblur restores one")
+    return Fuse().run(views, settings)

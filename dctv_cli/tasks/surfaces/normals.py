@@ -1,0 +1,132 @@
+"""Denoise a mesh through its normals: restore them on the graph of faces, then fit the points.
+
+A crease is a jump in the normals, which total variation keeps, and nothing pulls the surface in.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy
+
+from dctv_cli.estimates.noise import robust_deviation
+from dctv_cli.graphs.graph import Graph
+from dctv_cli.graphs.surface import Surface, sums_by, unit
+from dctv_cli.kernels import Array
+from dctv_cli.options.settings import Settings
+from dctv_cli.restoring.result import Result
+from dctv_cli.tasks.denoise import Denoise
+
+Matrix = Any  # of scipy.sparse
+
+# Chosen on the benchmark's meshes. The noise level is in mean edges; bendings are per its square.
+_WEIGHT = 1.6  # on the normals, per noise level
+_FIRST_BENDING = 20  # of the surface that the noisy normals are taken from
+_FINAL_BENDING = 80  # keeps the points evenly spread, so that no face folds over
+_OBEDIENCE = 10  # to the restored normals, against staying in place
+
+
+def denoise_normals(mesh: Surface, s: Settings) -> Result:
+    """`mesh` is welded. The result's values are its new positions."""
+    sigma = measure_noise(mesh) if "auto" in s.sigma else s.sigma[0]
+    level, bending = sigma / (mesh.mean_edge or 1), _bending(mesh)
+    faces = Graph.from_pairs(len(mesh.sizes), *mesh.shared_sides()[:2])
+    source, weight = mesh, s.weight
+    if weight is None and not s.constrained and s.law.quadratic:
+        # Noise turns thin faces right over, and no filter of normals could tell which.
+        source = replace(mesh, positions=_relaxed(mesh, _FIRST_BENDING * level**2 * bending))
+        weight = _WEIGHT * s.strength * level * s.prior.rate_on_graph(faces) * s.prior.on_normals
+    orientations = _orientations(mesh)[:, None]
+    normals = source.normals * orientations
+    tilt = 2 * level  # of a normal, when the corners of its face move by sigma
+    on_faces = replace(s, graph=faces, color="coupled", axes="XC", sigma=(tilt,), weight=weight)
+    result = Denoise().run([normals.astype(np.float32)], on_faces)
+    positions = mesh.positions
+    if result.solver:
+        rise = _rise(mesh, unit(result.values.astype(np.float64)))
+        positions = _relaxed(mesh, _OBEDIENCE * rise.T @ rise + _FINAL_BENDING * level**2 * bending)
+        positions = _without_shrinkage(mesh, positions, orientations)
+    return replace(result, values=positions, sigma=sigma, noise={"kind": s.noise, "sigma": sigma})
+
+
+def measure_noise(surface: Surface, neighbors: int = 10) -> float:
+    """Of each coordinate, from how far points stand off the plane of their neighbours.
+
+    Curvature lifts neighbouring points alike, so their mean height is taken off first.
+    """
+    graph = surface.point_graph(neighbors)
+    degrees = np.maximum(graph.degrees, 1)
+    points = (surface.positions - surface.positions.mean(axis=0)).T
+    once = points - graph.neighbour_sums(points) / degrees
+    twice = once - graph.neighbour_sums(once) / degrees
+    probe = np.random.default_rng(0).standard_normal((3, graph.nodes))
+    for _ in range(2):
+        probe -= graph.neighbour_sums(probe) / degrees
+    heights = np.sum(twice.T * _point_normals(points, graph), axis=1)[graph.degrees > 0]
+    return robust_deviation(heights) / math.sqrt(np.mean(probe**2))
+
+
+def _point_normals(points: Array, graph: Graph) -> Array:
+    """The direction in which the sides near each point spread the least."""
+    sides = points[:, graph.heads] - points[:, graph.tails]
+    scatter = np.array([graph.at_nodes(a * b) for a in sides for b in sides])
+    return np.linalg.eigh(graph.neighbour_sums(scatter).T.reshape(-1, 3, 3))[1][..., 0]
+
+
+def _orientations(mesh: Surface) -> Array:
+    """1 or -1 for each face, such that neighbours turn the same way wherever they can."""
+    one, other, alike = mesh.shared_sides()
+    count = len(mesh.sizes)
+    if alike.all():
+        return np.ones(count)
+    # Each face has two nodes, one for each way up; components of that graph are consistent.
+    flipped = np.where(alike, 0, count)
+    pairs = (
+        np.concatenate([one, one + count]),
+        np.concatenate([other + flipped, other + count - flipped]),
+    )
+    labels = Graph.from_pairs(2 * count, *pairs).components
+    return np.where(labels[:count] <= labels[count:], 1.0, -1.0)
+
+
+def _relaxed(mesh: Surface, energy: Matrix) -> Array:
+    """The points x that minimise ‖x - positions‖² + <x, energy x>."""
+    centred = (mesh.positions - mesh.positions.mean(axis=0)).ravel()
+    system = (energy + scipy.sparse.eye_array(len(centred))).tocsr()
+    moves, _ = scipy.sparse.linalg.cg(system, -(energy @ centred), rtol=1e-3)
+    return mesh.positions + moves.reshape(-1, 3)
+
+
+def _without_shrinkage(mesh: Surface, positions: Array, orientations: Array) -> Array:
+    """Bending draws convex parts in. Undo the mean move along the normals, in each piece."""
+    areas = replace(mesh, positions=positions).area_vectors * orientations
+    outwards = sums_by(mesh.corners, areas[mesh.owners], len(positions))
+    pieces = mesh.point_graph(1).components
+    swept = np.bincount(pieces, np.sum((positions - mesh.positions) * outwards, axis=1))
+    area = np.bincount(pieces, np.linalg.norm(outwards, axis=1))
+    return positions - (swept / np.where(area > 0, area, 1))[pieces, None] * unit(outwards)
+
+
+def _rise(mesh: Surface, normals: Array) -> Matrix:
+    """From all coordinates to how far each side climbs along its face's normal."""
+    sides, count = len(mesh.corners), len(mesh.positions)
+    rows, across = np.repeat(np.arange(sides), 3), normals[mesh.owners].ravel()
+
+    def heights(points: Array) -> Matrix:
+        columns = (3 * points[:, None] + np.arange(3)).ravel()
+        return scipy.sparse.csr_array((across, (rows, columns)), (sides, 3 * count))
+
+    return heights(mesh.corners) - heights(mesh.corners[mesh.following])
+
+
+def _bending(mesh: Surface) -> Matrix:
+    """The squared distance of each point from its neighbours' mean. Rims would be drawn in."""
+    count, tails, heads = len(mesh.positions), mesh.corners, mesh.corners[mesh.following]
+    sides = scipy.sparse.csr_array((np.ones(len(tails)), (tails, heads)), (count, count))
+    sides = sides + sides.T
+    degrees = sides.sum(axis=1)
+    inner = (degrees > 0) & ((sides == 1).sum(axis=1) == 0)
+    means = scipy.sparse.diags_array(1 / np.maximum(degrees, 1)) @ sides
+    laplacian = (scipy.sparse.eye_array(count) - means).tocsr()[np.flatnonzero(inner)]
+    return scipy.sparse.kron(laplacian.T @ laplacian, scipy.sparse.eye_array(3), "csr")

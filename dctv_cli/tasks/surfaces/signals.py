@@ -1,0 +1,159 @@
+"""Meshes and point clouds: which signal is worked on, on which graph, and how it is scored."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dctv_cli.errors import InputError, OptionError, flag
+from dctv_cli.estimates import metrics
+from dctv_cli.graphs.surface import Surface, sums_by
+from dctv_cli.kernels import Array
+from dctv_cli.kernels.runtime.compiler import working_clock
+from dctv_cli.layout import Layout
+from dctv_cli.options.settings import Settings
+from dctv_cli.restoring.result import Result
+from dctv_cli.tasks import assembly
+from dctv_cli.tasks.degrade import Degrade, spoil
+from dctv_cli.tasks.info import Info
+from dctv_cli.tasks.surfaces.normals import denoise_normals, measure_noise
+from dctv_cli.tasks.task import Task
+
+_FOR_PICTURES = (
+    "graph psf factor pattern drop mask nodata keep_missing gain sigma_map guide node_weights "
+    "axes spacing alpha"
+)
+
+
+def signal_of(task: Task, surface: Surface, s: Settings) -> str:
+    """Also refuses what makes no sense on this surface."""
+    if not task.mesh_signals:
+        raise OptionError(f"{task.name} works on pictures; denoise and decompose take a mesh")
+    for name in sorted(s.given & set(_FOR_PICTURES.split())):
+        raise OptionError(
+            f"{flag(name)} applies to pictures and tables, not to a mesh or point cloud"
+        )
+    if not s.prior.takes_graphs:
+        raise OptionError(f"--model {s.model} needs a pixel grid; use dctv, wtv or atv")
+    faces = len(surface.sizes) > 0
+    signal = s.signal or (task.mesh_signals[0] if faces else "positions")
+    if signal not in task.mesh_signals:
+        raise OptionError(f"{task.name} takes --signal positions or colors")
+    if signal != "colors" and (s.law.counts or s.given & {"color", "luma_weight"}):
+        raise OptionError("--color, --luma-weight and Poisson noise need --signal colors")
+    if signal == "normals" and not faces:
+        raise InputError("a point cloud has no faces to take normals from; use --signal positions")
+    if signal == "colors" and surface.colors is None:
+        raise InputError("it has no vertex colours; use --signal positions")
+    if faces and s.neighbors:
+        raise InputError("--neighbors is for point clouds; a mesh has its own edges")
+    return signal
+
+
+def with_signal(surface: Surface, signal: str, values: Array) -> Surface:
+    return (
+        replace(surface, colors=values)
+        if signal == "colors"
+        else replace(surface, positions=values)
+    )
+
+
+def solve_surface(task: Task, surface: Surface, s: Settings) -> Result:
+    """Values and parts have a row for each vertex: its colour, or else its position."""
+    signal, started = signal_of(task, surface, s), working_clock()
+    s = replace(s, model=s.prior.name_on_graphs, reference=None, signal=None)
+    mesh, points = surface.welded()
+    original, values = _values(surface, signal), _on_points(surface, signal, points)
+    if signal == "normals":
+        result = denoise_normals(mesh, s)
+    else:
+        centre = values.mean(axis=0) * (signal == "positions")  # survey coordinates are far from 0
+        if signal == "positions" and "auto" in s.sigma:
+            s = replace(s, sigma=(measure_noise(mesh, s.neighbors or 10),))
+        result = task.run([(values - centre).astype(np.float32)], _on_graph(mesh, s, signal))
+        result.values = result.values.astype(np.float64)
+        (result.values[0] if result.parts else result.values)[...] += centre
+    unmoved = result.solver is None and not result.parts
+    result.values = original if unmoved else result.values[..., points, :]
+    if result.parts:
+        result.values[-1] = original - result.values[:-1].sum(axis=0)
+        result.parts = dict(zip(result.parts, result.values, strict=True))
+    result.graph = "mesh" if len(surface.sizes) else "nearest"
+    result.solve_seconds = result.seconds = working_clock() - started
+    return result
+
+
+def degrade_surface(surface: Surface, s: Settings) -> Array:
+    """Vertices in one place move together, so that seams stay closed."""
+    signal, (_, points) = signal_of(Degrade(), surface, s), surface.welded()
+    if signal == "positions" and s.law.has_outliers:
+        raise OptionError(f"{s.noise} noise needs --signal colors")
+    values = _on_points(surface, signal, points).astype(_values(surface, signal).dtype)
+    return spoil(values, replace(s, axes="XC", signal=None))[0][points]
+
+
+def inspect_surface(surface: Surface, s: Settings) -> dict[str, Any]:
+    signal_of(Info(), surface, s)
+    mesh, _ = surface.welded()
+    on_graph = _on_graph(mesh, s, "positions")
+    facts = {
+        "vertices": len(surface.positions),
+        "points": len(mesh.positions),
+        "faces": len(surface.sizes),
+        "edges": len(on_graph.graph.tails),
+        "components": int(on_graph.graph.components.max()) + 1,
+        "colors": surface.colors is not None,
+        "extent": np.ptp(surface.positions, axis=0).tolist(),
+        "mean_edge": surface.mean_edge or None,
+        "sigma": measure_noise(mesh, s.neighbors or 10),
+    }
+    if s.dual_norms:
+        scene = assembly.scene(Info(), [mesh.positions - mesh.positions.mean(axis=0)], on_graph)
+        norms = Info().facts(scene, on_graph)
+        facts |= {name: norms[name] for name in ("g_norm", "negative_norms")}
+    return facts
+
+
+def compare_surfaces(
+    truth: Surface, surface: Surface, signal: str, peak: float | None
+) -> metrics.Metrics:
+    """Vertex by vertex, about the truth's centre; and the mean angle between normals."""
+    if len(truth.positions) != len(surface.positions):
+        counts = f"{len(truth.positions)} vertices, but must have {len(surface.positions)}"
+        raise InputError(f"the reference has {counts}")
+    if signal == "colors" and truth.colors is None:
+        raise InputError("the reference has no vertex colours")
+    u, x = _values(truth, signal), _values(surface, signal)
+    if signal != "colors":
+        u, x = u - u.mean(axis=0), x - u.mean(axis=0)
+    layout = Layout("XC", u.shape)
+    peak = peak or metrics.peak_of(u, layout)
+    scores = {**metrics.compare(u, x, layout, False, peak), "ssim": None, "peak": peak}
+    if signal != "colors" and len(truth.sizes) and np.array_equal(truth.sizes, surface.sizes):
+        ours, theirs = surface.normals, truth.normals
+        angles = np.arctan2(
+            np.linalg.norm(np.cross(ours, theirs), axis=1), np.sum(ours * theirs, axis=1)
+        )
+        scores["normal_error"] = float(np.degrees(angles).mean())
+    return scores
+
+
+def _values(surface: Surface, signal: str) -> Array:
+    return (
+        surface.colors if signal == "colors" and surface.colors is not None else surface.positions
+    )
+
+
+def _on_points(surface: Surface, signal: str, points: Array) -> Array:
+    if signal != "colors":
+        return surface.positions[np.unique(points, return_index=True)[1]]
+    return (
+        sums_by(points, _values(surface, signal), points.max() + 1) / np.bincount(points)[:, None]
+    )
+
+
+def _on_graph(mesh: Surface, s: Settings, signal: str) -> Settings:
+    color = (s.color or "lumachroma") if signal == "colors" else "coupled"
+    return replace(
+        s, graph=mesh.point_graph(s.neighbors or 10), color=color, axes="XC", neighbors=None
+    )
