@@ -22,7 +22,8 @@ class Group(enum.Flag):
     BLURRING = enum.auto()
 
 
-OWN, ALWAYS, BATCHES, WRITING, SOLVING, RESTORING, BLURRING = Group.OWN, *Group
+OWN, ALWAYS, BATCHES, WRITING = Group.OWN, Group.ALWAYS, Group.BATCHES, Group.WRITING
+SOLVING, RESTORING, BLURRING = Group.SOLVING, Group.RESTORING, Group.BLURRING
 
 
 class Option(NamedTuple):
