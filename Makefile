@@ -22,6 +22,7 @@ lint: $(VENV)/installed-lint
 bench: $(PEERS)/installed
 	$(PEERS)/bin/python -m benchmarks.speed $(TABLES)
 	$(PEERS)/bin/python -m benchmarks.scale $(TABLES)
+	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.photographs "$(DATA)" $(TABLES))
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.quality "$(DATA)" $(TABLES))
 
 reproduce: $(VENV)/installed-test

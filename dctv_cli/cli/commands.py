@@ -49,6 +49,19 @@ class _Command(click.Command):
                 )
 
 
+@click.command()
+@click.option("-q", "--quiet", is_flag=True, help="Print only errors.")
+def prepare(quiet: bool) -> int:
+    """Compile now what the everyday commands need.
+
+    Each would otherwise compile at its first run. Use it in a container's build, on a cluster's
+    nodes, or before make -j. The code suits this kind of processor alone.
+    """
+    from dctv_cli.cli import preparation
+
+    return preparation.prepare(lambda line: dctv.main(line, standalone_mode=False), quiet)
+
+
 class _Group(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
@@ -56,7 +69,7 @@ class _Group(click.Group):
 
 dctv = _Group(
     "dctv",
-    [*map(_Command, TASKS.values())],
+    [*map(_Command, TASKS.values()), prepare],
     help="""Restore images by total variation on graphs. There is nothing to tune:
 
     \b

@@ -29,7 +29,7 @@ def summary(record: Record) -> str:
 
 
 def details(record: Record) -> Iterator[str]:
-    names = "graph solver iterations gap solve_seconds luma_weight missing shifts g_norm tiles"
+    names = "graph solver iterations stop gap solve_seconds luma_weight missing shifts g_norm tiles"
     yield from _listed({name: record.get(name) for name in names.split()})
     yield from _noise(record.get("noise") or {})
     for layer in record.get("layers") or ():

@@ -10,12 +10,26 @@ def local_mean(values: Array, axes: int, radius: int) -> Array:
     for axis in range(values.ndim - axes, values.ndim):
         margins = [(radius, radius) if each == axis else (0, 0) for each in range(values.ndim)]
         padded = np.moveaxis(np.pad(values, margins, mode="edge"), axis, 0)
-        length = values.shape[axis]
-        total = padded[:length] + padded[1 : length + 1]
-        for shift in range(2, 2 * radius + 1):
-            total += padded[shift : shift + length]
+        total = _window_sums(padded, 2 * radius + 1)
         values = np.moveaxis(total, 0, axis)
     return values * values.dtype.type((2 * radius + 1) ** -axes)
+
+
+def halved(values: Array) -> Array:
+    """(channels, *space) as the means of blocks of two. An odd last pixel stands alone."""
+    for axis in range(1, values.ndim):
+        firsts, last = np.arange(0, values.shape[axis], 2), values.shape[axis] - 1
+        values = (values.take(firsts, axis) + values.take(np.minimum(firsts + 1, last), axis)) / 2
+    return values
+
+
+def doubled(values: Array, space: tuple[int, ...]) -> Array:
+    """The way back from `halved`, by linear interpolation."""
+    for axis, length in enumerate(space, start=1):
+        places = np.arange(length)
+        near, far = places // 2, places // 2 + 2 * (places % 2) - 1
+        values = 0.75 * values.take(near, axis) + 0.25 * values.take(far, axis, mode="clip")
+    return values
 
 
 def fill(values: Array, known: Array) -> Array:
@@ -48,3 +62,15 @@ def _tent(values: Array) -> Array:
         total[:-1] += lines[1:]
         values = np.moveaxis(total, 0, axis) / 4
     return values
+
+
+def _window_sums(lines: Array, size: int) -> Array:
+    """Of `size` lines in a row, by doubling."""
+    if size == 1:
+        return lines
+    halves = _window_sums(lines, size // 2)
+    sums = halves[: -(size // 2)] + halves[size // 2 :]
+    if size % 2:
+        sums = sums[:-1]
+        sums += lines[size - 1 :]
+    return sums

@@ -1,27 +1,41 @@
 """Replace each patch of a group by a ridge regression on the others (NL-Ridge).
 
-A group is held as [pixel, patch], so that every vector runs along the patches.
+A group is held as [pixel, patch], so that every vector runs along the patches. The number of
+vectors in such a row is the length of a tuple, which lets the compiler keep it in registers.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import aligned_zeros
 from dctv_cli.kernels.runtime.compiler import inline, kernel
-from dctv_cli.kernels.runtime.simd import LANES, full, load, registers, store, total
+from dctv_cli.kernels.runtime.simd import (
+    LANES,
+    full,
+    interleaved,
+    load,
+    load_first,
+    registers,
+    store,
+    store_first,
+    total,
+)  # fmt: skip
 
-_ROWS = 8  # of a product that are summed at once: enough to hide the latency of a multiplication
+RUN = LANES // 2  # the most neighbouring values of a patch that are moved at once
+_ROWS = 4  # of a product that are summed at once: enough to hide the latency of a multiplication
+_MOST_VECTORS = 4
+_SUMS = _ROWS * _MOST_VECTORS
 
 
 class Pictures(NamedTuple):
     """All flat. `weights` has one channel, and gathers each patch's weight at its corner."""
 
     values: Array
-    taps: Array  # from a patch's corner to each of its values
+    runs: Array  # [run]: its offset from a patch's corner, and its length
     guide: Array
-    guide_taps: Array
+    guide_runs: Array
     sums: Array
     weights: Array
 
@@ -33,77 +47,134 @@ class Scratch(NamedTuple):
     matrix: Array
     trust: Array
     real: Array  # 1 for a patch, and 0 for the padding of the last vector
+    turned: Array
+    vectors: tuple[int, ...]
 
     @classmethod
     def sized(cls, pixels: int, patches: int) -> "Scratch":
-        width, rows = -(-patches // LANES) * LANES, pixels + _ROWS
-        sizes = rows * width, rows * width, rows, width * width, width, width
-        scratch = cls(*(aligned_zeros(size, np.dtype(np.float32)) for size in sizes))
+        vectors = tuple(range(-(-patches // LANES)))
+        assert len(vectors) <= _MOST_VECTORS
+        width, rows = len(vectors) * LANES, pixels + RUN
+        sizes = rows * width, rows * width, rows, width * width, width, width, (RUN + 1) * LANES
+        arrays: Any = (aligned_zeros(size, np.dtype(np.float32)) for size in sizes)
+        scratch = cls._make([*arrays, vectors])
         scratch.real[:patches] = 1
         return scratch
 
 
 @inline
-def _gather(source: Array, group: Array, taps: Array, room: Scratch) -> None:
-    """The patches, less their mean."""
-    width, patches = len(room.real), room.patches
-    for pixel in range(len(taps)):
-        tap = taps[pixel]
-        for member in range(len(group)):
-            patches[np.uint64(pixel * width + member)] = source[np.uint64(group[member] + tap)]
-    for pixel in range(len(taps)):
+def _shuffle(source: Any, target: Any) -> None:
+    """A perfect shuffle of `RUN` vectors. Three of them exchange pixels and patches."""
+    for i in range(RUN // 2):
+        a, b = load(source, i), load(source, i + RUN // 2)
+        store(target, 2 * i, interleaved(a, b, 0))
+        store(target, 2 * i + 1, interleaved(a, b, 1))
+
+
+@inline
+def _transpose(source: Any, target: Any) -> None:
+    _shuffle(source, target)
+    _shuffle(target, source)
+    _shuffle(source, target)
+
+
+@inline
+def _gather(source: Array, group: Array, runs: Array, room: Scratch) -> int:
+    """The patches, less their mean. Returns the number of their pixels."""
+    width, patches, last = len(room.vectors) * LANES, room.patches, len(group) - 1
+    pairs, turned, pixels = registers(source, RUN), registers(source, RUN), 0
+    for run in range(len(runs)):
+        offset, length = runs[run, 0], runs[run, 1]
+        for j in range(0, width, LANES):
+            for i in range(RUN):
+                one, other = group[min(j + i, last)], group[min(j + i + RUN, last)]
+                a, b = (
+                    load_first(source, one + offset, length),
+                    load_first(source, other + offset, length),
+                )
+                store(pairs, i, interleaved(a, b, 0))
+            _transpose(pairs, turned)
+            for i in range(RUN):
+                store(patches, (pixels + i) * width + j, load(turned, i) * load(room.real, j))
+        pixels += length
+    share = np.float32(1 / len(group))
+    for pixel in range(pixels):
         sums = full(patches, 0)
         for j in range(0, width, LANES):
             sums += load(patches, pixel * width + j)
-        room.means[pixel] = mean = total(sums) / np.float32(len(group))
+        room.means[pixel] = mean = total(sums) * share
         for j in range(0, width, LANES):
             at = pixel * width + j
             store(patches, at, load(patches, at) - mean * load(room.real, j))
+    return pixels
+
+
+@inline
+def _scatter(sums: Array, group: Array, runs: Array, room: Scratch) -> None:
+    """Add each estimate, with its mean and times its trust, where its patch came from."""
+    width, pixel = len(room.vectors) * LANES, 0
+    rows, turned = registers(sums, RUN), registers(sums, RUN)
+    for run in range(len(runs)):
+        offset, length = runs[run, 0], runs[run, 1]
+        for j in range(0, width, LANES):
+            for i in range(RUN):
+                estimate = load(room.estimates, (pixel + i) * width + j) + room.means[pixel + i]
+                store(rows, i, estimate * load(room.trust, j))
+            _transpose(rows, turned)
+            for i in range(RUN):
+                store(room.turned, i * LANES, load(turned, i))
+            for member in range(min(LANES, len(group) - j)):
+                at, own = group[j + member] + offset, load_first(room.turned, member * RUN, RUN)
+                store_first(sums, at, length, load_first(sums, at, length) + own)
+        pixel += length
 
 
 @inline
 def _multiply(
-    out: Array, a: Array, steps: tuple[int, int], b: Array, rows: int, inner: int, width: int
+    out: Array, a: Array, steps: tuple[int, int], b: Array, rows: int, inner: int, vectors: int
 ) -> None:
     """out = a b, where a[row, i] lies at row × steps[0] + i × steps[1]."""
-    sums = registers(out, _ROWS)
+    sums = registers(out, _SUMS)
     for first in range(0, rows, _ROWS):
-        for j in range(0, width, LANES):
+        for at in range(_ROWS * vectors):
+            store(sums, at, full(out, 0))
+        for i in range(inner):
             for row in range(_ROWS):
-                store(sums, row, full(out, 0))
-            for i in range(inner):
-                line = load(b, i * width + j)
-                for row in range(_ROWS):
-                    factor = a[np.uint64((first + row) * steps[0] + i * steps[1])]
-                    store(sums, row, load(sums, row) + factor * line)
-            for row in range(_ROWS):
-                store(out, (first + row) * width + j, load(sums, row))
+                factor = a[np.uint64((first + row) * steps[0] + i * steps[1])]
+                for j in range(vectors):
+                    at = row * vectors + j
+                    store(sums, at, load(sums, at) + factor * load(b, (i * vectors + j) * LANES))
+        for at in range(_ROWS * vectors):
+            store(out, (first * vectors + at) * LANES, load(sums, at))
 
 
 @inline
-def _invert(matrix: Array, size: int, width: int) -> None:
+def _invert(matrix: Array, size: int, vectors: int) -> None:
     """Gauss and Jordan's elimination, in place, of a positive matrix whose pivots are below 1.
 
     With 1 + 1 / pivot in the pivot's place, the pivot's column needs no treatment of its own.
     """
+    width, scaled = vectors * LANES, registers(matrix, _MOST_VECTORS)
     for pivot in range(size):
         at = np.uint64(pivot * width + pivot)
         reciprocal = np.float32(1) / matrix[at]
         matrix[at] += 1
-        for j in range(0, width, LANES):
-            store(matrix, pivot * width + j, reciprocal * load(matrix, pivot * width + j))
+        for j in range(vectors):
+            store(scaled, j, reciprocal * load(matrix, pivot * width + j * LANES))
         for row in range(size):
-            factor = matrix[np.uint64(row * width + pivot)] if row != pivot else np.float32(0)
-            for j in range(0, width, LANES):
-                reduced = load(matrix, row * width + j) - factor * load(matrix, pivot * width + j)
-                store(matrix, row * width + j, reduced)
+            factor = matrix[np.uint64(row * width + pivot)]
+            for j in range(vectors):
+                place = row * width + j * LANES
+                store(matrix, place, load(matrix, place) - factor * load(scaled, j))
+        for j in range(vectors):
+            store(matrix, pivot * width + j * LANES, load(scaled, j))
         matrix[at] = reciprocal
 
 
 @inline
 def _regress(room: Scratch, size: int, ridge: float, removal: float) -> None:
     """From the Gram matrix G to I - removal × (ridge (G + ridge I)⁻¹ - J), and each row's trust."""
-    matrix, width = room.matrix, len(room.real)
+    matrix, width = room.matrix, len(room.vectors) * LANES
     largest = np.float32(0)
     for i in range(size):
         largest = max(largest, matrix[i * width + i])
@@ -113,7 +184,7 @@ def _regress(room: Scratch, size: int, ridge: float, removal: float) -> None:
     ridge /= float(largest) + ridge
     for i in range(size):
         matrix[i * width + i] += ridge
-    _invert(matrix, size, width)
+    _invert(matrix, size, len(room.vectors))
     for j in range(0, width, LANES):
         mean = load(room.real, j) * (removal / size)
         for at in range(j, size * width, width):
@@ -134,19 +205,16 @@ def filter_groups(
     groups: Array, ridges: Array, removal: float, pictures: Pictures, room: Scratch
 ) -> None:
     """Add the weighted estimates of each group, a row of corners, to the sums."""
-    sums, taps, guide_taps = pictures.sums, pictures.taps, pictures.guide_taps
-    size, pixels, width = groups.shape[1], len(taps), len(room.real)
+    size, vectors = groups.shape[1], len(room.vectors)
+    patches, width = room.patches, vectors * LANES
     for index in range(len(groups)):
         group = groups[index]
-        _gather(pictures.guide, group, guide_taps, room)
-        _multiply(room.matrix, room.patches, (1, width), room.patches, size, len(guide_taps), width)
+        pixels = _gather(pictures.guide, group, pictures.guide_runs, room)
+        _multiply(room.matrix, patches, (1, width), patches, size, pixels, vectors)
         _regress(room, size, ridges[index], removal)
         if pictures.values.ctypes.data != pictures.guide.ctypes.data:
-            _gather(pictures.values, group, taps, room)
-        _multiply(room.estimates, room.patches, (width, 1), room.matrix, pixels, size, width)
+            pixels = _gather(pictures.values, group, pictures.runs, room)
+        _multiply(room.estimates, patches, (width, 1), room.matrix, pixels, size, vectors)
+        _scatter(pictures.sums, group, pictures.runs, room)
         for member in range(size):
-            corner, trust = group[member], room.trust[member]
-            pictures.weights[corner] += trust
-            for pixel in range(pixels):
-                estimate = room.estimates[np.uint64(pixel * width + member)] + room.means[pixel]
-                sums[np.uint64(corner + taps[pixel])] += trust * estimate
+            pictures.weights[group[member]] += room.trust[member]

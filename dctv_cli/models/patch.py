@@ -19,15 +19,16 @@ with deferred(globals()):
     from dctv_cli.estimates.smoothing import local_mean
     from dctv_cli.kernels import Array
     from dctv_cli.kernels.arrays import norm
-    from dctv_cli.operators.colour import Colours
     from dctv_cli.restoring.statement import Terms
     from dctv_cli.solvers.choice import Effort
-    from dctv_cli.solvers.loop import Solution, report_step
+    from dctv_cli.solvers.loop import Solution
+    from dctv_cli.solvers.progress import report_step
     from dctv_cli.solvers.proximal import DataStep
     from dctv_cli.terms.patch_filter import Annealing, Grouping, Groups
 
 
 _GUIDED_PASSES = 3  # twice as many gain 0.05 dB
+_STRIDE, _LAST_STRIDE = 6, 5  # in those passes; 4 gains 0.02 dB in twice the time
 _NOISE_PUT_BACK = 0.75  # at the start, falling evenly to none
 _LAST_SIGMA = 0.7  # of the noise: the filter stops no lower
 _SLOPE, _SLOPE_PER_SIGMA = 18, 0.9  # at which the filter stands for the prox of TV, in grey levels
@@ -58,14 +59,15 @@ def _denoised(terms: Terms) -> tuple[Array, int]:
     colours, passes = terms.regulariser.colours, _GUIDED_PASSES
     noisy = colours.split(terms.evidence.start)
     sigmas = [terms.fidelity.strength * sigma for sigma in _sigmas(terms)]
-    groups = _matched(colours, noisy, Grouping(side=9, members=16))
+    groups = _matched(terms, noisy, Grouping(side=9, members=16, stride=4))
     guides = [g.filter(f, None, sigma) for g, f, sigma in zip(groups, noisy, sigmas, strict=True)]
     blends = list(noisy)
     lefts: list[Array | float] = [1.0] * len(noisy)  # the share of the noise in each blend
     for done in range(1, passes + 1):
         report_step(done, passes + 1)
         if done % 2:
-            groups = _matched(colours, guides if done == 1 else blends, Grouping(7, 48))
+            stride = _LAST_STRIDE if done == passes else _STRIDE
+            groups = _matched(terms, guides if done == 1 else blends, Grouping(7, 48, stride))
         kept = _NOISE_PUT_BACK * (1 - done / passes)
         for i, (f, sigma) in enumerate(zip(noisy, sigmas, strict=True)):
             guides[i] = groups[i].filter(blends[i], guides[i], sigma * lefts[i])
@@ -109,7 +111,7 @@ def _alternated(terms: Terms) -> tuple[Array, int]:
         report_step(done, schedule.rounds)
         guides = parts = colours.split(fitted(x, sigma))
         if done % 3 == 0:
-            groups = _matched(colours, parts, schedule.grouping, _CHROMA_IN_MATCHES * coupled)
+            groups = _matched(terms, parts, schedule.grouping, _CHROMA_IN_MATCHES * coupled)
         if coupled:
             guides = [parts[0], np.concatenate([_LUMA_IN_GUIDE * parts[0], parts[1]])]
         each, strong = zip(groups, parts, guides, strict=True), terms.fidelity.strength * sigma
@@ -118,10 +120,10 @@ def _alternated(terms: Terms) -> tuple[Array, int]:
 
 
 def _matched(
-    colours: Colours, parts: Sequence[Array], wanted: Grouping, chroma: float = 0
+    terms: Terms, parts: Sequence[Array], wanted: Grouping, chroma: float = 0
 ) -> list[Groups]:
     """Luminance and chrominance share their matches, in which the latter counts `chroma` times."""
-    if colours.basis is None:
-        return [Groups(part, wanted) for part in parts]
+    if terms.regulariser.colours.basis is None:
+        return [Groups(part, wanted, terms.origin) for part in parts]
     guide = np.concatenate([parts[0], chroma * parts[1]]) if chroma else parts[0]
-    return [Groups(guide, wanted)] * 2
+    return [Groups(guide, wanted, terms.origin)] * 2

@@ -35,7 +35,7 @@ class Impulse(NoiseLaw):
     exponent = 1.0
     level_power = 0
     grey_levels_per_weight = 16
-    blurred_sketch = 200
+    blurred_sketch = 80
 
     def loss(self, data: Array) -> losses.Loss:
         return losses.Absolute(data)

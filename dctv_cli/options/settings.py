@@ -278,3 +278,8 @@ class Settings:
     def stated(self) -> bool:
         """Whether the user has fixed the problem, so that nothing may be adapted to the noise."""
         return self.weight is not None or self.radius is not None
+
+    @property
+    def asks_for_the_minimiser(self) -> bool:
+        bounded = self.constrained and not self.law.always_constrained
+        return self.stated or bounded or bool(self.given & {"model", "solver", "tol"})

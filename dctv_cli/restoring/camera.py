@@ -33,6 +33,11 @@ class Camera:
     def blurs(self) -> bool:
         return any(psf.size > 1 for psf in self.psfs)
 
+    @property
+    def is_bare(self) -> bool:
+        """Whether a sample is simply a pixel of the result."""
+        return max(self.factors) == 1 and len(self.psfs) <= 1 and not self.blurs
+
     def samples(self, stored: Array, known: Array | None) -> tuple[Array, Array | None]:
         """As [view, channel, *sensor], and which of them exist."""
         return stored, known

@@ -32,7 +32,7 @@ class NoiseLaw:
     always_constrained: ClassVar[bool] = False
     level_power: ClassVar[int] = 1  # the weight follows this power of the local noise
     grey_levels_per_weight: ClassVar[float] = 1  # for the width of a halo
-    blurred_sketch: ClassVar[int] = 70  # the iterations of a first estimate under a blur
+    blurred_sketch: ClassVar[int] = 20  # the fewest iterations of a first estimate under a blur
 
     def loss(self, data: Array) -> losses.Loss:
         """Where it has a weight."""

@@ -69,6 +69,7 @@ class Fidelity:
     radius: float | None
     strength: float
     keep_missing: bool | None  # None where the task is to fill them
+    may_finish: bool  # the solve may stop when more work would not show
 
     @property
     def stated(self) -> bool:

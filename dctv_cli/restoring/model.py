@@ -20,6 +20,7 @@ with deferred(globals()):
     from dctv_cli.restoring.statement import Terms
     from dctv_cli.solvers.choice import Effort, solve
     from dctv_cli.solvers.loop import Solution
+    from dctv_cli.solvers.progress import phase
     from dctv_cli.terms.channels import ChannelSum
     from dctv_cli.terms.graph_priors import GraphPrior
     from dctv_cli.terms.grid_priors import GridPrior
@@ -28,6 +29,7 @@ with deferred(globals()):
 # At a node of a patch graph with n edges, the weights add up to 0.5 n and their roots to 0.65 n,
 # and n is 1.4 times the neighbours asked for, plus two of the grid. Typical of photographs.
 _PATCH_EDGES, _PATCH_WEIGHT, _PATCH_ROOT = 1.4, 0.5, 0.65
+_FIRST_ESTIMATE = 0.35  # its usual share of the time
 
 
 @dataclass(frozen=True)
@@ -123,4 +125,8 @@ class Model:
         return self.on_graph(k, like, weight, g)
 
     def solve(self, terms: Terms, effort: Effort) -> Solution:
-        return solve(terms.problem(), effort)
+        share = _FIRST_ESTIMATE if self.weighs_nodes or terms.regulariser.patches else 0
+        with phase(0, share):
+            problem = terms.problem()
+        with phase(share, 1):
+            return solve(problem, effort)

@@ -59,6 +59,7 @@ class Result:
     error: str | None = field(default=None, repr=False)
     input: str | None = field(default=None, repr=False)
     output: str | None = field(default=None, repr=False)
+    stop: str | None = None  # at the "minimiser" or the "limit", or when "finished"
 
 
 def summarise(method: Method, statements: Sequence[Statement], solution: Solution) -> Result:
@@ -78,7 +79,7 @@ def summarise(method: Method, statements: Sequence[Statement], solution: Solutio
         solution.iterations, solution.converged, solution.gap,
         missing=sum(each.measurement.ranges.missing for each in statements),
         noise={"kind": method.fidelity.law.name, **noise},
-        history=solution.history,
+        history=solution.history, stop=solution.stop,
     )  # fmt: skip
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from dctv_cli.estimates.smoothing import local_mean
@@ -12,6 +12,7 @@ from dctv_cli.graphs.nonlocal_graph import nonlocal_graph
 from dctv_cli.kernels import Array
 from dctv_cli.restoring.camera import Camera
 from dctv_cli.restoring.evidence import Evidence, observe
+from dctv_cli.restoring.holes import bridged
 from dctv_cli.restoring.measurement import Measurement
 from dctv_cli.restoring.method import Fidelity, Regulariser
 from dctv_cli.restoring.scene import Excerpt
@@ -21,6 +22,7 @@ from dctv_cli.solvers.problem import Problem
 from dctv_cli.terms.losses import Ball, Exact, Loss
 
 _DENOISING_SKETCH, _OTHER_SKETCH = 10, 70  # iterations of a first estimate
+_SKETCH_PER_SIGMA = 8  # under a blur it takes up the noise at first, and needs time to shed it
 _BANDWIDTH, _BANDWIDTH_PER_SIGMA = 4, 0.8  # of a patch graph; fitted to noisy grey photographs
 
 
@@ -56,8 +58,8 @@ class Statement:
     def units(self) -> Units:
         return self.measurement.ranges.units
 
-    def on(self, excerpt: Excerpt) -> "Terms":
-        return Terms(**vars(self), excerpt=excerpt)
+    def on(self, excerpt: Excerpt, origin: Sequence[int] = ()) -> "Terms":
+        return Terms(**vars(self), excerpt=excerpt, origin=origin)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,7 @@ class Terms(Statement):
     """Each is worked out when first needed, so no model pays for another's first estimate."""
 
     excerpt: Excerpt
+    origin: Sequence[int]  # of a window in the result
 
     def problem(self) -> Problem:
         model, colours, start = (
@@ -84,7 +87,15 @@ class Terms(Statement):
 
     @cached_property
     def evidence(self) -> Evidence:
-        return observe(self.excerpt, self.camera, self.measurement, self.fidelity.law.additive)
+        evidence = observe(self.excerpt, self.camera, self.measurement, self.fidelity.law.additive)
+        if evidence.known is None or self.regulariser.graph or not self.regulariser.sketched:
+            return evidence
+        blur, holes = evidence.observation.blur, ~evidence.known.max(axis=(0, 1))
+        if not holes.any():
+            return evidence
+        holes = self.camera.enlarged(holes[None], smooth=False)[0]
+        start = bridged(blur.crop(evidence.start), holes, self.regulariser.plain)
+        return replace(evidence, start=blur.extend(start))
 
     @cached_property
     def loss(self) -> Loss:
@@ -128,7 +139,11 @@ class Terms(Statement):
         prior = regulariser.plain.prior(self.plain_domain, start, colours, weights, self.levels)
         problem = Problem(prior, self.evidence.observation, self.loss, start)
         if not problem.observation.blur.identity:
-            return sketch(problem, self.fidelity.law.blurred_sketch)
+            for_noise = round(_SKETCH_PER_SIGMA * min(self.measurement.sigmas, default=0))
+            fewest = (
+                self.fidelity.law.blurred_sketch if regulariser.model.has_energy else _OTHER_SKETCH
+            )
+            return sketch(problem, max(fewest, min(for_noise, _OTHER_SKETCH)))
         return sketch(problem, _DENOISING_SKETCH if problem.is_denoising else _OTHER_SKETCH)
 
     @cached_property

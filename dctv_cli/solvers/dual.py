@@ -16,7 +16,6 @@ from dctv_cli.terms.prior import FusedPrior
 
 
 class _DualSolver(Solver):
-    stride = 2.0  # a look ends a trip through memory, and adapts nothing
     fused = True
 
     def __init__(self, problem: Problem) -> None:
@@ -87,8 +86,6 @@ class _Accelerated(_DualSolver):
 
     def assess(self) -> float:
         gap = super().assess()
-        if self.prior.stiffness > 20:  # under a lighter weight the gap is guide enough
-            self.path.follow(self.iterations, self.values())
         if gap < 0.7 * self._best_gap:
             self._best_gap, self._best_iteration = gap, self.iterations
         elif self.iterations - self._best_iteration >= max(20, self._age // 3):

@@ -1,50 +1,23 @@
-"""The loop that every solver runs in: advance, assess, and stop when the error is small."""
+"""The loop that every solver runs in: advance, and ask a rule whether to go on."""
 
-import contextlib
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from contextvars import ContextVar
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
-from dctv_cli.errors import SolverError
 from dctv_cli.kernels import Array
-from dctv_cli.solvers.path import Path
+from dctv_cli.solvers.optimality import Path
 from dctv_cli.solvers.problem import Problem
-from dctv_cli.solvers.stopping import default_tolerance, until_settled
+from dctv_cli.solvers.progress import report_step
 
-# Told how far a solve has come, from 0 to 1.
-Watcher = Callable[[float], None]
-
-_LONGEST_WAIT = 2500  # plain iterations; where the minimiser is not unique, pixels never settle
-
-_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
-
-
-@contextlib.contextmanager
-def watched_by(watcher: Watcher | None) -> Iterator[None]:
-    token = _watcher.set(watcher)
-    try:
-        yield
-    finally:
-        _watcher.reset(token)
-
-
-def current_watcher() -> Watcher | None:
-    return _watcher.get()
-
-
-def report_step(done: float, total: float) -> None:
-    if watcher := _watcher.get():
-        watcher(min(max(done / total, 0), 1) if total > 0 else 1)
+LIMIT = "limit"  # the kind of stop where no rule was content
+Steps = tuple[float, ...]
 
 
 class Solver(ABC):
     name: ClassVar[str]
-    stride: ClassVar[float] = 1 / 3  # the most iterations between looks, over those done so far
     pace: ClassVar[float] = 1  # the plain iterations that one of its own is worth
-    brisk: ClassVar[bool] = False  # see `stopping`
+    brisk: ClassVar[bool] = False  # it removes smooth errors early, so its gap overstates the rest
     fused: ClassVar[bool] = False  # whole iterations run in the prior's kernels
     flows_per_colour: ClassVar[int] = 0  # that it keeps in memory
     sweeps = 1  # of Dykstra's algorithm, in an iteration on DCTV
@@ -59,6 +32,10 @@ class Solver(ABC):
     def sharpen(self) -> None:
         self.sweeps = min(2 * self.sweeps, 16)
         self.problem.prior.sharpen(self.sweeps)
+
+    def retune(self, steps: Steps | None = None) -> Steps:
+        """Take these steps from now on, or else adapt them to the run so far; and return them."""
+        return ()
 
     @staticmethod
     @abstractmethod
@@ -77,6 +54,13 @@ class Solver(ABC):
         """The current point."""
 
 
+class Course(NamedTuple):
+    """All that a solver did, so that it can do the same on another part of a picture."""
+
+    solver: type[Solver]
+    legs: tuple[tuple[int, Steps], ...]  # up to which iteration it took which steps
+
+
 @dataclass
 class Solution:
     values: Array
@@ -84,8 +68,10 @@ class Solution:
     iterations: int = 0
     converged: bool = True
     gap: float | None = 0.0
+    stop: str | None = None  # the kind of rule that ended it
     history: list[tuple[int, float]] = field(default_factory=list)
     flow: Array | None = None  # for a later solve to start from
+    course: Course | None = None
 
     @classmethod
     def combined(cls, values: Array, parts: Sequence["Solution"]) -> "Solution":
@@ -94,43 +80,37 @@ class Solution:
         gaps = [part.gap for part in parts if part.gap is not None]
         gap = max(gaps) if len(gaps) == len(parts) else None
         converged = all(part.converged for part in parts)
-        return replace(slowest, values=values, converged=converged, gap=gap, flow=None)
+        stop = slowest.stop if converged else LIMIT
+        return replace(slowest, values=values, converged=converged, gap=gap, stop=stop, flow=None)
 
 
-def run(solver: Solver, tolerance: float | None, max_iterations: int) -> Solution:
-    history: list[tuple[int, float]] = []
-    error, goal = math.inf, 0.0
-    while error > goal and solver.iterations < max_iterations:
-        count = _until_next_look(solver, error / goal if goal else math.inf)
-        solver.advance(min(count, max_iterations - solver.iterations))
-        error = solver.assess()
-        if not math.isfinite(error):
-            raise SolverError(
-                f"{solver.name} diverged; check the data's range, or try another --solver"
-            )
-        goal = _default_goal(solver, error, max_iterations) if tolerance is None else tolerance
-        history.append((solver.iterations, error))
-        # Errors fall roughly as the inverse square of the iterations.
-        report_step(math.sqrt(goal), math.sqrt(error))
-    gap = error if solver.problem.is_denoising else None
-    progress = solver.iterations, error <= goal, gap, history
-    return Solution(solver.values(), solver.name, *progress, solver.flow)
+class Rule(ABC):
+    """When to look at a solver, and when to stop it. `stopping` has them all."""
+
+    kind: ClassVar[str]
+
+    def __init__(self) -> None:
+        self.progress = 0.0  # 1 when it is content
+        self.history: list[tuple[int, float]] = []
+        self.gap: float | None = None
+        self.course: Course | None = None
+
+    @abstractmethod
+    def next_look(self, solver: Solver) -> int:
+        """After how many more iterations."""
+
+    @abstractmethod
+    def look(self, solver: Solver) -> None:
+        """Update `progress`."""
 
 
-def _default_goal(solver: Solver, error: float, max_iterations: int) -> float:
-    problem, path = solver.problem, solver.path
-    goal = default_tolerance(problem, path, solver.objective, solver.brisk)
-    waiting = solver.iterations < min(_LONGEST_WAIT / solver.pace, max_iterations)
-    return until_settled(problem, path, goal, error) if waiting else goal
-
-
-def _until_next_look(solver: Solver, excess: float) -> int:
-    """A look costs about an iteration, so skip those that even a fast-falling gap would fail."""
-    if not (done := solver.iterations):
-        return 10
-    hopeless = done * (min(excess, 1e6) ** (1 / 2.2) - 1)
-    return max(
-        4,
-        done // 16,
-        min(math.ceil(hopeless), max(10, min(int(done * solver.stride), done // 3 + 40))),
+def run(solver: Solver, rule: Rule, max_iterations: int) -> Solution:
+    while rule.progress < 1 and solver.iterations < max_iterations:
+        solver.advance(min(rule.next_look(solver), max_iterations - solver.iterations))
+        rule.look(solver)
+        report_step(rule.progress, 1)
+    content = rule.progress >= 1
+    ending = content, rule.gap, rule.kind if content else LIMIT, rule.history
+    return Solution(
+        solver.values(), solver.name, solver.iterations, *ending, solver.flow, rule.course
     )

@@ -54,6 +54,10 @@ class Problem:
         )
 
     @property
+    def has_ball(self) -> bool:
+        return self.loss.constraint and not isinstance(self.loss, Exact)
+
+    @property
     def has_valleys(self) -> bool:
         """Whether the loss is flat, or nearly so, along some changes of x."""
         blur, sampling = self.observation.blur, self.observation.sampling

@@ -16,7 +16,7 @@ import numpy as np
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import Terms, norm
 from dctv_cli.kernels.runtime.recycling import recycling, temporary
-from dctv_cli.solvers.loop import Solver
+from dctv_cli.solvers.loop import Solver, Steps
 from dctv_cli.solvers.optimality import Optimality
 from dctv_cli.solvers.problem import Problem
 
@@ -54,7 +54,11 @@ class Splitting(Solver):
         return None
 
     def first_data_penalty(self) -> float:
-        return 0.04 if self.problem.is_quadratic else 20 * self.penalty
+        """Chosen on photographs under disks, Gaussians, boxes and shakes, for an early stop."""
+        blurred = not self.problem.observation.blur.identity
+        if not self.problem.is_quadratic:
+            return (50 if blurred and not self.problem.loss.constraint else 20) * self.penalty
+        return float(np.clip(0.3 * self.problem.prior.weight, 0.02, 0.18)) if blurred else 0.04
 
     @abstractmethod
     def prepare(self) -> None:
@@ -72,9 +76,20 @@ class Splitting(Solver):
             self.move([(2 / RELAXATION, self._pull), (1 - 2 / RELAXATION, before)])
         self.iterations += count
 
+    def retune(self, steps: Steps | None = None) -> Steps:
+        if steps is not None:
+            self.penalty, self.data_penalty = steps
+            self.prepare()
+        elif self.iterations and self._is_due:
+            self._rebalance()
+        return self.penalty, self.data_penalty
+
+    @property
+    def _is_due(self) -> bool:
+        return self._snapshot is None or self.iterations >= 1.5 * self._snapshot.iteration
+
     def assess(self) -> float:
-        due = self._snapshot is None or self.iterations >= 1.5 * self._snapshot.iteration
-        if due:
+        if due := self._is_due:
             self._rebalance()
         error, self.objective = self._optimality(
             self.iterations, self.values(), self.flow, self.multiplier()

@@ -1,53 +1,157 @@
-"""The error at which a solve stops, when the user states none. Lengths are in grey levels."""
+"""Every rule for ending a solve: at the minimiser, when the picture is finished, or as rehearsed.
+
+Lengths are in grey levels. docs/mathematics.md gives the reasons.
+"""
+
+import math
 
 import numpy as np
 
-from dctv_cli.solvers.path import Path
-from dctv_cli.solvers.problem import Problem
-from dctv_cli.terms.losses import Exact
+from dctv_cli.errors import SolverError
+from dctv_cli.kernels import Array
+from dctv_cli.kernels.arrays import norm
+from dctv_cli.solvers.loop import Course, Rule, Solver, Steps
 
 _INVERSE_TOLERANCE = 3e-4
 # Gaps per sample in denoising. Its objective is strongly convex, so the first proves an RMS error
 # below 0.2. A brisk solver is measured to be within 0.25 at the second.
 _PROVEN, _MEASURED = 0.2**2 / 2, 0.1
+_LONGEST_WAIT = 2500  # plain iterations; where the minimiser is not unique, pixels never settle
+# What does not show. Chosen on crops of Set12 and Kodak, to end within 0.05 dB of the minimiser.
+_OF_THE_WAY, _OF_THE_NOISE, _LEAST_UNSEEN = 0.07, 0.4, 0.02
+_UNSEEN_UNDER_BLUR = 0.35, 1.0  # at the least and at the most
+_FIRST_LOOK, _FIRST_RETUNING, _LAST_LOOK = 20, 60, 1500  # in plain iterations
 
 
-def default_tolerance(problem: Problem, path: Path, objective: float, brisk: bool) -> float:
-    """A `brisk` solver removes smooth errors early, so that its gap overstates what is left."""
-    if problem.is_denoising:
-        return min(_allowance(problem, path, brisk) * problem.start.size / (objective + 1e-30), 1)
-    if _is_ball(problem):  # its slack is its radius times an extreme of y, and lags far behind x
+class Finished(Rule):
+    """Stop once the last quarter of the run has hardly moved the picture.
+
+    That is measured against the `noise` under a blur, and else against the whole way from the
+    start. A mean over the pixels, unlike the worst of them, does not grow with their number.
+    """
+
+    kind = "finished"
+
+    def __init__(self, noise: float) -> None:
+        super().__init__()
+        self._unseen = float(np.clip(_OF_THE_NOISE * noise, *_UNSEEN_UNDER_BLUR))
+        self._legs: list[tuple[int, Steps]] = []
+        self._steps: Steps = ()
+
+    def next_look(self, solver: Solver) -> int:
+        if solver.iterations * solver.pace >= _FIRST_RETUNING:
+            self._steps = solver.retune()
+        # Relaxed iterations overshoot in turn, so an even number is compared.
+        return 2 * math.ceil(solver.iterations / 6 or _FIRST_LOOK / solver.pace / 2)
+
+    def look(self, solver: Solver) -> None:
+        problem, x, blur = solver.problem, solver.values(), solver.problem.observation.blur
+        lately = _finite(solver, _rms(blur.crop(solver.path.follow(solver.iterations, x))))
+        unseen = _OF_THE_WAY * _rms(x - problem.start) if blur.identity else self._unseen
+        self._legs.append((solver.iterations, self._steps))
+        self.course = Course(type(solver), tuple(self._legs))
+        self.history.append((solver.iterations, lately))
+        nearness = max(unseen, _LEAST_UNSEEN) / max(lately, 1e-30)
+        self.progress = max(nearness, solver.iterations * solver.pace / _LAST_LOOK)
+
+
+class Rehearsed(Rule):
+    """Repeat a course without a look at the picture, so that all its tiles agree."""
+
+    kind = Finished.kind
+
+    def __init__(self, course: Course) -> None:
+        super().__init__()
+        self._legs = course.legs
+        self._steps: Steps = ()  # which leaves a solver its first ones
+
+    def next_look(self, solver: Solver) -> int:
+        end, steps = next(leg for leg in self._legs if leg[0] > solver.iterations)
+        if steps != self._steps:
+            self._steps = solver.retune(steps)
+        # A large picture takes few at a time, for the sake of the progress bar.
+        return min(end - solver.iterations, 2 + 2**25 // solver.problem.start.size)
+
+    def look(self, solver: Solver) -> None:
+        self.progress = solver.iterations / self._legs[-1][0]
+        if self.progress == 1:
+            _finite(solver, norm(solver.values()))
+
+
+class Minimised(Rule):
+    """Stop at a relative duality gap; by default, within a quarter of a grey level."""
+
+    kind = "minimiser"
+
+    def __init__(self, tolerance: float | None, max_iterations: int) -> None:
+        super().__init__()
+        self._tolerance, self._max_iterations = tolerance, max_iterations
+
+    def next_look(self, solver: Solver) -> int:
+        """A look costs about an iteration, so skip those that even a fast fall would fail."""
+        if not (done := solver.iterations):
+            return 10
+        hopeless = math.ceil(done * (max(self.progress, 1e-3) ** (-2 / 2.2) - 1))
+        # A look ends a fused solver's trip through memory, and adapts nothing there.
+        longest = min(2 * done if solver.fused else done // 3, done // 3 + 40)
+        return max(4, done // 16, min(hopeless, max(10, longest)))
+
+    def look(self, solver: Solver) -> None:
+        error = _finite(solver, solver.assess())
+        goal = self._tolerance or self._default(solver, error)
+        self.history.append((solver.iterations, error))
+        self.gap = error if solver.problem.is_denoising else None
+        # Errors fall roughly as the inverse square of the iterations.
+        self.progress = 1 if error <= goal else min(math.sqrt(goal / error), 0.999)
+
+    def _default(self, solver: Solver, error: float) -> float:
+        """A few pixels may slide on when all else is done, and hardly show in the objective.
+
+        While they go some times too far, the error must fall as much, or `patience` times in all.
+        """
+        problem, path = solver.problem, solver.path
+        if problem.is_denoising:
+            goal, settled, patience = _denoising_tolerance(solver), 0.7, 4
+        else:
+            goal = _inverse_tolerance(solver)
+            # The more pixels there are, the further the worst of them goes at the same stage.
+            settled = float(np.clip(0.4 * (problem.start.size / 2**18) ** 0.25, 0.25, 0.5))
+            patience = 200 if problem.has_valleys and not problem.has_ball else 1
+        waiting = solver.iterations < min(_LONGEST_WAIT / solver.pace, self._max_iterations)
+        if path.furthest <= settled or not waiting:
+            return goal
+        return min(max(error * settled / path.furthest, goal / patience), goal)
+
+
+def _denoising_tolerance(solver: Solver) -> float:
+    prior, allowed = solver.problem.prior, _PROVEN
+    if solver.brisk:
+        if solver.fused and prior.stiffness > 20:  # under a lighter weight the gap is guide enough
+            solver.path.follow(solver.iterations, solver.values())
+        # Once x stands still, the gap is ripple, down to rounding, that the weight magnifies.
+        magnified = prior.stiffness / (400 if prior.exact_projection else 100)
+        ripple = magnified if solver.path.rms < 0.04 else 0
+        allowed = max(allowed, _MEASURED * min(prior.stiffness / 16, 1), ripple)
+    allowed = min(allowed, 0.005 * prior.stiffness**2)  # a faint channel counts too
+    return min(allowed * solver.problem.start.size / (solver.objective + 1e-30), 1)
+
+
+def _inverse_tolerance(solver: Solver) -> float:
+    problem, path = solver.problem, solver.path
+    if problem.has_ball:  # its slack is its radius times an extreme of y, and lags far behind x
         return _INVERSE_TOLERANCE * (100 if path.rms < 0.07 else 1)
     if problem.is_pinned and path.furthest > 0.1:  # given pixels swell the objective alone
         return _INVERSE_TOLERANCE * max(problem.observation.sampling.missing, 0.1) ** 2
     return _INVERSE_TOLERANCE
 
 
-def until_settled(problem: Problem, path: Path, tolerance: float, error: float) -> float:
-    """A few pixels may slide on when all else is done, and hardly show in the objective.
-
-    While they go some times too far, the error must fall as much, or `patience` times in all.
-    """
-    if problem.is_denoising:
-        settled, patience = 0.7, 4
-    else:
-        # The more pixels there are, the further the worst of them goes at the same stage.
-        settled = float(np.clip(0.4 * (problem.start.size / 2**18) ** 0.25, 0.25, 0.5))
-        patience = 200 if problem.has_valleys and not _is_ball(problem) else 1
-    if path.furthest <= settled:
-        return tolerance
-    return min(max(error * settled / path.furthest, tolerance / patience), tolerance)
+def _rms(values: Array) -> float:
+    return norm(values) / math.sqrt(values.size)
 
 
-def _is_ball(problem: Problem) -> bool:
-    return problem.loss.constraint and not isinstance(problem.loss, Exact)
-
-
-def _allowance(problem: Problem, path: Path, brisk: bool) -> float:
-    stiffness, allowed = problem.prior.stiffness, _PROVEN
-    if brisk:
-        # Once x stands still, the gap is ripple, down to rounding, that the weight magnifies.
-        magnified = stiffness / (400 if problem.prior.exact_projection else 100)
-        ripple = magnified if path.rms < 0.04 else 0
-        allowed = max(allowed, _MEASURED * min(stiffness / 16, 1), ripple)
-    return min(allowed, 0.005 * stiffness**2)  # a faint channel counts too
+def _finite(solver: Solver, measure: float) -> float:
+    if not math.isfinite(measure):
+        raise SolverError(
+            f"{solver.name} diverged; check the data's range, or try another --solver"
+        )
+    return measure

@@ -70,6 +70,7 @@ def method(task: Task, scene: Scene, s: Settings) -> Method:
     fidelity = Fidelity(
         s.law, sigmas if task.needs_noise(s) else (), s.least_sigma, s.exact, s.constrained,
         s.weight, s.radius, s.strength, s.keep_missing if "keep_missing" in task.options else None,
+        may_finish=not s.asks_for_the_minimiser and s.prior.has_energy and scene.graph is None,
     )  # fmt: skip
     effort = Effort(s.solver, s.tol, s.max_iter)
     return Method(task.name, s.graph_name, regulariser, fidelity, effort)

@@ -16,6 +16,7 @@ with deferred(globals()):
 class Deblur(Inversion):
     name = "deblur"
     summary = "Undo a known blur."
+    everyday = ("{picture} --psf gaussian:1", "{picture} --psf disk:9", "{stack} --psf gaussian:1")
     examples = (
         "blurry.tif -o sharp.tif --psf gaussian:1.5",
         "shaken.png -o sharp.png --psf kernel.png --model patch",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -16,10 +17,11 @@ from dctv_cli.tasks.restoration import Interpolation
 
 with deferred(globals()):
     import numpy as np
+    import scipy
     from numpy.typing import ArrayLike
 
     from dctv_cli.estimates import noise
-    from dctv_cli.estimates.smoothing import fill
+    from dctv_cli.estimates.smoothing import fill, local_mean
     from dctv_cli.kernels import Array
     from dctv_cli.layout import describe
     from dctv_cli.operators.sampling import bayer_mask
@@ -37,6 +39,7 @@ _SHARED_LUMINANCE = 0.2  # of what one colour lacks, the part that the other two
 class Demosaic(Interpolation):
     name = "demosaic"
     summary = "Make a colour picture from a Bayer mosaic or a camera RAW file."
+    everyday = ("{grey} --pattern RGGB", "{grey} --pattern RGGB --sigma auto")
     examples = ("bayer.pgm -o colour.png --pattern RGGB", "shot.dng -o shot.tif")
     options = "pattern linear"
     takes_raw = makes_colour = True
@@ -88,8 +91,13 @@ class Mosaic(Camera):
         return ~known.max(axis=0)
 
     def filled(self, values: Array, known: Array) -> Array:
-        green = fill(values[1:2], known[1:2])  # colour differences are smoother than colours
-        return green + fill(values - green, known)
+        """Colour differences are smoother than colours, most of all along edges."""
+        sites, holes = bayer_mask(self.pattern, values.shape[1:]), self.holes(known)
+        mosaic = (fill(values, known) if holes.any() else values).sum(axis=0, where=sites)
+        to_green = _green_less_colour(mosaic, np.where(sites[1], np.int8(-1), np.int8(1)))
+        green = np.where(sites[1], mosaic, mosaic + to_green)
+        red, blue = green - fill(np.stack([to_green] * 2), sites[::2])
+        return np.where(known, values, np.stack([red, green, blue]))
 
     def measure_noise(
         self, view: Array, known: Array | None, basis: Array | None, robust: bool
@@ -107,6 +115,18 @@ class Mosaic(Camera):
 
     def shared_out(self, correction: Array) -> Array:
         return correction + _SHARED_LUMINANCE * (correction.sum(axis=0) - correction)
+
+
+def _green_less_colour(mosaic: Array, signs: Array) -> Array:
+    """Hamilton and Adams's estimates along rows and columns, each trusted as far as it is even."""
+    total = trust = np.zeros((), mosaic.dtype)
+    for axis in (-2, -1):
+        along = functools.partial(scipy.ndimage.correlate1d, axis=axis, mode="mirror")
+        difference = signs * along(mosaic, [-0.25, 0.5, -0.5, 0.5, -0.25])
+        unevenness = local_mean(np.abs(along(difference, [-1, 0, 1])), 2, 2)
+        weight = 1 / (unevenness + 1e-3) ** 2
+        total, trust = total + weight * along(difference, [0.25, 0.5, 0.25]), trust + weight
+    return total / trust
 
 
 def _phases(mosaic: Array) -> Array:

@@ -19,6 +19,7 @@ with deferred(globals()):
 class Inpaint(Interpolation):
     name = "inpaint"
     summary = "Fill missing pixels, and leave the others as they are."
+    everyday = ("{picture} --mask {mask}",)
     examples = (
         "photo.png -o mended.png --mask scratches.png",
         "heights.tif -o filled.tif --nodata -9999",

@@ -31,6 +31,7 @@ with deferred(globals()):
 
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_CHOSEN = ("model", "solver")  # for which "auto" is to say nothing
 
 
 class Product(enum.Enum):
@@ -45,6 +46,7 @@ class Task:
     name: str
     summary: str
     examples: tuple[str, ...]
+    everyday: tuple[str, ...] = ()  # uses that `dctv prepare` compiles for, on its own samples
     product: Product
     arguments = "INPUTS..."
     groups = Group.ALWAYS | Group.BATCHES
@@ -86,9 +88,10 @@ class Task:
         parsed = self.parse(Settings, options)
         if self.required and self.required not in parsed:
             raise OptionError(f"{self.name} needs {flag(self.required)}")
+        parsed = {
+            name: value for name, value in parsed.items() if name not in _CHOSEN or value != "auto"
+        }
         given = frozenset(parsed)
-        if parsed.get("model") == "auto":
-            del parsed["model"]
         s = Settings(given, **self.defaults(Settings(given, **parsed)) | parsed)
         if s.graph_name != "grid4":
             s = replace(s, model=s.prior.name_on_graphs)

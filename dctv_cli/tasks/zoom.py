@@ -22,6 +22,7 @@ _FIRST_SIGMA, _LAST_SIGMA = 20, 3.5  # for each unit of the factor; chosen on Se
 class Zoom(Interpolation):
     name = "zoom"
     summary = "Enlarge a picture, keeping its edges sharp."
+    everyday = ("{picture}", "{picture} --factor 3", "{picture} --factor 4")
     examples = (
         "small.png -o large.png --factor 4",
         "small.jpg -o large.png --sigma auto      # and remove its noise",

@@ -5,6 +5,7 @@ This is the ridge form of NL-Bayes (Herbreteau and Kervrann, 2022). Values are (
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,8 @@ class Annealing(NamedTuple):
 class Groups:
     """For reference patches on a coarse grid, the others that look most like them in `guide`."""
 
-    def __init__(self, guide: Array, wanted: Grouping) -> None:
+    def __init__(self, guide: Array, wanted: Grouping, origin: Sequence[int] = ()) -> None:
+        """The grid of references is anchored `origin` before the guide, so that tiles agree."""
         volume = as_volume(guide).astype(np.float32, copy=False)
         self._space = volume.shape[1:]
         self._patch, strides, radius = _geometry(self._space, wanted)
@@ -46,7 +48,8 @@ class Groups:
 
         # Cells of one parity are too far apart to touch a common pixel, so they may run at once.
         sides = [2 * r + side for r, side in zip(radius, self._patch, strict=True)]
-        along = [_cells(*axis) for axis in zip(search.last, strides, sides, strict=True)]
+        anchor = [0, 0, 0, *origin][-3:]
+        along = [_cells(*axis) for axis in zip(search.last, strides, sides, anchor, strict=True)]
         parities = itertools.product((0, 1), repeat=3)
         self._rounds: list[list[Array]] = [
             [*itertools.product(*(cells[odd::2] for cells, odd in zip(along, parity, strict=True)))]  # type: ignore[list-item]
@@ -73,24 +76,29 @@ class Groups:
         flat = np.ascontiguousarray(values, np.float32).ravel()
         pilot = flat if guide is None else np.ascontiguousarray(guide, np.float32).ravel()
         sums, weights = np.zeros_like(flat), np.zeros(self._space, np.float32)
-        offsets, guide_offsets = (
-            taps(self._space, self._patch, each.size // weights.size) for each in (flat, pilot)
-        )
-        pictures = grouping.Pictures(flat, offsets, pilot, guide_offsets, sums, weights.ravel())
+        runs, guide_runs = (self._runs(each.size // weights.size) for each in (flat, pilot))
+        pixels, guide_pixels = int(runs[:, 1].sum()), int(guide_runs[:, 1].sum())
+        pictures = grouping.Pictures(flat, runs, pilot, guide_runs, sums, weights.ravel())
         centre = np.ravel_multi_index(tuple(side // 2 for side in self._patch), self._space)
         ridge, removal = (0.25, 5.0) if guide is None else (1.0, 1.0)
         sigmas = np.ravel(sigma)
 
         def work(groups: Array) -> None:
             own = sigmas.take(groups[:, 0] + centre, mode="clip")
-            ridges = ridge * len(offsets) * np.square(own, dtype=np.float64)
-            room = grouping.Scratch.sized(max(len(offsets), len(guide_offsets)), self._members)
+            ridges = ridge * pixels * np.square(own, dtype=np.float64)
+            room = grouping.Scratch.sized(max(pixels, guide_pixels), self._members)
             grouping.filter_groups(groups, ridges, removal, pictures, room)
 
         for cells in self._rounds:
             threads.share(work, cells)
         cover = _spread(weights, self._patch).reshape(values.shape[1:])
         return (sums.reshape(values.shape) / cover).astype(values.dtype, copy=False)
+
+    def _runs(self, channels: int) -> Array:
+        """Each row of a patch, in pieces that the kernel can move at once."""
+        rows, side = taps(self._space, [*self._patch[:2], 1], channels), self._patch[2]
+        pieces = [(at, min(grouping.RUN, side - at)) for at in range(0, side, grouping.RUN)]
+        return np.array([(row + at, length) for row in rows for at, length in pieces])
 
 
 def _geometry(space: tuple[int, ...], wanted: Grouping) -> tuple[list[int], list[int], list[int]]:
@@ -106,8 +114,8 @@ def _geometry(space: tuple[int, ...], wanted: Grouping) -> tuple[list[int], list
     return fitting, [min(wanted.stride, length) for length in fitting], reach
 
 
-def _cells(last: int, stride: int, side: int) -> list[Array]:
-    corners = np.unique([*range(0, last, stride), last])
+def _cells(last: int, stride: int, side: int, origin: int) -> list[Array]:
+    corners = np.unique([0, *range(-origin % stride, last, stride), last])
     return np.split(
         corners, np.flatnonzero(np.diff(corners // max(side, 48 if side > 16 else 0))) + 1
     )

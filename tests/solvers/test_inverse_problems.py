@@ -209,7 +209,7 @@ def test_joint_demosaicing_and_denoising(pattern, model):
 
 def test_dctv_does_not_stall_on_a_blur_without_noise():
     values = scipy.ndimage.gaussian_filter(astronaut(48, 48), (1.5, 1.5, 0))
-    result = dctv_cli.deblur(values, psf="gaussian:1.5", max_iter=1000)
+    result = dctv_cli.deblur(values, psf="gaussian:1.5", model="dctv", max_iter=1000)
     assert result.converged
     assert result.iterations < 1000  # at the limit, pixels that still move are let pass
 
@@ -220,11 +220,11 @@ def test_the_margin_of_a_lopsided_blur_does_not_hold_up_the_solve():
     values = noisy(
         scipy.signal.fftconvolve(skimage.data.camera()[100:248, 200:348], psf, "valid"), 1
     )
-    assert dctv_cli.deblur(values, psf=psf, max_iter=1000).iterations < 1000
+    assert dctv_cli.deblur(values, psf=psf, model="dctv", max_iter=1000).iterations < 1000
 
 
 def test_an_end_to_waiting_for_the_last_pixels_is_no_failure_to_converge():
     values = noisy(scipy.ndimage.uniform_filter(astronaut(), (5, 5, 1)), 5)
     enough = dctv_cli.deblur(values, psf="box:5", tol=1e-4).iterations
-    assert dctv_cli.deblur(values, psf="box:5").iterations > enough
-    assert dctv_cli.deblur(values, psf="box:5", max_iter=enough).converged
+    assert dctv_cli.deblur(values, psf="box:5", model="dctv").iterations > enough
+    assert dctv_cli.deblur(values, psf="box:5", model="dctv", max_iter=enough).converged

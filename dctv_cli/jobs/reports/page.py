@@ -50,8 +50,9 @@ def _section(number: int, outcome: Outcome) -> str:
     if "sheet" in pictures:
         figures.append(_figure(_image(pictures, "sheet"), "The parts"))
     if outcome.history:
+        measure = "recent change" if record.get("stop") == "finished" else "relative gap"
         figures.append(
-            _figure(_plot(outcome.history), "Convergence: relative gap against iterations")
+            _figure(_plot(outcome.history), f"Convergence: {measure} against iterations")
         )
     facts = "".join(
         f"<tr><th>{escape(name.replace('_', ' '))}<td>{_text(value)}"

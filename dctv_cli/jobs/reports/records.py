@@ -12,7 +12,7 @@ from dctv_cli.tasks.task import Product
 
 SCHEMA = 1
 METRICS = ("snr", "psnr", "ssim", "input_snr", "input_psnr", "input_ssim")
-_ALWAYS = "model graph solver sigma weight iterations converged gap solve_seconds seconds"
+_ALWAYS = "model graph solver sigma weight iterations converged stop gap solve_seconds seconds"
 
 Record = dict[str, Any]
 

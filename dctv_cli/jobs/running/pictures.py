@@ -99,7 +99,9 @@ def combined(outcomes: list[Outcome]) -> Outcome:
 
 
 def outcome_of(result: Result) -> Outcome:
-    always = "model graph solver sigma weight iterations converged gap solve_seconds missing noise"
+    always = (
+        "model graph solver sigma weight iterations converged stop gap solve_seconds missing noise"
+    )
     sometimes = "luma_weight radius shifts layers g_norm tiles"
     record = {name: getattr(result, name) for name in always.split()}
     record |= {

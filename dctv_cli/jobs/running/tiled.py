@@ -23,13 +23,15 @@ from dctv_cli.kernels.runtime import threads
 from dctv_cli.layout import Source
 from dctv_cli.restoring.method import Method
 from dctv_cli.restoring.pipeline import restore
+from dctv_cli.restoring.rehearsal import rehearsed
 from dctv_cli.restoring.result import Result
 from dctv_cli.restoring.scene import Scene
 from dctv_cli.restoring.statement import Statement
 from dctv_cli.restoring.tiles.memory import bytes_per_sample
 from dctv_cli.restoring.tiles.tiling import Tile, Tiling, check_tileable, solve_tile
 from dctv_cli.solvers.choice import Effort
-from dctv_cli.solvers.loop import Solution, current_watcher, watched_by
+from dctv_cli.solvers.loop import Solution
+from dctv_cli.solvers.progress import current_watcher, watched_by
 
 
 class NeedsTiles(Exception):
@@ -41,8 +43,7 @@ class TileWork:
     """All that a worker needs, beside the tile."""
 
     scene: Scene
-    statements: dict[tuple[int, ...], Statement]
-    effort: Effort
+    frames: dict[tuple[int, ...], tuple[Statement, Effort]]
     threads: int  # on a cluster
     room: int
     sink: Sink
@@ -50,9 +51,7 @@ class TileWork:
 
     def __call__(self, tile: Tile) -> tuple[Tile, Solution, list[str]]:
         with watched_by(None), collecting_warnings() as warnings:
-            solution = solve_tile(
-                self.scene, tile, self.statements[tile.frame], self.effort, self.room
-            )
+            solution = solve_tile(self.scene, tile, *self.frames[tile.frame], self.room)
             solution.values = self.sink.encoding(solution.values)
         if self.store is not None:
             self.sink.put(self.store, tile.frame, tile.enlarged(self.scene), solution.values)
@@ -103,11 +102,13 @@ class TiledSolve:
 
         if self.cluster:
             scene = scene.with_sources(self.loader.shared)
-        by_frame = dict(zip(scene.layout.frames, statements, strict=True))
+        by_frame = {
+            frame.index: (statement, rehearsed(frame, statement, effort, tiled=True))
+            for frame, statement in zip(scene.frames, statements, strict=True)
+        }
         work = TileWork(
             scene,
             by_frame,
-            effort,
             job.threads or 1,
             tiling.room,
             self.sink,
@@ -183,7 +184,13 @@ class Ledger:
             self._notes.mkdir(parents=True)
 
     def note(self, tile: Tile, solution: Solution) -> None:
-        facts = [solution.solver, solution.iterations, solution.converged, solution.gap]
+        facts = [
+            solution.solver,
+            solution.iterations,
+            solution.converged,
+            solution.gap,
+            solution.stop,
+        ]
         (self._notes / tile.name).write_text(json.dumps(facts))
 
     def recall(self, tile: Tile) -> Solution | None:

@@ -38,7 +38,7 @@ _seconds_loading = 0.0
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` at its first call, keep it on disk, and run it without the GIL."""
-    folder, options = _cache_folder(), _OPTIONS | shortcuts.kernel_options()
+    folder, options = cache_folder(), _OPTIONS | shortcuts.kernel_options()
     configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
         compiled = numba.njit(cache=bool(folder), **options)(function)
@@ -74,7 +74,7 @@ def _load_or_compile(compile_: Callable[[Any], Any], name: str, signature: Any) 
 
 def _despite_the_cache(compile_: Callable[[Any], Any], name: str, signature: Any) -> Any:
     """One try may fail to load, and the next to save. numba holds on to what it could not save."""
-    folder = _cache_folder()
+    folder = cache_folder()
     for _ in range(2):
         try:
             return compile_(signature)
@@ -97,8 +97,8 @@ class _Announcer(event.Listener):
 
 @functools.cache
 def _announce() -> None:
-    if _cache_folder():
-        log.info("compiling for this processor; later runs start at once")
+    if cache_folder():
+        log.info("compiling for this processor, once; `dctv prepare` does it all in advance")
     else:
         log.info(
             "compiling for this processor; set NUMBA_CACHE_DIR to a writable folder to keep it"
@@ -108,7 +108,7 @@ def _announce() -> None:
 @contextlib.contextmanager
 def _exclusive(name: str) -> Iterator[None]:
     """Let one process at a time at a kernel's cache, so that `make -j` compiles it once."""
-    folder = _cache_folder()
+    folder = cache_folder()
     with contextlib.ExitStack() as held:
         if folder and sys.platform != "win32":
             import fcntl
@@ -120,7 +120,7 @@ def _exclusive(name: str) -> Iterator[None]:
 
 
 @functools.cache
-def _cache_folder() -> Path | None:
+def cache_folder() -> Path | None:
     """The first writable place, in a subfolder named after the source of all the kernels."""
     digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):

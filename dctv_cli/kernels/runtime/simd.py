@@ -197,6 +197,20 @@ def inverse_root(_: Any, vector: Any) -> Any:
     return vector(vector), emit
 
 
+@intrinsic(prefer_literal=True)
+def interleaved(_: Any, a: Any, b: Any, half: Any) -> Any:
+    """Lanes of `a` and `b` in turn, from their first halves or, if `half` is 1, their second."""
+    if not isinstance(half, types.IntegerLiteral):
+        return None
+    start = half.literal_value * LANES // 2
+    order = [start + lane // 2 + lane % 2 * LANES for lane in range(LANES)]
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.shuffle_vector(*values[:2], ir.VectorType(ir.IntType(32), LANES)(order))
+
+    return a(a, b, half), emit
+
+
 def _lanewise(function: Any, arity: int, emit: Callable[..., Any]) -> None:
     """Teach numba `function` on vectors. Scalars among its arguments are broadcast."""
 

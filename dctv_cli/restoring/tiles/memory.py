@@ -22,10 +22,11 @@ def fits(scene: Scene, method: Method, budget: int) -> bool:
 
 
 def is_cheaper_in_tiles(scene: Scene, method: Method) -> bool:
-    """Denoising a large photograph takes no longer in tiles, and a fraction of the memory."""
+    """Where halos are narrow, a large photograph takes no longer in tiles, and far less memory."""
     fidelity, flat = method.fidelity, len(scene.layout.space) == 2
     automatic = not (fidelity.stated or fidelity.constrained or method.effort.tolerance)
-    plain = scene.camera.direct and fidelity.law.quadratic
+    interpolates = fidelity.may_finish and not scene.camera.is_bare and not scene.camera.psfs
+    plain = (scene.camera.direct or interpolates) and fidelity.law.quadratic
     return plain and automatic and flat and not fits(scene, method, 2**30)
 
 

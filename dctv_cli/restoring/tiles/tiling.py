@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from dctv_cli.errors import InputError
+from dctv_cli.restoring.holes import wide_holes
 from dctv_cli.restoring.method import Method
 from dctv_cli.restoring.scene import Frame, Scene
 from dctv_cli.restoring.solving import solve_window
@@ -17,9 +17,9 @@ from dctv_cli.restoring.tiles import halos, memory
 from dctv_cli.solvers.choice import Effort
 from dctv_cli.solvers.loop import Solution
 
-# Sides and halos are multiples of this, which keeps a Bayer pattern, the colouring of DCTV and
-# the grid of reference patches in phase.
+# Sides and halos are multiples of this, which keeps a Bayer pattern and DCTV's colours in phase.
 _STEP = 4
+_FELT_ACROSS = 5  # the width from which a hole carries a change along it
 _USUAL_PIXELS = 2**21  # in a tile: larger ones save little, and leave threads idle at the end
 
 
@@ -142,11 +142,7 @@ def _around_holes(frame: Frame, tile: Tile, room: int, may_keep: bool) -> Tile:
         if known is None:
             return tile
         missing = frame.scene.camera.holes(known.max(axis=0))
-        side = [min(5, n) for n in missing.shape]
-        wide = scipy.ndimage.maximum_filter(
-            scipy.ndimage.minimum_filter(missing, side), [2 * n + 1 for n in side]
-        )
-        labels, _ = scipy.ndimage.label(wide)
+        labels = wide_holes(missing, _FELT_ACROSS)
         core = tuple(
             slice(start - run.start, stop - run.start)
             for (start, stop), run in zip(tile.core, window, strict=True)

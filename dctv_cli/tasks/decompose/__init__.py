@@ -24,6 +24,7 @@ with deferred(globals()):
 class Decompose(Task):
     name = "decompose"
     summary = "Split a picture into layers of scale, or into cartoon and texture."
+    everyday = ("{picture} --levels 2",)
     examples = (
         "photo.png -o parts/ --into layers --levels 8",
         "photo.png -o parts/ --into texture",

@@ -130,7 +130,7 @@ def test_ome_zarr_keeps_its_axes_and_spacing(dctv, version):
 
 
 def test_zarr_resumes_only_with_the_same_settings(dctv, monkeypatch):
-    restore = tiled.restore_tile
+    restore = tiled.solve_tile
 
     def stumble(scene, tile, *rest):
         if tile.core[0][0] > 64:
@@ -140,7 +140,7 @@ def test_zarr_resumes_only_with_the_same_settings(dctv, monkeypatch):
     line = "denoise noisy.npy -o out.zarr --tile 64 --threads 1 --json"
     for changed, resumed in (("--strength 2", 0), ("", 6)):
         with monkeypatch.context() as patch:
-            patch.setattr(tiled, "restore_tile", stumble)
+            patch.setattr(tiled, "solve_tile", stumble)
             dctv(f"{line} {changed}".replace("out.", f"{resumed}."), status=1)
         assert not Path(f"{resumed}.zarr").exists()
         assert dctv(line.replace("out.", f"{resumed}.")).record["tiles"]["resumed"] == resumed

@@ -16,14 +16,15 @@ from dctv_cli.tasks.restoration import Inversion
 with deferred(globals()):
     from numpy.typing import ArrayLike
 
-    from dctv_cli.restoring.alignment import aligned
     from dctv_cli.restoring.result import Result
     from dctv_cli.restoring.scene import Scene
+    from dctv_cli.tasks.fuse.alignment import aligned
 
 
 class Fuse(Inversion):
     name = "fuse"
     summary = "Restore one scene from several views of it."
+    everyday = ("{picture} {picture}", "{picture} {picture} --align")
     examples = (
         "blurry.png noisy.png -o fused.png --psf box:5 --psf none",
         "burst/ -o still.png --align",

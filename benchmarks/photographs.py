@@ -1,0 +1,105 @@
+"""What each task costs on photographs of a real size: the first tables of docs/speed.md."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import scipy
+import skimage
+from PIL import Image
+
+import dctv_cli
+from benchmarks.commands import DCTV, dctv, medians, run
+from benchmarks.data import Array, Data, mosaic, noisy, scratches, shrunk
+from benchmarks.tables import Rows, main
+
+DISK = np.float32(skimage.morphology.disk(9) / skimage.morphology.disk(9).sum())
+COMMANDS = (
+    "denoise noisy.jpg",
+    "denoise noisy.jpg --model patch",
+    "deblur defocused.jpg --psf disk:9",
+    "zoom half.jpg",
+    "demosaic mosaic.png --pattern RGGB",
+    "inpaint clean.jpg --mask scratches.png",
+)
+
+
+def collage(data: Data, rows: int = 1536, columns: int = 1536) -> Array:
+    """The first six wide pictures of Kodak, mirrored as often as it takes."""
+    wide = [each for each in data.pictures("kodak").values() if len(each) == 512]
+    six = np.vstack([np.hstack(wide[at : at + 2]) for at in (0, 2, 4)])
+    return np.pad(six, [(0, rows - 1536), (0, columns - 1536), (0, 0)], "symmetric")
+
+
+def defocused(clean: Array) -> Array:
+    padded = np.pad(clean, [(9, 9), (9, 9), (0, 0)], "reflect")
+    return noisy(scipy.signal.oaconvolve(padded, DISK[..., None], "valid", (0, 1)), 2)
+
+
+def write_inputs(clean: Array, folder: str) -> None:
+    files = {
+        "clean.jpg": clean,
+        "noisy.jpg": noisy(clean, 8),
+        "defocused.jpg": defocused(clean),
+        "half.jpg": shrunk(clean, 2)[0],
+        "mosaic.png": mosaic(clean),
+        "scratches.png": 255 * scratches(clean.shape),
+    }
+    for name, values in files.items():
+        Image.fromarray(np.uint8(values.clip(0, 255).round())).save(Path(folder, name), quality=95)
+
+
+def twelve_megapixels(data: Data) -> Rows:
+    yield "4000×3000, colour", "Seconds", "Peak memory"
+    run([DCTV, "prepare"])
+    with tempfile.TemporaryDirectory() as folder:
+        write_inputs(collage(data, 3000, 4000), folder)
+        for line in COMMANDS:
+            done = dctv(f"{line} -o out.jpg", folder)
+            yield f"`{line}`", f"{done.seconds:.0f}", f"{done.gigabytes:.1f} GB"
+
+
+def in_units(data: Data) -> Rows:
+    clean = collage(data)
+    blurred, hole = defocused(clean), np.pad(np.ones((200, 200), bool), 156)
+    corner = clean[:512, :512]
+    calls = {
+        "`deblur --psf disk:9`, σ = 2": partial(dctv_cli.deblur, blurred, psf="disk:9"),
+        "`zoom --factor 2`, to that size": partial(dctv_cli.zoom, shrunk(clean, 2)[0]),
+        "`demosaic`": partial(dctv_cli.demosaic, mosaic(clean), pattern="RGGB"),
+        "`denoise --model patch`, σ = 15": partial(
+            dctv_cli.denoise, noisy(clean, 15), model="patch"
+        ),
+    }
+
+    def unit() -> None:
+        for channel in np.moveaxis(blurred / 255, -1, 0):
+            skimage.restoration.richardson_lucy(channel, DISK, 30)
+
+    yield "1536×1536, colour", "Seconds", "Units"
+    peer, *times = medians(unit, *calls.values(), rounds=3)
+    for title, seconds in zip(calls, times, strict=True):
+        yield title, seconds, seconds / peer
+    theirs, ours = medians(
+        partial(skimage.restoration.inpaint_biharmonic, corner, hole, channel_axis=-1),
+        partial(dctv_cli.inpaint, corner, mask=hole),
+    )
+    yield "`inpaint`, 200×200 of 512×512", ours, f"{ours / theirs:.2f} of biharmonic's time"
+
+
+def growth(data: Data) -> Rows:
+    yield "Seconds a megapixel", "At 2.4", "At 24", "Ratio"
+    with tempfile.TemporaryDirectory() as small, tempfile.TemporaryDirectory() as large:
+        write_inputs(collage(data), small)
+        write_inputs(collage(data, 4000, 6000), large)
+        for line in COMMANDS:
+            few, many = (
+                dctv(f"{line} -o out.jpg", folder).record["solve_seconds"] / megapixels
+                for folder, megapixels in ((small, 1.536**2), (large, 24))
+            )
+            yield f"`{line}`", few, many, many / few
+
+
+if __name__ == "__main__":
+    main("speed.md", [twelve_megapixels, in_units, growth])
