@@ -1,9 +1,11 @@
 """The errors and warnings that dctv raises on purpose. Each message is one line."""
 
 import contextlib
+import logging
 import warnings
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 
 
 class DctvError(Exception):
@@ -38,22 +40,39 @@ class ConvergenceWarning(DctvWarning):
     """The iteration cap was reached before the tolerance."""
 
 
-_collector: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+@dataclass
+class Remarks:
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # on what was chosen
 
 
-def warn(message: str, category: type[DctvWarning] = DctvWarning) -> None:
+_collector: ContextVar[Remarks | None] = ContextVar("remarks", default=None)
+_log = logging.getLogger("dctv_cli")
+
+
+def warn(message: str, category: type[DctvWarning] = DctvWarning, at_once: bool = False) -> None:
+    """A job's warnings come with its record, unless the user may want to stop it."""
     collected = _collector.get()
     if collected is None:
         warnings.warn(message, category, stacklevel=2)
-    elif message not in collected:
-        collected.append(message)
+    elif message not in collected.warnings:
+        collected.warnings.append(message)
+        if at_once and _log.handlers:
+            _log.warning(message)
+
+
+def note(message: str) -> None:
+    collected = _collector.get()
+    if collected is None:
+        _log.info(message)
+    elif message not in collected.notes:
+        collected.notes.append(message)
 
 
 @contextlib.contextmanager
-def collecting_warnings() -> Iterator[list[str]]:
+def collecting_remarks() -> Iterator[Remarks]:
     """Unlike `warnings.catch_warnings`, this keeps apart jobs that share a process."""
-    collected: list[str] = []
-    token = _collector.set(collected)
+    token = _collector.set(collected := Remarks())
     try:
         yield collected
     finally:

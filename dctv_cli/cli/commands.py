@@ -77,8 +77,9 @@ dctv = _Group(
 
     --strength adjusts the result. --model patch is the slower, best setting; it minimises no
     stated energy. --weight states a model, and gives its true minimiser.""",
-    epilog="""Pictures are PNG, TIFF, JPEG, WebP, BMP, PNM, PFM, FITS, Zarr, .npy or camera RAW;
-    meshes are PLY, OBJ, OFF, STL or XYZ; tables are CSV. 'dctv COMMAND --help' has examples.""",
+    epilog="""Pictures are PNG, TIFF, JPEG, WebP, AVIF, HEIC, GIF, JPEG 2000, BMP, PNM, PFM, FITS,
+    NIfTI, Zarr, .npy or camera RAW; meshes are PLY, OBJ, OFF, STL or XYZ; tables are CSV.
+    'dctv COMMAND --help' has examples.""",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 click.version_option(__version__, prog_name="dctv")(dctv)

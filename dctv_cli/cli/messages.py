@@ -28,6 +28,7 @@ class Messages(logging.Handler):
         super().__init__()
         self._handling, self._jobs, self._tally = handling, jobs, Counter[str]()
         self._bar: Any = None
+        self._warned: set[str] = set()  # ahead of the record
         self.watcher: Callable[[float], None] | None = None
         if sys.stderr.isatty() and not handling.quiet:
             from tqdm import tqdm
@@ -54,7 +55,9 @@ class Messages(logging.Handler):
             self._note(", ".join(f"{count} {status}" for status, count in self._tally.items()))
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._note(record.getMessage())
+        if record.levelno >= logging.WARNING:
+            self._warned.add(record.getMessage())
+        self._note("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
 
     def tell(self, outcome: "Outcome") -> None:
         from dctv_cli.cli import wording
@@ -64,8 +67,11 @@ class Messages(logging.Handler):
         self._tally[record["status"]] += 1
         if self._bar is not None:
             self._bar.clear()
+        for remark in record["notes"]:
+            self._note(f"{record['input']}: {remark}")
         for warning in record["warnings"]:
-            self._note(f"warning: {record['input']}: {warning}")
+            if warning not in self._warned or self._jobs > 1:
+                self._note(f"warning: {record['input']}: {warning}")
         if record["status"] == "failed":
             sys.stderr.write(outcome.trace if handling.debug else "")
             say(f"error: {record['input']}: {record['error']}")

@@ -4,6 +4,7 @@ import contextlib
 import shutil
 import sys
 import tempfile
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import Any
 from dctv_cli.cli import interruption
 from dctv_cli.cli.messages import Messages
 from dctv_cli.errors import ConflictError, InputError, OptionError, flag
-from dctv_cli.formats.catalogue import by_suffix
+from dctv_cli.formats.catalogue import by_suffix, split_name
 from dctv_cli.jobs.handling import Handling
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.planning.discovery import is_folder, with_wildcards
@@ -44,8 +45,8 @@ def run_command(task: Task, names: Sequence[str], flags: dict[str, Any]) -> int:
             raise InputError(f"{companion}: there is no such file; check its name")
 
     with (
-        _planned(task, with_wildcards(names), options, handling) as jobs,
-        Messages(handling, len(jobs), remarks) as messages,
+        _planned(task, with_wildcards(names), options, handling) as (jobs, passed_over),
+        Messages(handling, len(jobs), [*remarks, *_counted(passed_over)]) as messages,
     ):
         outputs = [job.output for job in jobs if job.output]
         interruption.tidy_up[:] = [
@@ -65,6 +66,12 @@ def run_command(task: Task, names: Sequence[str], flags: dict[str, Any]) -> int:
         if len(failed) == len(outcomes) and all(each.misuse for each in failed)
         else int(bool(failed))
     )
+
+
+def _counted(passed_over: Sequence[Path]) -> list[str]:
+    tally = Counter(split_name(path)[1].lower() or "with no suffix" for path in passed_over)
+    counts = ", ".join(f"{count} {suffix}" for suffix, count in tally.most_common())
+    return [f"passed over {counts}"] if tally else []
 
 
 def _checked(task: Task, given: Mapping[str, Any]) -> tuple[dict[str, Any], Handling]:
@@ -106,7 +113,7 @@ def _checked(task: Task, given: Mapping[str, Any]) -> tuple[dict[str, Any], Hand
 @contextlib.contextmanager
 def _planned(
     task: Task, names: Sequence[str], options: dict[str, Any], handling: Handling
-) -> Iterator[list[Job]]:
+) -> Iterator[tuple[list[Job], list[Path]]]:
     """Streams pass through files in a temporary folder, since decoders need to seek."""
     interruption.tidy_up.clear()
     paths = [Path(name) for name in names]
@@ -145,7 +152,8 @@ def _planned(
                     sys.stdin.buffer.read() if name == _STREAM else Path(name).read_bytes()
                 )
         own = replace(handling, output=str(result)) if handling.output == _STREAM else handling
-        yield [replace(job, names=shown) for job in plan(task, paths, options, own)]
+        jobs, passed_over = plan(task, paths, options, own)
+        yield [replace(job, names=shown) for job in jobs], passed_over
         if result.exists():
             sys.stdout.buffer.write(result.read_bytes())
             sys.stdout.buffer.flush()

@@ -11,7 +11,17 @@ _SCORES = {
     "ssim": ("SSIM", "{:.4f}", ""),
     "normal_error": ("normal error", "{:.2f}", " degrees"),
 }
-_NOT_FINDINGS = ("schema", "input", "status", "command", "seconds", "warnings", "noise", "series")
+_NOT_FINDINGS = (
+    "schema",
+    "input",
+    "status",
+    "command",
+    "seconds",
+    "warnings",
+    "notes",
+    "noise",
+    "series",
+)
 
 
 def summary(record: Record) -> str:

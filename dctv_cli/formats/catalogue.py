@@ -1,8 +1,10 @@
 """The formats we know, by suffix and by content. Light enough to plan a batch with."""
 
 import importlib
+import importlib.util
 import re
-from pathlib import Path
+import zlib
+from pathlib import Path, PurePath
 from types import ModuleType
 from typing import NamedTuple
 
@@ -14,7 +16,19 @@ class Format(NamedTuple):
     module_name: str
     suffixes: tuple[str, ...]
     signature: bytes | None = None  # a pattern that the first bytes match
-    writable: bool = True
+    written_as: str | None = None  # the suffix that stands in, where it cannot be written
+    needs: str | None = None  # a module from an extra
+    # In a folder it gives way: where its extra is missing, or another file has its name. A folder
+    # that could be restored before we read the format still can.
+    yields: bool = False
+
+    @property
+    def writable(self) -> bool:
+        return self.written_as is None
+
+    @property
+    def is_installed(self) -> bool:
+        return not self.needs or importlib.util.find_spec(self.needs) is not None
 
     @property
     def module(self) -> ModuleType:
@@ -33,23 +47,54 @@ _RAW_SUFFIXES = "dng nef nrw cr2 cr3 crw arw srf sr2 orf rw2 raf pef srw 3fr iiq
 _RAW_SIGNATURE = (
     rb"II\*\x00.{4}CR|....ftypcrx |IIR[OS]|MMOR|IIU\x00|FUJIFILM|\x00MRM|FOVb|II.{4}HEAPCCDR"
 )
+_AVIF_SIGNATURE = rb"....ftyp(avi[fs]|m[is]f1(....){1,6}avi[fs])"
+_HEIF_SUFFIXES, _HEIF_SIGNATURE = ("heic", "heif", "hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)"
+_JP2_SIGNATURE = rb"\x00\x00\x00\x0cjP  |\xff\x4f\xff\x51"
+_NIFTI_SIGNATURE = rb".{344}n\+1\x00|....n\+2\x00"
+_BIO_FORMATS = "Bio-Formats: bfconvert FILE out.ome.tif"
+# Formats that we know and do not read: a signature, and what converts them.
+_FOREIGN = {
+    "DICOM": (rb".{128}DICM", "dcm2niix, which writes NIfTI"),
+    "Zeiss CZI": (rb"ZISRAWFILE", _BIO_FORMATS),
+    "Nikon ND2": (rb"\xda\xce\xbe\x0a", _BIO_FORMATS),
+    "Leica LIF": (rb"\x70\x00\x00\x00....\x2a", _BIO_FORMATS),
+    "MRC": (rb".{208}MAP ", _BIO_FORMATS),
+    "Photoshop PSD": (rb"8BPS", "ImageMagick: magick 'FILE[0]' out.tif"),
+    "OpenEXR": (rb"v/1\x01", "OpenImageIO: oiiotool FILE -o out.tif"),
+    "JPEG XL": (rb"\xff\x0a|\x00\x00\x00\x0cJXL ", "djxl FILE out.png"),
+    "PDF": (rb"%PDF", "pdfimages -all FILE page"),
+    "Excel": (rb"PK\x03\x04.*(\[Content_Types\]|docProps/|xl/)", "Save As, to CSV"),
+    "video": (
+        rb"....(ftyp|moov|mdat)|RIFF....AVI |\x1a\x45\xdf\xa3|\x00\x00\x01\xba",
+        "ffmpeg -i FILE frames/%04d.png",
+    ),
+}
+_FOREIGN_SUFFIXES = {"DICOM": "dcm", "Zeiss CZI": "czi", "Nikon ND2": "nd2", "video": "mp4 mov mts"}
 
 FORMATS = {
     each.name: each
     for each in (
-        Format("raw", "pictures.raw", tuple(_RAW_SUFFIXES.split()), _RAW_SIGNATURE, writable=False),
+        Format("raw", "pictures.raw", tuple(_RAW_SUFFIXES.split()), _RAW_SIGNATURE, "tif"),
         Format("png", "pictures.png", ("png", "apng"), rb"\x89PNG"),
         Format("tiff", "pictures.tiff", ("tif", "tiff", "btf", "tf8"), rb"II[*+]\x00|MM\x00[*+]"),
         Format("jpeg", "pictures.jpeg", ("jpg", "jpeg", "jpe", "jfif"), rb"\xff\xd8\xff"),
+        Format("mpo", "pictures.jpeg", ("mpo",), None, "jpg", yields=True),
+        Format("avif", "pictures.avif", ("avif",), _AVIF_SIGNATURE, yields=True),
+        Format("heif", "pictures.heif", _HEIF_SUFFIXES, _HEIF_SIGNATURE, "jpg", "pi_heif", True),
+        Format("gif", "pictures.gif", ("gif",), rb"GIF8[79]a", yields=True),
+        Format(
+            "jpeg 2000", "pictures.jpeg2000", ("jp2", "j2k", "jpf"), _JP2_SIGNATURE, yields=True
+        ),
+        Format("nifti", "arrays.nifti", ("nii", "nii.gz"), _NIFTI_SIGNATURE, None, "nibabel", True),
         Format("webp", "pictures.webp", ("webp",), rb"RIFF....WEBP"),
         Format(
             "bmp", "pictures.bmp", ("bmp",), rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00"
         ),
         Format("pnm", "pictures.pnm", ("pnm", "pgm", "ppm", "pbm"), rb"P[1-6]\s"),
         Format("pfm", "pictures.pfm", ("pfm",), rb"P[fF]\s"),
-        Format("fits", "pictures.fits", ("fits", "fit", "fts"), rb"SIMPLE  ="),
-        Format("npy", "pictures.npy", ("npy",), rb"\x93NUMPY"),
-        Format("zarr", "pictures.zarr", ("zarr",)),
+        Format("fits", "arrays.fits", ("fits", "fit", "fts"), rb"SIMPLE  ="),
+        Format("npy", "arrays.npy", ("npy",), rb"\x93NUMPY"),
+        Format("zarr", "arrays.zarr", ("zarr",)),
         Format("csv", "tables.signals", ("csv", "tsv")),
         Format("ply", "meshes.ply", ("ply",), rb"(\xef\xbb\xbf)?ply\s"),
         Format("off", "meshes.off", ("off",), rb"(ST)?C?N?OFF\s"),
@@ -62,7 +107,14 @@ BY_SUFFIX = {suffix: each for each in FORMATS.values() for suffix in each.suffix
 
 
 def by_suffix(path: Path) -> Format | None:
-    return BY_SUFFIX.get(path.suffix[1:].lower())
+    return BY_SUFFIX.get(split_name(path)[1][1:].lower())
+
+
+def split_name(path: PurePath) -> tuple[str, str]:
+    """The stem and the suffix, which may be a double one."""
+    double = "".join(path.suffixes[-2:])
+    suffix = double if double[1:].lower() in BY_SUFFIX else path.suffix
+    return path.name.removesuffix(suffix), suffix
 
 
 def is_store(path: Path) -> bool:
@@ -77,10 +129,12 @@ def identify(path: Path) -> Format:
             return FORMATS["zarr"]
         raise InputError("it is a folder, and a file is needed here")
     with path.open("rb") as file:
-        head = file.read(96)
+        head = file.read(4096)
     if not head:
         raise InputError("the file is empty")
     named = by_suffix(path)
+    if head.startswith(b"\x1f\x8b\x08") and re.match(_NIFTI_SIGNATURE, _unzipped(head), re.DOTALL):
+        return FORMATS["nifti"]
     for each in FORMATS.values():
         if each.signature and re.match(each.signature, head, re.DOTALL):
             return (
@@ -92,6 +146,11 @@ def identify(path: Path) -> Format:
         return FORMATS["stl"]
     if named and (named.is_mesh or named.name in ("csv", "raw")):
         return named
+    for name, (signature, tool) in _FOREIGN.items():
+        by_name = path.suffix[1:].lower() in _FOREIGN_SUFFIXES.get(name, "").split()
+        if by_name or re.match(signature, head, re.DOTALL):
+            raise InputError(f"dctv does not read {name} files; convert it with {tool}")
+    head = head[:96]
     if re.search(rb"^(v|vn|mtllib) ", head, re.MULTILINE):
         return FORMATS["obj"]
     if path.suffix.lower() in (".txt", ".dat", "") and re.search(rb"\d\x00?[\s,;]", head):
@@ -99,3 +158,10 @@ def identify(path: Path) -> Format:
     raise InputError(
         "it is not an image, mesh or table that dctv reads; `dctv --help` lists the formats"
     )
+
+
+def _unzipped(head: bytes) -> bytes:
+    try:
+        return zlib.decompressobj(wbits=31).decompress(head, 512)
+    except zlib.error:
+        return b""

@@ -8,18 +8,22 @@ import numpy as np
 from dctv_cli.errors import InputError, warn
 from dctv_cli.formats.catalogue import Format
 from dctv_cli.formats.depth import Depth, white_of
+from dctv_cli.formats.metadata import updating, xmp
 from dctv_cli.formats.metadata.thumbnails import without_thumbnails
 from dctv_cli.formats.picture import Array, Picture
 
 _METADATA = {
     "icc": "the ICC profile",
     "exif": "the EXIF data",
+    "xmp": "the XMP data",
+    "iptc": "the IPTC data",
+    "comment": "the comment",
     "dpi": "the resolution",
     "spacing": "the voxel size",
     "durations": "the frames' timing",
     "nodata": "the no-data marker",
 }
-_UNREMARKABLE = ("TIFF layout", "Zarr layout", "table style")
+_UNREMARKABLE = ("TIFF layout", "Zarr layout", "table style", "coded depth")
 
 
 def check_shape(picture: Picture, target: Format) -> None:
@@ -47,7 +51,7 @@ def check_shape(picture: Picture, target: Format) -> None:
 
 
 def fit(picture: Picture, target: Format) -> Picture:
-    capacity, picture = target.module.CAPACITY, without_thumbnails(picture)
+    capacity, picture = target.module.CAPACITY, _true_of_itself(picture)
     lost = [
         words
         for name, words in _METADATA.items()
@@ -73,6 +77,15 @@ def fit(picture: Picture, target: Format) -> Picture:
     if lost:
         warn(f"{target.title} has no place for {', '.join(lost)}")
     return picture
+
+
+def _true_of_itself(picture: Picture) -> Picture:
+    """Without previews, which show the input, and without claims to what was stored beside it."""
+    packet, claimed = xmp.without_claims(picture.xmp) if picture.xmp else (None, [])
+    if left_out := dict.fromkeys([*picture.left_out, *claimed]):
+        warn(f"the output lacks {', and '.join(left_out)}")
+    exif = picture.exif and without_thumbnails(picture.exif)
+    return updating.sized(replace(picture, exif=exif, xmp=packet))
 
 
 def _interleaved(picture: Picture) -> Picture:

@@ -1,14 +1,19 @@
 """Which type an output has, and how restored floats become it."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from dctv_cli.errors import OptionError, warn
 from dctv_cli.formats.catalogue import Format
+from dctv_cli.formats.metadata.changes import Rescaling
 from dctv_cli.formats.picture import Array, Picture
 
-_DEPTHS = {"8": "uint8", "16": "uint16", "float": "float32"}
+_DEPTHS = {"8": "uint8", "16": "uint16", "float": "float32", "unscaled": "float32"}
+# A peak this far above white is no mere ringing. It is news once it holds such a share of the light
+# that stands out of the background: in measurements, and in photographs with their highlights.
+_FAR_ABOVE, _OF_A_MEASUREMENT, _OF_A_PHOTOGRAPH = 1.25, 0.002, 0.25
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,12 @@ class Depth:
     offset: float = 0.0
     scale: float = 1.0
     wary: bool = field(default=False, compare=False)  # floats had no range, so clipping is news
+    nodata: float | None = None  # as stored, which no other value may be rounded to
+    tolerated: float = math.inf  # the share of the light that may be clipped without a word
+
+    @property
+    def change(self) -> Rescaling:
+        return Rescaling(self.offset, self.scale)
 
     def __call__(self, values: Array) -> Array:
         if (self.offset, self.scale) != (0, 1):
@@ -31,7 +42,18 @@ class Depth:
             values, high = values.astype(np.float64), np.nextafter(float(high) + 1, 0)
         if self.wary and not (values.min() >= low - 0.05 * high and values.max() <= 1.05 * high):
             warn(f"NaN and values outside 0 to 1 are clipped in {self.dtype}; .tif would keep them")
-        return np.fmin(np.fmax(np.rint(values), low), high).astype(self.dtype)
+        elif values.max() > _FAR_ABOVE * high and _clipped_share(values, high) > self.tolerated:
+            warn(f"the brightest peaks are clipped in {self.dtype}; --depth unscaled keeps them")
+        stored = np.fmin(np.fmax(np.rint(values), low), high)
+        if self.nodata is not None:
+            mistaken = (stored == self.nodata) & (values != self.nodata) & ~np.isnan(values)
+            stored[mistaken] += 1 if self.nodata < high - 1 else -1
+        return stored.astype(self.dtype)
+
+
+def _clipped_share(values: Array, high: float) -> float:
+    above = np.maximum(values - min(np.median(values), high / 2), 0)
+    return float(np.maximum(values - high, 0).sum() / above.sum())
 
 
 def white_of(picture: Picture) -> float:
@@ -43,6 +65,12 @@ def white_of(picture: Picture) -> float:
 
 def choose_depth(source: Picture, target: Format, asked: str | None) -> Depth:
     """The input's type where the format has it, else the nearest that it has."""
+    depth = _nearest(source, target, asked)
+    is_photograph = source.colour == "rgb" or source.values.dtype.itemsize == 1 or source.is_raw
+    return replace(depth, tolerated=_OF_A_PHOTOGRAPH if is_photograph else _OF_A_MEASUREMENT)
+
+
+def _nearest(source: Picture, target: Format, asked: str | None) -> Depth:
     capacity = target.module.CAPACITY
     came = (
         np.dtype(np.uint16) if source.develop else np.dtype(source.values.dtype).newbyteorder("=")
@@ -57,6 +85,8 @@ def choose_depth(source: Picture, target: Format, asked: str | None) -> Depth:
         )
         if offered and wanted.name not in offered:
             raise OptionError(f"{target.title} cannot hold --depth {asked}; write .tif")
+        if asked == "unscaled":
+            return Depth(wanted)
     elif (
         not offered
         or came.name in offered
@@ -73,7 +103,7 @@ def choose_depth(source: Picture, target: Format, asked: str | None) -> Depth:
             if np.dtype(name).itemsize >= came.itemsize and (came.kind != "f" or name[0] == "f")
         ]
         wanted = np.dtype(roomy[0] if roomy else offered[-1])
-        if not np.can_cast(came, wanted):
+        if not np.can_cast(came, wanted) and not source.is_raw:
             warn(
                 f"{target.title} cannot hold {came}, so {wanted} is written; .tif keeps every type"
             )

@@ -25,14 +25,22 @@ class Picture:
     white: int | None = None  # the brightest value of integers that do not fill their type
     icc: bytes | None = None
     exif: bytes | None = None
+    xmp: bytes | None = None
+    iptc: bytes | None = None
+    comment: bytes | None = None
     dpi: tuple[float, float] | None = None  # x, y
     spacing: dict[str, float] = field(default_factory=dict)  # by axis
     unit: str | None = None  # of the spacing
     nodata: float | None = None
     loss: float = 0.0  # the standard deviation of what lossy compression changed
     durations: list[float] | None = None  # of an animation's frames, in milliseconds
-    # What only the same format can take back, by a name that a warning can use.
+    plays: int = 0  # how often it is shown; 0 is for ever
+    # What only the same format can take back, by a name that a warning can use. Whatever speaks of
+    # places or of values is a `Block`.
     native: dict[str, Any] = field(default_factory=dict)
+    left_out: tuple[str, ...] = ()  # what the file holds, and no output will
+    passive: str | None = None  # its name, if it holds flags, errors or labels and no picture
+    history: str | None = None  # what was done to it
     # From a sensor: its Bayer pattern, and the map from demosaiced values to a finished picture.
     pattern: str | None = None
     develop: Callable[[Array], Array] | None = None
@@ -47,6 +55,10 @@ class Picture:
             "alpha": channels in (2, 4),
         }
         return cls(values, axes, **{**told, **facts})
+
+    @property
+    def is_raw(self) -> bool:
+        return self.develop is not None
 
     def length(self, axis: str) -> int:
         pairs = zip(self.axes or "", self.values.shape, strict=False)
@@ -74,6 +86,7 @@ class Reading:
     max_pixels: int
     max_nodes: int
     linear: bool = False
+    columns: tuple[str, ...] = ()  # of a table, if only those need be numbers
     # Gives a path at which to unpack a picture of so many bytes, or None if it may stay in memory.
     spool: Callable[[int], Path | None] = lambda size: None
 
@@ -107,3 +120,19 @@ def optional(module: str, extra: str, purpose: str) -> ModuleType:
     except ImportError:
         install = f'pip install "dctv-cli[{extra}]" (in a checkout: pip install ".[{extra}]")'
         raise InputError(f"{purpose} needs {module.partition('.')[0]}; {install}") from None
+
+
+def stretched(values: Array, bits: int) -> Array:
+    """From 9 to 15 bits, as 16."""
+    return np.rint(np.arange(2**bits) * (65535 / (2**bits - 1))).astype(np.uint16)[values]
+
+
+def repeated(picture: Picture, down: float, across: float) -> Array:
+    """Its values, resized without making any new one."""
+    values, axes = np.asarray(picture.values), picture.axes or ""
+    for axis, factor in (("Y", down), ("X", across)):
+        if axis in axes and factor != 1:
+            length = int(picture.length(axis) * factor + 1e-6)
+            nearest = ((np.arange(length) + 0.5) / factor).astype(int)
+            values = values.take(nearest, axes.index(axis))
+    return values

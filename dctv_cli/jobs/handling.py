@@ -41,10 +41,13 @@ class Handling:
     )
     depth: str | None = files(
         RESTORING,
-        k.Choice("8", "16", "float"),
-        "The output's type; 255, 65535 and 1.0 correspond. [the input's]",
+        k.Choice("8", "16", "float", "unscaled"),
+        "The output's type; 255, 65535 and 1.0 correspond. unscaled is float32 in the input's own"
+        " values. [the input's]",
     )
-    quality: int | None = files(RESTORING, k.Count(1, 100), "For JPEG [95] and WebP [lossless].")
+    quality: int | None = files(
+        RESTORING, k.Count(1, 100), "For JPEG [95], AVIF [90], WebP and JPEG 2000 [lossless]."
+    )
     recursive: bool = files(BATCHES, k.Flag(), "Go into subfolders, and mirror them.", False)
     skip_existing: bool = files(
         WRITING, k.Flag(), "Leave outputs that exist, to resume a batch.", False
@@ -56,6 +59,13 @@ class Handling:
 
     series: int | None = layout(
         ALWAYS, k.Count(0), "Take only this image of a TIFF or FITS file, counted from 0. [all]"
+    )
+
+    columns: tuple[str, ...] = layout(
+        WRITING,
+        k.Names(),
+        "The columns of a table to restore, by name or by number from 0. [its signals]",
+        (),
     )
 
     jobs: int = resources(BATCHES, k.Count(1, 256), "Files at once. [1]", 1)

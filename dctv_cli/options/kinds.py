@@ -111,6 +111,17 @@ class Spacing(Kind):
             ) from None
 
 
+class Names(Kind):
+    metavar = "NAMES"
+
+    def parse(self, given: Any) -> tuple[str, ...]:
+        parts = given if isinstance(given, list | tuple) else str(given).split(",")
+        names = tuple(str(part).strip() for part in parts)
+        if isinstance(given, bool | dict) or not (names and all(names)):
+            raise ValueError(f"must be names or numbers, such as level,flow or 1,2, not {given!r}")
+        return names
+
+
 class Axes(Kind):
     metavar = "AXES"
 

@@ -30,7 +30,9 @@ def solve_window(frame: Frame, runs: Runs, statement: Statement, effort: Effort)
     if known is not None and pinned:  # exact, whatever the units round
         np.copyto(solution.values, given, where=known[0])
     if known is not None and fidelity.keep_missing:
-        np.copyto(solution.values, given, where=~known[0])
+        unseen = ~known.max(axis=0) if camera.channels is None else camera.holes(known[0])[None]
+        marks, unseen = (camera.enlarged(each, smooth=False) for each in (given, unseen))
+        np.copyto(solution.values, marks, where=unseen)
     if excerpt.hidden is not None and solution.values.shape == given.shape:
         np.copyto(solution.values, given, where=excerpt.hidden & (known is None or known[0]))
     if frame.scene.alpha:

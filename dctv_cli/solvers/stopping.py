@@ -20,7 +20,7 @@ _LONGEST_WAIT = 2500  # plain iterations; where the minimiser is not unique, pix
 # What does not show. Chosen on crops of Set12 and Kodak, to end within 0.05 dB of the minimiser.
 _OF_THE_WAY, _OF_THE_NOISE, _LEAST_UNSEEN = 0.07, 0.4, 0.02
 _UNSEEN_UNDER_BLUR = 0.35, 1.0  # at the least and at the most
-_FIRST_LOOK, _FIRST_RETUNING, _LAST_LOOK = 20, 60, 1500  # in plain iterations
+_FIRST_LOOK, _FIRST_RETUNING, _LAST_LOOK = 20, 60, 1000  # in plain iterations
 
 
 class Finished(Rule):
@@ -47,7 +47,8 @@ class Finished(Rule):
     def look(self, solver: Solver) -> None:
         problem, x, blur = solver.problem, solver.values(), solver.problem.observation.blur
         lately = _finite(solver, _rms(blur.crop(solver.path.follow(solver.iterations, x))))
-        unseen = _OF_THE_WAY * _rms(x - problem.start) if blur.identity else self._unseen
+        unseen = _OF_THE_WAY * _rms(blur.crop(x - problem.start))
+        unseen = unseen if blur.identity else max(unseen / 2, self._unseen)
         self._legs.append((solver.iterations, self._steps))
         self.course = Course(type(solver), tuple(self._legs))
         self.history.append((solver.iterations, lately))

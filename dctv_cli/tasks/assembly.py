@@ -67,9 +67,10 @@ def method(task: Task, scene: Scene, s: Settings) -> Method:
         graph=scene.graph,
     )
     sigmas = _each_view("sigma", s.sigma or ("auto",), len(scene.views))
+    keep_missing = s.keep_missing or (False if "keep_missing" in task.options else None)
     fidelity = Fidelity(
         s.law, sigmas if task.needs_noise(s) else (), s.least_sigma, s.exact, s.constrained,
-        s.weight, s.radius, s.strength, s.keep_missing if "keep_missing" in task.options else None,
+        s.weight, s.radius, s.strength, keep_missing,
         may_finish=not s.asks_for_the_minimiser and s.prior.has_energy and scene.graph is None,
     )  # fmt: skip
     effort = Effort(s.solver, s.tol, s.max_iter)

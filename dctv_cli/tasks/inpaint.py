@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from typing import Any
 
-from dctv_cli.errors import OptionError
+from dctv_cli.errors import OptionError, warn
 from dctv_cli.imports import deferred
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.restoration import Interpolation
 
 with deferred(globals()):
+    import scipy
     from numpy.typing import ArrayLike
 
+    from dctv_cli.kernels import Array
     from dctv_cli.restoring.result import Result
     from dctv_cli.restoring.scene import Scene
+
+
+_SOLID = 7  # pixels
 
 
 class Inpaint(Interpolation):
@@ -25,9 +30,28 @@ class Inpaint(Interpolation):
         "heights.tif -o filled.tif --nodata -9999",
     )
 
+    fills_holes = True
+
     def check(self, s: Settings, scene: Scene) -> None:
         if s.mask is None and s.nodata is None and scene.views[0].dtype.kind != "f":
             raise OptionError("inpaint needs --mask or --nodata, to say which pixels are missing")
+
+    def prepared(self, s: Settings, scene: Scene) -> tuple[Scene, dict[str, Any]]:
+        if "mask" in scene.maps and not scene.graph and not s.invert_mask:
+            _doubt_mask(scene.frames[0].sample(2**20, 128).known)
+        return super().prepared(s, scene)
+
+
+def _doubt_mask(known: Array | None) -> None:
+    """Scattered pixels may be most of a picture, but a solid hole seldom is."""
+    if known is None or not 0.5 < (share := 1 - known.mean()) < 1:
+        return
+    if 1 - scipy.ndimage.maximum_filter(known[0].min(axis=0), _SOLID).mean() > 0.8 * share:
+        warn(
+            f"the mask hides {share:.0%} of the picture; if black marks the holes, add "
+            "--invert-mask, and if they are erased in the input, use --mask alpha",
+            at_once=True,
+        )
 
 
 @Inpaint.public

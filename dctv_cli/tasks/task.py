@@ -58,6 +58,7 @@ class Task:
     takes_raw = False
     mesh_signals: tuple[str, ...] = ()  # what it can work on in a mesh, its preference first
     makes_colour = False
+    fills_holes = False  # even those that a file marks as no data
     direct = False  # see `Camera`
     plain: Model = Tv()  # see `Regulariser`, for this and the next
     sketched = False

@@ -49,7 +49,7 @@ def test_wrong_usage(refused, options, words):
         ("denoise noisy.png -o noisy.png", "is an input"),
         ("denoise noisy.png -o clean.png --reference clean.png", "is an input"),
         ("denoise noisy.png -o ./", "is an input"),
-        ("denoise noisy.png -o out.gif", ".gif"),
+        ("denoise noisy.png -o out.heic", ".heic"),
         ("denoise noisy.png clean.png -o out.png", "several inputs"),
         ("denoise noisy.png -o -", "--format"),
         ("denoise noisy.png noisy.png -o out/", "both be written"),

@@ -16,20 +16,21 @@ KEEPS = ("colours",)
 
 def read(path: Path, reading: Reading) -> m.Mesh:
     table = read_table(path)
-    reading.check_nodes(len(table.values))
-    columns = table.values.shape[1]
+    values = table.numbers([*range(table.width)])
+    reading.check_nodes(len(values))
+    columns = values.shape[1]
     if columns < 3:
         raise InputError(
             f"a point needs x, y and z, but line {table.lines[0]} has {columns} columns"
         )
-    after = m.as_colors(table.values[:, 3:6]) if columns >= 6 else None
+    after = m.as_colors(values[:, 3:6]) if columns >= 6 else None
     # Normals stand in the same place, and have negative entries.
     colors = (
         after
         if after is not None and (after.dtype == np.uint8 or 0 <= after.min() <= after.max() <= 1)
         else None
     )
-    surface = Surface(table.values[:, :3], colors=colors)
+    surface = Surface(values[:, :3], colors=colors)
     lines, places = decode(path.read_bytes()).splitlines(), [line - 1 for line in table.lines]
 
     def rewrite(new: Surface) -> bytes:

@@ -1,12 +1,8 @@
-"""Remove the small copies of a picture that metadata hide, which would show what was removed."""
+"""Remove the small copies of a picture that EXIF hides, which would show what was removed."""
 
 import contextlib
 import re
 import struct
-import zlib
-from dataclasses import replace
-
-from dctv_cli.formats.picture import Picture
 
 # Where a directory's pixels start, and how many bytes they take: a JPEG, or strips.
 _EXTENTS = {0x0201: 0x0202, 0x0111: 0x0117}
@@ -16,25 +12,9 @@ _JPEG = re.compile(
     rb".*?(\xff\xd9|\Z)",
     re.DOTALL,
 )
-# Adobe's thumbnails, and the unblurred original and depth map of Google's portraits.
-_PIXELS_IN_XMP = rb"(?:x[ma]p:Thumbnails|x[ma]pGImg:image|GImage:Data|GDepth:Data)"
-_XMP_KEYWORD = b"XML:com.adobe.xmp"
 
 
-def without_thumbnails(picture: Picture) -> Picture:
-    native = dict(picture.native)
-    if "XMP" in native:
-        native["XMP"] = from_xmp(native["XMP"])
-    if "PNG text" in native:
-        native["PNG text"] = [
-            _from_png_text(*chunk)
-            for chunk in native["PNG text"]
-            if not chunk[1].startswith(b"Raw profile type")  # ImageMagick's dumps of other blocks
-        ]
-    return replace(picture, exif=picture.exif and from_exif(picture.exif), native=native)
-
-
-def from_exif(exif: bytes) -> bytes:
+def without_thumbnails(exif: bytes) -> bytes:
     """Blanked in place, since makers' notes point into the block, and may hold previews too."""
     block, order = bytearray(exif), "<" if exif.startswith(b"II") else ">"
     links, pixels = [], []
@@ -54,11 +34,6 @@ def from_exif(exif: bytes) -> bytes:
     return bytes(block)
 
 
-def from_xmp(packet: bytes) -> bytes:
-    packet = re.sub(rb"<(%s)\b.*?</\1>" % _PIXELS_IN_XMP, b"", packet, flags=re.DOTALL)
-    return re.sub(rb"""\s%s\s*=\s*("[^"]*"|'[^']*')""" % _PIXELS_IN_XMP, b"", packet)
-
-
 def _directory(exif: bytes, order: str, link: int) -> tuple[dict[int, tuple[int, ...]], int]:
     """The whole numbers of the directory that `link` points to, and where its own link lies."""
     (start,) = struct.unpack_from(order + "I", exif, link)
@@ -71,13 +46,3 @@ def _directory(exif: bytes, order: str, link: int) -> tuple[dict[int, tuple[int,
             place = at + 8 if struct.calcsize(layout) <= 4 else offset
             tags[tag] = struct.unpack_from(layout, exif, place)
     return tags, end
-
-
-def _from_png_text(kind: bytes, body: bytes) -> tuple[bytes, bytes]:
-    keyword, _, rest = body.partition(b"\0")
-    if keyword != _XMP_KEYWORD:
-        return kind, body
-    text = rest[2:].split(b"\0", 2)[-1] if kind == b"iTXt" else rest[kind == b"zTXt" :]
-    if kind == b"zTXt" or (kind == b"iTXt" and rest[0]):
-        text = zlib.decompressobj().decompress(text, 2**26)
-    return b"iTXt", keyword + bytes(5) + from_xmp(text)

@@ -12,7 +12,7 @@ CAPACITY = Capacity(("uint8",), ("grey", "rgb"), "YXC", ("dpi",))
 
 def read(path: Path, reading: Reading) -> list[Picture]:
     with pillow.opened(path, reading, "BMP") as image:
-        return [Picture.flat(pillow.pixels(image), **pillow.metadata(image))]
+        return [Picture.flat(pillow.pixels(image), **pillow.metadata(image.info))]
 
 
 def write(path: Path, pictures: list[Picture], quality: int | None) -> None:

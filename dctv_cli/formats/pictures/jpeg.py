@@ -1,7 +1,11 @@
-"""JPEG: 8 bits through Pillow, which notices truncation, and 12 through imagecodecs."""
+"""JPEG and MPO: 8 bits through Pillow, which notices truncation, and 12 through imagecodecs."""
 
+import io
 import math
+import re
 import struct
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +13,8 @@ import numpy as np
 from PIL import Image
 
 from dctv_cli.errors import warn
-from dctv_cli.formats.metadata.exif import PREFIX, upright
+from dctv_cli.formats.metadata import exif, photoshop, xmp
+from dctv_cli.formats.metadata.updating import upright
 from dctv_cli.formats.picture import Capacity, Picture, Reading
 from dctv_cli.formats.pictures import pillow
 from dctv_cli.formats.pictures.jpeg_stream import check_whole, frame_header, headers
@@ -18,13 +23,18 @@ CAPACITY = Capacity(
     ("uint8", "uint12"),
     ("grey", "rgb", "cmyk"),
     "YXC",
-    ("icc", "exif", "dpi", "XMP"),
+    ("icc", "exif", "xmp", "iptc", "comment", "dpi"),
     lossy=True,
     longest=65500,
 )
 _QUALITY = 95
-_ICC = b"ICC_PROFILE\0"
+_ICC, _XMP = b"ICC_PROFILE\0", b"http://ns.adobe.com/xap/1.0/\0"
+_APP0, _APP1, _APP2, _APP13, _COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xFE
 _SEGMENT = 65_500
+_VIDEO = re.compile(rb"\x00\x00\x00.ftyp(mp4|iso|qt )", re.DOTALL)
+_GAIN_MAP = re.compile(rb"hdr-gain-map|hdrgainmap|urn:iso:std:iso:ts:21496")
+
+Segments = list[tuple[int, bytes]]
 
 
 def read(path: Path, reading: Reading) -> list[Picture]:
@@ -33,72 +43,91 @@ def read(path: Path, reading: Reading) -> list[Picture]:
     bits, height, width = struct.unpack_from(">BHH", frame_header(segments)[1])
     reading.check((height, width))
     check_whole(data)
+    facts = _metadata(segments)
+    facts["left_out"] += (xmp.VIDEO,) * bool(_VIDEO.search(data))
     if bits > 8:
-        return [upright(_deep(data, segments, bits))]
+        import imagecodecs
+
+        white = 2**bits - 1 if bits < 16 else None
+        return [upright(Picture.flat(imagecodecs.jpeg8_decode(data), white=white, **facts))]
     with Image.open(path, formats=["JPEG"]) as image:
-        if getattr(image, "n_frames", 1) > 1:
-            warn("only the main picture is read, not the previews or other views stored with it")
-        facts: dict[str, Any] = pillow.metadata(image) | (
-            {"colour": "cmyk", "alpha": False} if image.mode == "CMYK" else {}
-        )
-        # XMP may repeat the orientation, which would then be applied a second time.
-        xmp = image.info.get("xmp")
-        native = {"XMP": xmp} if xmp and image.getexif().get(0x0112, 1) == 1 else {}
+        facts["dpi"] = pillow.metadata(image.info)["dpi"]
+        facts |= {"colour": "cmyk", "alpha": False} if image.mode == "CMYK" else {}
         # Flat blocks, where noise is measured, show none of it; the steps of the coarse terms tell.
         steps = np.reshape(getattr(image, "quantization", {}).get(0, [0] * 64), (8, 8))[:4, :4]
-        facts["loss"] = 1.3 * math.sqrt(max(steps.mean() - 1, 0))
-        return [upright(Picture.flat(np.asarray(image), native=native, **facts))]
+        facts["loss"] = max(1.3 * math.sqrt(max(steps.mean() - 1, 0)), pillow.SOME_LOSS)
+        main = Picture.flat(np.asarray(image), **facts)
+        views, beside = _other_pictures(image, has_gain_map=bool(_GAIN_MAP.search(data)))
+    main = replace(main, left_out=main.left_out + beside)
+    return [upright(each) for each in (main, *(replace(main, values=view) for view in views))]
 
 
 def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     (picture,) = pictures
-    values, exif = np.ascontiguousarray(picture.values), picture.exif
-    if exif and len(exif) > _SEGMENT:
-        warn("the EXIF data are too long for JPEG, and are lost")
-        exif = None
-    if values.dtype != np.uint8:
-        _write_deep(path, values, picture.icc, exif, quality or _QUALITY)
-        return
-    mode = {"grey": "L", "rgb": "RGB", "cmyk": "CMYK"}[picture.colour]
-    image = Image.frombuffer(mode, values.shape[1::-1], values, "raw", mode, 0, 1)
-    facts = {
-        "icc_profile": picture.icc,
-        "exif": exif and PREFIX + exif,
-        "dpi": picture.dpi,
-        "xmp": picture.native.get("XMP"),
+    values, quality = np.ascontiguousarray(picture.values), quality or _QUALITY
+    if values.dtype == np.uint8:
+        mode = {"grey": "L", "rgb": "RGB", "cmyk": "CMYK"}[picture.colour]
+        image = Image.frombuffer(mode, values.shape[1::-1], values, "raw", mode, 0, 1)
+        stream = io.BytesIO()
+        image.save(stream, "JPEG", quality=quality, subsampling=0, dpi=picture.dpi or (0, 0))
+        data = stream.getvalue()
+    else:
+        import imagecodecs
+
+        data = imagecodecs.jpeg8_encode(values, level=quality, subsampling="444", bitspersample=12)
+    after_jfif = 4 + struct.unpack_from(">H", data, 4)[0] if data[3] == _APP0 else 2
+    with path.open("wb") as file:
+        file.write(data[:after_jfif])
+        for marker, body in _segments(picture):
+            file.write(struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body)
+        file.write(data[after_jfif:])
+
+
+def _metadata(segments: Segments) -> dict[str, Any]:
+    def bodies(marker: int, prefix: bytes) -> list[bytes]:
+        own = (body for each, body in segments if each == marker and body.startswith(prefix))
+        return [body.removeprefix(prefix) for body in own]
+
+    return {
+        "icc": b"".join(body[2:] for body in sorted(bodies(_APP2, _ICC))) or None,
+        "exif": b"".join(bodies(_APP1, exif.PREFIX)) or None,
+        "xmp": next(iter(bodies(_APP1, _XMP)), None),
+        "comment": b"\n".join(body.rstrip(b"\0") for body in bodies(_COMMENT, b"")) or None,
+        **photoshop.read(b"".join(bodies(_APP13, photoshop.PREFIX))),
     }
-    image.save(
-        path,
-        "JPEG",
-        quality=quality or _QUALITY,
-        subsampling=0,
-        **{k: v for k, v in facts.items() if v},
-    )
 
 
-def _deep(data: bytes, segments: list[tuple[int, bytes]], bits: int) -> Picture:
-    import imagecodecs
+def _other_pictures(image: Any, has_gain_map: bool) -> tuple[list[np.ndarray], tuple[str, ...]]:
+    """The further views of an MPO, and the names of what else it holds, previews aside."""
+    views, beside, like = [], [], (image.size, image.mode)
+    for number in range(1, getattr(image, "n_frames", 1)):
+        if "Thumbnail" in image.mpinfo[0xB002][number]["Attribute"]["MPType"]:
+            continue
+        try:
+            image.seek(number)
+            if (image.size, image.mode) == like and not has_gain_map:
+                views.append(np.asarray(image))
+                continue
+        except (OSError, ValueError, SyntaxError):  # editors cut these off, and keep their list
+            continue
+        beside.append(xmp.GAIN_MAP if has_gain_map else "the smaller pictures stored with it")
+    return views, tuple(beside)
 
-    icc = b"".join(body[len(_ICC) + 2 :] for _, body in segments if body.startswith(_ICC))
-    exif = next((body for _, body in segments if body.startswith(PREFIX)), None)
-    white = 2**bits - 1 if bits < 16 else None
-    return Picture.flat(imagecodecs.jpeg8_decode(data), white=white, icc=icc or None, exif=exif)
+
+def _segments(picture: Picture) -> Iterator[tuple[int, bytes]]:
+    for name, prefix, body in (("EXIF", exif.PREFIX, picture.exif), ("XMP", _XMP, picture.xmp)):
+        if body and len(body) > _SEGMENT:
+            warn(f"the {name} data are too long for JPEG, and are lost")
+        elif body:
+            yield _APP1, prefix + body
+    profile = _pieces(picture.icc)
+    for number, piece in enumerate(profile, start=1):
+        yield _APP2, _ICC + bytes([number, len(profile)]) + piece
+    for piece in _pieces(picture.iptc and photoshop.holding(picture.iptc)):
+        yield _APP13, photoshop.PREFIX + piece
+    for piece in _pieces(picture.comment):
+        yield _COMMENT, piece
 
 
-def _write_deep(
-    path: Path, values: np.ndarray, icc: bytes | None, exif: bytes | None, quality: int
-) -> None:
-    import imagecodecs
-
-    data = imagecodecs.jpeg8_encode(values, level=quality, subsampling="444", bitspersample=12)
-    pieces = [(icc or b"")[at : at + _SEGMENT] for at in range(0, len(icc or b""), _SEGMENT)]
-    added = [(0xE1, PREFIX + exif)] if exif else []
-    added += [
-        (0xE2, _ICC + bytes([number, len(pieces)]) + piece)
-        for number, piece in enumerate(pieces, 1)
-    ]
-    after_jfif = 4 + struct.unpack_from(">H", data, 4)[0]
-    packed = b"".join(
-        struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body for marker, body in added
-    )
-    path.write_bytes(data[:after_jfif] + packed + data[after_jfif:])
+def _pieces(data: bytes | None) -> list[bytes]:
+    return [data[at : at + _SEGMENT] for at in range(0, len(data), _SEGMENT)] if data else []

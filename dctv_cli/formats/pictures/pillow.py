@@ -1,14 +1,16 @@
-"""What the formats that go through Pillow have in common."""
+"""What the formats that go through Pillow, by itself or under imageio, have in common."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from dctv_cli.formats.picture import Array, Reading
+from dctv_cli.formats.picture import Array, Picture, Reading
 
 Image.MAX_IMAGE_PIXELS = None  # --max-pixels is the limit
+SOME_LOSS = 1e-3  # where a lossy format does not tell how much
 
 
 def opened(path: Path, reading: Reading, kind: str) -> Any:
@@ -39,10 +41,43 @@ def without_colour(values: Array) -> Array:
     return np.ascontiguousarray(values[..., 0])
 
 
-def metadata(image: Any) -> dict[str, Any]:
-    dpi = tuple(map(float, image.info.get("dpi", ())))
+def metadata(info: Mapping[Any, Any]) -> dict[str, Any]:
+    dpi = tuple(map(float, info.get("dpi", ())))
     return {
-        "icc": image.info.get("icc_profile") or None,
-        "exif": image.info.get("exif") or None,
+        "icc": info.get("icc_profile") or None,
+        "exif": info.get("exif") or None,
+        "xmp": info.get("xmp") or None,
+        "comment": info.get("comment") or None,
         "dpi": dpi if dpi and all(0 < each < np.inf for each in dpi) else None,
     }
+
+
+def read_frames(path: Path, mode: str | None = None) -> tuple[Picture, dict[str, Any]]:
+    """A still or an animation, as it is stored, and all that is told of its first frame."""
+    import imageio.v3 as imageio
+
+    frames, told = [], []
+    file: Any
+    with imageio.imopen(path, "r", plugin="pillow") as file:
+        for number, frame in enumerate(file.iter(mode=mode)):
+            frames.append(frame)
+            told.append(file.metadata(index=number))
+    facts = metadata(told[0])
+    if len(frames) == 1:
+        return Picture.flat(frames[0], **facts), told[0]
+    durations = [float(each.get("duration", 0)) for each in told]
+    return Picture.flat(np.stack(frames), frames=True, durations=durations, **facts), told[0]
+
+
+def write_frames(path: Path, picture: Picture, suffix: str, **options: Any) -> None:
+    import imageio.v3 as imageio
+
+    moving = picture.length("T") > 1
+    if moving:
+        options["duration"] = [round(time) for time in picture.durations or []] or 100
+    told = {"icc_profile": picture.icc, "exif": picture.exif, "xmp": picture.xmp}
+    options |= {name: value for name, value in told.items() if value}
+    with path.open("wb") as file:
+        imageio.imwrite(
+            file, picture.values, plugin="pillow", extension=suffix, is_batch=moving, **options
+        )

@@ -10,14 +10,26 @@ import imagecodecs
 import numpy as np
 
 from dctv_cli.errors import InputError
-from dctv_cli.formats.metadata.exif import upright
+from dctv_cli.formats.metadata.updating import upright
 from dctv_cli.formats.picture import Capacity, Picture, Reading
+from dctv_cli.formats.pictures import png_text
 
 CAPACITY = Capacity(
     ("uint8", "uint16"),
     ("grey", "rgb"),
     "TYXC",
-    ("alpha", "icc", "exif", "dpi", "durations", "PNG colour tags", "PNG text"),
+    (
+        "alpha",
+        "icc",
+        "exif",
+        "xmp",
+        "iptc",
+        "comment",
+        "dpi",
+        "durations",
+        "PNG colour tags",
+        "PNG text",
+    ),
 )
 _CARRIED = {
     "PNG colour tags": b"gAMA cHRM sRGB cICP".split(),
@@ -44,6 +56,8 @@ def read(path: Path, reading: Reading) -> list[Picture]:
     native = {
         name: [chunk for chunk in chunks if chunk[0] in kinds] for name, kinds in _CARRIED.items()
     }
+    facts, native["PNG text"] = png_text.read(native["PNG text"])
+    facts["exif"] = first.get(b"eXIf") or facts.get("exif")
     across, down, metric = struct.unpack(">IIB", first.get(b"pHYs", bytes(9)))
     picture = Picture.flat(
         values,
@@ -51,10 +65,11 @@ def read(path: Path, reading: Reading) -> list[Picture]:
         icc=zlib.decompressobj().decompress(first[b"iCCP"].partition(b"\0")[2][1:], 2**26)
         if b"iCCP" in first
         else None,
-        exif=first.get(b"eXIf"),
+        plays=int.from_bytes(first.get(b"acTL", b"")[4:]),
         dpi=(across * _INCH, down * _INCH) if metric and across and down else None,
         durations=[1000 * n / (d or 100) for n, d in delays] if len(delays) > 1 else None,
         native={name: own for name, own in native.items() if own},
+        **facts,
     )
     return [upright(picture)]
 
@@ -68,6 +83,7 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
         # One fixed filter and a light level: a fifth of the time, for a tenth more bytes.
         data = imagecodecs.png_encode(values, level=2, filter=imagecodecs.PNG.FILTER.UP)
     added = [chunk for name in _CARRIED for chunk in picture.native.get(name, [])]
+    added += png_text.chunks(picture)
     if picture.icc:
         added = [
             (b"iCCP", b"ICC\0\0" + zlib.compress(picture.icc)),
@@ -84,9 +100,7 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
         )
     with path.open("wb") as file:
         file.write(data[:_HEADER] + b"".join(_packed(*chunk) for chunk in added))
-        file.write(
-            _timed(data, picture.durations) if picture.durations else memoryview(data)[_HEADER:]
-        )
+        file.write(_timed(data, picture) if picture.durations else memoryview(data)[_HEADER:])
 
 
 def _frames(path: Path, data: bytes) -> np.ndarray:
@@ -101,11 +115,13 @@ def _frames(path: Path, data: bytes) -> np.ndarray:
         return np.stack(frames[bool(image.info.get("default_image")) :])
 
 
-def _timed(data: bytes, durations: list[float]) -> bytes:
-    times, pieces = iter(durations), []
+def _timed(data: bytes, picture: Picture) -> bytes:
+    times, pieces = iter(picture.durations or ()), []
     for kind, body in list(_chunks(data, pixels=True))[1:]:
         if kind == b"fcTL":
             body = body[:20] + struct.pack(">HH", min(round(next(times)), 65535), 1000) + body[24:]
+        elif kind == b"acTL":
+            body = body[:4] + struct.pack(">I", picture.plays)
         pieces.append(_packed(kind, body))
     return b"".join(pieces)
 

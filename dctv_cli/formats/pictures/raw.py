@@ -1,14 +1,19 @@
 """Camera RAW, through rawpy: the mosaic, and how to develop what is demosaiced from it."""
 
+import contextlib
 import functools
+import io
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from PIL import Image, ImageCms
 
 from dctv_cli.errors import InputError
-from dctv_cli.formats.metadata.exif import turned
+from dctv_cli.formats.metadata import exif, xmp
+from dctv_cli.formats.metadata.updating import turned
 from dctv_cli.formats.picture import Array, Picture, Reading, optional
+from dctv_cli.formats.pictures.tiff import directories
 
 _ORIENTATIONS = {0: 1, 1: 2, 2: 4, 3: 3, 4: 5, 5: 8, 6: 6, 7: 7}  # from LibRaw's flips to EXIF's
 _XYZ_FROM_SRGB = np.array(
@@ -38,8 +43,33 @@ def read(path: Path, reading: Reading) -> list[Picture]:
             # Or a highlight, clipped in green alone, would turn pink.
             np.minimum(mosaic, white, out=mosaic)
             develop = functools.partial(_rendered, _to_srgb(raw) / np.float32(white))
+        facts = _metadata(path, raw, orientation, in_srgb=not reading.linear)
     pattern = "".join(letters[index] for index in colours[:2, :2].ravel())
-    return [Picture(mosaic, "YX", "grey", pattern=pattern, develop=develop)]
+    return [Picture(mosaic, "YX", "grey", pattern=pattern, develop=develop, **facts)]
+
+
+def _metadata(path: Path, raw: Any, orientation: int, in_srgb: bool) -> dict[str, Any]:
+    """From the file's own first directory, or else from that of its preview."""
+    with path.open("rb") as file:
+        facts = directories.described(file, of_a_sensor=True, in_srgb=in_srgb)
+    if not facts.get("exif"):
+        with (
+            contextlib.suppress(Exception),
+            Image.open(io.BytesIO(raw.extract_thumb().data)) as seen,
+        ):
+            block = io.BytesIO(seen.info["exif"].removeprefix(exif.PREFIX))
+            facts = directories.described(block, of_a_sensor=True, in_srgb=in_srgb)
+    if facts.get("exif"):
+        facts["exif"] = exif.upright(facts["exif"], orientation, raw.raw_image_visible.shape[::-1])
+    if facts.get("xmp"):
+        facts["xmp"] = xmp.upright(facts["xmp"], orientation)
+    return facts | ({"icc": _srgb_profile()} if in_srgb else {})
+
+
+def _srgb_profile() -> bytes:
+    """With a fixed date, so that two runs write the same file."""
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    return profile[:24] + np.array([2000, 1, 1, 0, 0, 0], ">u2").tobytes() + profile[36:]
 
 
 def _check_layout(raw: Any) -> None:

@@ -1,8 +1,12 @@
 """Text and tables of numbers as people save them: any BOM, any separator, commas for points."""
 
+import contextlib
 import csv
+import itertools
+import math
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,49 +22,128 @@ _SPACES = " \t\xa0\u202f\u200b"
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    values: Array  # [row, column]; NaN where a cell is empty
+    cells: list[list[str]]  # as typed
     lines: list[int]  # of each row in the file, from 1
     header: list[str]
     separator: str
     decimal_comma: bool
+    units: list[str]  # a second row of the header
+
+    @property
+    def width(self) -> int:
+        return len(self.cells[0])
+
+    def numbers(self, columns: list[int]) -> Array:
+        """[row, column], with NaN where a cell is empty."""
+        rows = [[row[column] for column in columns] for row in self.cells]
+        if not self.decimal_comma:
+            with contextlib.suppress(ValueError):
+                return np.array(rows, np.float64)
+        numbers = [[number(cell, self.decimal_comma) for cell in row] for row in rows]
+        for row, parsed, place in zip(rows, numbers, self.lines, strict=True):
+            if None in parsed:
+                cell = row[parsed.index(None)].strip()
+                raise InputError(f"line {place}: {cell!r} is not a number")
+        return np.array(numbers, np.float64)
+
+    def is_text(self, column: int) -> bool:
+        """Where most cells are numbers, the others are faults."""
+        return _is_text([row[column] for row in self.cells], self.decimal_comma)
+
+    def find(self, name: str) -> int | None:
+        names = [each.lower() for each in self.header]
+        return names.index(name.lower()) if name.lower() in names else None
 
 
 def read_table(path: Path) -> Table:
     """Comments, and a title or a header above the numbers, are passed over."""
     numbered = [
-        (number, line)
-        for number, line in enumerate(decode(path.read_bytes()).splitlines(), start=1)
+        (place, line)
+        for place, line in _records(decode(path.read_bytes()))
         if line.strip(_SPACES + ",;\x1a")
         and not re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|sep=)", line)
     ]
-    lines = [line.replace("\u2212", "-") for _, line in numbered]
-    separator, decimal_comma = _dialect(lines[-200:])
+    lines = [line for _, line in numbered]
+    separator, decimal_comma = _dialect([line.replace("\u2212", "-") for line in lines[-200:]])
     rows = [line.split() for line in lines] if separator == " " else _split(lines, separator)
-    if decimal_comma:
-        rows = [[re.sub(r"(?<=\d),(?=\d)", ".", cell) for cell in row] for row in rows]
-
-    first = next((at for at, row in enumerate(rows[:12]) if _is_data(row, separator)), None)
-    if first is None:
-        raise InputError(
-            "no row of numbers was found; separate columns by commas, semicolons or spaces"
-        )
-    body, places = rows[first:], [number for number, _ in numbered[first:]]
+    first = _first_data(rows, separator, decimal_comma)
+    body, places = rows[first:], [place for place, _ in numbered[first:]]
+    above = rows[first - 1] if first else []
     width = max(map(_filled, body))
     commonest = Counter(map(len, body)).most_common(1)[0][0]
+    width = max(width, _filled(above)) if _filled(above) <= min(map(len, body)) else width
     for row, place in zip(body, places, strict=True):
-        if len(row) < width:
+        if len(row) < width and not _ends_in_notes(body, above, len(row), decimal_comma):
             odd = next(p for r, p in zip(body, places, strict=True) if len(r) != commonest)
             raise InputError(
                 f"line {odd if commonest < width else place} "
                 f"does not have {commonest} columns like the rest"
             )
-    header = (
-        rows[first - 1][:width]
-        if first and _filled(rows[first - 1]) <= width <= len(rows[first - 1])
-        else []
+    header = above[:width] if _filled(above) <= width <= len(above) else []
+    cells = [row if len(row) == width else [*row, *[""] * width][:width] for row in body]
+    units: list[str] = []
+    if header and first > 1 and _filled(rows[first - 2]) == width > 1 and separator != " ":
+        header, units = rows[first - 2][:width], header
+    names = [name.strip(_SPACES) for name in header]
+    return Table(cells, places, names, separator, decimal_comma, units)
+
+
+def number(cell: str, decimal_comma: bool) -> float | None:
+    cell = cell.strip(_SPACES + "'").replace("\u2212", "-")
+    try:
+        return float(cell.replace(",", ".") if decimal_comma else cell)
+    except ValueError:
+        return math.nan if cell.lower() in _MISSING else None
+
+
+def _records(text: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines. A quoted cell may run over a few."""
+    lines, at = text.splitlines(), 0
+    while at < len(lines):
+        count = 1
+        if lines[at].count('"') % 2 and re.search(
+            r'(^|[,;\t])"[^"]*$', lines[at].replace('""', "")
+        ):
+            closing = (
+                n for n, line in enumerate(lines[at + 1 : at + 20], 2) if line.count('"') % 2
+            )
+            count = next(closing, 1)
+        yield at + 1, "\n".join(lines[at : at + count])
+        at += count
+
+
+def _first_data(rows: list[list[str]], separator: str, decimal_comma: bool) -> int:
+    """A header has no number, or it would be a row with a fault in it. A title may have some."""
+    last = [row for row in rows[1:][-50:] if len(row) == len(rows[-1])]
+    texts = [_is_text(list(column), decimal_comma) for column in zip(*last, strict=True)]
+    for at, row in enumerate(rows[:12]):
+        if not row[0].strip() and row[1:] == [*map(str, range(len(row) - 1))]:
+            continue  # pandas numbers the columns that have no names
+        parsed = [number(cell, decimal_comma) for cell in row]
+        if len(row) == len(texts):
+            parsed = [each for each, is_text in zip(parsed, texts, strict=True) if not is_text]
+            row = [cell for cell, is_text in zip(row, texts, strict=True) if not is_text]
+        found = [each for each, cell in zip(parsed, row, strict=True) if cell.strip(_SPACES)]
+        words = found.count(None)
+        if words < len(found) and (found[0] is not None or (words == 1 and separator != " ")):
+            return at
+    raise InputError(
+        "no row of numbers was found; separate columns by commas, semicolons or spaces"
     )
-    values = _numbers([row[:width] for row in body], places)
-    return Table(values, places, [name.strip(_SPACES) for name in header], separator, decimal_comma)
+
+
+def _is_text(cells: list[str], decimal_comma: bool) -> bool:
+    sample = (cell for cell in cells if cell.strip(_SPACES).lower() not in _MISSING)
+    parsed = [number(cell, decimal_comma) for cell in itertools.islice(sample, 1000)]
+    return 2 * parsed.count(None) > len(parsed)
+
+
+def _ends_in_notes(
+    body: list[list[str]], header: list[str], start: int, decimal_comma: bool
+) -> bool:
+    """Whether all that a short row lacks is text, under a name."""
+    extra = [cell for row in body[:1000] for cell in row[start:]]
+    return len(header) >= max(map(_filled, body[:1000])) and _is_text(extra, decimal_comma)
 
 
 def _dialect(lines: list[str]) -> tuple[str, bool]:
@@ -72,9 +155,11 @@ def _dialect(lines: list[str]) -> tuple[str, bool]:
     ] or lines
     commas = any(re.search(r"\d,\d", line) for line in body)
     for separator in ";\t|":
-        if 2 * sum(separator in line for line in body) > len(body):
+        if 2 * sum(separator in re.sub(r'"[^"]*"', "", line) for line in body) > len(body):
             return separator, commas
-    if 2 * sum(bool(re.search(r"\d +[-+\d.]", line)) for line in body) > len(body):
+    spaced = [line for line in body if re.search(r"\d +[-+\d.]", line)]
+    # A date and its time, or a note, may have spaces between commas.
+    if 2 * sum(_commas_are_points(line) for line in spaced) > len(body):
         return " ", commas
     # One column with decimal commas looks like two of integers, until a row has no fraction,
     # a fraction starts with 0, or the header names a single column.
@@ -95,6 +180,10 @@ def _dialect(lines: list[str]) -> tuple[str, bool]:
     return ",", any(re.search(r'"[-+]?\d+,\d+[^",]*"', line) for line in body)
 
 
+def _commas_are_points(line: str) -> bool:
+    return all(number(word, decimal_comma=True) is not None for word in line.split() if "," in word)
+
+
 def _split(lines: list[str], separator: str) -> list[list[str]]:
     return [
         next(csv.reader([line], delimiter=separator, skipinitialspace=True))
@@ -110,29 +199,3 @@ def _filled(row: list[str]) -> int:
     while count and not row[count - 1].strip(_SPACES):
         count -= 1
     return count
-
-
-def _number(cell: str) -> float | None:
-    cell = cell.strip(_SPACES + "'")
-    try:
-        return np.nan if cell.lower() in _MISSING else float(cell)
-    except ValueError:
-        return None
-
-
-def _is_data(row: list[str], separator: str) -> bool:
-    """A header has no number, or it would be a row with a fault in it. A title may have some."""
-    numbers = [_number(cell) for cell in row if cell.strip(_SPACES)]
-    words = numbers.count(None)
-    return words < len(numbers) and (numbers[0] is not None or (words == 1 and separator != " "))
-
-
-def _numbers(rows: list[list[str]], places: list[int]) -> Array:
-    try:
-        return np.array(rows, np.float64)
-    except ValueError:
-        numbers = [[_number(cell) for cell in row] for row in rows]
-    for row, parsed, place in zip(rows, numbers, places, strict=True):
-        if None in parsed:
-            raise InputError(f"line {place}: {row[parsed.index(None)].strip()!r} is not a number")
-    return np.array(numbers, np.float64)

@@ -7,8 +7,11 @@ import scipy
 
 from dctv_cli.errors import InputError
 from dctv_cli.formats.picture import Reading
-from dctv_cli.formats.tables.cells import read_table
+from dctv_cli.formats.tables.cells import Table, read_table
 from dctv_cli.graphs.graph import Graph, as_graph, first_fault
+
+_ENDS = ("source", "target"), ("from", "to"), ("i", "j")
+_WEIGHTS, _NO_WEIGHTS = ("weight", "w"), ("id", "label", "name", "type", "time", "key", "index")
 
 
 def read_graph(path: Path, reading: Reading, shape: tuple[int, ...]) -> Graph:
@@ -27,13 +30,9 @@ def read_graph(path: Path, reading: Reading, shape: tuple[int, ...]) -> Graph:
 
 def _edge_list(path: Path, reading: Reading, shape: tuple[int, ...]) -> Graph:
     table = read_table(path)
-    if table.values.shape[1] not in (2, 3):
-        raise InputError(
-            "an edge list has the columns i,j or i,j,w, "
-            f"but line {table.lines[0]} has {table.values.shape[1]}"
-        )
-    ends = table.values[:, :2]
-    weights = table.values[:, 2] if table.values.shape[1] == 3 else np.ones(len(ends))
+    values = table.numbers(_columns(table))
+    ends = values[:, :2]
+    weights = values[:, 2] if values.shape[1] == 3 else np.ones(len(ends))
     nodes = int(np.prod(shape))
     for row, column in np.argwhere(~((ends >= 0) & (ends < nodes) & (ends == np.floor(ends))))[:1]:
         fault = f"node {ends[row, column]:g} is not one of 0 to {nodes - 1}"
@@ -43,3 +42,22 @@ def _edge_list(path: Path, reading: Reading, shape: tuple[int, ...]) -> Graph:
     if found := first_fault(first, second, weights):
         raise InputError(f"line {table.lines[found[0]]}: {found[1]}")
     return Graph.from_pairs(nodes, first, second, weights)
+
+
+def _columns(table: Table) -> list[int]:
+    """Those of the two ends, and that of the weight if there is one."""
+
+    def named(names: tuple[str, ...]) -> list[int]:
+        return [column for column in map(table.find, names) if column is not None]
+
+    ends = next((found for found in map(named, _ENDS) if len(found) == 2), None)
+    if ends is None and table.width not in (2, 3):
+        raise InputError(
+            f"an edge list has the columns i,j or i,j,w, but line {table.lines[0]} has "
+            f"{table.width}; or name two of them source and target"
+        )
+    weight = named(_WEIGHTS)[:1]
+    if ends is None:
+        return [column for column in range(table.width) if column not in weight][:3] + weight
+    third_may_weigh = table.width == 3 and 2 not in ends + named(_NO_WEIGHTS)
+    return ends + (weight or [2] * (third_may_weigh and not table.is_text(2)))

@@ -5,7 +5,7 @@ import re
 from pathlib import Path, PurePath
 
 from dctv_cli.errors import OptionError
-from dctv_cli.formats.catalogue import BY_SUFFIX, by_suffix
+from dctv_cli.formats.catalogue import BY_SUFFIX, by_suffix, split_name
 from dctv_cli.jobs.handling import Handling
 from dctv_cli.jobs.planning.discovery import Found, is_folder
 from dctv_cli.tasks.task import Product, Task
@@ -55,23 +55,27 @@ class Destination:
         source = found.within
         path = Path(self._text)
         if self._is_pattern:
+            kind = by_suffix(source)
+            if kind and kind.yields and kind.written_as:  # for {name} and {suffix}
+                source = source.with_suffix("." + kind.written_as)
             path = Path(filled(self._text, source))
         elif self._is_folder and self._several:
-            path /= source.parent / (source.stem if self._has_parts else "")
+            path /= source.parent / (split_name(source)[0] if self._has_parts else "")
         if self._has_parts:
             return path, self._format
         if self._is_folder:
-            path /= source.stem + self._usual_suffix(source)
-            return path, path.suffix[1:].lower() if by_suffix(path) else None
+            path /= split_name(source)[0] + self._usual_suffix(source)
+            return path, split_name(path)[1][1:].lower() if by_suffix(path) else None
         return path, self._named_suffix(path)
 
     def _usual_suffix(self, source: Path) -> str:
         kind = by_suffix(source)
         if self._format:
             return "." + self._format
-        if kind and not kind.writable:
-            return ".tif"
-        return ".ppm" if self._task.makes_colour and kind and kind.name == "pnm" else source.suffix
+        if kind and kind.written_as:
+            return "." + kind.written_as
+        is_grey_map = kind and kind.name == "pnm"
+        return ".ppm" if self._task.makes_colour and is_grey_map else split_name(source)[1]
 
     def _named_suffix(self, path: Path) -> str:
         kind = by_suffix(path)
@@ -86,12 +90,13 @@ class Destination:
             raise OptionError(
                 f"-o {path}: {what}; use .png, .tif, .npy or the like, or end a folder with /"
             )
-        return self._format or path.suffix[1:].lower()
+        return self._format or split_name(path)[1][1:].lower()
 
 
 def filled(pattern: str, source: PurePath) -> str:
     """The source's subfolders go after the last folder that the pattern names outright."""
-    fields = {"stem": source.stem, "name": source.name, "suffix": source.suffix}
+    stem, suffix = split_name(source)
+    fields = {"stem": stem, "name": source.name, "suffix": suffix}
     fixed = _FIELD.split(pattern)[0]
     folder, start = os.path.split(fixed)
     rest = _FIELD.sub(lambda field: fields[field[1]], pattern.removeprefix(fixed))

@@ -4,17 +4,21 @@ import functools
 import glob
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from dctv_cli.formats.catalogue import Format, by_suffix, is_store
+from dctv_cli.formats.catalogue import by_suffix, is_store, split_name
 
 
 class Found(NamedTuple):
     path: Path
     within: Path  # the way from the folder that was named; just the name of a file named itself
     listed: bool = False  # it came from a folder
+
+    @property
+    def yields(self) -> bool:
+        return self.listed and _yields(self.path)
 
 
 def with_wildcards(names: Sequence[str]) -> list[str]:
@@ -29,10 +33,8 @@ def is_folder(path: Path) -> bool:
     return path.is_dir() and not is_store(path)
 
 
-def expand(
-    path: Path, recursive: bool, wanted: Callable[[Format], bool], avoid: Path | None
-) -> list[Found]:
-    """Hidden files and files of other kinds are passed over, and so is the folder `avoid`."""
+def expand(path: Path, recursive: bool, avoid: Path | None) -> list[Found]:
+    """All but hidden files, and the folder `avoid`."""
     if not is_folder(path):
         return [Found(path, Path(path.name))]
 
@@ -41,8 +43,7 @@ def expand(
             if entry.name.startswith("."):
                 continue
             if not is_folder(entry):
-                if (kind := by_suffix(entry)) and wanted(kind):
-                    yield entry
+                yield entry
             elif recursive and (real := entry.resolve()) != avoid and real not in above:
                 yield from walk(entry, above | {real})
 
@@ -60,9 +61,10 @@ class Matcher:
 
     def __call__(self, folder: Path, within: Path) -> Path | None:
         for place in (folder / within.parent, folder):
-            namesakes = self._listing(place).get(within.stem, [])
+            namesakes = self._listing(place).get(split_name(within)[0], [])
             if place / within.name in namesakes:
                 return place / within.name
+            namesakes = [each for each in namesakes if not _yields(each)] or namesakes
             if len(namesakes) == 1:
                 return namesakes[0]
         return None
@@ -81,5 +83,9 @@ def _by_stem(folder: Path) -> dict[str, list[Path]]:
     listing: dict[str, list[Path]] = {}
     for entry in folder.iterdir() if folder.is_dir() else ():
         if by_suffix(entry):
-            listing.setdefault(entry.stem, []).append(entry)
+            listing.setdefault(split_name(entry)[0], []).append(entry)
     return listing
+
+
+def _yields(path: Path) -> bool:
+    return bool((kind := by_suffix(path)) and kind.yields)

@@ -88,6 +88,10 @@ def _beside_its_picture(store: Path) -> list[str]:
         levels = {dataset["path"].split("/")[0] for dataset in image["datasets"]}
     except (LookupError, TypeError, AttributeError):
         levels = set()
+    labels = store / "labels"
+    copies = _json(labels / "zarr.json").get("attributes") or _json(labels / ".zattrs")
+    if {entry.name for entry in labels.glob("*/")} == set(copies.get("copied_by_dctv", [""])):
+        names.remove("labels")
     return [name for name in names if name not in levels or _beside_its_picture(store / name)]
 
 

@@ -1,12 +1,12 @@
 """Turn a command line into jobs, and refuse before any work what would lose a file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from dctv_cli.errors import InputError, OptionError, flag
-from dctv_cli.formats.catalogue import BY_SUFFIX, Format
+from dctv_cli.formats.catalogue import BY_SUFFIX, Format, by_suffix
 from dctv_cli.jobs.handling import Handling
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.planning.destination import Destination
@@ -18,16 +18,18 @@ from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.task import Product, Task
 
 _MOST_PREVIEWS = 100
+_HAVE_QUALITY = "jpeg", "webp", "avif", "jpeg 2000"
 
 
 def plan(
     task: Task, inputs: Sequence[Path], options: Mapping[str, Any], handling: Handling
-) -> list[Job]:
+) -> tuple[list[Job], list[Path]]:
+    """The jobs, and the files of the folders that are passed over."""
     folders = [path for path in inputs if is_folder(path)]
     if handling.recursive and not folders:
         raise OptionError("--recursive needs a folder among the inputs")
     if task.product is Product.SCORES:
-        return _comparisons(task, inputs, options, handling)
+        return _comparisons(task, inputs, options, handling), []
     several = not task.merges and (len(inputs) > 1 or bool(folders))
     destination = Destination(task, handling, several) if task.writes else None
 
@@ -40,20 +42,24 @@ def plan(
         return not kind.is_mesh or bool(task.mesh_signals)
 
     avoid = destination.root if destination else None
-    found = [each for path in inputs for each in expand(path, handling.recursive, wanted, avoid)]
-    helpers = {identity(path) for path in companions(options)} | {
-        identity(Path(handling.report or ""))
-    }
-    found = [each for each in found if not (each.listed and identity(each.path) in helpers)]
+    helpers = {identity(path) for path in (*companions(options), Path(handling.report or ""))}
+    listed = [each for path in inputs for each in expand(path, handling.recursive, avoid)]
+    listed = [each for each in listed if not (each.listed and identity(each.path) in helpers)]
+    found = [each for each in listed if _is_wanted(each, wanted)]
+    unread = [each.path for each in listed if not _is_wanted(each, wanted)]
+    match = Matcher()
+    giving_way = _giving_way(found, destination, task.merges, options, match)
+    found = [each for each in found if each not in giving_way]
     if destination and several:
         found = _without_outputs(found, destination)
     if not found:
         deeper = "" if handling.recursive else "; --recursive looks in subfolders"
+        absent = [kind for kind in map(by_suffix, unread) if kind and not kind.is_installed]
+        deeper = f'; {absent[0].title} needs pip install "dctv-cli[all]"' if absent else deeper
         raise InputError(f"{folders[0]}: it holds nothing that {task.name} reads{deeper}")
     if task.merges and len(found) < 2:
         raise OptionError("fuse needs at least two views; deblur restores one")
 
-    match = Matcher()
     jobs: list[Job] = []
     for each in found[: 1 if task.merges else None]:
         output, suffix = destination(each) if destination else (None, None)
@@ -63,7 +69,7 @@ def plan(
         )
         jobs.append(_with_own_companions(job, each, match))
     _check(jobs)
-    return jobs
+    return jobs, [*unread, *(each.path for each in giving_way)]
 
 
 def companions(options: Mapping[str, Any]) -> list[Path]:
@@ -84,6 +90,29 @@ def is_done(job: Job) -> bool:
         return job.output is not None and job.output.exists()
     last = "texture" if job.options.get("into", "").lower() == "texture" else "residual"
     return any(job.output.glob(f"{last}.*"))
+
+
+def _is_wanted(found: Found, wanted: Callable[[Format], bool]) -> bool:
+    kind = by_suffix(found.path)
+    return not found.listed or bool(kind and kind.is_installed and wanted(kind))
+
+
+def _giving_way(
+    found: list[Found], destination: Destination | None, merges: bool, options: Mapping[str, Any],
+    match: Matcher,
+) -> set[Found]:  # fmt: skip
+    """The files of formats that yield, where they would stand in the way of the others."""
+    firm, yielding = [each for each in found if not each.yields], [e for e in found if e.yields]
+    if not yielding or not destination or merges:
+        return set(yielding if firm and merges else ())
+    taken = {identity(path) for each in firm for path in (each.path, destination(each)[0])}
+    folders, giving_way = list(filter(is_folder, companions(options))), set()
+    for each in yielding:
+        output = identity(destination(each)[0])
+        if output in taken or not all(match(folder, each.within) for folder in folders):
+            giving_way.add(each)
+        taken.add(output)
+    return giving_way
 
 
 def _without_outputs(found: list[Found], destination: Destination) -> list[Found]:
@@ -114,9 +143,8 @@ def _comparisons(
     found = [
         each
         for path in others
-        for each in expand(
-            path, handling.recursive, lambda kind: kind.writable and kind.name != "csv", None
-        )
+        for each in expand(path, handling.recursive, None)
+        if _is_wanted(each, lambda kind: kind.name not in ("raw", "csv"))
     ]
     if not found:
         raise InputError(f"{others[0]}: it holds nothing to compare")
@@ -124,6 +152,8 @@ def _comparisons(
     jobs: list[Job] = []
     for each in found:
         own = match(reference, each.within) if is_folder(reference) else reference
+        if each.yields and not (own and is_folder(reference)) and any(not e.yields for e in found):
+            continue
         fault = None if own else f"{reference} has no single file named like it"
         pair, preview = (own or reference, each.path), _previews(handling, jobs)
         jobs.append(Job(task.name, pair, None, options, handling, fault=fault, preview=preview))
@@ -135,9 +165,9 @@ def _check(jobs: list[Job]) -> None:
     handling = jobs[0].handling
     sources = [path for job in jobs for path in (*job.inputs, *companions(job.options))]
     check_targets(jobs, sources)
-    lossy = (job.suffix is None or BY_SUFFIX[job.suffix].name in ("jpeg", "webp") for job in jobs)
+    lossy = (job.suffix is None or BY_SUFFIX[job.suffix].name in _HAVE_QUALITY for job in jobs)
     if handling.quality and not any(lossy):
-        raise OptionError("--quality needs a JPEG or WebP output")
+        raise OptionError("--quality needs a JPEG, WebP, AVIF or JPEG 2000 output")
 
 
 def _previews(handling: Handling, earlier: Sequence[Job]) -> bool:

@@ -38,6 +38,7 @@ def _section(number: int, outcome: Outcome) -> str:
     record, pictures = outcome.record, outcome.pictures
     notes = [f'<p class="error">{escape(record["error"])}</p>'] if record["error"] else []
     notes += [f'<p class="warning">{escape(warning)}</p>' for warning in record["warnings"]]
+    notes += [f"<p>{escape(note)}</p>" for note in record["notes"]]
     figures = []
     if "after" in pictures:
         slider = '<input type="range" min="0" max="100" value="50" aria-label="Before or after">'

@@ -36,6 +36,7 @@ def blank_record(job: Job, status: str) -> Record:
         "command": job.command,
         **dict.fromkeys(_ALWAYS.split()),
         "warnings": [],
+        "notes": [],
     }
     if job.task.merges:
         record["views"] = [job.name(view) for view in job.inputs]

@@ -16,7 +16,7 @@ from dctv_cli.tasks.info import Info
 def describe_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Outcome:
     outcomes = []
     for series, picture in enumerate(pictures):
-        settings = loader.settings(replace(picture, pattern=None), series)
+        settings = loader.settings(replace(picture, pattern=None, develop=None), series)
         if picture.pattern:
             settings = replace(settings, pattern=picture.pattern, color=None)
         scene = assembly.scene(Info(), [picture.values], settings)
@@ -26,6 +26,8 @@ def describe_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Outc
             else picture.colour,
             "alpha": scene.alpha,
             "icc": picture.icc is not None,
+            "xmp": picture.xmp is not None,
+            "iptc": picture.iptc is not None,
             "exif": picture.exif is not None,
             **{
                 name: getattr(picture, name) or None

@@ -18,6 +18,7 @@ from dctv_cli.formats.disk import DiskArray
 from dctv_cli.formats.picture import Picture, Reading
 from dctv_cli.formats.tables.edges import read_graph
 from dctv_cli.jobs.job import Job
+from dctv_cli.jobs.running.passive import Columns, has_columns
 from dctv_cli.jobs.running.staging import Stage
 from dctv_cli.layout import Layout, Source, guess_axes
 from dctv_cli.machine import usable_memory
@@ -32,7 +33,7 @@ class Loader:
         self.budget = (handling.memory or (job.allowance or usable_memory()) // 2) // handling.jobs
         self._spools = (stage.path(f"spool-{number}.npy") for number in itertools.count())
         self._reading = Reading(
-            handling.max_pixels, handling.max_nodes, handling.linear, self._spool
+            handling.max_pixels, handling.max_nodes, handling.linear, handling.columns, self._spool
         )
 
     def read(self, path: Path) -> tuple[Format, Any]:
@@ -48,7 +49,7 @@ class Loader:
                 raise InputError(
                     f"--series {series} is asked for, but it has {len(content)}, counted from 0"
                 )
-            content = [content[series]]
+            content = [replace(content[series], passive=None)]
         return kind, content
 
     def picture(self, path: Path | str, role: str, series: int = 0) -> Picture:
@@ -61,12 +62,14 @@ class Loader:
 
     def settings(self, picture: Picture, series: int = 0) -> Settings:
         task, options = self.job.task, dict(self.job.options)
-        if picture.pattern:
+        if picture.is_raw and picture.pattern:
             if options.setdefault("pattern", picture.pattern).upper() != picture.pattern:
                 raise InputError(f"its pattern is {picture.pattern}; leave out --pattern")
             options = dict(task.for_raw(options))
         elif self.job.handling.linear:
             raise OptionError("--linear needs a RAW file")
+        elif picture.pattern and task.makes_colour:
+            options.setdefault("pattern", picture.pattern)
         s = task.settle(options)
         s = replace(s, **_told_by(picture, task, s))
         changes: dict[str, Any] = {
@@ -106,6 +109,8 @@ class Loader:
 
     def _psf(self, path: str) -> Any:
         picture = self.picture(path, "--psf")
+        if "column names" in picture.native:
+            picture = Columns.of(picture, ()).signals
         values = np.asarray(picture.values, np.float64)
         if "C" not in (picture.axes or ""):
             return values
@@ -135,10 +140,10 @@ def arranged_like(picture: Picture, axes: str | None) -> Picture:
 def _told_by(picture: Picture, task: Task, s: Settings) -> dict[str, Any]:
     """Options win over the file."""
     told: dict[str, Any] = {"nodata": picture.nodata if s.nodata is None else s.nodata}
-    if s.nodata is None and picture.nodata is not None and "keep_missing" in task.options:
+    if s.nodata is None and picture.nodata is not None and not task.fills_holes:
         told["keep_missing"] = True  # the output carries the same marker
     told["least_sigma"] = picture.loss
-    if s.axes is None and _has_columns(picture) and s.graph_name != "custom":
+    if s.axes is None and has_columns(picture) and s.graph_name != "custom":
         told["axes"] = "XC"
     if s.axes not in (None, picture.axes) or picture.axes is None:
         return told
@@ -152,15 +157,14 @@ def _told_by(picture: Picture, task: Task, s: Settings) -> dict[str, Any]:
     return told
 
 
-def _has_columns(picture: Picture) -> bool:
-    """Whether a table's columns are signals, rather than those of a picture."""
-    is_table = "table style" in picture.native and len(picture.values.shape) == 2
-    return is_table and ("column names" in picture.native or picture.values.shape[1] <= 4)
-
-
 def _as_map(name: str, picture: Picture) -> Source:
     """A mask may be painted in any colour, or in alpha alone. Factors are shares of white."""
     values, axes = picture.values, picture.axes or ""
+    if name == "mask" and picture.loss:  # compression has left ripples around what was painted
+        values = np.asarray(values)
+        spread = int(values.max()) - int(values.min())
+        cut = values.min() + spread / 2 if spread > white_of(picture) / 8 else white_of(picture) / 2
+        values = values > cut
     if "C" in axes and (picture.colour != "other" or picture.alpha):
         channels = np.moveaxis(np.asarray(values), axes.index("C"), 0)
         colours = channels[: len(channels) - picture.alpha]

@@ -12,15 +12,18 @@ from dctv_cli.jobs.planning.overwriting import PART_NAME
 from dctv_cli.jobs.reports import previews
 from dctv_cli.jobs.reports.records import Outcome
 from dctv_cli.jobs.running.loading import Loader
+from dctv_cli.jobs.running.passive import Columns, with_roles
 from dctv_cli.jobs.running.pictures import outcome_of, write
-from dctv_cli.jobs.running.sink import Sink
+from dctv_cli.jobs.running.sink import Sink, zoom_between
 from dctv_cli.tasks import assembly
 
 _HOLD_FLOATS = ("tif", "npy", "fits", "pfm", "csv", "zarr")
 
 
 def decompose_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Outcome:
-    source, *others = pictures
+    source, *others = (each for each in with_roles(pictures) if not each.passive)
+    columns = Columns.of(source, loader.job.handling.columns, loader.job.options.get("axes"))
+    source = columns.signals
     if others:
         warn(
             f"only the first of its {len(pictures)} images is decomposed; --series chooses another"
@@ -33,15 +36,17 @@ def decompose_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Out
     assert result.parts
     parts = {}
     for name, values in result.parts.items():
-        layout, zoom = (scene.layout, 1) if name == "texture" else (scene.result, settings.factor)
+        layout = scene.layout if name == "texture" else scene.result
+        zoom = zoom_between(scene.layout, layout, settings.sampling == "area")
         like = Sink.following(source, layout, FORMATS["npy"], None, zoom, alpha=scene.alpha).picture
         # Details are signed, so a colour profile would only mislead a viewer.
-        parts[name] = replace(like, values=values, white=None, nodata=None, icc=None, exif=None)
+        bare: dict = dict.fromkeys(("white", "nodata", "icc", "exif", "xmp", "iptc", "comment"))
+        parts[name] = replace(like, values=values, **bare)
         check_shape(parts[name], BY_SUFFIX[suffix])
     sheet = previews.contact_sheet(parts, replace(source, axes=scene.layout.axes))
     staged = [write(loader, [sheet], FORMATS["png"], Path("preview.png"))]
     staged += [
-        write(loader, [part], BY_SUFFIX[suffix], Path(f"{name}.{suffix}"))
+        write(loader, [columns.merged(part)], BY_SUFFIX[suffix], Path(f"{name}.{suffix}"))
         for name, part in parts.items()
     ]
     outcome = outcome_of(result)

@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
+import dctv_cli
 from dctv_cli.errors import InputError, warn
 from dctv_cli.formats import conversion as fitting
-from dctv_cli.formats.catalogue import BY_SUFFIX, FORMATS, Format
+from dctv_cli.formats.catalogue import BY_SUFFIX, Format
 from dctv_cli.formats.depth import white_of
+from dctv_cli.formats.metadata.changes import Zoom
 from dctv_cli.formats.picture import Picture
+from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.reports import previews
 from dctv_cli.jobs.reports.records import Outcome
 from dctv_cli.jobs.reports.scores import scores
 from dctv_cli.jobs.running.loading import Loader, arranged_like
-from dctv_cli.jobs.running.sink import Sink
+from dctv_cli.jobs.running.passive import Columns, passed_through, with_roles
+from dctv_cli.jobs.running.sink import Sink, zoom_between
 from dctv_cli.jobs.running.tiled import TiledSolve
 from dctv_cli.layout import Source, describe
 from dctv_cli.options.settings import Settings
@@ -27,49 +31,54 @@ from dctv_cli.restoring.tiles.memory import fits, is_cheaper_in_tiles
 from dctv_cli.tasks.degrade import spoil
 from dctv_cli.tasks.task import Product
 
+_TOLD = "model", "sigma", "weight", "radius"  # in a file's own history
+
 
 def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster: Any) -> Outcome:
     job = loader.job
     target = target_of(loader, kind)
+    pictures = with_roles(pictures)
     if len(pictures) > 1 and not target.module.CAPACITY.series:
         warn(
             f"{target.title} holds one of its {len(pictures)} images; "
             "write .tif for all, or choose by --series"
         )
-        pictures = pictures[:1]
-    outputs, outcomes = [], []
+        pictures = [next(each for each in pictures if not each.passive)]
+    make = _degraded if job.task.product is Product.TEST else _restored
+    made = {}
     for series, picture in enumerate(pictures):
-        settings = loader.settings(picture, series)
-        if job.task.product is Product.TEST:
-            output, outcome = _degraded(loader, picture, settings, target)
-        else:
-            output, outcome = _restored(loader, picture, series, settings, target, cluster)
-        outputs.append(output)
-        outcomes.append(outcome)
+        if not picture.passive:
+            columns = Columns.of(picture, job.handling.columns, job.options.get("axes"))
+            settings = loader.settings(columns.signals, series)
+            output, outcome, zoom = make(loader, columns.signals, series, settings, target, cluster)
+            made[series] = replace(columns.merged(output), history=_history(job, outcome)), outcome
+            restored = picture
+    outputs = [
+        made[series][0] if series in made else passed_through(picture, restored, zoom)
+        for series, picture in enumerate(pictures)
+    ]
+    lossy, scored = target.module.CAPACITY.lossy, made if "reference" in job.options else {}
+    for series, (output, outcome) in () if lossy else scored.items():
+        outcome.record |= _scored(loader, pictures[series], output, series)
     staged = write(loader, outputs, target, job.output)
-
-    for series, (source, output, outcome) in enumerate(
-        zip(pictures, outputs, outcomes, strict=True)
-    ):
-        if "reference" in job.options and target.module.CAPACITY.lossy:
-            written = loader.read(staged)[1][0].values
-            output = (
-                replace(output, values=written) if written.shape == output.values.shape else output
-            )
-            outcome.record |= _scored(loader, source, output, series)
+    for series, (output, outcome) in scored.items() if lossy else ():
+        written = loader.read(staged)[1][0].values
+        output = replace(output, values=written) if written.shape == output.values.shape else output
+        outcome.record |= _scored(loader, pictures[series], output, series)
     assert job.output
     loader.stage.publish(staged, job.output)
-    return combined(outcomes)
+    return combined([outcome for _, outcome in made.values()])
+
+
+def _history(job: Job, outcome: Outcome) -> str:
+    facts = (outcome.record.get(name) and (name, outcome.record[name]) for name in _TOLD)
+    told = (f"{k} {v:.4g}" if isinstance(v, float) else f"{k} {v}" for k, v in filter(None, facts))
+    return f"dctv {dctv_cli.__version__} {job.command}: {', '.join(told)}".removesuffix(": ")
 
 
 def target_of(loader: Loader, kind: Format) -> Format:
-    target = (
-        BY_SUFFIX[loader.job.suffix]
-        if loader.job.suffix
-        else kind
-        if kind.writable
-        else FORMATS["tiff"]
-    )
+    suffix = loader.job.suffix or kind.written_as
+    target = BY_SUFFIX[suffix] if suffix else kind
     if target.is_mesh != kind.is_mesh:
         what, remedy = ("a mesh", ".ply or .obj") if kind.is_mesh else ("a picture", ".png or .tif")
         raise InputError(f"it is {what}, which {target.title} cannot hold; write {remedy}")
@@ -112,21 +121,22 @@ def outcome_of(result: Result) -> Outcome:
 
 def _restored(
     loader: Loader, picture: Picture, series: int, settings: Settings, target: Format, cluster: Any
-) -> tuple[Picture, Outcome]:
+) -> tuple[Picture, Outcome, Zoom]:
     job, finished = loader.job, []
 
     def solve(scene: Scene, method: Method) -> Result:
         filled = {} if settings.keep_missing else {"nodata": None}
+        zoom = zoom_between(scene.layout, scene.result, settings.sampling == "area")
         sink = Sink.following(
             picture,
             scene.result,
             target,
             job.handling.depth,
-            settings.factor,
+            zoom,
             alpha=scene.alpha,
             **filled,
         )
-        finished.append(sink)
+        finished.append((sink, zoom))
         thrifty = job.handling.memory is None and is_cheaper_in_tiles(scene, method)
         too_large = not fits(scene, method, loader.budget)
         loader.check_result(scene, streamed=too_large and target.module.CAPACITY.streamed)
@@ -135,16 +145,14 @@ def _restored(
         return restore(scene, method)
 
     result = job.task.run(_views(loader, picture, series), settings, solve)
-    (sink,) = finished
+    ((sink, zoom),) = finished
     output = replace(
         sink.picture, values=result.values if result.tiles else sink.converted(result.values)
     )
     outcome = outcome_of(result)
-    if "reference" in job.options and not target.module.CAPACITY.lossy:
-        outcome.record |= _scored(loader, picture, output, series)
     if job.preview and not series:
         outcome.pictures = previews.before_and_after(picture, output)
-    return output, outcome
+    return output, outcome, zoom
 
 
 def _views(loader: Loader, first: Picture, series: int) -> list[Source]:
@@ -152,6 +160,7 @@ def _views(loader: Loader, first: Picture, series: int) -> list[Source]:
     views = [first.values]
     for path in loader.job.inputs[1:]:
         view = arranged_like(loader.picture(path, "the view", series), first.axes)
+        view = Columns.of(view, loader.job.handling.columns, loader.job.options.get("axes")).signals
         if tuple(view.values.shape) != tuple(first.values.shape):
             sizes = f"{describe(view.values.shape)}, not {describe(first.values.shape)}"
             raise InputError(
@@ -175,15 +184,14 @@ def _scored(loader: Loader, source: Picture, output: Picture, series: int) -> di
 
 
 def _degraded(
-    loader: Loader, picture: Picture, s: Settings, target: Format
-) -> tuple[Picture, Outcome]:
+    loader: Loader, picture: Picture, series: int, s: Settings, target: Format, cluster: Any
+) -> tuple[Picture, Outcome, Zoom]:
     values, layout = spoil(np.asarray(picture.values), s, picture.white)
-    sink = Sink.following(
-        picture, layout, target, loader.job.handling.depth, 1 / s.factor, alpha=s.alpha
-    )
+    zoom = Zoom(1 / s.factor, 1 / s.factor, s.sampling == "area")
+    sink = Sink.following(picture, layout, target, loader.job.handling.depth, zoom, alpha=s.alpha)
     output = replace(sink.picture, values=sink.converted(values))
     outcome = Outcome(
         {"sigma": s.sigma[0] if s.sigma else None, "noise": {"kind": s.noise}, "seed": s.seed}
     )
     outcome.pictures = previews.before_and_after(picture, output) if loader.job.preview else {}
-    return output, outcome
+    return output, outcome, zoom

@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from dctv_cli.errors import InputError, OptionError, collecting_warnings
+from dctv_cli.errors import InputError, OptionError, collecting_remarks, warn
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.reports.records import Outcome, blank_record, failure, strict
 from dctv_cli.jobs.running.findings import compare_file, describe_file
@@ -21,11 +21,11 @@ from dctv_cli.tasks.task import Product
 def run_job(job: Job, watcher: Watcher | None = None, cluster: Any = None) -> Outcome:
     """`cluster` is where tiles go. If it is `NeedsTiles`, that is raised instead of tiling."""
     started = time.perf_counter()
-    with collecting_warnings() as warnings, watched_by(watcher), threads.limited_to(job.threads):
+    with collecting_remarks() as remarks, watched_by(watcher), threads.limited_to(job.threads):
         try:
             with Stage(job.output) as stage:
                 outcome = _dispatch(Loader(job, stage), cluster)
-            outcome.record = blank_record(job, "ok") | outcome.record | {"warnings": warnings}
+            outcome.record = blank_record(job, "ok") | outcome.record | vars(remarks)
         except NeedsTiles:
             raise
         except Exception as error:
@@ -43,6 +43,10 @@ def _dispatch(loader: Loader, cluster: Any) -> Outcome:
         raise InputError("it is a camera RAW file; develop it first with dctv demosaic")
     if "signal" in loader.job.options:
         raise OptionError("--signal is for meshes and point clouds")
+    if loader.job.handling.columns and kind.name != "csv":
+        raise OptionError("--columns needs a table")
+    if content[0].pattern and not task.takes_raw:
+        warn("it is a Bayer mosaic, whose colours this mixes; run dctv demosaic first")
     match task.product:
         case Product.FACTS:
             return describe_file(loader, kind, content)

@@ -10,6 +10,8 @@ import numpy as np
 from dctv_cli.formats.catalogue import Format
 from dctv_cli.formats.conversion import check_shape
 from dctv_cli.formats.depth import Depth, choose_depth
+from dctv_cli.formats.metadata import updating
+from dctv_cli.formats.metadata.changes import Zoom
 from dctv_cli.formats.picture import Picture
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.runtime import threads
@@ -40,31 +42,30 @@ class Sink:
         layout: Layout,
         target: Format,
         depth: str | None,
-        zoom: float = 1,
+        zoom: Zoom,
         **changes: Any,
     ) -> "Sink":
-        """With the metadata of `source`, whose pixels were `zoom` times larger."""
+        """With the metadata of `source`, as far as they stay true."""
         chosen = choose_depth(source, target, depth)
-        marker = None if source.nodata is None else float(chosen(np.array([source.nodata]))[0])
+        marker = changes.pop("nodata", source.nodata)
+        if marker is not None and chosen.change:
+            marker = float(chosen(np.array([marker]))[0])
+        chosen = replace(chosen, nodata=marker)
         picture = replace(
-            source,
+            updating.rescaled(updating.zoomed(source, zoom), chosen.change),
             values=np.broadcast_to(np.zeros((), chosen.dtype), layout.shape),
             axes=layout.axes,
             white=chosen.white,
-            dpi=source.dpi and (source.dpi[0] * zoom, source.dpi[1] * zoom),
-            spacing={
-                axis: size / (1 if axis == "Z" else zoom) for axis, size in source.spacing.items()
-            },
-            nodata=marker if chosen.scale != 1 or chosen.offset else source.nodata,
+            nodata=marker,
             pattern=None,
             develop=None,
+            **changes,
         )
-        picture = replace(picture, **changes)
         channels = layout.channels - picture.alpha
         if source.axes is None or channels != source.length("C") - source.alpha:
             rgb = channels == 3 and layout.axes.endswith("YXC")
             colour = "rgb" if rgb else "grey" if channels == 1 else "other"
-            picture = replace(picture, colour=colour, icc=None)
+            picture = replace(picture, colour=colour, icc=source.icc if source.is_raw else None)
         check_shape(picture, target)
         return cls(picture, layout, Encoding(chosen, source.develop))
 
@@ -89,3 +90,10 @@ class Sink:
         pieces = slabs(self.layout.space, 32 * self.layout.channels)
         threads.share(convert, [(frame, runs) for frame in self.layout.frames for runs in pieces])
         return store
+
+
+def zoom_between(source: Layout, result: Layout, centred: bool) -> Zoom:
+    factors = dict(
+        zip(source.space_axes, np.divide(result.space, source.space).tolist(), strict=True)
+    )
+    return Zoom(factors.get("Y", 1.0), factors.get("X", 1.0), centred)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import dctv_cli
-from dctv_cli.errors import collecting_warnings, warn
+from dctv_cli.errors import collecting_remarks, warn
 from dctv_cli.formats.catalogue import Format
 from dctv_cli.formats.disk import DiskArray
 from dctv_cli.jobs.planning.plan import companions
@@ -50,13 +50,13 @@ class TileWork:
     store: Source  # if workers may write to it themselves
 
     def __call__(self, tile: Tile) -> tuple[Tile, Solution, list[str]]:
-        with watched_by(None), collecting_warnings() as warnings:
+        with watched_by(None), collecting_remarks() as remarks:
             solution = solve_tile(self.scene, tile, *self.frames[tile.frame], self.room)
             solution.values = self.sink.encoding(solution.values)
         if self.store is not None:
             self.sink.put(self.store, tile.frame, tile.enlarged(self.scene), solution.values)
             solution.values = np.empty(0)
-        return tile, solution, warnings
+        return tile, solution, remarks.warnings
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,8 @@ def is_cheaper_in_tiles(scene: Scene, method: Method) -> bool:
     """Where halos are narrow, a large photograph takes no longer in tiles, and far less memory."""
     fidelity, flat = method.fidelity, len(scene.layout.space) == 2
     automatic = not (fidelity.stated or fidelity.constrained or method.effort.tolerance)
-    interpolates = fidelity.may_finish and not scene.camera.is_bare and not scene.camera.psfs
+    enlarges = math.prod(scene.result.shape) > math.prod(scene.layout.shape)
+    interpolates = fidelity.may_finish and enlarges and not scene.camera.psfs
     plain = (scene.camera.direct or interpolates) and fidelity.law.quadratic
     return plain and automatic and flat and not fits(scene, method, 2**30)
 
@@ -54,4 +55,6 @@ def bytes_per_sample(scene: Scene, method: Method) -> int:
         observing = 12 * len(scene.camera.psfs) + 4 * len(scene.views)
         fixed *= 1.3 if patches else 1  # for multigrid
         arrays = scene.channels * (16 + copies * flows + 2 * shares + observing)
+        if fidelity.may_finish and fidelity.law.quadratic:  # it keeps no past to judge itself by
+            arrays -= scene.channels * (5 + flows + 8 * len(scene.camera.psfs))
     return math.ceil((arrays + fixed) * scene.dtype.itemsize * math.prod(scene.camera.factors))

@@ -76,7 +76,8 @@ class Tiling:
         else:
             options = [sides(16 * math.ceil(1.1**power)) for power in range(130, -1, -1)]
             efficient = (each for each in options if math.prod(each) >= size(each) / 2)
-            most = min(room / 2, _USUAL_PIXELS * (len(space) - 1 or 1) ** 2)
+            usual = _USUAL_PIXELS * (len(space) - 1 or 1) ** 2
+            most = min(room / 2, usual / math.prod(statements[0].camera.factors))
             small = (each for each in efficient if size(each) <= most)
             possible = (each for each in options if size(each) <= room)
             chosen = next(itertools.chain(small, possible), ())

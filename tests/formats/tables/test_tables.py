@@ -1,3 +1,4 @@
+import csv
 from pathlib import Path
 
 import numpy as np
@@ -78,3 +79,54 @@ def test_a_fault_in_an_edge_list_gives_its_line(refused, text, words):
     np.save("values.npy", VALUES)
     Path("edges.csv").write_text(text)
     refused("denoise values.npy -o out.npy --graph edges.csv", words, 1)
+
+
+TRACE = [
+    ["time", "level", "flag", "note"],
+    ["0.0", "1.5", "0", "ok"],
+    ["0.50", "1.9", "4", '"up, 2 3; down"'],
+    ["1", "1.2", "0", ""],
+    ["2e0", "1.6", "0", "=1+1"],
+]
+
+
+@pytest.mark.parametrize(
+    ("options", "changed"), [("", [1]), ("--columns 0,LEVEL", [0, 1]), ("--columns flag", [2])]
+)
+def test_only_signals_are_restored(dctv, options, changed):
+    Path("in.csv").write_text(table(TRACE))
+    said = dctv(f"denoise in.csv -o out.csv --model atv --weight 0.3 {options}").err
+    assert ("'time', 'flag'" in said) == (not options)
+    before, after = (
+        np.array([*csv.reader(Path(name).read_text().splitlines())])
+        for name in ("in.csv", "out.csv")
+    )
+    assert after[-1, -1] == "'=1+1"
+    assert np.flatnonzero((before != after)[:-1].any(axis=0)).tolist() == changed
+
+
+def test_dates_pass_through_and_tabs_become_commas(dctv):
+    rows = [f"2024-01-0{day} 12:00\t{day % 2},5" for day in range(1, 5)]
+    Path("in.tsv").write_text("\n".join(["when\tlevel", *rows]))
+    dctv("denoise in.tsv -o out.csv --weight 0")
+    dctv("denoise out.csv -o again.csv --weight 0")
+    assert Path("again.csv").read_text().splitlines()[:2] == ["when,level", "2024-01-01 12:00,1.5"]
+
+
+@pytest.mark.parametrize("names", ["Weight,Source,Target,Label", "w,from,to,id"])
+def test_the_columns_of_an_edge_list_are_found_by_name(dctv, names, expected):
+    Path("edges.csv").write_text(table([[names], *((w, i, j, "a b") for i, j, w in EDGES)]))
+    np.save("values.npy", VALUES)
+    dctv("denoise values.npy -o out.npy --graph edges.csv --weight 9 --model wtv")
+    assert np.allclose(np.load("out.npy"), expected)
+
+
+@pytest.mark.parametrize("header", [",0,1,2", '"","V1","V2","V3"'])
+def test_a_psf_saved_with_its_index(dctv, header):
+    psf = np.array([[1, 2, 0], [0, 5, 1], [3, 1, 1]])
+    Path("psf.csv").write_text(table([[header], *([n, *row] for n, row in enumerate(psf))]))
+    np.save("psf.npy", psf)
+    np.save("in.npy", blocks(9, 9))
+    for kind in ("csv", "npy"):
+        dctv(f"degrade in.npy -o {kind}.npy --psf psf.{kind}")
+    assert np.array_equal(np.load("csv.npy"), np.load("npy.npy"))

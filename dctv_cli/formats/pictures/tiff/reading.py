@@ -12,7 +12,7 @@ import tifffile
 from dctv_cli.errors import InputError, warn
 from dctv_cli.formats.catalogue import Format
 from dctv_cli.formats.disk import DiskArray
-from dctv_cli.formats.metadata.exif import upright
+from dctv_cli.formats.metadata.updating import upright
 from dctv_cli.formats.picture import Array, Picture, Reading, widened
 from dctv_cli.formats.pictures.tiff.tags import metadata
 
@@ -145,13 +145,14 @@ def _unpacked(series: Any, spool: Path) -> DiskArray:
     _, _, height, width, _ = shaped = series.keyframe.shaped
     by_page = replace(array, shape=(len(series), *shaped))
     for number, page in enumerate(series):
-        for piece, (plane, z, y, x, _), _ in (
+        for piece, (plane, z, y, x, _), shape in (
             page.segments(maxworkers=1, buffersize=2**24) if page else ()
         ):
-            if piece is not None:
-                piece = piece[: shaped[1] - z, : height - y, : width - x]
-                window = (slice(at, at + n) for at, n in zip((z, y, x), piece.shape, strict=False))
-                by_page[(number, plane, *window)] = piece
+            if piece is None:  # a sparse file leaves out what holds no data
+                piece = np.full(shape, series.keyframe.nodata, series.dtype)
+            piece = piece[: shaped[1] - z, : height - y, : width - x]
+            window = (slice(at, at + n) for at, n in zip((z, y, x), piece.shape, strict=False))
+            by_page[(number, plane, *window)] = piece
     return array
 
 

@@ -1,9 +1,7 @@
 """Writing TIFF, in the flavour that came in: ImageJ, OME, or plain with the axes stated."""
 
-import contextlib
 import itertools
 import math
-import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,26 +10,28 @@ import numpy as np
 import tifffile
 
 from dctv_cli.errors import warn
+from dctv_cli.formats.metadata import lengths
 from dctv_cli.formats.picture import Array, Capacity, Picture
-from dctv_cli.formats.pictures.tiff import tags
+from dctv_cli.formats.pictures.tiff import directories, geography, ome
 
 CAPACITY = Capacity(
     keeps=(
-        "alpha", "premultiplied", "icc", "exif", "dpi", "spacing", "nodata", "georeference",
-        "ImageJ metadata", "OME metadata", "TIFF layout",
+        "alpha", "premultiplied", "icc", "exif", "xmp", "iptc", "comment", "dpi", "spacing",
+        "nodata", "georeference", "GDAL metadata", "ImageJ metadata", "OME metadata",
+        "private TIFF tags", "TIFF notes", "TIFF layout",
     ),
     series=True,
     streamed=True,
 )  # fmt: skip
 _PHOTOMETRICS = {"rgb": ("rgb", 3), "cmyk": ("separated", 4), "lab": ("cielab", 3)}
 _TILE = 512
-_PLACEHOLDER = 1  # below each EXIF directory's tag, which tifffile will not write itself
+_DIALECTS = {"ome": "OME metadata", "imagej": "ImageJ metadata", "plain": "TIFF notes"}
 
 
 def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     flavour = _flavour(path, pictures)
     big = sum(math.prod(p.values.shape) * p.values.dtype.itemsize for p in pictures) > 2**32 - 2**25
-    directories = {} if big else _exif_directories(pictures[0].exif)
+    exif = {} if big else directories.exif_directories(pictures[0].exif)
     with tifffile.TiffWriter(
         path,
         bigtiff=big and flavour != "imagej",
@@ -41,9 +41,8 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     ) as file:
         for picture in pictures:
             options = _layout(picture) | _description(picture, flavour)
-            options["extratags"] = _extra_tags(
-                picture, directories if picture is pictures[0] else {}
-            )
+            options["extratags"] = _extra_tags(picture, exif if picture is pictures[0] else {})
+            options |= _captioned(picture, flavour, options["metadata"], len(pictures))
             values = _encoded(picture)
             if isinstance(values, np.ndarray) or values.shape == (values.shape[0],):
                 file.write(np.atleast_2d(values), **options)
@@ -59,8 +58,9 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
                     tile=(_TILE,) * 2 if tiled else None,
                     **options,
                 )
-    if directories:
-        _attach(path, directories)
+    _complete_description(path, pictures, flavour)
+    if exif:
+        directories.attach(path, exif)
     elif big and pictures[0].exif:
         warn("the EXIF data are lost in a TIFF of this size")
 
@@ -74,13 +74,13 @@ def _flavour(path: Path, pictures: list[Picture]) -> str:
     imagej &= (
         (dtype, first.colour) == ("uint8", "rgb")
         if "S" in axes
-        else dtype in ("uint8", "uint16", "float32")
+        else dtype in ("uint8", "uint16", "int16", "float32")
     )
-    ome = standard and dtype not in ("float16", "int64", "uint64")
-    if ome and (".ome." in path.name.lower() or "OME metadata" in first.native):
+    can_be_ome = standard and dtype not in ("float16", "int64", "uint64")
+    if can_be_ome and (".ome." in path.name.lower() or "OME metadata" in first.native):
         return "ome"
     if "ImageJ metadata" in first.native or first.spacing:
-        return "imagej" if imagej else "ome" if ome else "plain"
+        return "imagej" if imagej else "ome" if can_be_ome else "plain"
     return "plain"
 
 
@@ -118,25 +118,42 @@ def _description(picture: Picture, flavour: str) -> dict[str, Any]:
     if picture.dpi:
         options |= {"resolution": picture.dpi, "resolutionunit": "inch"}
     if flavour == "ome":
-        told |= picture.native.get("OME metadata", {})
-        unit = {
-            "um": "µm",
-            "micron": "µm",
-            "micrometer": "µm",
-            "nanometer": "nm",
-            "millimeter": "mm",
-        }.get(unit, unit)
+        unit = lengths.symbol(unit)
         for axis, size in spacing.items():
             told |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": unit}
     elif flavour == "imagej":
-        told |= picture.native.get("ImageJ metadata", {})
+        if kept := picture.native.get("ImageJ metadata"):
+            told |= kept.told
         if spacing:
             told |= {"spacing": spacing.get("Z", 1.0), "unit": unit.replace("µ", "\\u00B5")}
             options["resolution"] = 1 / spacing.get("X", 1.0), 1 / spacing.get("Y", 1.0)
             options.pop("resolutionunit", None)
-    elif spacing:
-        told |= {"voxel_size": spacing, "unit": unit}
+    else:
+        told |= picture.native.get("TIFF notes", {})
+        told |= {"voxel_size": spacing, "unit": unit} if spacing else {}
     return options
+
+
+def _captioned(picture: Picture, flavour: str, told: dict[str, Any], count: int) -> dict[str, Any]:
+    """A caption shares its tag with the description of the axes, which a flat picture can spare."""
+    if not (caption := directories.caption(picture)):
+        return {}
+    if flavour != "plain":
+        warn(f"the {_DIALECTS[flavour]} take the place of the caption, which is lost")
+        return {}
+    is_obvious = count == 1 and told in ({"axes": "YX"}, {"axes": "YXS"})
+    return {"description": caption, "metadata": None if is_obvious else told}
+
+
+def _complete_description(path: Path, pictures: list[Picture], flavour: str) -> None:
+    for other, name in _DIALECTS.items():
+        kept = pictures[0].native.get(name)
+        is_bare = other == "imagej" and kept and kept.told.keys() <= {"mode", "loop"}
+        if kept and other != flavour and not is_bare:
+            warn(f"this kind of TIFF has no place for the {name}")
+    if flavour == "ome" and all("OME metadata" in picture.native for picture in pictures):
+        blocks = [picture.native["OME metadata"] for picture in pictures]
+        tifffile.tiffcomment(path, ome.merged(tifffile.tiffcomment(path), blocks))
 
 
 def _encoded(picture: Picture) -> Array:
@@ -162,69 +179,10 @@ def _pieces(values: Array, axes: str, tiled: bool) -> Iterator[Array]:
             yield values[(*page, slice(y, y + _TILE), slice(x, x + _TILE))]
 
 
-def _extra_tags(picture: Picture, directories: dict[int, Any]) -> list[tuple]:
-    extra: list[tuple] = [(code - _PLACEHOLDER, 4, 1, 0, True) for code in directories]
-    if picture.exif:
-        texts = {
-            code: text
-            for code, text in _parsed(picture.exif).items()
-            if code in tags.DESCRIPTIVE_TAGS
-        }
-        extra += [
-            (code, 2, None, str(text).encode(errors="replace"), True)
-            for code, text in texts.items()
-        ]
-    if picture.nodata is not None:
-        extra.append((tags.NODATA, 2, None, f"{picture.nodata:.17g}", True))
-    if place := picture.native.get("georeference"):
-        zoom = picture.length("X") / place["width"]
-        factors = {
-            tags.PIXEL_SCALE: [1 / zoom, 1 / zoom, 1],
-            tags.TIE_POINTS: [zoom, zoom, 1, 1, 1, 1],
-            tags.TRANSFORMATION: [1 / zoom, 1 / zoom, 1, 1],
-        }
-        for code, (kind, value) in place["tags"].items():
-            if code in factors:
-                value = (np.ravel(value) * np.resize(factors[code], np.size(value))).tolist()
-            extra.append((code, kind, None if kind == 2 else np.size(value), value, True))
-    return extra
-
-
-def _parsed(exif: bytes) -> Any:
-    from PIL import Image
-
-    parsed = Image.Exif()
-    with contextlib.suppress(Exception):  # damaged EXIF is no reason to fail
-        parsed.load(exif)
-    return parsed
-
-
-def _exif_directories(exif: bytes | None) -> dict[int, Any]:
-    if not exif:
-        return {}
-    from PIL.TiffImagePlugin import ImageFileDirectory_v2
-
-    parsed, directories = _parsed(exif), {}
-    for code in tags.EXIF_DIRECTORIES:
-        directory = ImageFileDirectory_v2(prefix=b"II", group=code)
-        try:
-            directory.update(
-                {tag: value for tag, value in parsed.get_ifd(code).items() if tag != 0xA005}
-            )
-            if len(directory) and directory.tobytes():
-                directories[code] = directory
-        except Exception:
-            warn("part of the EXIF data is damaged, and is lost")
-    return directories
-
-
-def _attach(path: Path, directories: dict[int, Any]) -> None:
-    """Append each directory to the file, and turn its placeholder into a pointer to it."""
-    with tifffile.TiffFile(path) as file:
-        entries = {code: file.pages.first.tags[code - _PLACEHOLDER].offset for code in directories}
-    with path.open("r+b") as out:
-        for code, directory in directories.items():
-            start = out.seek(0, 2) + out.write(bytes(out.tell() % 2))
-            out.write(directory.tobytes(start))
-            out.seek(entries[code])
-            out.write(struct.pack("<HHII", code, 4, 1, start))
+def _extra_tags(picture: Picture, exif: dict[int, Any]) -> list[tuple]:
+    private = picture.native.get("private TIFF tags")
+    return [
+        *directories.extra_tags(picture, exif),
+        *geography.extra_tags(picture.native, picture.nodata),
+        *(private.tags if private else ()),
+    ]

@@ -3,12 +3,15 @@
 Rows are kept in the order of the file, as astropy gives them.
 """
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dctv_cli.errors import InputError
+from dctv_cli.formats.metadata.roles import is_no_picture
+from dctv_cli.formats.metadata.sky import BAYER, FitsHeader
 from dctv_cli.formats.picture import Capacity, Picture, Reading, optional
 
 CAPACITY = Capacity(
@@ -48,59 +51,61 @@ def read(path: Path, reading: Reading) -> list[Picture]:
             values = unit.data.astype(unit.data.dtype.newbyteorder("="))
             blank = unit.header.get("BLANK") if values.dtype.kind in "ui" else None
             nodata = None if blank is None else blank + unit.header.get("BZERO", 0)
-            kept = {"header": unit.header.copy(), "before": others, "after": []}
             axes = _axes(values.shape, unit.header)
-            colour = "rgb" if "C" in axes and len(values) == 3 else "other"
-            pictures.append(
-                Picture(values, axes, colour, nodata=nodata, native={"FITS header": kept})
+            picture = Picture(
+                values,
+                axes,
+                "rgb" if "C" in axes and len(values) == 3 else "other",
+                nodata=nodata,
+                native={"FITS header": FitsHeader(unit.header.copy(), tuple(others))},
+                pattern=_pattern(unit.header, values.shape),
+                passive=unit.name if is_no_picture(unit.name) else None,
             )
+            pictures.append(picture)
             others = []
     if not pictures:
         raise InputError("the FITS file holds no image")
-    pictures[-1].native["FITS header"]["after"] = others
+    last = pictures[-1].native
+    last["FITS header"] = replace(last["FITS header"], after=tuple(others))
     return pictures
 
 
 def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     fits = optional("astropy.io.fits", "fits", "FITS")
-    units = []
+    units: list[Any] = []
     for picture in pictures:
-        kept = picture.native.get("FITS header", {})
-        units += kept.get("before", [])
-        values, axes = np.asarray(picture.values), picture.axes or ""
-        header = kept["header"].copy() if kept else fits.Header()
-        for stale in (
-            "CHECKSUM",
-            "DATASUM",
-            "BSCALE",
-            "BZERO",
-            *["BLANK"] * (values.dtype.kind == "f"),
-        ):
-            header.remove(stale, ignore_missing=True)
+        kept = picture.native.get("FITS header") or FitsHeader(fits.Header())
+        values, axes, header = np.asarray(picture.values), picture.axes or "", kept.cards.copy()
+        stale = ["CHECKSUM", "DATASUM", "BSCALE", "BZERO", "BLANK"]
         if axes.endswith("YXC"):  # FITS keeps colours as planes
             values, header["CTYPE3"] = np.moveaxis(values, -1, -3), "RGB"
-        _rescale(header, values.shape)
-        units += [
-            (fits.ImageHDU if units else fits.PrimaryHDU)(values, header),
-            *kept.get("after", []),
-        ]
+            stale += BAYER
+        for name in stale:
+            header.remove(name, ignore_missing=True)
+        if picture.history:
+            header.add_history(picture.history)
+        units += kept.before
+        unit = (fits.ImageHDU if units else fits.PrimaryHDU)(values, header)
+        if picture.nodata is not None and values.dtype.kind in "ui":
+            unit.header["BLANK"] = int(picture.nodata) - unit.header.get("BZERO", 0)
+        elif picture.nodata is not None:  # floats have no marker but NaN
+            unit.data = np.where(values == picture.nodata, np.nan, values)
+        units += [unit, *kept.after]
     fits.HDUList(units).writeto(path, output_verify="silentfix+ignore")
+
+
+def _pattern(header: Any, shape: tuple[int, ...]) -> str | None:
+    """From the first pixel that is stored. The header tells it from the top left."""
+    pattern = str(header.get("BAYERPAT", "")).strip().upper()
+    if pattern not in ("RGGB", "BGGR", "GRBG", "GBRG") or len(shape) < 2 or shape[:-2] == (3,):
+        return None
+    upended = str(header.get("ROWORDER", "")).strip().upper() == "BOTTOM-UP"
+    down = int(header.get("YBAYROFF", 0)) + (shape[-2] - 1) * upended
+    right = int(header.get("XBAYROFF", 0))
+    return "".join(pattern[(y + down) % 2 * 2 + (x + right) % 2] for y in (0, 1) for x in (0, 1))
 
 
 def _axes(shape: tuple[int, ...], header: Any) -> str:
     if len(shape) == 3 and str(header.get("CTYPE3")).strip() == "RGB":
         return "CYX"
     return "ZYX"[-len(shape) :].rjust(len(shape), "T")
-
-
-def _rescale(header: Any, shape: tuple[int, ...]) -> None:
-    """Keep the world coordinates true of a picture that was zoomed."""
-    for axis, length in enumerate(shape[::-1][:2], start=1):
-        factor = length / header.get(f"NAXIS{axis}", length)
-        if factor == 1:
-            continue
-        if f"CRPIX{axis}" in header:
-            header[f"CRPIX{axis}"] = (header[f"CRPIX{axis}"] - 0.5) * factor + 0.5
-        for step in (f"CDELT{axis}", f"CD1_{axis}", f"CD2_{axis}"):
-            if step in header:
-                header[step] /= factor

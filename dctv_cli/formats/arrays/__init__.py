@@ -1,0 +1,1 @@
+"""The arrays of the sciences: FITS, NIfTI, NumPy and Zarr."""

@@ -1,0 +1,63 @@
+"""The changes that can make metadata false, and the base of whatever must follow them."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+from dctv_cli.errors import warn
+
+
+@dataclass(frozen=True)
+class Zoom:
+    """Pixel number i, counted from 0, comes to lie at factor × i + shift."""
+
+    y: float = 1.0
+    x: float = 1.0
+    centred: bool = True  # the edges of the picture stay; else its first pixel does
+
+    def __bool__(self) -> bool:
+        return (self.y, self.x) != (1, 1)
+
+    def factor(self, axis: str) -> float:
+        return {"Y": self.y, "X": self.x}.get(axis, 1.0)
+
+    def shift(self, axis: str) -> float:
+        return (self.factor(axis) - 1) / 2 * self.centred
+
+    def moved(self, axis: str, place: float, first: float = 0.0) -> float:
+        """Of a coordinate that is `first` at the centre of the first pixel."""
+        return (place - first) * self.factor(axis) + self.shift(axis) + first
+
+
+@dataclass(frozen=True)
+class Rescaling:
+    """The new value is (old - offset) × scale."""
+
+    offset: float = 0.0
+    scale: float = 1.0
+
+    def __bool__(self) -> bool:
+        return (self.offset, self.scale) != (0, 1)
+
+    def __call__(self, value: float) -> float:
+        return (value - self.offset) * self.scale
+
+    def calibration(self, slope: float, intercept: float) -> tuple[float, float]:
+        """The line from the new values to the units that this one gave from the old."""
+        return slope / self.scale, intercept + slope * self.offset
+
+
+class Block:
+    """Metadata of one format that speak of places or of values. Each change returns a new one."""
+
+    placed: ClassVar[bool] = False  # it cannot follow a picture that is turned
+
+    def zoomed(self, zoom: Zoom) -> Self:
+        return self
+
+    def rescaled(self, change: Rescaling) -> Self:
+        return self
+
+
+def dropped(what: str, change: Zoom | Rescaling) -> None:
+    cause = "the zoom" if isinstance(change, Zoom) else "the change of depth"
+    warn(f"{cause} would make {what} false, so that is left out")

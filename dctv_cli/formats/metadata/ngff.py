@@ -1,0 +1,128 @@
+"""The attributes of an OME-Zarr image (NGFF 0.4 and 0.5)."""
+
+import copy
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from dctv_cli.formats.metadata import lengths
+from dctv_cli.formats.metadata.changes import Block, Rescaling, Zoom
+from dctv_cli.formats.picture import Picture
+
+ORDER = "TCZYX"
+_KINDS = {"T": "time", "C": "channel"}
+_RGB = "FF0000", "00FF00", "0000FF"
+_STEPS = "coordinateTransformations"
+
+
+@dataclass(frozen=True, eq=False)
+class Multiscale(Block):
+    """Its finest level. What is told of each axis is kept by the axis's letter."""
+
+    attributes: dict[str, Any]
+    axes: dict[str, dict[str, Any]]
+    scale: dict[str, float]
+    translation: dict[str, float]
+    outer_steps: list[dict[str, Any]]  # for all the levels
+    beside: dict[str, Any]  # the group's other attributes
+
+    @classmethod
+    def of(cls, attributes: dict[str, Any], letters: str) -> "Multiscale":
+        ome = attributes.get("ome", attributes)
+        image = ome["multiscales"][0]
+
+        def by_axis(steps: list[dict[str, Any]]) -> dict[str, dict[str, float]]:
+            kinds = (step for step in steps if step["type"] in step)
+            return {s["type"]: dict(zip(letters, s[s["type"]], strict=True)) for s in kinds}
+
+        finest = by_axis(image["datasets"][0].get(_STEPS, []))
+        outer = [
+            {"type": kind, kind: step} for kind, step in by_axis(image.get(_STEPS, [])).items()
+        ]
+        beside = {
+            key: attributes[key] for key in attributes.keys() - {"ome"} if ome is not attributes
+        }
+        axes = dict(zip(letters, described_axes(image), strict=False))
+        return cls(ome, axes, finest.get("scale", {}), finest.get("translation", {}), outer, beside)
+
+    def facts(self) -> dict[str, Any]:
+        """Fields of a `Picture`."""
+        outer: dict[str, float] = next(
+            (step["scale"] for step in self.outer_steps if "scale" in step), {}
+        )
+        sizes = {
+            axis: (self.scale.get(axis, 1.0) * outer.get(axis, 1.0), told.get("unit"))
+            for axis, told in self.axes.items()
+            if axis in "ZYX"
+        }
+        channels = self.attributes.get("omero", {}).get("channels", [])
+        labels = [each.get("label") for each in channels]
+        facts = lengths.in_one_unit(sizes)
+        if labels in (["red", "green", "blue"], ["red", "green", "blue", "alpha"]):
+            facts |= {"colour": "rgb", "alpha": len(labels) == 4}
+        return facts
+
+    def zoomed(self, zoom: Zoom) -> Self:
+        scale = {axis: self.scale.get(axis, 1.0) / zoom.factor(axis) for axis in self.axes}
+        translation = {
+            axis: self.translation.get(axis, 0.0) - zoom.shift(axis) * scale[axis]
+            for axis in self.axes
+        }
+        return replace(self, scale=scale, translation=translation)
+
+    def rescaled(self, change: Rescaling) -> Self:
+        attributes = copy.deepcopy(self.attributes)
+        for channel in attributes.get("omero", {}).get("channels", []):
+            if "window" in channel:
+                channel["window"] = {key: change(n) for key, n in channel["window"].items()}
+        return replace(self, attributes=attributes)
+
+
+def described_axes(image: dict[str, Any]) -> list[dict[str, Any]]:
+    return [
+        each if isinstance(each, dict) else {"name": each} for each in image.get("axes", "tczyx")
+    ]
+
+
+def attributes(
+    picture: Picture, letters: str, kept: Multiscale | None, version: int
+) -> dict[str, Any]:
+    """Of a group whose one level has these axes."""
+    if kept is None or not kept.axes.keys() <= set(letters):
+        unit = lengths.NAMES.get(lengths.symbol(picture.unit or ""), picture.unit)
+        units = {axis: {"unit": unit} for axis in "ZYX" if unit}
+        kept = Multiscale({"multiscales": [{}]}, units, picture.spacing, {}, [], {})
+
+    def listed(kind: str, by_axis: dict[str, float]) -> dict[str, Any]:
+        return {"type": kind, kind: [by_axis.get(axis, float(kind == "scale")) for axis in letters]}
+
+    steps = [listed("scale", kept.scale)]
+    steps += [listed("translation", kept.translation)] if kept.translation else []
+    image = kept.attributes["multiscales"][0] | {
+        "axes": [
+            {"name": axis.lower(), "type": _KINDS.get(axis, "space")} | kept.axes.get(axis, {})
+            for axis in letters
+        ],
+        "datasets": [{"path": "0", _STEPS: steps}],
+    }
+    if kept.outer_steps:
+        image[_STEPS] = [listed(step["type"], step[step["type"]]) for step in kept.outer_steps]
+    ome = _colours(picture) | kept.attributes
+    if version == 2:
+        return ome | {"multiscales": [image | {"version": "0.4"}]}
+    return kept.beside | {"ome": ome | {"version": "0.5", "multiscales": [image]}}
+
+
+def _colours(picture: Picture) -> dict[str, Any]:
+    if picture.colour != "rgb":
+        return {}
+    dtype = picture.values.dtype
+    white = picture.white or (2 ** (8 * dtype.itemsize) - 1 if dtype.kind == "u" else 1)
+    window = {"min": 0, "max": white, "start": 0, "end": white}
+    named = zip(
+        ("red", "green", "blue", "alpha"), (*_RGB, *["FFFFFF"] * picture.alpha), strict=False
+    )
+    channels = [
+        {"label": label, "color": colour, "window": window, "active": label != "alpha"}
+        for label, colour in named
+    ]
+    return {"omero": {"channels": channels, "rdefs": {"model": "color"}}}

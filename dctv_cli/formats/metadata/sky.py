@@ -1,0 +1,101 @@
+"""A FITS header: world coordinates that follow a zoom, and the cards that speak of values."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from dctv_cli.formats.metadata.changes import Block, Rescaling, Zoom, dropped
+
+_AXES = {1: "X", 2: "Y"}
+# Distortions by table, and plate solutions, which are stated in the old pixels.
+_RIGID = re.compile(r"C[PQ]DIS\d.?|D2IM\w*|AXISCORR|PLTRAH|AMD[XY]\d+")
+_WORLD = re.compile(
+    r"(C(TYPE|UNIT|RVAL|RPIX|DELT|ROTA|[PQ]DIS|[PQ]ERR)\d|(CD|PC|PV|PS)\d+_\d+|WCS(AXES|NAME)"
+    r"|L(ON|AT)POLE)[A-Z]?|[AB]P?_\w+|D[PQ]\d.*|D2IM.*|AXISCORR|PLT\w+|AMD\w+|PPO\d|CNPIX\d"
+)
+_PIXEL_SIZES = {
+    "X": "XPIXSZ PIXSIZE1 PIXSCAL1 SECPIX1 PIXSCALE SECPIX SCALE PIXSIZE",
+    "Y": "YPIXSZ PIXSIZE2 PIXSCAL2 SECPIX2",
+}
+_PIXEL_AREAS, _SECTIONS = "PIXAR_SR PIXAR_A2", "DATASEC TRIMSEC BIASSEC"
+BAYER = "BAYERPAT", "XBAYROFF", "YBAYROFF", "COLORTYP"
+_LEVELS = "DATAMIN DATAMAX SATURATE SATLEVEL CBLACK CWHITE"
+_CALIBRATION = "BUNIT EGAIN PHOTFLAM PHOTFNU MAGZERO MAGZP MAGZPT ZEROPT PEDESTAL"
+
+
+@dataclass(frozen=True, eq=False)
+class FitsHeader(Block):
+    cards: Any
+    before: tuple[Any, ...] = ()  # the units of the file that are no images
+    after: tuple[Any, ...] = ()
+
+    def zoomed(self, zoom: Zoom) -> Self:
+        cards = self.cards.copy()
+        tabular = any(str(value).endswith("-TAB") for value in cards["CTYPE*"].values())
+        if tabular or any(map(_RIGID.fullmatch, cards)):
+            dropped("the world coordinates, with their table of distortions,", zoom)
+            for name in set(filter(_WORLD.fullmatch, cards)):
+                cards.remove(name, ignore_missing=True, remove_all=True)
+        systems = (re.fullmatch(r"C(?:TYPE|RPIX|DELT|D\d_)[12]([A-Z]?)", name) for name in cards)
+        for letter in sorted({found[1] for found in systems if found}):
+            _zoom_system(cards, letter, zoom)
+        _zoom_polynomials(cards, zoom)
+        for number, axis in _AXES.items():
+            for name in _PIXEL_SIZES[axis].split():
+                _multiply(cards, name, 1 / zoom.factor(axis))
+            if f"LTV{number}" in cards or f"LTM{number}_{number}" in cards:  # IRAF's own pixels
+                cards[f"LTV{number}"] = zoom.moved(axis, cards.get(f"LTV{number}", 0), first=1)
+                _multiply(cards, f"LTM{number}_{number}", zoom.factor(axis), default=1.0)
+        for name in _PIXEL_AREAS.split():
+            _multiply(cards, name, 1 / (zoom.x * zoom.y))
+        per_pixel = ["BUNIT"] * ("/pix" in str(cards.get("BUNIT")).lower().replace(" ", ""))
+        _drop(cards, [*_SECTIONS.split(), *BAYER, *per_pixel], zoom)
+        return replace(self, cards=cards)
+
+    def rescaled(self, change: Rescaling) -> Self:
+        cards = self.cards.copy()
+        for name in _LEVELS.split():
+            if isinstance(cards.get(name), int | float):
+                cards[name] = change(cards[name])
+        _drop(cards, [*_CALIBRATION.split(), "GAIN"], change)
+        return replace(self, cards=cards)
+
+
+def _zoom_system(cards: Any, letter: str, zoom: Zoom) -> None:
+    """Column j of the matrix is divided by the factor of axis j, whichever way it is written."""
+    factors = {number: zoom.factor(axis) for number, axis in _AXES.items()}
+    for number, axis in _AXES.items():
+        if number <= cards["NAXIS"]:
+            name = f"CRPIX{number}{letter}"
+            cards[name] = zoom.moved(axis, cards.get(name, 0.0), first=1)
+    matrix = (re.fullmatch(rf"(CD|PC)(\d)_(\d){letter}", name) for name in list(cards))
+    entries = [(found[0], found[1], int(found[2]), int(found[3])) for found in matrix if found]
+    for name, kind, row, column in entries:
+        scaled_row = factors.get(row, 1) if kind == "PC" else 1  # its CDELT takes that back
+        _multiply(cards, name, scaled_row / factors.get(column, 1))
+    only_cd = entries and all(kind == "CD" for _, kind, _, _ in entries)
+    for number, factor in factors.items():
+        implied = None if only_cd or number > cards["NAXIS"] else 1.0
+        _multiply(cards, f"CDELT{number}{letter}", 1 / factor, implied)
+
+
+def _zoom_polynomials(cards: Any, zoom: Zoom) -> None:
+    """SIP's terms take offsets in pixels, and give corrections in pixels."""
+    for name in list(cards):
+        if found := re.fullmatch(r"([AB])P?_(?:(\d+)_(\d+)|DMAX)", name):
+            own = zoom.x if found[1] == "A" else zoom.y
+            _multiply(
+                cards, name, own / zoom.x ** int(found[2] or 0) / zoom.y ** int(found[3] or 0)
+            )
+
+
+def _multiply(cards: Any, name: str, factor: float, default: float | None = None) -> None:
+    if isinstance(value := cards.get(name, default), int | float):
+        cards[name] = value * factor
+
+
+def _drop(cards: Any, names: list[str], change: Zoom | Rescaling) -> None:
+    if present := [name for name in names if name in cards]:
+        dropped(f"the header's {', '.join(present)}", change)
+    for name in present:
+        cards.remove(name, remove_all=True)

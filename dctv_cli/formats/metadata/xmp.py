@@ -1,0 +1,93 @@
+"""XMP, edited as text, since it is often malformed. Properties are attributes or elements."""
+
+import contextlib
+import re
+from collections.abc import Callable
+from fractions import Fraction
+
+from dctv_cli.formats.metadata.changes import Zoom
+from dctv_cli.formats.metadata.exif import flips
+
+VIDEO, GAIN_MAP = "the video stored with it", "the HDR gain map"
+# Properties that point to what is stored beside the picture, which no output has.
+_CLAIMS = {
+    VIDEO: r"G?Camera:(?:MicroVideo|MotionPhoto)\w*",
+    GAIN_MAP: r"(?:hdrgm|HDRGainMap|apdi):\w+",
+    "the depth map or unedited copy stored with it": r"(?:GDepth|GImage):\w+",
+    "the extended XMP": r"xmpNote:HasExtendedXMP",
+    "": r"G?Container:Directory|x[ma]p:Thumbnails|x[ma]pGImg:image",
+}
+_THEIR_NAMESPACES = (
+    "hdrgm",
+    "HDRGainMap",
+    "apdi",
+    "GCamera",
+    "GDepth",
+    "GImage",
+    "Container",
+    "Item",
+)
+_SIDEWAYS = ("stArea:x", "stArea:y"), ("stArea:w", "stArea:h"), ("stDim:w", "stDim:h")
+_RESOLUTIONS = (
+    ("tiff:XResolution", "tiff:YResolution"),
+    ("exif:FocalPlaneXResolution", "exif:FocalPlaneYResolution"),
+)
+# Of a panorama, and of the picture that regions were drawn on.
+_LENGTHS = r"GPano:\w+(?:Width|Left)Pixels|stDim:w", r"GPano:\w+(?:Height|Top)Pixels|stDim:h"
+
+
+def without_claims(packet: bytes) -> tuple[bytes, list[str]]:
+    """And the names of what was claimed."""
+    claimed = []
+    for what, names in _CLAIMS.items():
+        element = rf"<({names})(?:\s[^>]*)?/>|<({names})\b.*?</\2>"
+        attribute = rf"""\s(?:{names})\s*=\s*(?:"[^"]*"|'[^']*')"""
+        packet, count = re.subn(f"{element}|{attribute}".encode(), b"", packet, flags=re.DOTALL)
+        claimed += [what] if count and what else []
+    for prefix in _THEIR_NAMESPACES:
+        if f"{prefix}:".encode() not in packet:
+            packet = re.sub(rf"""\sxmlns:{prefix}\s*=\s*["'][^"']*["']""".encode(), b"", packet)
+    return packet, claimed
+
+
+def upright(packet: bytes, orientation: int) -> bytes:
+    """Regions, such as faces, turn with the picture."""
+    if orientation == 1:
+        return packet
+    for pair in (*_SIDEWAYS, *_RESOLUTIONS) if orientation > 4 else ():
+        first, second = (name.encode() for name in pair)
+        pieces = re.split(first + rb"\b", packet)
+        packet = second.join(re.sub(second + rb"\b", first, piece) for piece in pieces)
+    for name, reversed_ in zip(("stArea:x", "stArea:y"), flips(orientation), strict=True):
+        if reversed_:
+            packet = _changed(packet, name, lambda share: f"{float(1 - share):.6g}")
+    return _changed(packet, "tiff:Orientation", lambda _: "1")
+
+
+def zoomed(packet: bytes, zoom: Zoom) -> bytes:
+    for axis, factor in enumerate(Fraction(f).limit_denominator(10**4) for f in (zoom.x, zoom.y)):
+
+        def ratio(value: Fraction, factor: Fraction = factor) -> str:
+            return "{}/{}".format(*(value * factor).as_integer_ratio())
+
+        def whole(value: Fraction, factor: Fraction = factor) -> str:
+            return str(round(value * factor))
+
+        packet = _changed(packet, "|".join(pair[axis] for pair in _RESOLUTIONS), ratio)
+        packet = _changed(packet, _LENGTHS[axis], whole)
+    return packet
+
+
+def sized(packet: bytes, width: int, height: int) -> bytes:
+    packet = _changed(packet, "tiff:ImageWidth|exif:PixelXDimension", lambda _: str(width))
+    return _changed(packet, "tiff:ImageLength|exif:PixelYDimension", lambda _: str(height))
+
+
+def _changed(packet: bytes, names: str, change: Callable[[Fraction], str]) -> bytes:
+    def replaced(found: re.Match[bytes]) -> bytes:
+        with contextlib.suppress(ValueError, ZeroDivisionError):
+            return found[1] + change(Fraction(found[2].decode())).encode()
+        return found[0]
+
+    number = rf"""((?:<(?:{names})>|\s(?:{names})\s*=\s*["'])\s*)([-\d./]{{1,40}})"""
+    return re.sub(number.encode(), replaced, packet)

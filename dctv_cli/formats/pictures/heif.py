@@ -1,0 +1,41 @@
+"""HEIC and HEIF, read through pi-heif, which turns them upright by itself."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from dctv_cli.formats.metadata import xmp
+from dctv_cli.formats.metadata.updating import upright
+from dctv_cli.formats.picture import Picture, Reading, optional
+from dctv_cli.formats.pictures import avif, pillow
+
+
+def read(path: Path, reading: Reading) -> list[Picture]:
+    heif, data = optional("pi_heif", "heic", "HEIC"), path.read_bytes()
+    file = heif.open_heif(data, convert_hdr_to_8bit=False)
+    images = sorted(file, key=lambda image: not image.info.get("primary"))
+    pictures = []
+    for image in images:
+        reading.check(image.size)
+        told, bits = image.info, image.info["bit_depth"]
+        beside = [xmp.GAIN_MAP] * (b"hdrgainmap" in data or b"tmap" in data[:64])
+        beside += ["the depth map or mattes stored with it"] * bool(told.get("depth_images"))
+        picture = Picture.flat(
+            np.array(image),
+            premultiplied=image.premultiplied_alpha,
+            loss=pillow.SOME_LOSS,
+            native=avif.coding(data) | ({"coded depth": bits} if bits > 8 else {}),
+            left_out=tuple(beside),
+            **pillow.metadata(told),
+        )
+        pictures.append(_with_upright_metadata(picture))
+    return pictures
+
+
+def _with_upright_metadata(picture: Picture) -> Picture:
+    """The pixels are turned already, and EXIF still tells of it."""
+    outline = np.empty((*picture.values.shape[:2], 0))
+    sideways = upright(replace(picture, values=outline)).values.shape != outline.shape
+    stored = replace(picture, values=outline.swapaxes(0, 1) if sideways else outline)
+    return replace(upright(stored), values=picture.values)

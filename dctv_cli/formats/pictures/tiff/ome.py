@@ -1,0 +1,97 @@
+"""OME-XML. The input's is kept whole, and only what tells of the stored pixels is replaced."""
+
+import copy
+from dataclasses import dataclass, replace
+from typing import Any, Self
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from dctv_cli.formats.metadata import lengths
+from dctv_cli.formats.metadata.changes import Block, Zoom, dropped
+from dctv_cli.formats.metadata.roles import is_no_picture
+
+_STORAGE = "TiffData", "BinData", "MetadataOnly"
+_STORED_AS = "SignificantBits", "BigEndian", "Interleaved"
+_SCHEMA_LOCATION = "{http://www.w3.org/2001/XMLSchema-instance}schemaLocation"
+
+
+@dataclass(frozen=True, eq=False)
+class OmeMetadata(Block):
+    root: Element  # without namespaces
+    image: Element
+    has_regions: bool = True
+
+    def zoomed(self, zoom: Zoom) -> Self:
+        image = copy.deepcopy(self.image)
+        pixels = _pixels(image)
+        for axis in "YX":
+            if size := pixels.get(f"PhysicalSize{axis}"):
+                pixels.set(f"PhysicalSize{axis}", repr(float(size) / zoom.factor(axis)))
+        if self.root.find("ROI") is not None:
+            dropped("the OME regions", zoom)
+        _remove(image, "ROIRef")
+        return replace(self, image=image, has_regions=False)
+
+
+def read(text: str, index: int) -> dict[str, Any]:
+    """Fields of a `Picture`. A file of a set may hold nothing but the name of its companion."""
+    root = _parsed(text)
+    if index >= len(images := root.findall("Image")):
+        return {}
+    image = images[index]
+    pixels, name = _pixels(image), image.get("Name", "")
+    sizes = {
+        axis: (float(size), pixels.get(f"PhysicalSize{axis}Unit", "µm"))
+        for axis in "ZYX"
+        if (size := pixels.get(f"PhysicalSize{axis}"))
+    }
+    return {
+        "native": {"OME metadata": OmeMetadata(root, image)},
+        "passive": name if is_no_picture(name) else None,
+        **lengths.in_one_unit(sizes),
+    }
+
+
+def merged(written: str, kept: list[OmeMetadata]) -> bytes:
+    """What was kept of each image, around what tifffile has written of its pixels."""
+    fresh, root = _parsed(written), copy.deepcopy(kept[0].root)
+    place = list(root).index(root.findall("Image")[0])
+    _remove(root, "Image", *["ROI"] * (not kept[0].has_regions))
+    pairs = zip(kept, fresh.findall("Image"), strict=True)
+    root[place:place] = [_image(copy.deepcopy(old.image), _pixels(new)) for old, new in pairs]
+    root.set("UUID", fresh.get("UUID", ""))
+    ElementTree.register_namespace("xsi", _SCHEMA_LOCATION[1:].partition("}")[0])
+    return ElementTree.tostring(root, "utf-8", xml_declaration=True)
+
+
+def _image(image: Element, new: Element) -> Element:
+    pixels = _pixels(image)
+    same_planes = all(pixels.get(f"Size{axis}") == new.get(f"Size{axis}") for axis in "ZCT")
+    channels = [(pixels if same_planes else new).findall("Channel"), new.findall("Channel")]
+    if len(channels[0]) != len(channels[1]):
+        channels[0] = channels[1]
+    planes = pixels.findall("Plane") if same_planes else []
+    pixels[:] = [*channels[0], *(each for each in new if each.tag in _STORAGE), *planes]
+    for name in _STORED_AS:
+        pixels.attrib.pop(name, None)
+    layout = {name: value for name, value in new.items() if not name.startswith(("ID", "Physical"))}
+    pixels.attrib.update(layout)
+    return image
+
+
+def _parsed(text: str) -> Element:
+    """OME's own namespace becomes a plain attribute; those inside annotations stay."""
+    root = ElementTree.fromstring(text)
+    namespace = root.tag.rpartition("}")[0] + "}"
+    for element in root.iter():
+        element.tag = element.tag.removeprefix(namespace)
+    root.set("xmlns", namespace.strip("{}"))
+    return root
+
+
+def _pixels(image: Element) -> Element:
+    return image.findall("Pixels")[0]
+
+
+def _remove(parent: Element, *tags: str) -> None:
+    parent[:] = [child for child in parent if child.tag not in tags]
