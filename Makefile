@@ -23,6 +23,7 @@ bench: $(PEERS)/installed
 	$(PEERS)/bin/python -m benchmarks.speed $(TABLES)
 	$(PEERS)/bin/python -m benchmarks.scale $(TABLES)
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.photographs "$(DATA)" $(TABLES))
+	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.sciences "$(DATA)" $(TABLES))
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.quality "$(DATA)" $(TABLES))
 
 reproduce: $(VENV)/installed-test

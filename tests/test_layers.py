@@ -28,6 +28,7 @@ LAYERS = [
     "kernels",
     "imports",
     "machine",
+    "progress",
     "errors",
 ]
 ROOT = Path(dctv_cli.__file__).parent

@@ -30,9 +30,7 @@ class _Command(click.Command):
     def invoke(self, ctx: click.Context) -> Any:
         from dctv_cli.cli.running import run_command
 
-        given = {
-            name: value for name, value in ctx.params.items() if value not in (None, False, ())
-        }
+        given = {name: value for name, value in ctx.params.items() if value not in (None, ())}
         return run_command(self.task, given.pop("inputs"), given)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -22,8 +22,10 @@ _CONFIG = Option(
 class _Flag(click.Option):
     def __init__(self, declared: Option) -> None:
         switch = isinstance(declared.kind, kinds.Flag)
+        opposite = f"/--no{declared.flag[1:]}" * isinstance(declared.kind, kinds.Switch)
         super().__init__(
-            [*_SHORT_FLAGS.get(declared.name, []), declared.flag],
+            [*_SHORT_FLAGS.get(declared.name, []), declared.flag + opposite],
+            default=None,
             is_flag=switch or None,
             multiple=declared.per_view,
             metavar=None if switch else declared.kind.metavar,

@@ -12,7 +12,7 @@ from typing import Any
 
 from dctv_cli.cli import interruption
 from dctv_cli.cli.messages import Messages
-from dctv_cli.errors import ConflictError, InputError, OptionError, flag
+from dctv_cli.errors import ConflictError, InputError, OptionError
 from dctv_cli.formats.catalogue import by_suffix, split_name
 from dctv_cli.jobs.handling import Handling
 from dctv_cli.jobs.job import Job
@@ -21,17 +21,16 @@ from dctv_cli.jobs.planning.plan import companions, plan
 from dctv_cli.jobs.reports import files as reports
 from dctv_cli.jobs.running import staging
 from dctv_cli.jobs.running.batch import run_batch
+from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.task import Product, Task
 
 _STREAM = "-"
 
 
 def run_command(task: Task, names: Sequence[str], flags: dict[str, Any]) -> int:
+    if len(flags.get("sigma", ())) > 1 and not task.merges:
+        raise OptionError(f"--sigma is given {len(flags['sigma'])} times; only fuse takes several")
     for name in ("psf", "sigma"):
-        if name in flags and len(flags[name]) > 1 and not task.merges:
-            raise OptionError(
-                f"{flag(name)} is given {len(flags[name])} times; only fuse takes several"
-            )
         if name in flags and len(flags[name]) == 1:
             flags[name] = flags[name][0]
     remarks: list[str] = []
@@ -78,8 +77,11 @@ def _checked(task: Task, given: Mapping[str, Any]) -> tuple[dict[str, Any], Hand
     """The options that shape the result, still as they were given, and those that do not."""
     ours = task.declared(Handling)
     handling = Handling(**task.parse(Handling, {name: given[name] for name in given.keys() & ours}))
+    shaping = task.declared(Settings)
     options = {
-        name: value for name, value in given.items() if name not in ours and value is not False
+        name: value
+        for name, value in given.items()
+        if name not in ours and shaping[name].says_something(value)
     }
     # A RAW file brings noise, so what needs noise can only be judged once the file is known.
     task.settle(task.for_raw(options))
@@ -90,6 +92,9 @@ def _checked(task: Task, given: Mapping[str, Any]) -> tuple[dict[str, Any], Hand
     to_stream = handling.output == _STREAM
     conflicts = {
         "quiet verbose": handling.quiet and handling.verbose and "-q and -v contradict each other",
+        "save_psf psf": handling.save_psf
+        and not task.settle(task.for_raw(options)).psf
+        and "--save-psf needs --psf",
         "jobs scheduler": handling.jobs > 1
         and handling.scheduler
         and "--jobs is for this machine; a cluster has its workers",

@@ -32,6 +32,7 @@ def summary(record: Record) -> str:
     facts += [
         f"{name} {record[name]:.3g}" for name in ("sigma", "weight", "radius") if record.get(name)
     ]
+    facts += [f"{record['specks']} specks"] if record.get("specks") is not None else []
     facts += [f"{len(record['layers'])} layers"] if record.get("layers") else []
     facts += [f"{record['tiles']['count']} tiles"] if record.get("tiles") else []
     facts += [*_scores(record), f"{record['seconds']:.1f} s"]
@@ -39,7 +40,8 @@ def summary(record: Record) -> str:
 
 
 def details(record: Record) -> Iterator[str]:
-    names = "graph solver iterations stop gap solve_seconds luma_weight missing shifts g_norm tiles"
+    names = "graph solver iterations stop gap solve_seconds luma_weight floor missing shifts g_norm"
+    names += " tiles"
     yield from _listed({name: record.get(name) for name in names.split()})
     yield from _noise(record.get("noise") or {})
     for layer in record.get("layers") or ():

@@ -45,11 +45,11 @@ class Blocks:
         return max(float(ring.mean() / (np.median(ring) + 1e-30)) for ring in rings)
 
 
-def tile(planes: Array) -> Array:
+def tile(planes: Array, side: int = SIDE) -> Array:
     """[block, row, column], over the last two axes. What is left over at the borders is dropped."""
-    rows, columns = (length // SIDE for length in planes.shape[-2:])
-    whole = planes[..., : rows * SIDE, : columns * SIDE].reshape(-1, SIDE, columns, SIDE)
-    return whole.swapaxes(1, 2).reshape(-1, SIDE, SIDE)
+    rows, columns = (length // side for length in planes.shape[-2:])
+    whole = planes[..., : rows * side, : columns * side].reshape(-1, side, columns, side)
+    return whole.swapaxes(1, 2).reshape(-1, side, side)
 
 
 @functools.cache

@@ -5,6 +5,7 @@ in the coarse rings. What they hold beyond the finest is believed as far as it l
 Gaussian, alike from block to block, and levelling off towards the coarse end.
 """
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -17,12 +18,14 @@ from dctv_cli.kernels import Array
 _AREAS = np.bincount(ring_of.ravel()) / SIDE**2
 _OCTAVES = np.array([0.3, 0.25, 0.2, 0.15, 0.1])  # roughly each ring's share of the scales
 _FLATNESS = np.array([0.4, 0.7, 1, 1, 0.5])  # how much each ring counts against a block
-_FEWEST_BLOCKS = 6
+_FEWEST_BLOCKS, _ENOUGH_PHOTONS = 6, 40
 # Chosen so that the noise of CC15's cameras is believed, and a clean photograph's detail is not:
 # what counts against coarse noise, and how much of an excess outweighs it.
 _PER_KURTOSIS, _PER_PEAK, _PER_STEEPNESS = 2, 2, 2.5
 _LUMA_PEAK, _CHROMA_PEAK, _LEVELLING = 2.5, 4, 0.45  # as far as noise goes
 _PER_EXCESS, _BASE_DOUBT, _DOUBT_TO_TRUST, _PLAIN_EXCESS = 2.9, 0.4, 0.5, 0.7
+_FEW_PHOTONS = 0.5  # the skewness of four
+_WHITE_FALL, _TEXTURE_FALL = 1.3, 3  # of the energy, from the middle ring to the finest
 _CLIPPING_POWER = -0.79  # clipping a share q of a Gaussian leaves (1 - q)^0.79 of its deviation
 
 
@@ -35,6 +38,7 @@ class Noise:
     slope: float = 0.0
     brightness: float = 0.0
     observed: tuple[float, float] = (0.0, 0.0)  # ...for v in this range, and level beyond it
+    counted: bool = False  # that line is known to be the one of counted photons
 
     @classmethod
     def white(cls, sigma: float) -> "Noise":
@@ -64,15 +68,33 @@ class Noise:
         """If it is the noise of counted photons: one photon's worth over sigma."""
         return min(max(self.slope * self.sigma, 0.0), 1.5)
 
+    @property
+    def gain(self) -> float:
+        """What one photon adds: the variance for each unit of brightness."""
+        return self.slope * self.sigma**2
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether a typical pixel has so few photons that they are nothing like a Gaussian."""
+        return self.counted and self.skewness > _FEW_PHOTONS
+
+    def radius(self, dimensions: int) -> int:
+        """Of a box that holds enough photons to tell the brightness."""
+        pixels = _ENOUGH_PHOTONS * (self.slope * self.sigma) ** 2 * self.counted
+        return int(np.clip(pixels ** (1 / dimensions) // 2, 2, 10))
+
+    def at(self, brightness: float) -> float:
+        """The standard deviation there."""
+        return self.sigma * float(self.level(np.array(brightness, float)))
+
     def at_least(self, sigma: float) -> "Noise":
         return replace(self, rings=tuple(max(ring, sigma) for ring in self.rings))
 
     def stretched(self, factor: float) -> "Noise":
         """The same noise, where brightness is measured `factor` times larger."""
         low, high = self.observed
-        return Noise(
-            self.rings, self.slope / factor, self.brightness * factor, (low * factor, high * factor)
-        )
+        line = self.slope / factor, self.brightness * factor, (low * factor, high * factor)
+        return Noise(self.rings, *line, self.counted)
 
     def level(self, brightness: Array) -> Array:
         """The standard deviation at each brightness, over `sigma`."""
@@ -170,18 +192,23 @@ def _trend(energy: Array, brightness: Array) -> Noise:
     if len(bins) < 4:
         return constant
     rings = np.array([_ranked_mean(energy[:, members], 0, 0.25)[0] for members in bins])
+    # Where some blocks show white noise, a spectrum that falls steeply is that of fine texture.
+    falls = rings[:, 2] / (rings[:, 4] + 1e-30)
+    if falls.min() < _WHITE_FALL:
+        rings, bins = (
+            rings[falls < _TEXTURE_FALL],
+            [*itertools.compress(bins, falls < _TEXTURE_FALL)],
+        )
+    if len(bins) < 4:
+        return constant
     correlated = np.median(rings[:, 3] / (rings[:, 4] + 1e-30)) > 2
     variances = rings[:, 2:4].mean(axis=1) if correlated else rings[:, 4]
     centres = np.array([brightness[members].mean() for members in bins], np.float64)
     if not (np.ptp(centres) > 0 and variances.min() > 0):
         return constant
 
-    # Detail only ever adds, so bins above the line are trusted less than those below it.
-    fitted = variances
-    for _ in range(8):
-        trust = 1 / (1 + np.maximum(variances / fitted - 1, 0) ** 2 / 0.1)
-        line = np.polynomial.Polynomial.fit(centres, variances, 1, w=np.sqrt(trust) / fitted)
-        fitted = np.maximum(line(centres), variances.min() / 2)
+    line = lowest_line(centres, variances)
+    fitted = np.maximum(line(centres), variances.min() / 2)
     spread = math.log(fitted.max() / fitted.min())
     scatter = float(np.sqrt(np.mean(np.log(variances / fitted) ** 2)))
     if spread < max(0.4, 4 * scatter):
@@ -192,6 +219,16 @@ def _trend(energy: Array, brightness: Array) -> Noise:
     return replace(
         constant, slope=slope / max(line(mean), fitted.min()), brightness=mean, observed=observed
     )
+
+
+def lowest_line(centres: Array, variances: Array) -> np.polynomial.Polynomial:
+    """Detail only ever adds, so points above the line are trusted less than those below it."""
+    fitted = variances
+    for _ in range(8):
+        trust = 1 / (1 + np.maximum(variances / fitted - 1, 0) ** 2 / 0.1)
+        line = np.polynomial.Polynomial.fit(centres, variances, 1, w=np.sqrt(trust) / fitted)
+        fitted = np.maximum(line(centres), variances.min() / 2)
+    return line
 
 
 def from_differences(channels: Array, known: Array | None, basis: Array | None) -> list[Noise]:

@@ -5,6 +5,7 @@ constant. The trace is read off D's response to one more draw of the same noise.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -23,12 +24,21 @@ _RING_MIDDLES = 4, 6.5, 10, 14, 18  # the radii, in a block's spectrum, that the
 _FEWEST_VALUES = 400  # below which the estimate is noisier than the guess
 
 
-def best_weight(prior: FusedPrior, data: Array, draw: Array) -> float:
-    """Search around `prior.weight`, each trial starting from the flow of the last."""
+class Trial(NamedTuple):
+    weight: float
+    error: float  # the estimate of the sum of its squares, which may come out negative
+
+
+def best_weight(prior: FusedPrior, data: Array, draw: Array, counts: Array | float = 1.0) -> Trial:
+    """Search around `prior.weight`, each trial starting from the flow of the last.
+
+    `counts` is a factor on the error at each pixel.
+    """
     guess = prior.weight
     if data.size < _FEWEST_VALUES:
-        return guess
-    probe = prior.pack(draw)
+        return Trial(guess, 0.0)
+    probe, total = prior.pack(draw * counts**2), norm(draw * counts) ** 2
+    emphasis = 1.0 if np.isscalar(counts) else prior.pack(np.broadcast_to(counts, data.shape))
     runs = [_Run(prior, prior.pack(values)) for values in (data, data + _NUDGE * draw)]
     risks: dict[int, float] = {}
 
@@ -41,16 +51,20 @@ def best_weight(prior: FusedPrior, data: Array, draw: Array) -> float:
             for run in runs:
                 run.follow(prior.weight / before, iterations)
         plain, nudged = runs
-        risks[step] = norm(plain.x - plain.data) ** 2 + 2 * dot(probe, nudged.x - plain.x) / _NUDGE
+        risks[step] = (
+            norm(emphasis * (plain.x - plain.data)) ** 2
+            + 2 * dot(probe, nudged.x - plain.x) / _NUDGE
+        )
 
     for step in (-1, 0, 1):
         try_step(step)
     while (best := min(risks, key=risks.__getitem__)) in (min(risks), max(risks)):
         if abs(best) == _FURTHEST:
-            return guess * _RATIO**best
+            return Trial(guess * _RATIO**best, risks[best] - total)
         try_step(best + (1 if best > 0 else -1))
     below, at, above = (risks[best + step] for step in (-1, 0, 1))
-    return guess * _RATIO ** (best + (below - above) / (2 * (below - 2 * at + above) + 1e-30))
+    vertex = best + (below - above) / (2 * (below - 2 * at + above) + 1e-30)
+    return Trial(guess * _RATIO**vertex, at - total)
 
 
 class _Run:

@@ -48,6 +48,11 @@ class Handling:
     quality: int | None = files(
         RESTORING, k.Count(1, 100), "For JPEG [95], AVIF [90], WebP and JPEG 2000 [lossless]."
     )
+    save_psf: str | None = files(
+        OWN,
+        k.Text("FILE"),
+        "Write the PSF that was used; in a batch, to a pattern such as {stem}_psf.tif.",
+    )
     recursive: bool = files(BATCHES, k.Flag(), "Go into subfolders, and mirror them.", False)
     skip_existing: bool = files(
         WRITING, k.Flag(), "Leave outputs that exist, to resume a batch.", False

@@ -18,6 +18,7 @@ class Job:
     options: Mapping[str, Any]  # for `settle`, with the name of a file wherever it takes an array
     handling: Handling
     suffix: str | None = None  # of the output's format; None follows the input's content
+    psf_output: Path | None = None
     fault: str | None = None  # found while planning
     preview: bool = False  # for a report's page
     allowance: int | None = None  # its share of a worker's memory, in bytes; None for the machine's

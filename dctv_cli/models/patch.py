@@ -19,10 +19,10 @@ with deferred(globals()):
     from dctv_cli.estimates.smoothing import local_mean
     from dctv_cli.kernels import Array
     from dctv_cli.kernels.arrays import norm
+    from dctv_cli.progress import report_step
     from dctv_cli.restoring.statement import Terms
     from dctv_cli.solvers.choice import Effort
     from dctv_cli.solvers.loop import Solution
-    from dctv_cli.solvers.progress import report_step
     from dctv_cli.solvers.proximal import DataStep
     from dctv_cli.terms.patch_filter import Annealing, Grouping, Groups
 
@@ -47,6 +47,7 @@ class Patch(Model):
         values, rounds = _denoised(terms) if plain else _alternated(terms)
         if not math.isfinite(norm(values)):
             raise SolverError("the patch filter overflowed; check --sigma and --strength")
+        values = values if terms.floor is None else np.maximum(values, terms.floor)
         return Solution(values, solver=None, iterations=rounds, gap=None)
 
 
@@ -105,7 +106,8 @@ def _alternated(terms: Terms) -> tuple[Array, int]:
 
     def fitted(x: Array, sigma: float) -> Array:
         tau = 1.0 if exact else float(sigma**2 / pull)
-        return x + terms.camera.shared_out(data_step(x, tau) - x)
+        x = x + terms.camera.shared_out(data_step(x, tau) - x)
+        return x if terms.floor is None else np.maximum(x, terms.floor)
 
     for done, sigma in enumerate(sigmas.tolist()):
         report_step(done, schedule.rounds)

@@ -2,4 +2,4 @@
 
 from dctv_cli.imports import registered
 
-NOISES = registered(__name__, "gaussian", "impulse", "uniform", "poisson")
+NOISES = registered(__name__, "auto", "gaussian", "impulse", "uniform", "poisson")

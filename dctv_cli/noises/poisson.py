@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from dctv_cli.errors import InputError
 from dctv_cli.imports import deferred
+from dctv_cli.noises.auto import Auto
 from dctv_cli.restoring.law import NoiseLaw
 
 with deferred(globals()):
@@ -13,6 +14,7 @@ with deferred(globals()):
 
     from dctv_cli.estimates import rules
     from dctv_cli.kernels import Array
+    from dctv_cli.restoring.measurement import Measurement
     from dctv_cli.terms import losses
 
 
@@ -31,6 +33,9 @@ class Poisson(NoiseLaw):
     level_power = -1  # the loss already counts bright samples for less
     grey_levels_per_weight = 128  # a typical brightness
 
+    def settled(self, stated: bool) -> NoiseLaw:
+        return self if stated else _Counts()
+
     def loss(self, data: Array) -> losses.Loss:
         return losses.KullbackLeibler(data)
 
@@ -46,3 +51,13 @@ class Poisson(NoiseLaw):
             raise InputError(f"Poisson noise needs counts, and {counts.min():g} is negative")
         per_value = self.photons / (counts.max() or 1) if self.photons else 1
         return chance.poisson(np.clip(counts * per_value, 0, 1e18)) / per_value
+
+
+class _Counts(Auto):
+    """In an automatic run."""
+
+    name = Poisson.name
+    counts = True
+
+    def kind(self, measurement: Measurement) -> str:
+        return self.name

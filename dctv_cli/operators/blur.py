@@ -1,5 +1,6 @@
 """Convolution of one scene with the point spread function of each view.
 
+A PSF has the scene's axes, and before them one for the channels if each has its own.
 A blur maps (channels, *shape) to (views, channels, *scene). It also names the basis in which
 solvers should invert it, and `power`, the eigenvalues there of an operator no smaller than BᵀB.
 """
@@ -20,6 +21,8 @@ from dctv_cli.operators.convolution import Correlation, cost, separated
 
 # For each pixel of a view. Beyond this a pair of transforms is faster.
 _MOST_TAPS = 250
+_LARGE = 2**26  # bytes
+_WIDEST_SHARED = 64  # pixels of a margin; what a PSF has further out is a faint haze
 
 
 class Blur:
@@ -103,12 +106,13 @@ class _SpectralBlur(Blur):
     def __init__(self, psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> None:
         super().__init__(scene, dtype)
         self.views, self._psfs = len(psfs), psfs
-        taps = sum(cost(separated(psf, dtype)) for psf in psfs)
+        by_channel = any(psf.ndim > len(scene) for psf in psfs)
+        taps = math.inf if by_channel else sum(cost(separated(psf, dtype)) for psf in psfs)
         self.taps = taps if taps <= _MOST_TAPS * self.views else math.inf
 
     @cached_property
     def transfer(self) -> Array:
-        """[view, 1, *frequencies]."""
+        """[view, channel or 1, *frequencies]."""
         start = [before for before, _ in self.margins]
         return _transfer(self._psfs, self.basis.shape, start, self.dtype)
 
@@ -152,7 +156,11 @@ class _SpectralBlur(Blur):
 
     def correlate(self, views: Array) -> Array:
         spectra = self.basis.forward(views)
-        spectra *= self._conjugate
+        if self.transfer.nbytes < _LARGE:
+            spectra *= self._conjugate
+        else:  # three passes, to spare a copy
+            np.conjugate(spectra, out=spectra)
+            np.conjugate(np.multiply(spectra, self.transfer, out=spectra), out=spectra)
         return spectra.sum(axis=0) if self.views > 1 else spectra[0]
 
     def add_null_space(self) -> None:
@@ -200,7 +208,7 @@ class OpenBlur(_SpectralBlur):
 
     def __init__(self, psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> None:
         super().__init__(psfs, scene, dtype)
-        sizes = np.max([psf.shape for psf in psfs], axis=0).tolist()
+        sizes = np.max([psf.shape[-len(scene) :] for psf in psfs], axis=0).tolist()
         self.margins = [((size - 1) // 2, size // 2) for size in sizes]
         self.shape = tuple(length + size - 1 for length, size in zip(scene, sizes, strict=True))
 
@@ -210,6 +218,24 @@ class OpenBlur(_SpectralBlur):
         axes = zip(self.shape, self.scene, strict=True)
         slack = [n + min(12, n // 8) * (n > seen) for n, seen in axes]
         return Waves(tuple(scipy.fft.next_fast_len(length, real=True) for length in slack))
+
+
+class SharedMarginBlur(OpenBlur):
+    """Opposite sides share one margin, half as wide, around a frame that wraps.
+
+    A PSF's far wings then reach the other side's margin, which is as unknown as their own. In a
+    volume that saves over half of the work.
+    """
+
+    def __init__(self, psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> None:
+        super().__init__(psfs, scene, dtype)
+        if self.taps == math.inf:
+            sides = np.subtract(self.shape, scene) + 1
+            lengths = np.maximum(scene + np.minimum(sides // 2, _WIDEST_SHARED), sides).tolist()
+            self.shape = tuple(scipy.fft.next_fast_len(length, real=True) for length in lengths)
+            slack = np.subtract(self.shape, scene).tolist()
+            self.margins = [(each // 2, each - each // 2) for each in slack]
+            self.basis = Waves(self.shape)
 
 
 class SymmetricBlur(_SpectralBlur):
@@ -237,10 +263,9 @@ class MirroredBlur(Blur):
     @cached_property
     def power(self) -> Array:
         # Blurring the scene and all its mirror images is diagonal, and contains our blur.
-        flips = itertools.product((1, -1), repeat=len(self.scene))
-        mirrored = (
-            [psf[tuple(slice(None, None, s) for s in flip)] for psf in self._psfs] for flip in flips
-        )
+        axes = range(-len(self.scene), 0)
+        flips = (each for n in range(len(axes) + 1) for each in itertools.combinations(axes, n))
+        mirrored = ([np.flip(psf, flip) for psf in self._psfs] for flip in flips)
         return np.sum(
             [np.abs(_on_cosines(psfs, self.scene, self.dtype)) ** 2 for psfs in mirrored], axis=0
         )
@@ -264,15 +289,16 @@ def make_blur(
     if len(psfs) <= 1 and all(psf.size == 1 for psf in psfs):
         return Blur(scene, dtype)
     if boundary == "reflect" or all(psf.size == 1 for psf in psfs):
-        symmetric = all(map(_is_symmetric, psfs))
+        symmetric = all(_is_symmetric(psf, len(scene)) for psf in psfs)
         return (SymmetricBlur if symmetric else MirroredBlur)(psfs, scene, dtype)
-    return (PeriodicBlur if boundary == "periodic" else OpenBlur)(psfs, scene, dtype)
+    kind = {"periodic": PeriodicBlur, "unknown": OpenBlur, "shared": SharedMarginBlur}[boundary]
+    return kind(psfs, scene, dtype)
 
 
-def _is_symmetric(psf: Array) -> bool:
+def _is_symmetric(psf: Array, dimensions: int) -> bool:
     return all(
-        length % 2 and np.allclose(psf, np.flip(psf, axis), rtol=0, atol=1e-14)
-        for axis, length in enumerate(psf.shape)
+        psf.shape[axis] % 2 and np.allclose(psf, np.flip(psf, axis), rtol=0, atol=1e-14)
+        for axis in range(-dimensions, 0)
     )
 
 
@@ -288,13 +314,15 @@ def _transfer(
     psfs: Sequence[Array], frame: tuple[int, ...], start: Sequence[int], dtype: np.dtype
 ) -> Array:
     """The spectra of kernels centred at size // 2, shifted to bring pixel `start` to the origin."""
-    placed = np.zeros((len(psfs), 1, *frame))
-    for plane, psf in zip(placed, psfs, strict=True):
-        axes = zip(psf.shape, start, frame, strict=True)
+    channels = max(math.prod(psf.shape[: -len(frame)]) for psf in psfs)
+    # Only a large frame is worth the rounding of single precision.
+    placed = np.zeros((len(psfs), channels, *frame), dtype if math.prod(frame) > 2**22 else float)
+    for planes, psf in zip(placed, psfs, strict=True):
+        axes = zip(psf.shape[-len(frame) :], start, frame, strict=True)
         taps = [(np.arange(size) - size // 2 - shift) % length for size, shift, length in axes]
-        np.add.at(plane[0], np.ix_(*taps), psf)
-    spectra = np.fft.rfftn(placed, axes=range(2, placed.ndim))
-    return spectra.astype(np.result_type(dtype, np.complex64))
+        np.add.at(planes, np.ix_(np.arange(channels), *taps), psf)
+    spectra = scipy.fft.rfftn(placed, axes=range(2, placed.ndim))
+    return spectra.astype(np.result_type(dtype, np.complex64), copy=False)
 
 
 def _on_cosines(psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> Array:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from dctv_cli.errors import OptionError, flag
-from dctv_cli.options.kinds import Kind
+from dctv_cli.options.kinds import Kind, Switch
 
 
 class Group(enum.Flag):
@@ -38,11 +38,15 @@ class Option(NamedTuple):
     def flag(self) -> str:
         return flag(self.name)
 
+    def says_something(self, value: Any) -> bool:
+        return value is not None and (value is not False or isinstance(self.kind, Switch))
+
     def parse(self, given: Any, several_views: bool) -> Any:
         try:
             if not self.per_view:
                 return self.kind.parse(given)
-            several = several_views and isinstance(given, list | tuple)
+            is_list = isinstance(given, list | tuple)
+            several = is_list and (several_views or self.kind.lists_several(given))
             return tuple(map(self.kind.parse, given if several else [given]))
         except ValueError as error:
             raise OptionError(f"{self.flag} {error}") from None

@@ -5,7 +5,7 @@ import numbers
 import os
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 
 class Kind:
@@ -18,12 +18,20 @@ class Kind:
             raise ValueError(f"must be some text, not {given!r}")
         return os.fspath(given)
 
+    def lists_several(self, given: list | tuple) -> bool:
+        """Whether a list is a value for each channel, in a task that has one view."""
+        return False
+
 
 class Flag(Kind):
     def parse(self, given: Any) -> bool:
         if given not in (True, False):
             raise ValueError(f"must be true or false, not {given!r}")
         return bool(given)
+
+
+class Switch(Flag):
+    """A flag that has a --no- form, since False says something too."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +106,18 @@ class Sigma(Kind):
         return Number(zero=True).parse(given)
 
 
+class Floor(Kind):
+    metavar = "V|auto|none"
+    words = "auto", "none"
+
+    def parse(self, given: Any) -> float | str:
+        if isinstance(given, str) and given.lower() in self.words:
+            return given.lower()
+        if not math.isfinite(value := _as_float(given)):
+            raise ValueError(f"must be a number, auto or none, not {given!r}")
+        return value
+
+
 class Spacing(Kind):
     metavar = "Z,Y,X"
 
@@ -162,37 +182,55 @@ class Data(Kind):
             raise ValueError(f"must be {' or '.join([*self.words, 'a file'])}, not {given!r}")
         return super().parse(given) if isinstance(given, str | os.PathLike) else given
 
-    def names_a_file(self, value: Any) -> bool:
-        return isinstance(value, str) and value not in self.words
+    def file_in(self, value: Any) -> str | None:
+        return value if isinstance(value, str) and value not in self.words else None
 
 
 @dataclass(frozen=True)
 class Shape:
-    """A point spread function given by formula."""
+    """A point spread function that is given by name."""
 
     name: str
     sizes: tuple[float, ...] = ()
+    source: Any = None  # the picture to measure it in, or the name of its file
 
 
 class Psf(Data):
     metavar = "SPEC"
-    FORMS = "gaussian:S, box:N, disk:R, motion:LENGTH,ANGLE, none"
+    FORMS = (
+        "gaussian:S, box:N, disk:R, motion:LENGTH,ANGLE, moffat:FWHM[,BETA], points[:FILE], "
+        "widefield:NA,NM[,INDEX], confocal:NA,NM[,INDEX], none"
+    )
+    _COUNTS: ClassVar = {
+        "gaussian": (1, 2, 3), "box": (1, 2, 3), "disk": (1,), "motion": (2,), "moffat": (1, 2),
+        "points": (0,), "widefield": (0, 2, 3), "confocal": (0, 2, 3), "none": (0,),
+    }  # fmt: skip
 
     def parse(self, given: Any) -> Any:
         if not isinstance(given, str):
             return super().parse(given)
         name, colon, rest = given.lower().partition(":")
-        if name not in ("gaussian", "box", "disk", "motion", "none"):
+        if name not in self._COUNTS:
             if colon and len(name) > 1 and not os.path.exists(given) and name.isalpha():
                 raise ValueError(f"must be a file or one of {self.FORMS}, not {given!r}")
             return super().parse(given)
+        if name == "points" and rest:
+            return Shape(name, source=given[-len(rest) :])
         sizes = tuple(map(_as_float, rest.split(","))) if colon else ()
         lengths = sizes[:1] if name == "motion" else sizes
-        counts = {"none": [0], "disk": [1], "motion": [2]}.get(name, [1, 2, 3])
         sound = all(map(math.isfinite, sizes)) and all(length > 0 for length in lengths)
-        if not (sound and len(sizes) in counts) or (name == "box" and any(s % 1 for s in sizes)):
+        fractional = name == "box" and any(size % 1 for size in sizes)
+        if not sound or fractional or len(sizes) not in self._COUNTS[name]:
             raise ValueError(f"must be one of {self.FORMS} (sizes above zero), not {given!r}")
         return Shape(name, sizes)
+
+    def file_in(self, value: Any) -> str | None:
+        return super().file_in(value.source if isinstance(value, Shape) else value)
+
+    def lists_several(self, given: list | tuple) -> bool:
+        """Nested lists of numbers, and arrays of one shape, are stacked into one array."""
+        shapes = {each.shape for each in given if hasattr(each, "shape")}
+        return len(shapes) > 1 or any(isinstance(each, str | os.PathLike) for each in given)
 
 
 def _as_float(given: Any) -> float:

@@ -148,7 +148,19 @@ RULES = (
         "needs --boundary periodic or reflect, where the blur's null space is known",
         "boundary",
     ),
+    Rule(
+        "floor",
+        lambda s: isinstance(s.floor, float) and s.exact,
+        "cannot be kept together with exact data; add --sigma auto",
+        "sigma",
+    ),
     # The observation
+    Rule(
+        "despeckle",
+        lambda s: bool(s.despeckle) and s.graph_name == "custom",
+        "needs the pixels of a picture, not a graph",
+        "graph",
+    ),
     Rule("boundary", lambda s: not s.psf, "needs --psf", "psf"),
     Rule("invert_mask", lambda s: s.mask is None, "needs --mask", "mask"),
     *_owned("noise", NOISES),

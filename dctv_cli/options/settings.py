@@ -38,11 +38,13 @@ class Settings:
 
     given: frozenset[str] = frozenset()
     least_sigma: float = 0.0  # the error that a file's compression is known to have left
+    voxel: tuple[float, ...] | None = None  # in µm, as the file says
+    optics: tuple[tuple[float | None, ...], ...] = ()  # for each channel, likewise
 
     psf: tuple[Any, ...] = main(
         BLURRING,
         k.Psf(),
-        f"The blur: {k.Psf.FORMS}, or an image, .npy or .csv of the kernel.",
+        f"The blur: {k.Psf.FORMS}, or a file of the kernel. Repeat it for each channel.",
         (),
         per_view=True,
     )
@@ -92,7 +94,12 @@ class Settings:
         (),
         per_view=True,
     )
-    noise: str = main(RESTORING, k.Choice(*NOISES), "The kind of noise. [gaussian]", "gaussian")
+    noise: str = main(RESTORING, k.Choice(*NOISES), "The kind of noise. [auto]", "auto")
+    despeckle: bool | None = main(
+        RESTORING,
+        k.Switch(),
+        "Treat hot and dead pixels and cosmic rays as missing. [only in a RAW file]",
+    )
     share: float = main(
         OWN,
         k.Number("P", most=1),
@@ -157,6 +164,11 @@ class Settings:
         SOLVING,
         k.Number("A", zero=True),
         "That A, in the norm that --noise implies. [from the noise]",
+    )
+    floor: float | str | None = problem(
+        RESTORING,
+        k.Floor(),
+        "The result is nowhere below V. [auto in automatic deblurring: the background, or 0]",
     )
     eta: float = problem(
         OWN,

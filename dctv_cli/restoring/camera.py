@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from dctv_cli.imports import deferred
@@ -11,7 +11,7 @@ from dctv_cli.imports import deferred
 with deferred(globals()):
     import numpy as np
 
-    from dctv_cli.estimates import noise, smoothing
+    from dctv_cli.estimates import noise, photons, smoothing
     from dctv_cli.kernels import Array
     from dctv_cli.terms.patch_filter import Annealing
 
@@ -27,11 +27,18 @@ class Camera:
     eta: float  # the weight on what the blur erases
     direct: bool  # it sees the scene as it is, but for noise and perhaps a few holes
 
+    by_channel: Array | None = field(default=None, kw_only=True)  # whose mean is then in `psfs`
+
+    period: ClassVar[int] = 1  # samples this far apart have the same colour
     channels: ClassVar[int | None] = None  # of the scene, where they are not those stored
 
     @property
     def blurs(self) -> bool:
         return any(psf.size > 1 for psf in self.psfs)
+
+    @property
+    def kernels(self) -> Sequence[Array]:
+        return self.psfs if self.by_channel is None else [self.by_channel]
 
     @property
     def is_bare(self) -> bool:
@@ -59,7 +66,18 @@ class Camera:
     def measure_noise(
         self, view: Array, known: Array | None, basis: Array | None, robust: bool
     ) -> list[noise.Noise]:
-        return (noise.from_differences if robust else noise.measure)(view, known, basis)
+        if robust:
+            return noise.from_differences(view, known, basis)
+        found = noise.measure(view, known, basis)
+        if basis is not None:
+            # Where photons are few, each of the three has about the noise of their sum.
+            light = photons.measure(
+                view.sum(axis=0) / 3**0.5, None if known is None else known.min(axis=0)
+            )
+            return [light] * len(found) if light and light.is_sparse else found
+        seen = [None] * len(view) if known is None else np.broadcast_to(known, view.shape)
+        each = zip(view, seen, found, strict=True)
+        return [photons.measure(channel, own) or usual for channel, own, usual in each]
 
     def annealing(self) -> Annealing | None:
         """For the patch filter on exact data, where its usual one does not suit."""

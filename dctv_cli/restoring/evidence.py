@@ -41,7 +41,7 @@ def observe(
     gain = _product(data.dtype, excerpt.gain, known, precision)
     data = data if precision is None else data * precision.astype(data.dtype)
     shape = tuple(np.multiply(data.shape[2:], camera.factors).tolist())
-    blur = make_blur(camera.psfs, camera.boundary, shape, data.dtype)
+    blur = make_blur(camera.kernels, camera.boundary, shape, data.dtype)
     start = blur.extend(camera.enlarged(best_of_views(data, gain, camera)))
     if camera.eta and not blur.identity:
         data, gain = _with_null_space(blur, data, gain, camera.eta)

@@ -11,10 +11,10 @@ from dctv_cli.kernels import Array
 from dctv_cli.operators.blur import Blur
 from dctv_cli.operators.observation import Observation
 from dctv_cli.operators.sampling import Sampling
+from dctv_cli.progress import watched_by
 from dctv_cli.restoring.model import Model
 from dctv_cli.solvers.choice import sketch
 from dctv_cli.solvers.problem import Problem
-from dctv_cli.solvers.progress import watched_by
 from dctv_cli.terms.losses import Exact
 
 _WIDE = 9  # pixels; plain iterations cross a narrower hole in a few dozen steps

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dctv_cli.errors import InputError, flag
+from dctv_cli.estimates import background
 from dctv_cli.estimates.impulses import Impulses, salt_and_pepper
 from dctv_cli.estimates.noise import Noise, on_graph
 from dctv_cli.restoring.method import Fidelity
 from dctv_cli.restoring.scene import Excerpt, Frame, Scene
-from dctv_cli.restoring.units import Ranges, Units, find_ranges
+from dctv_cli.restoring.units import SPAN, Ranges, Units, find_ranges
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Measurement:
     ranges: Ranges
     noise: list[list[Noise]] = field(default_factory=list)  # [view][channel, in the colour basis]
     impulses: Impulses | None = None
+    background: tuple[float, ...] | None = None  # in each channel, if objects are sparse and bright
 
     @property
     def sigmas(self) -> list[float]:
@@ -42,17 +44,21 @@ class Measurement:
         """Of the cleanest view, which the weights refer to."""
         return self.noise[int(np.argmin(self.sigmas))]
 
+    @property
+    def is_counted(self) -> bool:
+        return bool(self.noise) and any(noise.counted for noise in self.best_noise)
+
     def severity(self, group: slice) -> float:
         return math.sqrt(np.mean([noise.severity**2 for noise in self.best_noise[group]]))
 
 
 def measure(frame: Frame, fidelity: Fidelity) -> Measurement:
-    ranges = find_ranges(frame, fidelity.law.counts)
+    ranges = find_ranges(frame, fidelity.law.counts, fidelity.stated or fidelity.law.has_outliers)
     scale = ranges.units.scale
     _check_proportions(fidelity, scale)
     if not fidelity.sigmas:
         return Measurement(ranges)
-    looking = fidelity.law.has_outliers or "auto" in fidelity.sigmas
+    looking = fidelity.law.has_outliers or "auto" in fidelity.sigmas or not fidelity.exact
     sample = frame.sample(2**20 if looking else 1, 64)
     impulses, noise = fidelity.law.outliers(sample, ranges), []
     for view, sigma in enumerate(fidelity.sigmas):
@@ -65,7 +71,25 @@ def measure(frame: Frame, fidelity: Fidelity) -> Measurement:
             noise.append([Noise.white(sigma * scale)] * frame.scene.channels)
     if impulses and (fidelity.stated or fidelity.constrained):  # that loss must see every sample
         impulses = replace(impulses, limits=None, elusive=impulses.share)
-    return Measurement(ranges, noise, impulses)
+    return Measurement(
+        ranges, noise, impulses, _background(frame.scene, sample, ranges.units, noise[0])
+    )
+
+
+def _background(
+    scene: Scene, sample: Excerpt, units: Units, noises: list[Noise]
+) -> tuple[float, ...] | None:
+    if scene.graph or scene.camera.channels or sample.gain is not None:
+        return None
+    known = sample.usable is not None and np.broadcast_to(sample.usable, sample.views.shape)[0]
+    levels = []
+    for number, channel in enumerate(sample.views[0]):
+        own = noises[number] if scene.colours.basis is None else noises[0].stretched(3**-0.5)
+        seen = None if known is False else known[number]
+        if (level := background.level(units.inward(channel, np.float32), seen, own, SPAN)) is None:
+            return None
+        levels.append(level)
+    return tuple(levels)
 
 
 def _noise(

@@ -1,6 +1,6 @@
 """How a scene is to be restored: all that the stages need of the settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from dctv_cli.estimates.edges import Falloff
@@ -33,11 +33,15 @@ class Regulariser:
     grid: Grid  # of the whole result
     patches: PatchGraph | None
     graph: Graph | None  # the user's
+    smooth: Model | None = None  # replaces `model` where the data show that it does better
 
     @property
     def context(self) -> int:
         """How far the prior at a pixel, and the weights and graph it is built from, can see."""
         return self.patches.window + self.patches.patch_size if self.patches else self.model.context
+
+    def smoothed(self) -> "Regulariser":
+        return replace(self, model=self.smooth or self.model)
 
     def shares(self, exact: bool = False) -> tuple[float, ...]:
         """Each group's part of the weight: Condat's mu for luminance, and 1 for all else."""
@@ -70,6 +74,8 @@ class Fidelity:
     strength: float
     keep_missing: bool | None  # None where the task is to fill them
     may_finish: bool  # the solve may stop when more work would not show
+    may_mend: bool = False  # what the model has left may be improved on
+    floor: float | str | None = None  # or "auto"
 
     @property
     def stated(self) -> bool:

@@ -17,10 +17,10 @@ with deferred(globals()):
     from dctv_cli.kernels import Array
     from dctv_cli.operators import differences, incidence
     from dctv_cli.operators.colour import Colours
+    from dctv_cli.progress import phase
     from dctv_cli.restoring.statement import Terms
     from dctv_cli.solvers.choice import Effort, solve
     from dctv_cli.solvers.loop import Solution
-    from dctv_cli.solvers.progress import phase
     from dctv_cli.terms.channels import ChannelSum
     from dctv_cli.terms.graph_priors import GraphPrior
     from dctv_cli.terms.grid_priors import GridPrior

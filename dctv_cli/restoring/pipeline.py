@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dctv_cli.layout import Planes, whole
+from dctv_cli.progress import in_turn
 from dctv_cli.restoring.measurement import measure
 from dctv_cli.restoring.method import Method
 from dctv_cli.restoring.rehearsal import rehearsed
@@ -16,7 +17,6 @@ from dctv_cli.restoring.statement import Statement
 from dctv_cli.restoring.weights import choose
 from dctv_cli.solvers.choice import Effort
 from dctv_cli.solvers.loop import Solution
-from dctv_cli.solvers.progress import in_turn
 
 Solve = Callable[[Scene, Sequence[Statement], Effort], Solution]
 
@@ -27,7 +27,8 @@ def restore(scene: Scene, method: Method, solve: Solve | None = None) -> Result:
     for frame in scene.frames:
         measurement = measure(frame, fidelity)
         weights = choose(frame, measurement, regulariser, fidelity)
-        statements.append(Statement(scene.camera, regulariser, fidelity, measurement, weights))
+        chosen = regulariser.smoothed() if weights.smooth else regulariser
+        statements.append(Statement(scene.camera, chosen, fidelity, measurement, weights))
     solution = (solve or _in_memory)(scene, statements, method.effort)
     return summarise(method, statements, solution)
 

@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from dctv_cli.layout import Runs, whole
+from dctv_cli.progress import watched_by
 from dctv_cli.restoring.scene import Frame
 from dctv_cli.restoring.solving import solve_window
 from dctv_cli.restoring.statement import Statement
 from dctv_cli.solvers.choice import Effort
 from dctv_cli.solvers.loop import Course
 from dctv_cli.solvers.primal_dual import PrimalDual
-from dctv_cli.solvers.progress import watched_by
 
 # Exact data have no weight, so one course suits them all.
 _AROUND_HOLES = Course(PrimalDual, ((100, ()),))
@@ -29,14 +29,14 @@ _CANDIDATES = 16
 def rehearsed(frame: Frame, statement: Statement, effort: Effort, tiled: bool) -> Effort:
     """The effort for this frame."""
     camera, scene, exact = statement.camera, frame.scene, statement.weights.exact
-    if not statement.fidelity.may_finish:
+    if not statement.fidelity.may_finish or statement.fidelity.law.takes_over(statement):
         return effort
     effort = replace(effort, finish=True, noise=min(statement.measurement.sigmas, default=0.0))
     if exact and camera.is_bare and camera.channels is None:
         return replace(effort, course=_AROUND_HOLES)
-    complete = not (statement.measurement.ranges.missing or scene.maps)
-    if camera.direct and statement.fidelity.law.quadratic and complete:  # plain denoising
-        return effort
+    complete = not (statement.measurement.ranges.missing or scene.maps or scene.specks)
+    if camera.direct and statement.fidelity.law.quadratic and complete and statement.floor is None:
+        return effort  # plain denoising
     runs = _busiest(frame)
     if runs == whole(scene.layout.space) and not tiled:
         return effort

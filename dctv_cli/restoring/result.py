@@ -60,6 +60,9 @@ class Result:
     input: str | None = field(default=None, repr=False)
     output: str | None = field(default=None, repr=False)
     stop: str | None = None  # at the "minimiser" or the "limit", or when "finished"
+    floor: float | list[float] | None = field(default=None, repr=False)
+    specks: int | None = field(default=None, repr=False)
+    psf: Any = field(default=None, repr=False)  # the array that was used; a list for several views
 
 
 def summarise(method: Method, statements: Sequence[Statement], solution: Solution) -> Result:
@@ -73,13 +76,20 @@ def summarise(method: Method, statements: Sequence[Statement], solution: Solutio
         figures = [frame[name] for frame in frames if frame.get(name) is not None]
         return float(np.median(figures)) if figures else None
 
+    first, psfs = statements[0], statements[0].camera.kernels
+    used = (
+        first.regulariser.smoothed() if first.fidelity.law.takes_over(first) else first.regulariser
+    )
+    floor = None if first.lowest is None else first.lowest.ravel().tolist()
     return Result(
-        solution.values, method.task, method.regulariser.model.name, method.graph, solution.solver,
+        solution.values, method.task, used.model.name, method.graph, solution.solver,
         overall("sigma"), overall("weight"), overall("luma_weight"), overall("radius"),
         solution.iterations, solution.converged, solution.gap,
         missing=sum(each.measurement.ranges.missing for each in statements),
-        noise={"kind": method.fidelity.law.name, **noise},
+        noise={"kind": method.fidelity.law.kind(first.measurement), **noise},
         history=solution.history, stop=solution.stop,
+        floor=floor[0] if floor and len(set(floor)) == 1 else floor,
+        psf=psfs[0] if len(psfs) == 1 else list(psfs) or None,
     )  # fmt: skip
 
 
@@ -90,7 +100,8 @@ def described_noise(statement: Statement) -> dict[str, Any]:
         return {}
 
     def channel(number: int, noise: Noise) -> dict[str, Any]:
-        return {
+        dark = statement.units.offset + (noise.brightness - 1 / (noise.slope or 1)) / scale
+        return ({"gain": noise.gain / scale, "offset": dark} if noise.counted else {}) | {
             "channel": number
             if statement.regulariser.colours.basis is None
             else _LUMA_CHROMA[number],
@@ -115,6 +126,8 @@ def _described_weights(statement: Statement) -> dict[str, Any]:
     told: dict[str, Any] = {}
     if statement.weights.radius is not None:
         told["radius"] = fidelity.radius or statement.weights.radius / scale
+    elif fidelity.law.takes_over(statement):
+        return told
     elif regulariser.model.has_energy:
         weights = np.divide(chosen, scale if fidelity.law.quadratic else 1)
         typical = float(weights[-1] if lumachroma else weights.mean())

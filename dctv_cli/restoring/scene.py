@@ -42,6 +42,27 @@ class Excerpt:
 
 
 @dataclass(frozen=True, eq=False)
+class Specks:
+    """The faulty samples of a frame."""
+
+    places: Array  # [speck, axis of the views]
+    values: Array  # that would be expected there
+
+    def removed(self, views: Array, runs: Runs) -> tuple[Array, Array | None]:
+        """The views of an excerpt with those values, and where they were put."""
+        places, inside = self.places.copy(), np.ones(len(self.places), bool)
+        for axis, own in enumerate(runs, start=2):
+            taken = np.concatenate([np.arange(run.start, run.stop) for run in own])
+            places[:, axis] = np.searchsorted(taken, self.places[:, axis]).clip(max=len(taken) - 1)
+            inside &= taken[places[:, axis]] == self.places[:, axis]
+        if not inside.any():
+            return views, None
+        views, faulty, index = views.copy(), np.zeros(views.shape, bool), tuple(places[inside].T)
+        views[index], faulty[index] = self.values[inside], True
+        return views, faulty
+
+
+@dataclass(frozen=True, eq=False)
 class Scene:
     views: Sequence[Source]
     layout: Layout
@@ -56,6 +77,7 @@ class Scene:
     holes_in_alpha: bool
     invert_mask: bool
     nodata: float | None
+    specks: Mapping[tuple[int, ...], Specks] | None = None  # by frame
 
     @property
     def channels(self) -> int:
@@ -110,7 +132,11 @@ class Frame:
         mask, hidden = maps.pop("mask"), self.opacity(runs) == 0 if scene.alpha else None
         if scene.holes_in_alpha:
             mask, hidden = hidden, None
-        views, known = scene.camera.samples(views, self._known(views, mask, maps["gain"]))
+        known = self._known(views, mask, maps["gain"])
+        if scene.specks:
+            views, faulty = scene.specks[self.index].removed(views, runs)
+            known = known if faulty is None else ~faulty & (True if known is None else known)
+        views, known = scene.camera.samples(views, known)
         hidden = hidden if hidden is not None and hidden.any() else None
         return Excerpt(views, known, hidden, **maps)
 

@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from dctv_cli.estimates.background import with_faint_points
 from dctv_cli.kernels import Array
 from dctv_cli.layout import Runs
+from dctv_cli.progress import in_turn
 from dctv_cli.restoring.holes import neighbourhoods
 from dctv_cli.restoring.scene import Excerpt, Frame
 from dctv_cli.restoring.statement import Statement, Terms
 from dctv_cli.solvers.choice import Effort
 from dctv_cli.solvers.loop import Solution
-from dctv_cli.solvers.progress import in_turn
 
 
 def solve_window(frame: Frame, runs: Runs, statement: Statement, effort: Effort) -> Solution:
@@ -22,6 +23,8 @@ def solve_window(frame: Frame, runs: Runs, statement: Statement, effort: Effort)
     pinned = bare and statement.weights.exact
     if bare and (fidelity.weight == 0 or (pinned and known is None)):
         solution = Solution(given.astype(statement.units.result_dtype), solver=None)
+        if (lowest := statement.lowest) is not None:
+            np.maximum(solution.values, lowest, out=solution.values)
     elif pinned and camera.channels is None and not statement.regulariser.graph:
         solution = _hole_by_hole(excerpt, statement, effort)
     else:
@@ -41,11 +44,32 @@ def solve_window(frame: Frame, runs: Runs, statement: Statement, effort: Effort)
 
 
 def _solve(terms: Terms, effort: Effort) -> Solution:
-    solution = terms.regulariser.model.solve(terms, effort)
-    values = terms.evidence.observation.blur.crop(solution.values)
+    if terms.fidelity.law.takes_over(terms):
+        solution = terms.fidelity.law.solve(terms)
+        values = solution.values
+    else:
+        solution = terms.regulariser.model.solve(terms, effort)
+        values = terms.evidence.observation.blur.crop(solution.values)
+    if terms.fidelity.may_mend and terms.is_direct and terms.measurement.background:
+        values = _with_faint_points(values, terms)
     if terms.fidelity.law.counts:
         values = np.maximum(values, 0)
-    return replace(solution, values=terms.units.outward(values), flow=None)
+    values = terms.units.outward(values)
+    if (lowest := terms.lowest) is not None:  # which the change of units may have rounded
+        np.maximum(values, lowest, out=values)
+    return replace(solution, values=values, flow=None)
+
+
+def _with_faint_points(values: Array, terms: Terms) -> Array:
+    colours, noise = terms.regulariser.colours, terms.measurement.best_noise
+    parts, noisy = [*colours.split(values)], colours.split(terms.evidence.start)
+    for number, (group, level) in enumerate(zip(colours.groups, terms.levels, strict=True)):
+        own = noise[group.start]
+        if not own.is_sparse and not colours.is_chroma(group):
+            sigma = own.severity * (1 if level is None else level)
+            parts[number] = with_faint_points(parts[number], noisy[number], sigma)
+    restored = colours.join(parts)
+    return restored if terms.floor is None else np.maximum(restored, terms.floor)
 
 
 def _hole_by_hole(excerpt: Excerpt, statement: Statement, effort: Effort) -> Solution:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from dctv_cli.estimates.smoothing import local_mean
 from dctv_cli.graphs.graph import Graph
 from dctv_cli.graphs.grid import Grid
@@ -22,6 +24,7 @@ from dctv_cli.solvers.problem import Problem
 from dctv_cli.terms.losses import Ball, Exact, Loss
 
 _DENOISING_SKETCH, _OTHER_SKETCH = 10, 70  # iterations of a first estimate
+_FAR_BELOW = 1e6  # grey levels
 _SKETCH_PER_SIGMA = 8  # under a blur it takes up the noise at first, and needs time to shed it
 _BANDWIDTH, _BANDWIDTH_PER_SIGMA = 4, 0.8  # of a patch graph; fitted to noisy grey photographs
 
@@ -33,6 +36,7 @@ class Weights:
     final: tuple[float, ...] = ()
     first: tuple[float, ...] = ()  # for the plain model of a first estimate
     radius: float | None = None  # of a constraint
+    smooth: bool = False  # they are for the regulariser's smooth model
 
     @classmethod
     def bounded(cls, regulariser: Regulariser, radius: float) -> "Weights":
@@ -58,6 +62,25 @@ class Statement:
     def units(self) -> Units:
         return self.measurement.ranges.units
 
+    @property
+    def lowest(self) -> Array | None:
+        """The floor of each channel, in the user's units."""
+        asked, background = self.fidelity.floor, self.measurement.background
+        never_negative = self.measurement.ranges.span[0] >= 0
+        if asked is None or (asked == "auto" and not (background or never_negative)):
+            return None
+        levels = np.full(sum(self.regulariser.colours.sizes), 0.0 if asked == "auto" else asked)
+        if asked == "auto" and background:
+            levels = np.divide(background, self.units.scale) + self.units.offset
+            levels = np.maximum(levels, 0) if never_negative else levels
+        return levels.reshape(-1, *[1] * len(self.regulariser.grid.shape))
+
+    @property
+    def floor(self) -> Array | None:
+        """The same in ours. One far below all the data is never reached, and would cost digits."""
+        lowest = self.lowest
+        return None if lowest is None else np.maximum(self.units.inward(lowest), -_FAR_BELOW)
+
     def on(self, excerpt: Excerpt, origin: Sequence[int] = ()) -> "Terms":
         return Terms(**vars(self), excerpt=excerpt, origin=origin)
 
@@ -79,7 +102,7 @@ class Terms(Statement):
         emphases = [_product(*pair) for pair in pairs]
         prior = model.prior(self.domain, start, colours, self.weights.final, emphases)
         warm = vars(self).get("first_estimate", start)
-        return Problem(prior, self.evidence.observation, self.loss, warm)
+        return Problem(prior, self.evidence.observation, self.loss, warm, floor=self.floor)
 
     @property
     def is_direct(self) -> bool:
@@ -174,7 +197,10 @@ class Terms(Statement):
         noise, power = self.measurement.best_noise[channel], self.fidelity.law.level_power
         if not (noise.slope and power):
             return None
-        return noise.level(local_mean(brightness, brightness.ndim, 2)) ** power
+        return (
+            noise.level(local_mean(brightness, brightness.ndim, noise.radius(brightness.ndim)))
+            ** power
+        )
 
 
 def _product(a: Array | None, b: Array | None) -> Array | None:

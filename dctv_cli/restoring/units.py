@@ -12,6 +12,10 @@ from dctv_cli.layout import slabs
 from dctv_cli.restoring.scene import Frame, Scene
 
 SPAN = 255.0
+# The bulk of the samples lies between these quantiles. A photograph's span is a little wider than
+# that, and seldom three times.
+_BULK, _BEYOND_THE_BULK, _FAR_BEYOND = (0.02, 0.98), 0.1, 3
+_MOST_SPANS = 2000  # between the extremes, or float32 would not resolve a grey level there
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,11 @@ class Ranges:
     guide_units: Units
     least_sigma: float  # in a sigma map, in the user's units
     missing: int  # samples
+    usual: tuple[float, float]  # in our units; only a few samples may lie beyond
+
+    @property
+    def has_peaks(self) -> bool:
+        return self.ends[1] > self.usual[1] + SPAN
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -63,7 +72,8 @@ class Ranges:
         return low + 1e-3, high - 1e-3
 
 
-def find_ranges(frame: Frame, counts: bool) -> Ranges:
+def find_ranges(frame: Frame, counts: bool, stated: bool = True) -> Ranges:
+    """Unless the problem is `stated`, a few bright samples have no say in the units."""
     scene = frame.scene
     ranges: dict[str, list[float]] = {}
     missing, unknown = 0, False
@@ -89,9 +99,27 @@ def find_ranges(frame: Frame, counts: bool) -> Ranges:
         raise InputError(
             f"Poisson noise needs counts, and {low:g} is negative; use --noise gaussian"
         )
-    units = Units.spanning(scene, low, high, keep_zero=counts or "gain" in limits)
+    usual = (low, high) if stated else _usual_span(frame, low, high)
+    units = Units.spanning(scene, *usual, keep_zero=counts or "gain" in limits)
     guide_units = Units.spanning(scene, *limits.get("guide", (0, SPAN)))
-    return Ranges(units, (low, high), guide_units, limits.get("sigma_map", (0, 0))[0], missing)
+    least_sigma = limits.get("sigma_map", (0, 0))[0]
+    bottom, top = units.inward(np.array(usual), float).tolist()
+    return Ranges(units, (low, high), guide_units, least_sigma, missing, (bottom, top))
+
+
+def _usual_span(frame: Frame, low: float, high: float) -> tuple[float, float]:
+    sample = frame.sample(2**16, 32)
+    seen = sample.views[
+        np.broadcast_to(True if sample.usable is None else sample.usable, sample.views.shape)
+    ]
+    if seen.size < 400:
+        return low, high
+    bottom, top = np.quantile(seen.astype(np.float64) / 2, _BULK).tolist()  # halves cannot overflow
+    bulk = max(top - bottom, (high / 2 - low / 2) / _MOST_SPANS)
+    if top == bottom or high / 2 - low / 2 <= _FAR_BEYOND * bulk:
+        return low, high
+    margin = _BEYOND_THE_BULK * bulk
+    return max(low, 2 * (bottom - margin)), min(high, 2 * (bottom + bulk + margin))
 
 
 def _check_maps(limits: dict[str, tuple[float, float]]) -> None:

@@ -43,7 +43,7 @@ class Admm(_Spectral):
     def prepare(self) -> None:
         observation = self.problem.observation
         metric = self.penalty * self.laplacian + self.data_penalty * observation.power
-        self._gain = RELAXATION / metric
+        self._gain = RELAXATION / (metric + self.floor_penalty)
 
     def resistances(self, change: Array) -> tuple[float, float]:
         loss, observation = self.problem.loss, self.problem.observation
@@ -78,7 +78,9 @@ class MultigridAdmm(Splitting):
     def prepare(self) -> None:
         # A trace of the data's weight everywhere holds a component that has no sample.
         weight = self.data_penalty * float(self.problem.observation.view_norms.sum())
-        self._multigrid.prepare(self.penalty, weight * (self._seen.ravel() + 1e-6))
+        self._multigrid.prepare(
+            self.penalty, weight * (self._seen.ravel() + 1e-6) + self.floor_penalty
+        )
 
     def resistances(self, change: Array) -> tuple[float, float]:
         return 0.5 * self.problem.prior.gradient_norm(change), norm(change * self._seen)
@@ -102,12 +104,13 @@ class QuadraticAdmm(_Spectral):
         super().__init__(problem, observation.blur)
 
     def prepare(self) -> None:
-        self.metric = self.penalty * self.laplacian
+        self.metric = self.penalty * self.laplacian + self.floor_penalty
         self._weigh()
 
     def move(self, force: Terms) -> None:
         push = self.blur.basis.forward(combine(*force))
-        push.reshape(len(push), -1)[:, 0] = 0  # differences leave the mean alone
+        if not self.floor:
+            push.reshape(len(push), -1)[:, 0] = 0  # differences leave the mean alone
         self.fit(push)
         push -= self._attraction
         push *= self._gain
@@ -139,6 +142,7 @@ class SecularAdmm(QuadraticAdmm):
     """Ng's 4.1: each step meets ‖H x - f‖ <= α exactly, by solving for its Lagrange multiplier."""
 
     name = "admm-secular"
+    takes_floors = False
 
     @staticmethod
     def objection(problem: Problem) -> str | None:

@@ -1,22 +1,24 @@
 """Pick a solver for a problem, and run it."""
 
+import math
 from dataclasses import dataclass, replace
 
 from dctv_cli.errors import OptionError
 from dctv_cli.kernels import Array
+from dctv_cli.progress import in_turn, report_step
 from dctv_cli.solvers.admm import Admm, MultigridAdmm, QuadraticAdmm, SecularAdmm
 from dctv_cli.solvers.dual import Chambolle, Fista, HybridGradient, ProjectedGradient
 from dctv_cli.solvers.loop import Course, Rule, Solution, Solver, run
 from dctv_cli.solvers.parallel import Msfbf, Ppxa
 from dctv_cli.solvers.primal_dual import PrimalDual
 from dctv_cli.solvers.problem import Problem
-from dctv_cli.solvers.progress import in_turn, report_step
 from dctv_cli.solvers.stopping import Finished, Minimised, Rehearsed
 from dctv_cli.terms.channels import ChannelSum
 
 # A transform or a cycle of multigrid costs many plain iterations, and pays where information must
 # travel far: across a gap in the data this wide, or under a weight this large.
 _WIDE, _STIFF = 8, 150
+_ENOUGH = 300  # iterations of denoising; what moves later is the top of a bright peak
 _FEW_TAPS = 100  # of a flat blur that leaves plain iterations several times cheaper than those
 
 SOLVERS: dict[str, type[Solver]] = {
@@ -36,7 +38,8 @@ class Effort:
 
     def rule(self, problem: Problem, solver: type[Solver]) -> Rule:
         if not (self.finish and _may_finish(problem)):
-            return Minimised(self.tolerance, self.max_iterations)
+            enough = _ENOUGH if self.finish and problem.is_denoising else math.inf
+            return Minimised(self.tolerance, self.max_iterations, enough)
         if self.course and self.course.solver is solver:
             return Rehearsed(self.course)
         return Finished(self.noise)
@@ -77,8 +80,8 @@ def _by_group(problem: Problem, prior: ChannelSum) -> list[Problem]:
 
 def choose(problem: Problem, name: str, hurried: bool = False) -> type[Solver]:
     solver = _fastest(problem, hurried) if name == "auto" else SOLVERS[name]
-    if objection := solver.objection(problem):
-        able = [other for other, each in SOLVERS.items() if not each.objection(problem)]
+    if objection := _objection(solver, problem):
+        able = [other for other, each in SOLVERS.items() if not _objection(each, problem)]
         raise OptionError(f"--solver {name} {objection}; use one of auto, {', '.join(able)}")
     if solver is Admm and not problem.prior.on_grid and problem.observation.blur.identity:
         return MultigridAdmm
@@ -87,6 +90,12 @@ def choose(problem: Problem, name: str, hurried: bool = False) -> type[Solver]:
     if solver is PrimalDual and not HybridGradient.objection(problem):
         return HybridGradient
     return solver
+
+
+def _objection(solver: type[Solver], problem: Problem) -> str | None:
+    if problem.floor is not None and not solver.takes_floors:
+        return "cannot keep a --floor"
+    return solver.objection(problem)
 
 
 def _fastest(problem: Problem, hurried: bool) -> type[Solver]:

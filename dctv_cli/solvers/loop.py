@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
 from dctv_cli.kernels import Array
+from dctv_cli.progress import report_step
 from dctv_cli.solvers.optimality import Path
 from dctv_cli.solvers.problem import Problem
-from dctv_cli.solvers.progress import report_step
 
 LIMIT = "limit"  # the kind of stop where no rule was content
 Steps = tuple[float, ...]
@@ -19,6 +19,7 @@ class Solver(ABC):
     pace: ClassVar[float] = 1  # the plain iterations that one of its own is worth
     brisk: ClassVar[bool] = False  # it removes smooth errors early, so its gap overstates the rest
     fused: ClassVar[bool] = False  # whole iterations run in the prior's kernels
+    takes_floors: ClassVar[bool] = False
     flows_per_colour: ClassVar[int] = 0  # that it keeps in memory
     sweeps = 1  # of Dykstra's algorithm, in an iteration on DCTV
 
@@ -87,7 +88,7 @@ class Solution:
 class Rule(ABC):
     """When to look at a solver, and when to stop it. `stopping` has them all."""
 
-    kind: ClassVar[str]
+    kind: str
 
     def __init__(self) -> None:
         self.progress = 0.0  # 1 when it is content

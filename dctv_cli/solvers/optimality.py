@@ -59,9 +59,17 @@ class Optimality:
         self._problem, self._path = problem, path
 
     def __call__(
-        self, iteration: int, x: Array, flow: Array, y: Array | None = None
+        self,
+        iteration: int,
+        x: Array,
+        flow: Array,
+        y: Array | None = None,
+        lift: Array | None = None,
     ) -> tuple[float, float]:
-        """The error and the objective. A quadratic loss needs no `y`, which is its residual."""
+        """The error and the objective. A quadratic loss needs no `y`, which is its residual.
+
+        `lift` is the multiplier of a floor.
+        """
         problem, way = self._problem, self._path.follow(iteration, x)
         prior, loss, prediction = problem.prior, problem.loss, problem.observation.apply(x)
         if problem.is_denoising:
@@ -70,10 +78,13 @@ class Optimality:
         else:
             y = prediction - loss.data if y is None else y
             excess = prior.adjoint(flow) + problem.observation.adjoint(y)
+            excess = excess if lift is None else excess + lift
             # The product can vanish by chance, and the bound of Cauchy and Schwarz is far too wide.
             imbalance = max(abs(dot(excess, way)), 0.1 * norm(excess) * norm(way))
         value, pairing, *_ = prior.measure(x, flow)
         gap = abs(value - pairing) + loss.slack(prediction, y) + imbalance
+        if lift is not None and problem.floor is not None:
+            gap -= dot(lift, x - problem.floor)
         objective = value + loss.value(prediction)
         enforced = loss.constraint and problem.has_data_prox
         return relative(gap, objective, x) + (

@@ -38,7 +38,7 @@ class PrimalDual(Splitting):
             # The prior peaks at the frequencies that a blur removes, so the two hardly add up.
             both = self.penalty * self._laplacian + self.data_penalty * self._power
             curvature = _MARGIN * max(curvature, float(both.max()))
-        self._step = 1 / curvature
+        self._step = 1 / (curvature + self.floor_penalty)
 
     def resistances(self, change: Array) -> tuple[float, float]:
         problem, size = self.problem, norm(change)

@@ -5,6 +5,8 @@ Tasks scale their data to a span of 255 first, so solvers may think in grey leve
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from dctv_cli.kernels import Array
 from dctv_cli.operators.blur import Blur
 from dctv_cli.operators.observation import Observation
@@ -19,6 +21,7 @@ class Problem:
     loss: Loss
     start: Array
     flow: Array | None = None  # to start from
+    floor: Array | None = None  # for each channel; x is nowhere below it
 
     @classmethod
     def denoising(cls, prior: Prior, data: Array, flow: Array | None = None) -> "Problem":
@@ -42,7 +45,7 @@ class Problem:
 
     @property
     def is_denoising(self) -> bool:
-        return self.is_quadratic and self.observation.identity
+        return self.is_quadratic and self.observation.identity and self.floor is None
 
     @property
     def is_pinned(self) -> bool:
@@ -71,4 +74,5 @@ class Problem:
     def enforce(self, x: Array) -> Array:
         """The nearest point that meets a constraint, where that has a closed form."""
         direct = self.loss.constraint and self.has_data_prox
-        return self.data_prox(x, 1.0) if direct else x
+        x = self.data_prox(x, 1.0) if direct else x
+        return x if self.floor is None else np.maximum(x, self.floor)

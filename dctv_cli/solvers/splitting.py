@@ -6,6 +6,7 @@ With a flow p for the prior and a multiplier y for the loss, both repeat
 
 and over-relax all three. It converges for any M >= ρ KᵀK + δ HᵀH. A multiple of the identity
 gives Chambolle and Pock's method; equality gives ADMM, with its split variables eliminated.
+A floor adds a third multiplier, and its penalty γ to M.
 """
 
 from abc import abstractmethod
@@ -19,6 +20,7 @@ from dctv_cli.kernels.runtime.recycling import recycling, temporary
 from dctv_cli.solvers.loop import Solver, Steps
 from dctv_cli.solvers.optimality import Optimality
 from dctv_cli.solvers.problem import Problem
+from dctv_cli.terms.floor import Floor
 
 RELAXATION = 1.7
 
@@ -28,6 +30,7 @@ class _Snapshot(NamedTuple):
     x: Array
     flow: Array
     y: Array
+    lift: Array | None
 
 
 def first_penalty(problem: Problem) -> float:
@@ -36,6 +39,8 @@ def first_penalty(problem: Problem) -> float:
 
 
 class Splitting(Solver):
+    takes_floors = True
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.x = problem.start.copy()
@@ -43,6 +48,8 @@ class Splitting(Solver):
         self.penalty = first_penalty(problem)  # ρ
         self.data_penalty = self.first_data_penalty()  # δ
         self.penalty = min(self.penalty, self.highest_penalty())
+        self.floor = None if problem.floor is None else Floor(problem.floor, self.x)
+        self.floor_penalty = self.penalty if self.floor else 0.0  # γ
         self._pull = problem.prior.adjoint(self.flow)  # Kᵀp
         self._optimality = Optimality(problem, self.path)
         self._snapshot: _Snapshot | None = None
@@ -73,16 +80,23 @@ class Splitting(Solver):
         for _ in range(count):
             before, self._pull = self._pull, temporary(self.x.shape, self.x.dtype)
             self.problem.prior.ascend(self.flow, self.x, self.penalty, RELAXATION, self._pull)
-            self.move([(2 / RELAXATION, self._pull), (1 - 2 / RELAXATION, before)])
+            force = [(2 / RELAXATION, self._pull), (1 - 2 / RELAXATION, before)]
+            if self.floor:
+                force.append((1, self.floor.step(self.x, self.floor_penalty, RELAXATION)))
+            self.move(force)
         self.iterations += count
 
     def retune(self, steps: Steps | None = None) -> Steps:
         if steps is not None:
-            self.penalty, self.data_penalty = steps
+            self.penalty, self.data_penalty, self.floor_penalty = steps
             self.prepare()
         elif self.iterations and self._is_due:
             self._rebalance()
-        return self.penalty, self.data_penalty
+        return self.penalty, self.data_penalty, self.floor_penalty
+
+    @property
+    def _lift(self) -> Array | None:
+        return np.minimum(self.floor.multiplier, 0) if self.floor else None
 
     @property
     def _is_due(self) -> bool:
@@ -92,7 +106,7 @@ class Splitting(Solver):
         if due := self._is_due:
             self._rebalance()
         error, self.objective = self._optimality(
-            self.iterations, self.values(), self.flow, self.multiplier()
+            self.iterations, self.values(), self.flow, self.multiplier(), self._lift
         )
         if due:
             # Dykstra's sweeps may be too few, though more than two are seldom worth their cost.
@@ -136,7 +150,9 @@ class Splitting(Solver):
         This is Ng's adaptive β and his metric at once. It happens at ever longer intervals.
         """
         stride = 1 if self.flow.size < 2**21 else 13  # a sample of a large flow tells its norm
-        now = _Snapshot(self.iterations, self.x.copy(), self.flow[::stride].copy(), self.y.copy())
+        now = _Snapshot(
+            self.iterations, self.x.copy(), self.flow[::stride].copy(), self.y.copy(), self._lift
+        )
         then, self._snapshot = self._snapshot, now
         if then is None:
             return
@@ -144,6 +160,9 @@ class Splitting(Solver):
         for_prior, for_data = self.resistances(self.x - then.x)
         flow_change = norm(now.flow - then.flow) * stride**0.5
         self.penalty = min(_towards(self.penalty, flow_change, for_prior), self.highest_penalty())
+        if now.lift is not None and then.lift is not None:
+            lifted = _towards(self.floor_penalty, norm(now.lift - then.lift), norm(now.x - then.x))
+            self.floor_penalty = lifted if now.lift.any() else min(lifted, self.penalty)
         if for_data:
             y_change = (self.y - then.y) / np.sqrt(observation.view_norms)
             # A loss that carries an unknown of its own moves it in inverse proportion to δ.

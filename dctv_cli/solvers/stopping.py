@@ -84,9 +84,11 @@ class Minimised(Rule):
 
     kind = "minimiser"
 
-    def __init__(self, tolerance: float | None, max_iterations: int) -> None:
+    def __init__(
+        self, tolerance: float | None, max_iterations: int, enough: float = math.inf
+    ) -> None:
         super().__init__()
-        self._tolerance, self._max_iterations = tolerance, max_iterations
+        self._tolerance, self._max_iterations, self._enough = tolerance, max_iterations, enough
 
     def next_look(self, solver: Solver) -> int:
         """A look costs about an iteration, so skip those that even a fast fall would fail."""
@@ -104,6 +106,8 @@ class Minimised(Rule):
         self.gap = error if solver.problem.is_denoising else None
         # Errors fall roughly as the inverse square of the iterations.
         self.progress = 1 if error <= goal else min(math.sqrt(goal / error), 0.999)
+        if self.progress < 1 and solver.iterations * solver.pace >= self._enough:
+            self.progress, self.kind = 1, Finished.kind
 
     def _default(self, solver: Solver, error: float) -> float:
         """A few pixels may slide on when all else is done, and hardly show in the objective.

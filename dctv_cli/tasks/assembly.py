@@ -11,17 +11,16 @@ from dctv_cli.errors import InputError, OptionError, flag, warn
 from dctv_cli.estimates.edges import Falloff
 from dctv_cli.graphs.graph import Graph, as_graph
 from dctv_cli.graphs.grid import Grid
-from dctv_cli.kernels import Array
 from dctv_cli.layout import Layout, Source, as_source, describe, guess_axes
+from dctv_cli.models.sltv import Sltv
 from dctv_cli.models.wtv import Wtv
 from dctv_cli.operators.colour import Colours
-from dctv_cli.operators.psf import from_array, from_formula
-from dctv_cli.options.kinds import Shape
 from dctv_cli.options.settings import Settings
 from dctv_cli.restoring.camera import Camera
 from dctv_cli.restoring.method import Fidelity, Method, PatchGraph, Regulariser
 from dctv_cli.restoring.scene import ON_RESULT, ON_SENSOR, Scene
-from dctv_cli.solvers.choice import Effort
+from dctv_cli.solvers.choice import SOLVERS, Effort
+from dctv_cli.tasks.psfs import with_psfs
 from dctv_cli.tasks.task import Task
 
 
@@ -44,10 +43,7 @@ def scene(task: Task, given: Sequence[Any], s: Settings) -> Scene:
     )  # fmt: skip
     _check(s, bare)
     task.check(s, bare)
-    # Several views are told apart by their blurs, so each needs one.
-    specs = _each_view("psf", s.psf or (Shape("none"),) * (len(views) > 1), len(views))
-    psfs = [psf(spec, result.space, s.max_psf) for spec in specs]
-    return replace(bare, camera=replace(camera, psfs=psfs), maps=dict(_maps(s, bare)))
+    return with_psfs(replace(bare, maps=dict(_maps(s, bare))), s)
 
 
 def method(task: Task, scene: Scene, s: Settings) -> Method:
@@ -65,22 +61,34 @@ def method(task: Task, scene: Scene, s: Settings) -> Method:
         grid=Grid(scene.result.space, s.graph_name == "grid8", spacing),
         patches=patches if s.graph_name == "nonlocal" else None,
         graph=scene.graph,
+        smooth=Sltv() if _leaves_the_model_open(s) else None,
     )
     sigmas = _each_view("sigma", s.sigma or ("auto",), len(scene.views))
     keep_missing = s.keep_missing or (False if "keep_missing" in task.options else None)
+    is_free = not s.asks_for_the_minimiser and scene.graph is None
+    law = s.law.settled(s.stated or s.constrained)
     fidelity = Fidelity(
-        s.law, sigmas if task.needs_noise(s) else (), s.least_sigma, s.exact, s.constrained,
+        law, sigmas if task.needs_noise(s) else (), s.least_sigma, s.exact, s.constrained,
         s.weight, s.radius, s.strength, keep_missing,
-        may_finish=not s.asks_for_the_minimiser and s.prior.has_energy and scene.graph is None,
+        may_finish=is_free and s.prior.has_energy,
+        may_mend=(is_free or not s.prior.has_energy) and law.quadratic and not s.exact,
+        floor=_floor(s, scene),
     )  # fmt: skip
     effort = Effort(s.solver, s.tol, s.max_iter)
     return Method(task.name, s.graph_name, regulariser, fidelity, effort)
 
 
-def psf(spec: Any, space: tuple[int, ...], limit: int) -> Array:
-    if isinstance(spec, Shape):
-        return from_formula(spec.name, spec.sizes, space, limit)
-    return from_array(spec, space, limit)
+def _leaves_the_model_open(s: Settings) -> bool:
+    of_a_model = {"model", "solver", "graph", "norm", "chi", "epsilon", "guide", "node_weights"}
+    return not (s.stated or s.given & of_a_model)
+
+
+def _floor(s: Settings, scene: Scene) -> float | str | None:
+    if s.floor is not None:
+        return None if s.floor == "none" or s.exact else s.floor
+    can_keep_it = s.solver == "auto" or SOLVERS[s.solver].takes_floors
+    automatic = not (s.stated or s.constrained or s.exact)
+    return "auto" if automatic and can_keep_it and scene.camera.blurs else None
 
 
 def _views(given: Sequence[Any]) -> list[Source]:

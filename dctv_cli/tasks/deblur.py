@@ -21,7 +21,7 @@ class Deblur(Inversion):
         "blurry.tif -o sharp.tif --psf gaussian:1.5",
         "shaken.png -o sharp.png --psf kernel.png --model patch",
     )
-    options = "keep_missing eta"
+    options = "keep_missing eta save_psf"
     required = "psf"
 
 

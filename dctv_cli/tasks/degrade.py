@@ -20,6 +20,7 @@ with deferred(globals()):
     from dctv_cli.operators.sampling import Sampling, bayer_mask
     from dctv_cli.restoring.scene import Scene
     from dctv_cli.tasks import assembly
+    from dctv_cli.tasks.psfs import with_psfs
 
 
 class Degrade(Task):
@@ -77,7 +78,7 @@ def _through_optics(scene: Scene, s: Settings) -> Planes:
         )
     if s.pattern and (scene.channels != 3 or len(space) < 2):
         raise InputError(f"--pattern needs a picture with 3 channels, not {scene.channels}")
-    psfs = [assembly.psf(spec, scene.layout.space, s.max_psf) for spec in s.psf]
+    psfs = with_psfs(scene, s, as_given=True).camera.kernels
     # What lay beyond the frame is not known here either, and a mirror is the best stand-in.
     boundary = "periodic" if s.boundary == "periodic" else "reflect"
     blur = make_blur(psfs, boundary, scene.layout.space, np.dtype(np.float64))

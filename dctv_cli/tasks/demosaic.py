@@ -20,7 +20,7 @@ with deferred(globals()):
     import scipy
     from numpy.typing import ArrayLike
 
-    from dctv_cli.estimates import noise
+    from dctv_cli.estimates import noise, photons
     from dctv_cli.estimates.smoothing import fill, local_mean
     from dctv_cli.kernels import Array
     from dctv_cli.layout import describe
@@ -41,13 +41,17 @@ class Demosaic(Interpolation):
     summary = "Make a colour picture from a Bayer mosaic or a camera RAW file."
     everyday = ("{grey} --pattern RGGB", "{grey} --pattern RGGB --sigma auto")
     examples = ("bayer.pgm -o colour.png --pattern RGGB", "shot.dng -o shot.tif")
-    options = "pattern linear"
+    options = "pattern linear save_psf"
     takes_raw = makes_colour = True
     plain = Sltv(_REACH)
 
     def for_raw(self, options: Mapping[str, Any]) -> Mapping[str, Any]:
-        """A sensor has noise."""
-        return options if "sigma_map" in options else {"sigma": "auto", **options}
+        """A sensor has noise, and hot pixels."""
+        usual: dict[str, Any] = {} if "sigma_map" in options else {"sigma": "auto"}
+        as_it_is = options.keys() & {"weight", "radius", "constrained"} or _is_zero(
+            options.get("sigma")
+        )
+        return usual | ({} if as_it_is else {"despeckle": True}) | dict(options)
 
     def defaults(self, s: Settings) -> dict[str, Any]:
         return super().defaults(s) | {"reach": _REACH}
@@ -80,7 +84,7 @@ class Demosaic(Interpolation):
 class Mosaic(Camera):
     pattern: str
 
-    channels = 3
+    channels, period = 3, 2
 
     def samples(self, stored: Array, known: Array | None) -> tuple[Array, Array]:
         measured = bayer_mask(self.pattern, stored.shape[2:])[None]
@@ -104,7 +108,10 @@ class Mosaic(Camera):
     ) -> list[noise.Noise]:
         """A sensor's noise is white, and shows best where the four phases are apart."""
         assert known is not None
-        noises = noise.measure(_phases(view[0]), _phases(known.max(axis=0)))
+        phases, seen = _phases(view[0]), _phases(known.max(axis=0))
+        if counted := photons.of_a_sensor(phases, seen):
+            return [counted.stretched(math.sqrt(3))] * 3
+        noises = noise.measure(phases, seen)
         sigma = math.sqrt(np.mean([each.rings[-1] ** 2 for each in noises]))
         middle = sorted(noises, key=lambda each: each.slope)[1]
         return [replace(middle.stretched(math.sqrt(3)), rings=noise.Noise.white(sigma).rings)] * 3
@@ -115,6 +122,13 @@ class Mosaic(Camera):
 
     def shared_out(self, correction: Array) -> Array:
         return correction + _SHARED_LUMINANCE * (correction.sum(axis=0) - correction)
+
+
+def _is_zero(sigma: Any) -> bool:
+    try:
+        return float(sigma) == 0
+    except (TypeError, ValueError):
+        return False
 
 
 def _green_less_colour(mosaic: Array, signs: Array) -> Array:

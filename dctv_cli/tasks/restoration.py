@@ -19,6 +19,8 @@ with deferred(globals()):
     from dctv_cli.restoring.pipeline import restore
     from dctv_cli.restoring.result import Result
     from dctv_cli.restoring.scene import Scene
+    from dctv_cli.tasks import assembly
+    from dctv_cli.tasks.despeckling import despeckled
 
 
 class Restoration(Task):
@@ -53,7 +55,15 @@ class Restoration(Task):
         """A stated problem needs it for its first estimate, or for the record if it is given."""
         estimates = s.prior.weighs_nodes and s.node_weights is None and s.guide is None
         estimates = (estimates and s.weight != 0) or s.graph_name == "nonlocal"
-        return not s.stated or estimates or self.merges or "auto" not in s.sigma
+        return (
+            not s.stated or s.floor == "auto" or estimates or self.merges or "auto" not in s.sigma
+        )
+
+    def prepared(self, s: Settings, scene: Scene) -> tuple[Scene, dict[str, Any]]:
+        if not s.despeckle:
+            return scene, {}
+        scene = despeckled(scene, assembly.method(self, scene, s).fidelity)
+        return scene, {"specks": sum(len(each.places) for each in (scene.specks or {}).values())}
 
     def solve(self, scene: Scene, method: Method, s: Settings) -> Result:
         return restore(scene, method)
@@ -63,6 +73,7 @@ class Inversion(Restoration):
     """It may undo a blur, and has no answer without a prior."""
 
     groups = Restoration.groups | Group.BLURRING
+    options = "save_psf"
     rules = (NEEDS_WEIGHT, *Restoration.rules)
 
 
@@ -75,7 +86,7 @@ class Interpolation(Inversion):
     plain: Model = Sltv()
 
     def defaults(self, s: Settings) -> dict[str, Any]:
-        noisy = s.sigma_map is not None or s.stated or not s.law.quadratic
+        noisy = s.sigma_map is not None or s.stated or s.law.implies_noise
         model = Sltv.name if s.graph_name == "grid4" else Wtv.name
         return super().defaults(s) | {"model": model, "sigma": ("auto" if noisy else 0.0,)}
 

@@ -31,7 +31,7 @@ with deferred(globals()):
 
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_CHOSEN = ("model", "solver")  # for which "auto" is to say nothing
+_CHOSEN = ("model", "solver", "noise")  # for which "auto" is to say nothing
 
 
 class Product(enum.Enum):
@@ -77,13 +77,13 @@ class Task:
         }
 
     def parse(self, holder: type, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Clean values for those of the options that say something: None and False do not."""
+        """Clean values for those of the options that say something."""
         known = self.declared(holder)
         for name in given.keys() - known.keys():
             raise OptionError(f"{self.name} has no option {name!r}{suggestion(name, known)}")
         said = {name: value for name, value in given.items() if value is not None}
         parsed = {name: known[name].parse(value, self.merges) for name, value in said.items()}
-        return {name: value for name, value in parsed.items() if value is not False}
+        return {name: value for name, value in parsed.items() if known[name].says_something(value)}
 
     def settle(self, options: Mapping[str, Any]) -> Settings:
         parsed = self.parse(Settings, options)

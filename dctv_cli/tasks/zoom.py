@@ -27,7 +27,7 @@ class Zoom(Interpolation):
         "small.png -o large.png --factor 4",
         "small.jpg -o large.png --sigma auto      # and remove its noise",
     )
-    options = "factor sampling"
+    options = "factor sampling save_psf"
     help = Interpolation.help | {"factor": "How many times larger. [2]"}
 
     def defaults(self, s: Settings) -> dict[str, Any]:

@@ -69,6 +69,7 @@ class Case:
         prior, splits = oracle.prior(x, self.shape, **model)
         cost = loss(self.matrix @ x[:, 0], self.data)
         objective = prior if bound is not None else cost + weight * prior
+        splits = [*splits, *([x >= options["floor"]] if "floor" in options else [])]
         best = oracle.minimum(objective, [*splits, *([] if bound is None else [cost <= bound])])
         inside = np.arange(x.size).reshape(self.shape)[self.window].ravel()
         feasible = [] if bound is None else [cost <= bound * 1.001 + 2e-3]
@@ -112,6 +113,17 @@ def test_constraints(case, noise, solver):
     p = EXPONENTS[noise]
     radius = 5 * len(case.data) ** (1 / p)
     case.check(distance(p), radius=radius, noise=noise, solver=solver)
+
+
+@pytest.mark.parametrize("solver", ["admm", "primal-dual"])
+def test_a_floor_is_a_constraint(case, solver):
+    case.check(squared, weight=1.0, floor=75.0, solver=solver)
+
+
+@pytest.mark.parametrize("solver", ["ppxa", "msfbf", "fista", "admm-secular"])
+def test_a_solver_that_cannot_keep_a_floor_says_so(solver):
+    with pytest.raises(dctv_cli.OptionError, match="cannot keep a --floor; use one of"):
+        dctv_cli.denoise(blocks(*SCENE), weight=1, floor=75, solver=solver)
 
 
 def test_exact_data(case):

@@ -5,7 +5,7 @@ import pytest
 import scipy
 
 import dctv_cli
-from dctv_cli.solvers.progress import watched_by
+from dctv_cli.progress import watched_by
 from tests.pictures import astronaut, camera, noisy, psnr
 
 

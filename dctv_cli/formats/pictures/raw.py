@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageCms
 
-from dctv_cli.errors import InputError
+from dctv_cli.errors import InputError, warn
 from dctv_cli.formats.metadata import exif, xmp
 from dctv_cli.formats.metadata.updating import turned
 from dctv_cli.formats.picture import Array, Picture, Reading, optional
 from dctv_cli.formats.pictures.tiff import directories
 
 _ORIENTATIONS = {0: 1, 1: 2, 2: 4, 3: 3, 4: 5, 5: 8, 6: 6, 7: 7}  # from LibRaw's flips to EXIF's
+_CLIPPED_SHARE = 5e-4
 _XYZ_FROM_SRGB = np.array(
     [[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]]
 )
@@ -36,7 +37,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
         blacks, gains = _blacks(raw), _balance(raw)
         mosaic = turned(raw.raw_image_visible, orientation) - blacks[colours]
         mosaic *= gains[channel][colours]
-        white = float(raw.white_level - blacks.max())
+        white = _white(raw) - float(blacks.max())
         if reading.linear:
             develop = functools.partial(_unbalanced, gains)
         else:
@@ -101,6 +102,14 @@ def _blacks(raw: Any) -> Array:
     return blacks
 
 
+def _white(raw: Any) -> float:
+    """A sensor may clip below the level that its file states, and then many samples lie there."""
+    sample = raw.raw_image_visible[::3, ::3]
+    top = float(np.quantile(sample, 1 - _CLIPPED_SHARE))
+    is_plateau = np.mean(np.abs(sample - top) <= 0.002 * top) >= _CLIPPED_SHARE
+    return top if is_plateau and 0.75 * raw.white_level < top < raw.white_level else raw.white_level
+
+
 def _balance(raw: Any) -> Array:
     for gains in (raw.camera_whitebalance[:3], raw.daylight_whitebalance[:3]):
         if min(gains) > 0:
@@ -113,6 +122,7 @@ def _to_srgb(raw: Any) -> Array:
         return raw.color_matrix[:, :3].astype(np.float32)
     from_srgb = raw.rgb_xyz_matrix[:3] @ _XYZ_FROM_SRGB
     if not from_srgb.any():
+        warn("no colour matrix is known for this camera, so its colours come out pale")
         return np.eye(3, dtype=np.float32)
     return np.linalg.inv(from_srgb / from_srgb.sum(axis=1, keepdims=True)).astype(np.float32)
 

@@ -22,11 +22,8 @@ class Destination:
         self._is_pattern = (
             bool(_FIELD.search(text)) and not Path(text).parent.joinpath(Path(text).name).exists()
         )
-        for name in _FIELD.findall(text) if self._is_pattern else ():
-            if name not in _FIELDS:
-                raise OptionError(
-                    f"-o has the unknown field {{{name}}}; use {{stem}}, {{name}} or {{suffix}}"
-                )
+        if self._is_pattern:
+            check_fields(text, "-o")
         ends_as_folder = not os.path.basename(text) and not text.lower().endswith(
             (".zarr/", ".zarr" + os.path.sep)
         )
@@ -91,6 +88,14 @@ class Destination:
                 f"-o {path}: {what}; use .png, .tif, .npy or the like, or end a folder with /"
             )
         return self._format or split_name(path)[1][1:].lower()
+
+
+def check_fields(pattern: str, option: str) -> None:
+    for name in _FIELD.findall(pattern):
+        if name not in _FIELDS:
+            raise OptionError(
+                f"{option} has the unknown field {{{name}}}; use {{stem}}, {{name}} or {{suffix}}"
+            )
 
 
 def filled(pattern: str, source: PurePath) -> str:

@@ -19,6 +19,8 @@ PART_NAME = re.compile(r"(layer_\d\d|residual|cartoon|texture|preview(_\d\d)?)\.
 def check_targets(jobs: Sequence[Job], sources: Sequence[Path]) -> None:
     targets = [(job.output, str(job.subject)) for job in jobs if job.output]
     replaced = [path for job in jobs for path in _replaced_by(job)]
+    targets += [(job.psf_output, f"the PSF of {job.subject}") for job in jobs if job.psf_output]
+    replaced += [job.psf_output for job in jobs if job.psf_output]
     if report := jobs[0].handling.report:
         targets.append((Path(report), "--report"))
         replaced.append(Path(report))

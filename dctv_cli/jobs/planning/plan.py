@@ -9,7 +9,7 @@ from dctv_cli.errors import InputError, OptionError, flag
 from dctv_cli.formats.catalogue import BY_SUFFIX, Format, by_suffix
 from dctv_cli.jobs.handling import Handling
 from dctv_cli.jobs.job import Job
-from dctv_cli.jobs.planning.destination import Destination
+from dctv_cli.jobs.planning.destination import Destination, check_fields, filled
 from dctv_cli.jobs.planning.discovery import Found, Matcher, expand, identity, is_folder
 from dctv_cli.jobs.planning.overwriting import check_targets
 from dctv_cli.options.declaration import options_of
@@ -51,7 +51,7 @@ def plan(
     giving_way = _giving_way(found, destination, task.merges, options, match)
     found = [each for each in found if each not in giving_way]
     if destination and several:
-        found = _without_outputs(found, destination)
+        found = _without_outputs(found, destination, handling.save_psf)
     if not found:
         deeper = "" if handling.recursive else "; --recursive looks in subfolders"
         absent = [kind for kind in map(by_suffix, unread) if kind and not kind.is_installed]
@@ -67,6 +67,8 @@ def plan(
         job = Job(
             task.name, views, output, options, handling, suffix, preview=_previews(handling, jobs)
         )
+        if handling.save_psf:
+            job = replace(job, psf_output=_psf_output(handling.save_psf, each))
         jobs.append(_with_own_companions(job, each, match))
     _check(jobs)
     return jobs, [*unread, *(each.path for each in giving_way)]
@@ -76,11 +78,11 @@ def companions(options: Mapping[str, Any]) -> list[Path]:
     """The files and folders that options name."""
     declared = options_of(Settings)
     return [
-        Path(value)
+        Path(file)
         for name, given in options.items()
         if isinstance(kind := declared[name].kind, Data)
         for value in (given if isinstance(given, list | tuple) else [given])
-        if isinstance(value, str) and kind.names_a_file(kind.parse(value))
+        if isinstance(value, str) and (file := kind.file_in(kind.parse(value)))
     ]
 
 
@@ -90,6 +92,14 @@ def is_done(job: Job) -> bool:
         return job.output is not None and job.output.exists()
     last = "texture" if job.options.get("into", "").lower() == "texture" else "residual"
     return any(job.output.glob(f"{last}.*"))
+
+
+def _psf_output(pattern: str, found: Found) -> Path:
+    check_fields(pattern, "--save-psf")
+    path = Path(filled(pattern, found.within))
+    if not (kind := by_suffix(path)) or not kind.writable or kind.is_mesh:
+        raise OptionError(f"--save-psf {pattern} needs a suffix such as .tif, .png or .npy")
+    return path
 
 
 def _is_wanted(found: Found, wanted: Callable[[Format], bool]) -> bool:
@@ -115,9 +125,12 @@ def _giving_way(
     return giving_way
 
 
-def _without_outputs(found: list[Found], destination: Destination) -> list[Found]:
+def _without_outputs(
+    found: list[Found], destination: Destination, save_psf: str | None
+) -> list[Found]:
     """What an earlier run wrote beside its inputs is no input."""
     written = {identity(destination(each)[0]): each for each in found}
+    written |= {identity(_psf_output(save_psf, each)): each for each in found if save_psf}
     return [
         each for each in found if not each.listed or written.get(identity(each.path), each) is each
     ]

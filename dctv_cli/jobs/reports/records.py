@@ -23,6 +23,7 @@ class Outcome:
     misuse: bool = False  # the options were at fault, not the file
     trace: str = ""
     history: list[tuple[int, float]] = field(default_factory=list)
+    psf: Any = None
     pictures: dict[str, Any] = field(default_factory=dict)  # for a report's page
 
 

@@ -17,8 +17,8 @@ from dctv_cli.jobs.running.single import run_job
 from dctv_cli.jobs.running.tiled import NeedsTiles, TileWork
 from dctv_cli.kernels.runtime import threads
 from dctv_cli.machine import usable_memory
+from dctv_cli.progress import Watcher
 from dctv_cli.restoring.tiles.tiling import Tile
-from dctv_cli.solvers.progress import Watcher
 
 _PATIENCE = 3  # seconds, for a scheduler to answer
 

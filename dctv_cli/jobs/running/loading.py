@@ -19,9 +19,11 @@ from dctv_cli.formats.picture import Picture, Reading
 from dctv_cli.formats.tables.edges import read_graph
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.running.passive import Columns, has_columns
+from dctv_cli.jobs.running.psf_files import as_measured, voxel_of
 from dctv_cli.jobs.running.staging import Stage
 from dctv_cli.layout import Layout, Source, guess_axes
 from dctv_cli.machine import usable_memory
+from dctv_cli.options.kinds import Shape
 from dctv_cli.options.settings import Settings
 from dctv_cli.restoring.scene import Scene
 from dctv_cli.tasks.task import Task
@@ -72,9 +74,7 @@ class Loader:
             options.setdefault("pattern", picture.pattern)
         s = task.settle(options)
         s = replace(s, **_told_by(picture, task, s))
-        changes: dict[str, Any] = {
-            "psf": tuple(self._psf(psf) if isinstance(psf, str) else psf for psf in s.psf)
-        }
+        changes: dict[str, Any] = {"psf": tuple(map(self._psf, s.psf))}
         for name in ("mask", "gain", "sigma_map", "guide", "node_weights"):
             if isinstance(path := getattr(s, name), str) and (name, path) != ("mask", "alpha"):
                 companion = self.picture(path, flag(name), series)
@@ -107,15 +107,15 @@ class Loader:
     def _spool(self, size: int) -> Path | None:
         return next(self._spools) if size > self.budget / 8 else None
 
-    def _psf(self, path: str) -> Any:
-        picture = self.picture(path, "--psf")
+    def _psf(self, spec: Any) -> Any:
+        if isinstance(spec, Shape) and spec.source:
+            return replace(spec, source=self._psf(spec.source))
+        if not isinstance(spec, str):
+            return spec
+        picture = self.picture(spec, "--psf")
         if "column names" in picture.native:
             picture = Columns.of(picture, ()).signals
-        values = np.asarray(picture.values, np.float64)
-        if "C" not in (picture.axes or ""):
-            return values
-        channels = np.moveaxis(values, (picture.axes or "").index("C"), 0)
-        return channels[: len(channels) - picture.alpha].mean(axis=0)
+        return as_measured(picture)
 
 
 @contextlib.contextmanager
@@ -147,6 +147,9 @@ def _told_by(picture: Picture, task: Task, s: Settings) -> dict[str, Any]:
         told["axes"] = "XC"
     if s.axes not in (None, picture.axes) or picture.axes is None:
         return told
+    if "OME metadata" in picture.native:
+        told["optics"] = picture.native["OME metadata"].optics()
+    told["voxel"] = voxel_of(picture)
     told |= {"axes": picture.axes, "alpha": s.alpha or picture.alpha}
     space = [axis for axis in picture.axes if axis in "ZYX"]
     sizes = tuple(picture.spacing.get(axis, 0) for axis in space)

@@ -9,7 +9,7 @@ import numpy as np
 import dctv_cli
 from dctv_cli.errors import InputError, warn
 from dctv_cli.formats import conversion as fitting
-from dctv_cli.formats.catalogue import BY_SUFFIX, Format
+from dctv_cli.formats.catalogue import BY_SUFFIX, Format, by_suffix
 from dctv_cli.formats.depth import white_of
 from dctv_cli.formats.metadata.changes import Zoom
 from dctv_cli.formats.picture import Picture
@@ -17,9 +17,11 @@ from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.reports import previews
 from dctv_cli.jobs.reports.records import Outcome
 from dctv_cli.jobs.reports.scores import scores
+from dctv_cli.jobs.running import psf_files
 from dctv_cli.jobs.running.loading import Loader, arranged_like
 from dctv_cli.jobs.running.passive import Columns, passed_through, with_roles
 from dctv_cli.jobs.running.sink import Sink, zoom_between
+from dctv_cli.jobs.running.staging import Stage
 from dctv_cli.jobs.running.tiled import TiledSolve
 from dctv_cli.layout import Source, describe
 from dctv_cli.options.settings import Settings
@@ -31,6 +33,7 @@ from dctv_cli.restoring.tiles.memory import fits, is_cheaper_in_tiles
 from dctv_cli.tasks.degrade import spoil
 from dctv_cli.tasks.task import Product
 
+_FAINT = 1.5  # the noise, in steps of the output
 _TOLD = "model", "sigma", "weight", "radius"  # in a file's own history
 
 
@@ -66,8 +69,21 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
         output = replace(output, values=written) if written.shape == output.values.shape else output
         outcome.record |= _scored(loader, pictures[series], output, series)
     assert job.output
+    if job.psf_output:
+        output, outcome = next(iter(made.values()))
+        _save_psf(psf_files.as_picture(outcome.psf, output, job.psf_output), job.psf_output)
     loader.stage.publish(staged, job.output)
     return combined([outcome for _, outcome in made.values()])
+
+
+def _save_psf(picture: Picture, path: Path) -> None:
+    target = by_suffix(path)
+    assert target
+    with Stage(path) as stage:
+        staged = stage.path("psf") / path.name
+        staged.parent.mkdir()
+        target.module.write(staged, [fitting.fit(picture, target)], None)
+        stage.publish(staged, path)
 
 
 def _history(job: Job, outcome: Outcome) -> str:
@@ -111,12 +127,12 @@ def outcome_of(result: Result) -> Outcome:
     always = (
         "model graph solver sigma weight iterations converged stop gap solve_seconds missing noise"
     )
-    sometimes = "luma_weight radius shifts layers g_norm tiles"
+    sometimes = "luma_weight radius floor specks shifts layers g_norm tiles"
     record = {name: getattr(result, name) for name in always.split()}
     record |= {
         name: value for name in sometimes.split() if (value := getattr(result, name)) is not None
     }
-    return Outcome(record, history=result.history)
+    return Outcome(record, history=result.history, psf=result.psf)
 
 
 def _restored(
@@ -150,9 +166,18 @@ def _restored(
         sink.picture, values=result.values if result.tiles else sink.converted(result.values)
     )
     outcome = outcome_of(result)
+    _doubt_rounding(result, sink)
     if job.preview and not series:
         outcome.pictures = previews.before_and_after(picture, output)
     return output, outcome, zoom
+
+
+def _doubt_rounding(result: Result, sink: Sink) -> None:
+    """With a photon or less to a pixel, what is restored lies between the whole numbers."""
+    depth = sink.encoding.depth
+    is_faint = result.noise.get("kind") == "poisson" and (result.sigma or 1) * depth.scale < _FAINT
+    if is_faint and depth.dtype.kind != "f" and not sink.encoding.develop and depth.scale >= 1:
+        warn(f"{depth.dtype} cannot hold so faint a result; --depth unscaled keeps it")
 
 
 def _views(loader: Loader, first: Picture, series: int) -> list[Source]:

@@ -14,7 +14,7 @@ from dctv_cli.jobs.running.pictures import restore_file
 from dctv_cli.jobs.running.staging import Stage
 from dctv_cli.jobs.running.tiled import NeedsTiles
 from dctv_cli.kernels.runtime import threads
-from dctv_cli.solvers.progress import Watcher, watched_by
+from dctv_cli.progress import Watcher, watched_by
 from dctv_cli.tasks.task import Product
 
 

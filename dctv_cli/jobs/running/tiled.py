@@ -21,6 +21,7 @@ from dctv_cli.jobs.running.loading import Loader
 from dctv_cli.jobs.running.sink import Sink
 from dctv_cli.kernels.runtime import threads
 from dctv_cli.layout import Source
+from dctv_cli.progress import current_watcher, watched_by
 from dctv_cli.restoring.method import Method
 from dctv_cli.restoring.pipeline import restore
 from dctv_cli.restoring.rehearsal import rehearsed
@@ -31,7 +32,6 @@ from dctv_cli.restoring.tiles.memory import bytes_per_sample
 from dctv_cli.restoring.tiles.tiling import Tile, Tiling, check_tileable, solve_tile
 from dctv_cli.solvers.choice import Effort
 from dctv_cli.solvers.loop import Solution
-from dctv_cli.solvers.progress import current_watcher, watched_by
 
 
 class NeedsTiles(Exception):

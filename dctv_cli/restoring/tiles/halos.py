@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from dctv_cli.graphs.grid import Grid
+from dctv_cli.kernels import Array
 from dctv_cli.operators import differences
 from dctv_cli.operators.blur import PeriodicBlur
 from dctv_cli.restoring.statement import Statement
@@ -16,6 +18,7 @@ _FADED = 3e-4  # of a disturbance of some hundred grey levels
 _ALONG, _ACROSS = 4096, 32  # frequencies
 # Chosen by comparing tiles with the whole: a weight W is felt over 16 + min(W, 12 √W) pixels.
 _LEAST_SPREAD, _SPREAD_PER_ROOT = 16, 12
+_CORES = 12
 _LEAST_WEIGHT = 0.01  # exact data have none, and the tolerance of the solve acts as this one
 
 
@@ -23,6 +26,11 @@ def halo(statements: Sequence[Statement]) -> list[float]:
     """On the sensor. A weight flattens features about as wide as it is large, in grey levels."""
     first = statements[0]
     model, law, camera = first.regulariser.model, first.fidelity.law, first.camera
+    if law.takes_over(first):  # its few iterations carry nothing far beyond the core of the PSF
+        return [
+            _LEAST_SPREAD / 2 + min(side, _CORES * width)
+            for side, width in _extents(camera.psfs[0])
+        ]
     grid = replace(first.regulariser.grid, diagonals=False)
     weights = np.array([each.weights.final for each in statements]) * law.grey_levels_per_weight
     if law.quadratic and model.has_energy:
@@ -37,6 +45,15 @@ def halo(statements: Sequence[Statement]) -> list[float]:
     rings = [_ringing(first, grid, axis, least) for axis in range(len(grid.shape))]
     axes = zip(grid.gains, rings, camera.factors, strict=True)
     return [spread * gain + (around + ring) / factor for gain, ring, factor in axes]
+
+
+def _extents(psf: Array) -> list[tuple[int, float]]:
+    """Along each axis, its side and its width through the peak."""
+    peak: Any = np.unravel_index(psf.argmax(), psf.shape)
+    lines = (
+        np.moveaxis(psf, axis, -1)[(*peak[:axis], *peak[axis + 1 :])] for axis in range(psf.ndim)
+    )
+    return [(len(line) - 1, float(line.sum() / line.max())) for line in lines]
 
 
 def _ringing(statement: Statement, grid: Grid, axis: int, weight: float) -> int:

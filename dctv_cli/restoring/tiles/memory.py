@@ -2,11 +2,14 @@
 
 import math
 
+import numpy as np
+
 from dctv_cli.restoring.method import Method
 from dctv_cli.restoring.scene import ON_SENSOR, Scene
 from dctv_cli.solvers.choice import SOLVERS
 
 INTERPRETER = 250 * 2**20  # bytes, with numba loaded
+_ARRAYS_OF_A_STACK = 30  # in Richardson and Lucy's iteration
 
 
 def room(budget: int) -> int:
@@ -48,7 +51,9 @@ def bytes_per_sample(scene: Scene, method: Method) -> int:
     shares = model.arrays_per_flow * flows
     fused = scene.camera.direct and fidelity.law.quadratic and (solver is None or solver.fused)
     weighed = fidelity.constrained or scene.nodata is not None or scene.maps.keys() & ON_SENSOR
-    if fused and not weighed:  # one group of channels at a time
+    if fused and not (
+        weighed or scene.specks or fidelity.floor is not None
+    ):  # one group of channels at a time
         arrays: float = scene.channels * (6 + shares) + max(scene.colours.sizes) * (3 + 2 * flows)
     else:
         copies = 2.5 + (solver.flows_per_colour * regulariser.grid.colours if solver else 0)
@@ -57,4 +62,17 @@ def bytes_per_sample(scene: Scene, method: Method) -> int:
         arrays = scene.channels * (16 + copies * flows + 2 * shares + observing)
         if fidelity.may_finish and fidelity.law.quadratic:  # it keeps no past to judge itself by
             arrays -= scene.channels * (5 + flows + 8 * len(scene.camera.psfs))
+    # The margin of a blur is solved for too, and in a stack may be most of the work.
+    widths = np.max([psf.shape for psf in scene.camera.psfs] or [(1,)], axis=0) - 1
+    if _deconvolves_a_stack(scene, method):
+        arrays, fixed, widths = scene.channels * _ARRAYS_OF_A_STACK, 0, widths / 2
+    arrays *= math.prod(1 + widths / scene.result.space)
     return math.ceil((arrays + fixed) * scene.dtype.itemsize * math.prod(scene.camera.factors))
+
+
+def _deconvolves_a_stack(scene: Scene, method: Method) -> bool:
+    fidelity, psfs = method.fidelity, scene.camera.psfs
+    is_deep = len(psfs) == 1 and sum(length > 1 for length in psfs[0].shape) == 3
+    return (
+        is_deep and fidelity.law.deconvolves and fidelity.may_finish and fidelity.floor is not None
+    )

@@ -9,13 +9,13 @@ from dctv_cli.graphs.grid import Grid
 from dctv_cli.kernels import Array
 from dctv_cli.models.tv import Tv
 from dctv_cli.models.wtv import Wtv
+from dctv_cli.progress import watched_by
 from dctv_cli.restoring.evidence import best_of_views
 from dctv_cli.restoring.statement import Terms
 from dctv_cli.solvers.choice import Effort, solve
 from dctv_cli.solvers.dual_norm import negative_norm
 from dctv_cli.solvers.loop import Solution
 from dctv_cli.solvers.problem import Problem
-from dctv_cli.solvers.progress import watched_by
 from dctv_cli.terms.negative import NegativeBall
 from dctv_cli.terms.prior import FusedPrior
 

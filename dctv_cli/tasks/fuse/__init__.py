@@ -31,7 +31,7 @@ class Fuse(Inversion):
     )
     arguments = "VIEWS..."
     groups = Inversion.groups & ~Group.BATCHES
-    options = "align eta"
+    options = "align eta save_psf"
     help = {
         "psf": f"The blur of each view, in order: {Psf.FORMS}, or a file.",
         "sigma": "The noise's standard deviation in each view, or in all. [auto: measured]",
@@ -43,10 +43,11 @@ class Fuse(Inversion):
     merges = True
 
     def prepared(self, s: Settings, scene: Scene) -> tuple[Scene, dict[str, Any]]:
+        scene, found = super().prepared(s, scene)
         if not s.align:
-            return scene, {}
+            return scene, found
         scene, shifts = aligned(scene)
-        return scene, {"shifts": shifts}
+        return scene, found | {"shifts": shifts}
 
 
 @Fuse.public

@@ -1,0 +1,58 @@
+"""The level of an empty background under sparse bright objects, where there is one."""
+
+import functools
+
+import numpy as np
+import scipy
+
+from dctv_cli.estimates.blocks import tile
+from dctv_cli.estimates.noise import Noise
+from dctv_cli.estimates.smoothing import local_mean
+from dctv_cli.kernels import Array
+
+_SIDE = 8
+_EMPTY = {2: 0.4, 3: 0.1}  # at the least, of a picture, and of a stack with its cones of haze
+_HAZE = 0.03  # of the usual span: so much may lie over an empty place
+_POINT, _BRIGHT = 1.3, 7  # the width of a star, and by how many standard errors it stands out
+_PLAIN = 3.5  # standard errors, for any other
+
+
+def level(channel: Array, known: Array | None, noise: Noise, span: float) -> float | None:
+    """It errs low, since a floor above the background would add light."""
+    if channel.ndim < 2 or min(channel.shape[-2:]) < 2 * _SIDE:
+        return None
+    means = tile(channel, _SIDE).mean(axis=(1, 2))
+    means = means if known is None else means[tile(known, _SIDE).all(axis=(1, 2))]
+    if len(means) < 12:
+        return None
+    low, middle, top = np.quantile(means, [0.02, 0.5, 1])
+    sigma = noise.at(low) * (1 if noise.is_white else 2)
+    error = sigma / _SIDE
+    if np.mean(means <= low + max(4 * error, _HAZE * min(top - low, span))) < _EMPTY[channel.ndim]:
+        return None
+    level = float(min(low + 2 * error, middle))
+    seen = channel if known is None else np.where(known, channel, level)
+    smooth = scipy.ndimage.gaussian_filter(seen, _POINT, axes=(-2, -1))
+    error = sigma / (2 * np.sqrt(np.pi) * _POINT)
+    if smooth.max() - level <= max(_BRIGHT * error, 2 * (level - smooth.min())):
+        return None
+    return min(level, float(smooth.min()) + _BRIGHT * error)
+
+
+def with_faint_points(restored: Array, noisy: Array, sigma: Array | float) -> Array:
+    """A faint star loses up to half its light to any prior. Where one is plain, that returns."""
+    space = tuple(range(1, noisy.ndim))
+    blurred = functools.partial(scipy.ndimage.gaussian_filter, axes=space)
+    error = sigma * (2 * np.sqrt(np.pi) * _POINT) ** (-len(space) / 2)
+    is_plain = blurred(noisy, _POINT) - blurred(noisy, 3 * _POINT) > _PLAIN * error
+    around = scipy.ndimage.maximum_filter(is_plain, 5, axes=space)
+    return restored + blurred(around * (noisy - restored), _POINT)
+
+
+def is_empty(excess: Array, sigma: Array) -> Array:
+    """Where neither a point nor a faint glow stands out of the noise, in [channel, *space]."""
+    axes, lit = excess.ndim - 1, np.zeros(excess.shape, bool)
+    for radius in (1, 3, 8):
+        lit |= local_mean(excess, axes, radius) > _PLAIN * sigma * (2 * radius + 1) ** (-axes / 2)
+        excess = np.minimum(excess, 1.5 * sigma)  # or a star would light up its surroundings
+    return local_mean(lit.astype(np.float32), axes, 1) == 0

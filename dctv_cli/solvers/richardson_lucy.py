@@ -1,0 +1,88 @@
+"""Richardson and Lucy's iteration, with momentum, a floor, and a prior on the root of the light.
+
+With x = floor + u²/4, the multiplicative step is a gradient step of unit length in u, where the
+noise of photons is the same everywhere. So the prox of any prior on u can follow it, with one
+weight for faint and bright alike. The step is divided by Hᵀ1, which leaves the margin free (Bertero
+and Boccacci, 2005).
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dctv_cli.errors import SolverError
+from dctv_cli.kernels import Array
+from dctv_cli.kernels.arrays import accumulate, combine
+from dctv_cli.kernels.runtime.recycling import recycling
+from dctv_cli.operators.observation import Observation
+from dctv_cli.progress import report_step
+from dctv_cli.solvers.loop import Solution
+from dctv_cli.solvers.stopping import Finished
+from dctv_cli.terms.prior import Prior
+
+NAME = "richardson-lucy"
+_LEAST_SEEN = 0.02  # a voxel of the margin that is seen less takes shorter steps
+_LEAST_FACTOR = 0.1  # of a step: read noise can make it negative
+_SEED = 1e-4  # of the pedestal; a voxel that fell to zero could never rise again
+_PLAIN_STEPS = 2  # at the end, which give back the light that the prior has taken
+
+
+class Light(NamedTuple):
+    """Each broadcasts against x."""
+
+    floor: Array
+    pedestal: Array  # the light that is taken to lie under the floor
+    threshold: Array  # comes off the root at each step, which keeps an empty background empty
+
+
+def solve(
+    priors: Sequence[Prior], observation: Observation, data: Array, start: Array, levels: Light,
+    iterations: int,
+) -> Solution:  # fmt: skip
+    step, seed = _Step(observation, data, levels), _SEED * levels.pedestal
+    light = np.maximum(start - levels.floor, 0.2 * levels.pedestal, order="C")
+    light = before = np.maximum(observation.adjoint(observation.apply(light)) * step.per_seen, seed)
+    flows, pulls = [prior.zero_flow() for prior in priors], [np.zeros_like(light) for _ in priors]
+    with recycling():
+        for done in range(iterations - _PLAIN_STEPS):
+            momentum = done / (done + 3)
+            ahead = combine((1 + momentum, light), (-momentum, before))
+            before = light
+            np.maximum(ahead, combine((_LEAST_FACTOR, light)), out=ahead)
+            root = np.sqrt(step(ahead), out=ahead)
+            # One step on the dual of each prox, which goes on from the last.
+            for prior, flow, pull in zip(priors, flows, pulls, strict=True):
+                u = combine((2, root), *((-1, each) for each in pulls))
+                prior.ascend(flow, u, 1 / prior.squared_norm, 1, pull)
+            accumulate(root, 1, *((-0.5, pull) for pull in pulls))
+            root -= levels.threshold
+            light = np.square(np.maximum(root, np.sqrt(seed), out=root), out=root)
+            report_step(done, iterations)
+        for _ in range(_PLAIN_STEPS):
+            light = step(light)
+    if not np.isfinite(light.sum(dtype=np.float64)):
+        raise SolverError(f"{NAME} diverged; check the data's range, or try --solver admm")
+    return Solution(light + levels.floor, NAME, iterations, gap=None, stop=Finished.kind)
+
+
+class _Step:
+    """Multiplies the light above the floor, in place."""
+
+    def __init__(self, observation: Observation, data: Array, levels: Light) -> None:
+        self._observation = observation
+        gain = 1 if observation.sampling.gain is None else observation.sampling.gain
+        self._excess = data - gain * levels.floor
+        self._pedestal = np.maximum(gain * levels.pedestal, np.float32(1e-20))
+        self.per_seen = 1 / np.maximum(observation.adjoint(np.ones_like(data)), _LEAST_SEEN)
+
+    def __call__(self, light: Array) -> Array:
+        expected = np.maximum(self._observation.apply(light), 0)
+        residual = self._excess - expected
+        expected += self._pedestal
+        residual /= expected
+        factor = self._observation.adjoint(residual)
+        factor *= self.per_seen
+        factor += 1
+        light *= np.maximum(factor, _LEAST_FACTOR, out=factor)
+        return light

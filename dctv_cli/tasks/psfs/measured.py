@@ -1,0 +1,159 @@
+"""A PSF as people have it: with the camera's offset, on another grid, too deep, or off centre."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from dctv_cli.errors import note, warn
+from dctv_cli.estimates.noise import robust_deviation
+from dctv_cli.kernels import Array
+from dctv_cli.options.settings import Settings
+from dctv_cli.restoring.scene import Scene
+
+_LEAST_SIDE = 9  # of a kernel whose rim can be told from its core
+_FLAT, _MUCH = 0.15, 0.1  # a plateau's unevenness over its level, and its share of the sum
+_OTHER_GRID = 0.02
+_FEWEST_PLANES = 9  # that can explain the light from out of focus
+_SYMMETRIC = 0.9  # the correlation of a spot with its mirror image
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    values: Array  # [frame, channel, *space]
+    voxel: tuple[float, ...] | None = None  # in µm
+    is_colour: bool = False
+
+    @property
+    def frames(self) -> int:
+        return len(self.values)
+
+    def by_frame(self) -> tuple["Measured", ...]:
+        return tuple(replace(self, values=each[None]) for each in self.values)
+
+    def channels(self, wanted: int) -> list[Array]:
+        """A kernel that was saved in colour serves any picture. Frames are taken for slices."""
+        values = self.values[0] if self.frames == 1 else self.values.swapaxes(0, 1)
+        if (self.is_colour and len(values) != wanted) or (values == values[0]).all():
+            return [values.mean(axis=0)]
+        return list(values)
+
+
+def voxel_of(scene: Scene, s: Settings) -> tuple[float, ...] | None:
+    """Of the result, in µm."""
+    sizes = s.spacing if "spacing" in s.given else s.voxel
+    return sizes and tuple(np.divide(sizes, scene.camera.factors).tolist())
+
+
+def mended(
+    psf: Array, voxel: tuple[float, ...] | None, scene: Scene, s: Settings, as_given: bool
+) -> Array:
+    if not np.isfinite(psf).all() or psf.ndim > len(scene.result.space) or psf.ndim < 2:
+        return psf
+    if level := offset(psf):
+        if as_given:
+            warn(f"the PSF seems to stand on an offset of {level:.4g}, which a stated run keeps")
+        else:
+            note(f"an offset of {level:.4g} was removed from the PSF")
+            psf = without_offset(psf, level)
+    wanted = voxel_of(scene, s)
+    ratios = np.divide(wanted[-psf.ndim :], voxel) if wanted and voxel else np.ones(1)
+    if np.abs(ratios - 1).max() > _OTHER_GRID and _is_comparable(s):
+        sizes = f"{_sizes(voxel)} µm, and the image {_sizes(wanted)}"
+        if as_given:
+            warn(f"the PSF has voxels of {sizes}; a stated run does not resample it")
+        else:
+            note(f"the PSF was resampled: it has voxels of {sizes}")
+            psf = _deepened(resampled(psf, ratios), psf.shape, scene.result.space)
+    if psf.ndim == 3 and len(psf) > (depth := scene.result.space[0]) and not as_given:
+        note(f"the PSF's {len(psf)} planes were cut to the {depth} of the stack")
+        psf = psf[len(psf) // 2 - depth // 2 :][:depth]
+    if (shift := _shift(psf)) is not None:
+        warn(
+            f"the PSF's peak is {', '.join(map(str, shift))} pixels from its centre, so the result "
+            "moves as far the other way; --psf points:FILE centres it"
+        )
+    return psf
+
+
+def offset(psf: Array) -> float:
+    """The level of a plateau under a peak, if that holds much of the sum; else 0."""
+    if min(psf.shape[-2:]) < _LEAST_SIDE:
+        return 0.0
+    smooth = scipy.ndimage.uniform_filter(psf, 3)
+    low, quarter = np.quantile(smooth, [0.02, 0.25])
+    is_plateau = low > 0 and quarter - low < _FLAT * low and smooth.max() > 1.5 * low
+    if not is_plateau or low * psf.size < _MUCH * psf.sum():
+        return 0.0
+    return float(min(low + 2 * _noise(psf) / math.sqrt(3**psf.ndim), np.median(smooth)))
+
+
+def without_offset(psf: Array, level: float) -> Array:
+    """Where the light does not stand out of the noise, its local mean takes its place."""
+    psf, noise = psf - level, _noise(psf)
+    smooth = scipy.ndimage.uniform_filter(psf, 3)
+    faint = np.where(smooth > 2 * noise / math.sqrt(3**psf.ndim), smooth, 0)
+    return np.where(smooth > 2 * noise, psf, faint).clip(0)
+
+
+def resampled(psf: Array, ratios: Array) -> Array:
+    """On a grid whose steps are `ratios` of its own, around the same centre."""
+    psf = scipy.ndimage.gaussian_filter(psf, 0.29 * np.sqrt(np.maximum(ratios**2 - 4, 0)))
+    reaches = ((np.array(psf.shape) - 1) // 2 / ratios + 1e-6).astype(int)
+    axes = (
+        n // 2 + ratio * np.arange(-reach, reach + 1)
+        for n, ratio, reach in zip(psf.shape, ratios, reaches.clip(max=256), strict=True)
+    )
+    places = np.meshgrid(*axes, indexing="ij")
+    return scipy.ndimage.map_coordinates(psf, places, mode="nearest").clip(min(psf.min(), 0))
+
+
+def _deepened(psf: Array, shape: tuple[int, ...], space: tuple[int, ...]) -> Array:
+    """A widefield PSF that resampling has left with a few planes gets back as many as it had.
+
+    Each plane holds the same light, in a cone: so one further out is the last, enlarged.
+    """
+    half = len(psf) // 2
+    if psf.ndim < 3 or not 1 < half < _FEWEST_PLANES // 2 or psf[0].sum() < psf[half].sum() / 2:
+        return psf
+    reaches = np.maximum((np.minimum(shape, space) - 1) // 2, np.array(psf.shape) // 2)
+    margins = reaches - np.array(psf.shape) // 2
+    deep = np.pad(psf, np.c_[margins, margins])
+    for depth in range(half + 1, reaches[0] + 1):
+        shrinking = np.full(2, half / depth)
+        for side in (-1, 1):
+            last = deep[reaches[0] + side * half]
+            plane = scipy.ndimage.affine_transform(
+                last, shrinking, reaches[1:] * (1 - shrinking), order=1
+            )
+            deep[reaches[0] + side * depth] = plane * shrinking.prod()
+    return deep
+
+
+def _is_comparable(s: Settings) -> bool:
+    """By itself, `--spacing` may be a mere ratio."""
+    return s.voxel is not None or "spacing" not in s.given or max(s.spacing or [1]) < 1
+
+
+def _noise(psf: Array) -> float:
+    return robust_deviation(np.diff(psf, 2)) / math.sqrt(6)
+
+
+def _shift(psf: Array) -> list[int] | None:
+    """Of a spot, from the centre. A shake's trail has no place where it should be."""
+    if min(psf.shape[-2:]) < _LEAST_SIDE:
+        return None
+    core = np.maximum(psf - psf.max() / 2, 0)
+    peak = np.rint(scipy.ndimage.center_of_mass(core)).astype(int) if core.any() else None
+    if peak is None or (np.abs(peak - (np.array(psf.shape) - 1) / 2) < 1).all():
+        return None
+    reach = np.minimum(peak, np.subtract(psf.shape, 1) - peak)
+    around = psf[tuple(map(slice, peak - reach, peak + reach + 1))]
+    if np.vdot(around, np.flip(around)) < _SYMMETRIC * np.vdot(psf, psf):
+        return None
+    return (peak - np.array(psf.shape) // 2).tolist()
+
+
+def _sizes(voxel: tuple[float, ...] | None) -> str:
+    return "x".join(f"{size:.3g}" for size in voxel or ())

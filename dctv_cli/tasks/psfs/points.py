@@ -1,0 +1,47 @@
+"""`--psf points`: measured in the input, or in another picture of stars or beads."""
+
+import math
+
+import numpy as np
+
+from dctv_cli.errors import InputError, note
+from dctv_cli.estimates.points import mean_point
+from dctv_cli.kernels import Array
+from dctv_cli.options.kinds import Shape
+from dctv_cli.options.settings import Settings
+from dctv_cli.restoring.scene import Scene
+from dctv_cli.tasks.psfs import measured
+
+_MOST_PIXELS = 2**23  # that are searched, at the centre
+
+
+def psfs(spec: Shape, scene: Scene, view: int, s: Settings) -> list[Array]:
+    if spec.source is None and (max(scene.camera.factors) > 1 or scene.camera.channels):
+        raise InputError("--psf points needs a FILE here, on the grid of the result")
+    if isinstance(spec.source, str):
+        raise InputError("from Python, give an array as the PSF, or points without a file")
+    channels = (
+        searched(scene, view) if spec.source is None else spec.source.channels(scene.channels)
+    )
+    found = [mean_point(channel) if channel.ndim > 1 else None for channel in channels]
+    if not any(found):
+        raise InputError(
+            "no isolated star or bead was found; give --psf points:FILE, a measured PSF, "
+            "or a formula such as moffat:FWHM"
+        )
+    best = max(filter(None, found), key=lambda points: points.used)
+    note(f"the PSF is the mean of {best.used} isolated point{'s' * (best.used > 1)}")
+    kernels = [measured.without_offset((points or best).psf, 0) for points in found]
+    voxel = spec.source and spec.source.voxel
+    return [measured.mended(kernel, voxel, scene, s, as_given=False) for kernel in kernels]
+
+
+def searched(scene: Scene, view: int = 0) -> Array:
+    """[channel, *space], with NaN where a sample is missing."""
+    space = scene.layout.space
+    share = min(math.sqrt(_MOST_PIXELS / math.prod(space)), 1)
+    lengths = [*space[:-2], *(max(int(n * share), 1) for n in space[-2:])]
+    runs = [[slice((n - own) // 2, (n + own) // 2)] for n, own in zip(space, lengths, strict=True)]
+    excerpt = scene.frames[0].take(runs)
+    known = True if excerpt.usable is None else excerpt.usable
+    return np.where(known, excerpt.views, np.float32(np.nan))[view]
