@@ -8,8 +8,7 @@ TABLES := $(if $(WRITE),--write)
 .PHONY: demo test lint bench reproduce pictures
 
 demo: $(VENV)/installed
-	$(BIN)/dctv denoise sample_images/astronaut_noisy.png -o out/astronaut.png \
-		--reference sample_images/astronaut.png
+	$(BIN)/dctv deblur sample_images/astronaut_shaken.png -o out/astronaut.png
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest -q -n auto --maxprocesses 8
@@ -24,6 +23,7 @@ bench: $(PEERS)/installed
 	$(PEERS)/bin/python -m benchmarks.scale $(TABLES)
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.photographs "$(DATA)" $(TABLES))
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.sciences "$(DATA)" $(TABLES))
+	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.blind "$(DATA)" $(TABLES))
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.quality "$(DATA)" $(TABLES))
 
 reproduce: $(VENV)/installed-test
@@ -31,7 +31,7 @@ reproduce: $(VENV)/installed-test
 	$(BIN)/python -m benchmarks.papers "$(DATA)" $(TABLES)
 
 pictures: $(VENV)/installed
-	$(BIN)/python docs/examples/pictures.py
+	PYTHONPATH=. $(BIN)/python docs/examples/pictures.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -5,6 +5,7 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 import scipy
+from skimage.registration import phase_cross_correlation
 
 Array = np.ndarray
 
@@ -115,3 +116,26 @@ def aligned_psnr(values: Array, truth: Array) -> float:
     square = np.indices((11, 11)).reshape(2, -1).T - 5
     whole = max(square, key=lambda shift: psnr(np.roll(values, shift, (0, 1)), truth, 15))
     return max(at(whole + step / 4) for step in square if np.abs(step).max() <= 3)
+
+
+def shifted_psnr(values: Array, truth: Array, border: int = 15) -> float:
+    """The same for any shift, of the mean of the channels."""
+    values, truth = (np.atleast_3d(each).mean(axis=2) for each in (values.clip(0, 255), truth))
+    details = (each - scipy.ndimage.gaussian_filter(each, 6) for each in (truth, values))
+    fade = np.outer(*map(np.hanning, truth.shape))
+    found = phase_cross_correlation(*(fade * each for each in details), normalization=None)[0]
+    shifts = found + np.indices((5, 5)).reshape(2, -1).T / 4 - 0.5
+    moved = (scipy.ndimage.shift(values, each, order=1, mode="nearest") for each in shifts)
+    return max(psnr(each, truth, border) for each in moved)
+
+
+def shaken(seed: int, side: int) -> Array:
+    """The trail of a hand that wanders."""
+    speeds = scipy.ndimage.gaussian_filter1d(
+        np.random.default_rng(seed).normal(size=(600, 2)), 70, 0
+    )
+    path = np.cumsum(speeds, axis=0)
+    path = (path - (path.max(axis=0) + path.min(axis=0)) / 2) / np.ptp(path, axis=0).max()
+    trail, _ = np.histogramdd(path * (side - 4), (side, side), [(-side / 2, side / 2)] * 2)
+    trail = scipy.ndimage.gaussian_filter(trail, 0.5)
+    return trail / trail.sum()

@@ -11,7 +11,7 @@ from PIL import Image
 
 import dctv_cli
 from benchmarks.commands import DCTV, dctv, medians, run
-from benchmarks.data import Array, Data, mosaic, noisy, scratches, shrunk
+from benchmarks.data import Array, Data, mosaic, noisy, scratches, shaken, shrunk
 from benchmarks.tables import Rows, main
 
 DISK = np.float32(skimage.morphology.disk(9) / skimage.morphology.disk(9).sum())
@@ -19,6 +19,7 @@ COMMANDS = (
     "denoise noisy.jpg",
     "denoise noisy.jpg --model patch",
     "deblur defocused.jpg --psf disk:9",
+    "deblur shaken.jpg",
     "zoom half.jpg",
     "demosaic mosaic.png --pattern RGGB",
     "inpaint clean.jpg --mask scratches.png",
@@ -32,9 +33,9 @@ def collage(data: Data, rows: int = 1536, columns: int = 1536) -> Array:
     return np.pad(six, [(0, rows - 1536), (0, columns - 1536), (0, 0)], "symmetric")
 
 
-def defocused(clean: Array) -> Array:
-    padded = np.pad(clean, [(9, 9), (9, 9), (0, 0)], "reflect")
-    return noisy(scipy.signal.oaconvolve(padded, DISK[..., None], "valid", (0, 1)), 2)
+def defocused(clean: Array, psf: Array = DISK) -> Array:
+    padded = np.pad(clean, [(len(psf) // 2,) * 2] * 2 + [(0, 0)], "reflect")
+    return noisy(scipy.signal.oaconvolve(padded, np.float32(psf[..., None]), "valid", (0, 1)), 2)
 
 
 def write_inputs(clean: Array, folder: str) -> None:
@@ -42,6 +43,7 @@ def write_inputs(clean: Array, folder: str) -> None:
         "clean.jpg": clean,
         "noisy.jpg": noisy(clean, 8),
         "defocused.jpg": defocused(clean),
+        "shaken.jpg": defocused(clean, shaken(1, 41)),
         "half.jpg": shrunk(clean, 2)[0],
         "mosaic.png": mosaic(clean),
         "scratches.png": 255 * scratches(clean.shape),
@@ -66,6 +68,9 @@ def in_units(data: Data) -> Rows:
     corner = clean[:512, :512]
     calls = {
         "`deblur --psf disk:9`, σ = 2": partial(dctv_cli.deblur, blurred, psf="disk:9"),
+        "`deblur`, a shake, 800×800 only": partial(
+            dctv_cli.deblur, defocused(clean[:800, :800], shaken(1, 31))
+        ),
         "`zoom --factor 2`, to that size": partial(dctv_cli.zoom, shrunk(clean, 2)[0]),
         "`demosaic`": partial(dctv_cli.demosaic, mosaic(clean), pattern="RGGB"),
         "`denoise --model patch`, σ = 15": partial(
@@ -93,7 +98,7 @@ def growth(data: Data) -> Rows:
     with tempfile.TemporaryDirectory() as small, tempfile.TemporaryDirectory() as large:
         write_inputs(collage(data), small)
         write_inputs(collage(data, 4000, 6000), large)
-        for line in COMMANDS:
+        for line in (each for each in COMMANDS if "shaken" not in each):
             few, many = (
                 dctv(f"{line} -o out.jpg", folder).record["solve_seconds"] / megapixels
                 for folder, megapixels in ((small, 1.536**2), (large, 24))

@@ -13,6 +13,7 @@ _MOST_PEAKS, _MOST_USED = 2000, 60
 _REACH = {2: 3.0, 3: 5.0}  # of the PSF, in full widths at half maximum, by the number of axes
 _NARROWEST, _ALIKE = 1.25, 1.25  # pixels, below which it is a hot one; and a ratio of widths
 _WIDEST, _ROUND = 24, 2.0
+_ALONE = 0.2  # of its height; its own rings are fainter
 _INTRUDING = 0.03  # of a point's height: a fainter neighbour does not count
 
 
@@ -40,14 +41,15 @@ def mean_point(values: Array) -> Points | None:
     width = np.quantile(widths[sound][:_MOST_USED], 0.3, axis=0)  # nothing is narrower than a point
     sound &= (np.abs(np.log(widths / width)) < np.log(_ALIKE)).all(axis=1)
     reach = np.ceil(_REACH[light.ndim] * width).astype(int)
-    if light.ndim == 3 and (heights[1:] < _INTRUDING * heights[0]).all():  # one bead, with its cone
-        reach = np.maximum(reach, _WIDEST * 2)
     reach = np.minimum(reach, (np.array(light.shape) - 1) // 2)
+    if is_one_bead := light.ndim == 3 and bool((heights[1:] < _ALONE * heights[0]).all()):
+        reach = np.minimum(np.maximum(places[0], light.shape - places[0] - 1), 2 * _WIDEST)
     for shrinking in (1, 0.7, 0.5):  # in a crowd, a smaller PSF is better than none
         near = np.maximum(np.ceil(shrinking * reach).astype(int), 1)
         alone = [
             n for n in np.flatnonzero(sound).tolist() if _is_alone(n, places, heights, near + width)
         ]
+        alone = alone or [0] * is_one_bead
         whole = [n for n in alone if _is_inside(places[n], near, light.shape)]
         if chosen := (whole or (alone if sound.sum() < 3 else []))[:_MOST_USED]:
             psf = _averaged([_centred(light, places[n], near, width) for n in chosen])

@@ -86,8 +86,9 @@ def _sigmas(terms: Terms) -> Iterator[Array | float]:
     power = terms.fidelity.law.level_power if terms.excerpt.sigma_map is None else -1
     for group, level in zip(colours.groups, terms.levels, strict=True):
         noises, chroma = measurement.best_noise[group], colours.is_chroma(group)
+        per_skew = _PER_SKEW * (not noises[0].counted)  # those are measured in full
         sigma = rules.for_real_noise(
-            measurement.severity(group), noises, chroma, _PER_SKEW, _PER_BLOTCH
+            measurement.severity(group), noises, chroma, per_skew, _PER_BLOTCH
         )
         yield max(sigma, 1e-3) * (1 if level is None else level**power)
 

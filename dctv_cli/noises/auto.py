@@ -52,10 +52,11 @@ class Auto(Gaussian):
         plain = camera.boundary == "unknown" and not camera.channels and max(camera.factors) == 1
         if not (free and plain and camera.blurs and len(psfs) == 1 and psfs[0].min() >= 0):
             return False
-        is_deep = sum(length > 1 for length in psfs[0].shape) == 3
         if regulariser.colours.basis is not None and not measurement.ranges.has_peaks:
             return self.counts  # a photograph's values are seldom in proportion to the light
-        return bool(self.counts or measurement.background or measurement.is_counted or is_deep)
+        return bool(
+            self.counts or measurement.background or measurement.is_counted or camera.is_deep
+        )
 
     def solve(self, terms: Terms) -> Solution:
         terms = replace(terms, camera=replace(terms.camera, boundary="shared"))

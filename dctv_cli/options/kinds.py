@@ -195,15 +195,18 @@ class Shape:
     source: Any = None  # the picture to measure it in, or the name of its file
 
 
+AUTO = Shape("auto")
+
+
 class Psf(Data):
     metavar = "SPEC"
     FORMS = (
-        "gaussian:S, box:N, disk:R, motion:LENGTH,ANGLE, moffat:FWHM[,BETA], points[:FILE], "
+        "auto, gaussian:S, box:N, disk:R, motion:LENGTH,ANGLE, moffat:FWHM[,BETA], points[:FILE], "
         "widefield:NA,NM[,INDEX], confocal:NA,NM[,INDEX], none"
     )
     _COUNTS: ClassVar = {
         "gaussian": (1, 2, 3), "box": (1, 2, 3), "disk": (1,), "motion": (2,), "moffat": (1, 2),
-        "points": (0,), "widefield": (0, 2, 3), "confocal": (0, 2, 3), "none": (0,),
+        "points": (0,), "widefield": (0, 2, 3), "confocal": (0, 2, 3), "none": (0,), "auto": (0,),
     }  # fmt: skip
 
     def parse(self, given: Any) -> Any:

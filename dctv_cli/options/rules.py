@@ -161,6 +161,7 @@ RULES = (
         "needs the pixels of a picture, not a graph",
         "graph",
     ),
+    Rule("psf_size", lambda s: not s.is_blind, "needs --psf auto", "psf"),
     Rule("boundary", lambda s: not s.psf, "needs --psf", "psf"),
     Rule("invert_mask", lambda s: s.mask is None, "needs --mask", "mask"),
     *_owned("noise", NOISES),

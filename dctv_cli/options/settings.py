@@ -48,6 +48,9 @@ class Settings:
         (),
         per_view=True,
     )
+    psf_size: int | None = main(
+        OWN, k.Count(3, 501), "The widest blur that auto looks for, in pixels. [from the picture]"
+    )
     mask: Any = main(
         WRITING,
         k.Data(("alpha",)),
@@ -276,6 +279,10 @@ class Settings:
     def _made(self, kind: Any) -> Any:
         """The fields of a model or a law are the options of the same names."""
         return kind(**{field.name: getattr(self, field.name) for field in fields(kind)})
+
+    @property
+    def is_blind(self) -> bool:
+        return any(isinstance(each, k.Shape) and each == k.AUTO for each in self.psf)
 
     @property
     def exact(self) -> bool:

@@ -16,6 +16,9 @@ with deferred(globals()):
     from dctv_cli.terms.patch_filter import Annealing
 
 
+_WIDE = 9  # voxels
+
+
 @dataclass(frozen=True, eq=False)
 class Camera:
     """It sees every channel at each of its pixels. A task with another sensor has a subclass."""
@@ -28,6 +31,9 @@ class Camera:
     direct: bool  # it sees the scene as it is, but for noise and perhaps a few holes
 
     by_channel: Array | None = field(default=None, kw_only=True)  # whose mean is then in `psfs`
+    doubt: float = field(default=1.0, kw_only=True)  # the PSF's error over a measured one's
+    ceiling: float | None = field(default=None, kw_only=True)  # at which lights are clipped
+    is_sharp: bool = field(default=False, kw_only=True)  # a blur was sought, and none was found
 
     period: ClassVar[int] = 1  # samples this far apart have the same colour
     channels: ClassVar[int | None] = None  # of the scene, where they are not those stored
@@ -35,6 +41,11 @@ class Camera:
     @property
     def blurs(self) -> bool:
         return any(psf.size > 1 for psf in self.psfs)
+
+    @property
+    def is_deep(self) -> bool:
+        """Whether it has one blur, which reaches far along three axes, as a microscope's does."""
+        return len(self.psfs) == 1 and sum(length >= _WIDE for length in self.psfs[0].shape) == 3
 
     @property
     def kernels(self) -> Sequence[Array]:

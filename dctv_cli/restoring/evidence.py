@@ -7,7 +7,7 @@ import numpy as np
 
 from dctv_cli.errors import OptionError
 from dctv_cli.estimates.impulses import salt_and_pepper
-from dctv_cli.estimates.smoothing import fill
+from dctv_cli.estimates.smoothing import fill, local_mean
 from dctv_cli.kernels import Array
 from dctv_cli.operators.blur import Blur, make_blur
 from dctv_cli.operators.observation import Observation
@@ -15,6 +15,8 @@ from dctv_cli.operators.sampling import Sampling
 from dctv_cli.restoring.camera import Camera
 from dctv_cli.restoring.measurement import Measurement
 from dctv_cli.restoring.scene import Excerpt
+
+_MOSTLY = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,8 @@ def observe(
     if measurement.impulses and measurement.impulses.limits:
         sound = ~np.stack([salt_and_pepper(view, measurement.impulses.limits) for view in data])
         known = sound if known is None else known & sound
+    if camera.ceiling is not None and (lights := _lights(excerpt.views, camera)).any():
+        known = ~lights if known is None else known & ~lights
     if known is not None:
         data = np.where(known, data, 0)
     precision = _precision(excerpt, measurement, weigh_views)
@@ -47,6 +51,12 @@ def observe(
         data, gain = _with_null_space(blur, data, gain, camera.eta)
     sampling = Sampling(gain, camera.factors if max(camera.factors) > 1 else (), camera.area)
     return Evidence(Observation(blur, sampling), data, start, known)
+
+
+def _lights(views: Array, camera: Camera) -> Array:
+    """Clipped samples, which no blur explains. Those of a wide white area are near enough right."""
+    clipped, radius = views >= camera.ceiling, max(camera.psfs[0].shape) // 2
+    return clipped & (local_mean(clipped.astype(np.float32), 2, radius) < _MOSTLY)
 
 
 def _precision(excerpt: Excerpt, measurement: Measurement, weigh_views: bool) -> Array | None:

@@ -77,6 +77,7 @@ def summarise(method: Method, statements: Sequence[Statement], solution: Solutio
         return float(np.median(figures)) if figures else None
 
     first, psfs = statements[0], statements[0].camera.kernels
+    psfs = [np.ones((1, 1))] if first.camera.is_sharp else psfs
     used = (
         first.regulariser.smoothed() if first.fidelity.law.takes_over(first) else first.regulariser
     )

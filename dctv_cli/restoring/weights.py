@@ -64,12 +64,13 @@ def by_rule(sample: Excerpt, draft: Statement) -> tuple[float, ...]:
     seen = views[known] if known.any() else np.array([78.0, 178.0])  # a photograph's, then
     gain = 1.0 if sample.gain is None else math.sqrt(np.mean(np.square(sample.gain, dtype=float)))
     precisions = measurement.precisions if law.additive else [1.0] * len(views)
+    is_measured = "auto" in draft.fidelity.sigmas and sample.sigma_map is None
     conditions = rules.Conditions(
         contrast=_contrast(seen),
         brightness=float(seen.mean()),
         passed=rules.passed(camera.psfs, precisions),
         density=max(float(known.mean()), 0.01) / math.prod(camera.factors),
-        doubtful=camera.blurs and "auto" in draft.fidelity.sigmas and sample.sigma_map is None,
+        doubt=camera.doubt * (camera.blurs and is_measured),
         outliers=measurement.impulses.elusive if measurement.impulses else 0.0,
     )
     weights = []

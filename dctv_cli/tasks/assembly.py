@@ -65,13 +65,18 @@ def method(task: Task, scene: Scene, s: Settings) -> Method:
     )
     sigmas = _each_view("sigma", s.sigma or ("auto",), len(scene.views))
     keep_missing = s.keep_missing or (False if "keep_missing" in task.options else None)
+    # Where no blur was found, nothing was asked for, unless the user has spoken of noise.
+    is_left = scene.camera.is_sharp and not (
+        s.stated or s.given & {"sigma", "noise", "constrained", "floor"}
+    )
+    exact = s.exact or is_left
     is_free = not s.asks_for_the_minimiser and scene.graph is None
     law = s.law.settled(s.stated or s.constrained)
     fidelity = Fidelity(
-        law, sigmas if task.needs_noise(s) else (), s.least_sigma, s.exact, s.constrained,
+        law, sigmas if task.needs_noise(s) else (), s.least_sigma, exact, s.constrained,
         s.weight, s.radius, s.strength, keep_missing,
         may_finish=is_free and s.prior.has_energy,
-        may_mend=(is_free or not s.prior.has_energy) and law.quadratic and not s.exact,
+        may_mend=(is_free or not s.prior.has_energy) and law.quadratic and not exact,
         floor=_floor(s, scene),
     )  # fmt: skip
     effort = Effort(s.solver, s.tol, s.max_iter)

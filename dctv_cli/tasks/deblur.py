@@ -5,6 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from dctv_cli.imports import deferred
+from dctv_cli.models.wtv import Wtv
+from dctv_cli.options.kinds import AUTO, Psf
+from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.restoration import Inversion
 
 with deferred(globals()):
@@ -15,17 +18,31 @@ with deferred(globals()):
 
 class Deblur(Inversion):
     name = "deblur"
-    summary = "Undo a known blur."
-    everyday = ("{picture} --psf gaussian:1", "{picture} --psf disk:9", "{stack} --psf gaussian:1")
-    examples = (
-        "blurry.tif -o sharp.tif --psf gaussian:1.5",
-        "shaken.png -o sharp.png --psf kernel.png --model patch",
+    summary = "Undo camera shake, defocus or any known blur."
+    everyday = (
+        "{picture}",
+        "{picture} --psf gaussian:1",
+        "{picture} --psf disk:9",
+        "{stack} --psf gaussian:1",
     )
-    options = "keep_missing eta save_psf"
-    required = "psf"
+    examples = (
+        "shaken.jpg -o sharp.jpg                  # finds the blur itself",
+        "blurry.tif -o sharp.tif --psf gaussian:1.5",
+        "cells.tif -o sharp.tif --psf widefield:1.4,520 --depth unscaled",
+        "m31.fits -o sharp.fits --psf points --despeckle",
+    )
+    options = "keep_missing eta save_psf psf_size"
+    help = {"psf": f"The blur: {Psf.FORMS}, or a file. Repeat it for each channel. [auto]"}
+
+    def defaults(self, s: Settings) -> dict[str, Any]:
+        """Node weights from a first estimate would keep the ripples of a kernel's error."""
+        is_blind = s.is_blind or not s.psf
+        takes_dctv = s.given & {"norm", "chi", "epsilon", "node_weights", "guide"}
+        model = {"model": Wtv.name} if is_blind and not takes_dctv else {}
+        return super().defaults(s) | model | {"psf": (AUTO,)}
 
 
 @Deblur.public
 def deblur(values: ArrayLike, **options: Any) -> Result:
-    """Undo the blur `psf`."""
+    """Undo the blur `psf`, which by default is found from the picture."""
     return Deblur().call([values], options)

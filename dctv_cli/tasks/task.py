@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from dctv_cli.errors import OptionError, flag
+from dctv_cli.errors import OptionError
 from dctv_cli.imports import deferred
 from dctv_cli.models.tv import Tv
 from dctv_cli.models.wtv import Wtv
@@ -52,7 +52,6 @@ class Task:
     groups = Group.ALWAYS | Group.BATCHES
     options = ""  # beyond those of its groups
     help: dict[str, str] = {}  # where an option's own words do not suit
-    required = ""
     rules: tuple[Rule, ...] = ()
     merges = False  # its inputs are views of one scene
     takes_raw = False
@@ -87,8 +86,6 @@ class Task:
 
     def settle(self, options: Mapping[str, Any]) -> Settings:
         parsed = self.parse(Settings, options)
-        if self.required and self.required not in parsed:
-            raise OptionError(f"{self.name} needs {flag(self.required)}")
         parsed = {
             name: value for name, value in parsed.items() if name not in _CHOSEN or value != "auto"
         }

@@ -4,10 +4,14 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import scipy
 import skimage.data
 from PIL import Image, ImageDraw
 
 import dctv_cli.cli
+from benchmarks import scenes
+from benchmarks.data import noisy, shaken
+from dctv_cli.operators import optics
 
 SAMPLES, PICTURES = Path("sample_images"), Path("docs/pictures")
 SPOILED = {
@@ -21,16 +25,11 @@ SPOILED = {
 }
 BLUR = "--psf motion:11,30"
 STRIPS = {
+    "blind": ["astronaut_shaken.png", "deblur astronaut_shaken.png"],
     "denoise": [
         "astronaut_noisy.png",
         "denoise astronaut_noisy.png",
         "denoise astronaut_noisy.png --model patch",
-    ],
-    "deblur": [
-        "camera_blurred.png",
-        f"deblur camera_blurred.png {BLUR}",
-        "camera_impulses.png",
-        "deblur camera_impulses.png --psf box:5 --noise impulse",
     ],
     "fuse": [
         "camera_blurred.png",
@@ -65,6 +64,10 @@ def make_samples() -> None:
     for ends in np.random.default_rng(4).integers(0, 256, (9, 4)).tolist():
         ImageDraw.Draw(mask).line(ends, 255, 3)
     mask.save(SAMPLES / "scratches.png")
+    whole = skimage.data.astronaut()[:330, 60:390].astype(float)
+    seen = scipy.signal.fftconvolve(whole, shaken(1, 21)[..., None], "valid", (0, 1))
+    seen = noisy(seen, 1.5)[10:266, 30:286].clip(0, 255).round()
+    Image.fromarray(seen.astype(np.uint8)).save(SAMPLES / "astronaut_shaken.png")
     for seed, (name, recipe) in enumerate(SPOILED.items()):
         dctv(f"degrade {recipe} --seed {seed} -o {SAMPLES / name}")
 
@@ -79,8 +82,29 @@ def make_strip(name: str, panels: list[str], scratch: Path) -> None:
     strip.save(PICTURES / f"{name}.png", optimize=True)
 
 
+def save_side_by_side(name: str, panels: list[np.ndarray]) -> None:
+    """Each runs from 0 to 1."""
+    strip = np.hstack([np.pad(each, [(0, 0), (0, 4)], constant_values=1) for each in panels])
+    Image.fromarray(np.uint8(255 * strip[:, :-4].clip(0, 1))).save(PICTURES / f"{name}.png")
+
+
+def make_sciences() -> None:
+    voxel, light = (0.2, 0.08, 0.08), 500 * scenes.specimen(3, (32, 96, 96))
+    psf = optics.widefield(optics.Lens(1.4, 0.52, 1.515), voxel, light.shape)
+    seen = scenes.counted(scenes.through(light, psf) + 3, 0)[1]
+    stacks = seen, dctv_cli.deblur(seen, psf="widefield:1.4,520", spacing=voxel).values
+    views = (np.vstack([each.max(0), each.max(1).repeat(2, 0)]) for each in stacks)
+    save_side_by_side(
+        "microscope", [(each / each.max()).repeat(2, 0).repeat(2, 1) ** 0.8 for each in views]
+    )
+    field = scenes.sky(2, width=1.8)[1]
+    fields = field, dctv_cli.deblur(field, psf="points").values
+    save_side_by_side("stars", [0.1 + np.arcsinh((each - 200) / 60) / 6 for each in fields])
+
+
 if __name__ == "__main__":
     make_samples()
+    make_sciences()
     with tempfile.TemporaryDirectory() as folder:
         for name, panels in STRIPS.items():
             make_strip(name, panels, Path(folder))

@@ -54,7 +54,7 @@ def test_wrong_usage(refused, options, words):
         ("denoise noisy.png -o -", "--format"),
         ("denoise noisy.png noisy.png -o out/", "both be written"),
         ("denoise noisy.png -o {nme}.png", "{stem}"),
-        ("deblur noisy.png -o out.png", "--psf"),
+        ("deblur noisy.png -o out.png --psf box:3 --psf-size 9", "--psf auto"),
         ("deblur noisy.png -o out.png --psf box:0", "--psf"),
         ("demosaic noisy.png -o out.png", "--pattern"),
         ("fuse noisy.png -o out.png", "two views"),

@@ -42,7 +42,18 @@ def values_of(kind, axes):
         case kinds.Flag():
             return [None]
         case kinds.Psf():
-            return ["gaussian:0.4", "box:2", "disk:1", "motion:3,40", "none", "map.npy"]
+            return [
+                "gaussian:0.4",
+                "box:2",
+                "disk:1",
+                "motion:3,40",
+                "none",
+                "map.npy",
+                "auto",
+                "points",
+                "moffat:1",
+                "confocal:1,500",
+            ]
         case kinds.Data():
             return [*kind.words, *files, "edges.csv"]
         case kinds.Choice():
@@ -51,6 +62,10 @@ def values_of(kind, axes):
             return [kind.least, kind.least + 1, kind.least + 2]
         case kinds.Number():
             return [0] * kind.zero + [0.01, 0.5, min(30, kind.most)]
+        case kinds.Floor():
+            return [*kind.words, 0, 90]
+        case kinds.Names():
+            return ["0"]
         case kinds.Sigma():
             return ["auto", 0, 5]
         case kinds.Marker():
@@ -62,7 +77,7 @@ def values_of(kind, axes):
         case kinds.Bytes():
             return ["1M", "1G"]
         case kinds.Text():
-            return ["run.html", "run.csv"]
+            return ["run.html", "run.csv", "psf.tif"]
     pytest.fail(f"say which values of {kind} to draw")
 
 

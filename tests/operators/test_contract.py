@@ -13,10 +13,10 @@ from dctv_cli.graphs.graph import as_graph
 from dctv_cli.graphs.grid import Grid
 from dctv_cli.operators.blur import make_blur
 from dctv_cli.operators.observation import Observation
+from dctv_cli.operators.psf import from_formula
 from dctv_cli.operators.sampling import Sampling
 from dctv_cli.options.kinds import Psf
 from dctv_cli.options.settings import Settings
-from dctv_cli.tasks import assembly
 from tests import oracle
 from tests.pictures import tangled_graph
 
@@ -104,7 +104,8 @@ def test_differences(model, graph, seed, rows, columns):
 
 def test_formulas_of_psfs():
     def drawn(spec):
-        return assembly.psf(Psf().parse(spec), (40, 40), 10**6)
+        shape = Psf().parse(spec)
+        return from_formula(shape.name, shape.sizes, (40, 40), 10**6)
 
     impulse = np.pad([[1.0]], 6)
     assert np.allclose(drawn("gaussian:1.5"), scipy.ndimage.gaussian_filter(impulse, 1.5))

@@ -37,7 +37,11 @@ def test_a_constant_stays_constant(task, model):
 def test_the_type_and_units_change_nothing(task, dtype, scale, offset):
     values = (PICTURE * scale + offset).astype(dtype)
     values.flags.writeable = False
-    assert rms((task(values).values - offset) / scale, task(PICTURE.astype(np.uint8)).values) < 0.05
+    options = (
+        {"floor": "none"} if offset else {}
+    )  # the automatic one is 0 only for what is positive
+    moved, plain = (task(each, **options).values for each in (values, PICTURE.astype(np.uint8)))
+    assert rms((moved - offset) / scale, plain) < 0.05
 
 
 @pytest.mark.parametrize(

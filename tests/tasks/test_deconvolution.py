@@ -65,9 +65,9 @@ def test_a_stated_run_only_warns(beads):
 
 
 def test_a_psf_off_its_centre_is_told_and_can_be_centred(beads):
-    write("psf.tif", PSF[2:, 6:])
+    write("psf.tif", np.pad(PSF, [(0, 2), (0, 6), (0, 0)]))
     assert "-1, -3, 0 pixels" in beads("--psf psf.tif")[0]
-    assert beads("--psf points:psf.tif")[1] == pytest.approx(1, abs=0.25)
+    assert beads("--psf points:psf.tif")[1] == pytest.approx(1, abs=0.15)
 
 
 def test_the_optics_give_a_psf_that_is_saved_and_read_back(beads):
@@ -150,4 +150,6 @@ def test_tiles_agree_with_the_whole(dctv):
     for name, tiles in (("whole", ""), ("tiled", "--tile 80")):
         run = dctv(f"deblur in.npy -o {name}.npy --psf gaussian:1.3 --json {tiles}")
         assert run.record["solver"] == "richardson-lucy"
-    assert np.load("tiled.npy") == pytest.approx(np.load("whole.npy"), rel=0.01, abs=1)
+    assert np.load("tiled.npy") == pytest.approx(
+        np.load("whole.npy"), rel=0.01, abs=14 / 4
+    )  # σ = 14

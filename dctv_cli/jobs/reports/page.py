@@ -48,6 +48,8 @@ def _section(number: int, outcome: Outcome) -> str:
         figures.append(
             _figure(_image(pictures, "residual"), f"What was removed, × {pictures['gain']:.2g}")
         )
+    if "psf" in pictures:
+        figures.append(_figure(_image(pictures, "psf"), "The blur"))
     if "sheet" in pictures:
         figures.append(_figure(_image(pictures, "sheet"), "The parts"))
     if outcome.history:

@@ -44,6 +44,27 @@ def before_and_after(before: Picture, after: Picture) -> dict[str, Any]:
     }
 
 
+def of_psf(psf: Any) -> dict[str, Any]:
+    """Seen from above, by its root, and those of several views side by side."""
+    import imagecodecs
+
+    kernels = [each for each in (psf if isinstance(psf, list) else [psf]) if np.ndim(each) > 1]
+    if not any(kernel.size > 1 for kernel in kernels):
+        return {}
+    flat = [kernel.reshape(-1, *kernel.shape[-2:]).max(axis=0).clip(0) for kernel in kernels]
+    side = max(max(each.shape) for each in flat) + 2
+    margins = (np.subtract(side, each.shape) for each in flat)
+    strip = np.hstack(
+        [
+            np.pad(each / each.max(), np.c_[m // 2, m - m // 2])
+            for each, m in zip(flat, margins, strict=True)
+        ]
+    )
+    zoom = max(_LEAST_SHEET_SIDE // side, 1)
+    shown = np.sqrt(strip).repeat(zoom, 0).repeat(zoom, 1)[..., None]
+    return {"psf": bytes(imagecodecs.png_encode(_bytes(shown)))}
+
+
 def contact_sheet(parts: Mapping[str, Picture], source: Picture) -> Picture:
     """The first part as a picture, and the others around grey, each with its name and its gain."""
     from PIL import Image, ImageDraw

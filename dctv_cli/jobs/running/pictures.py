@@ -168,7 +168,7 @@ def _restored(
     outcome = outcome_of(result)
     _doubt_rounding(result, sink)
     if job.preview and not series:
-        outcome.pictures = previews.before_and_after(picture, output)
+        outcome.pictures = previews.before_and_after(picture, output) | previews.of_psf(result.psf)
     return output, outcome, zoom
 
 

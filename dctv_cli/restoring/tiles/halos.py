@@ -28,7 +28,7 @@ def halo(statements: Sequence[Statement]) -> list[float]:
     model, law, camera = first.regulariser.model, first.fidelity.law, first.camera
     if law.takes_over(first):  # its few iterations carry nothing far beyond the core of the PSF
         return [
-            _LEAST_SPREAD / 2 + min(side, _CORES * width)
+            _LEAST_SPREAD + min(2 * side, _CORES * width)
             for side, width in _extents(camera.psfs[0])
         ]
     grid = replace(first.regulariser.grid, diagonals=False)

@@ -71,8 +71,6 @@ def bytes_per_sample(scene: Scene, method: Method) -> int:
 
 
 def _deconvolves_a_stack(scene: Scene, method: Method) -> bool:
-    fidelity, psfs = method.fidelity, scene.camera.psfs
-    is_deep = len(psfs) == 1 and sum(length > 1 for length in psfs[0].shape) == 3
-    return (
-        is_deep and fidelity.law.deconvolves and fidelity.may_finish and fidelity.floor is not None
-    )
+    fidelity = method.fidelity
+    may_deconvolve = fidelity.law.deconvolves and fidelity.may_finish and fidelity.floor is not None
+    return scene.camera.is_deep and may_deconvolve

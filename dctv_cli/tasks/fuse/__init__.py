@@ -31,7 +31,7 @@ class Fuse(Inversion):
     )
     arguments = "VIEWS..."
     groups = Inversion.groups & ~Group.BATCHES
-    options = "align eta save_psf"
+    options = "align eta save_psf psf_size"
     help = {
         "psf": f"The blur of each view, in order: {Psf.FORMS}, or a file.",
         "sigma": "The noise's standard deviation in each view, or in all. [auto: measured]",

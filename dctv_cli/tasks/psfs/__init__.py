@@ -9,10 +9,10 @@ import numpy as np
 from dctv_cli.errors import InputError, OptionError
 from dctv_cli.kernels import Array
 from dctv_cli.operators.psf import from_array, from_formula, numbers
-from dctv_cli.options.kinds import Shape
+from dctv_cli.options.kinds import AUTO, Shape
 from dctv_cli.options.settings import Settings
 from dctv_cli.restoring.scene import Scene
-from dctv_cli.tasks.psfs import microscope, points
+from dctv_cli.tasks.psfs import blind, microscope, points
 from dctv_cli.tasks.psfs.measured import Measured, mended
 
 _FROM_THE_DATA = {"points": points.psfs, "widefield": microscope.psfs, "confocal": microscope.psfs}
@@ -29,6 +29,10 @@ def with_psfs(scene: Scene, s: Settings, as_given: bool = False) -> Scene:
         specs = (specs or (Shape("none"),)) * (views if len(specs) < 2 else 1)
         each = [_kernels(spec, scene, view, s, as_given) for view, spec in enumerate(specs)]
         return replace(scene, camera=replace(scene.camera, psfs=[stacked(k).mean(0) for k in each]))
+    if any(isinstance(spec, Shape) and spec == AUTO for spec in specs):
+        if len(specs) > 1:
+            raise OptionError("--psf auto finds one blur for all the channels; give it once")
+        return replace(scene, camera=blind.found(scene, s))
     if len(specs) not in (0, 1, scene.channels):
         raise OptionError(f"--psf is given {len(specs)} times for {scene.channels} channels")
     each = [_kernels(spec, scene, 0, s, as_given) for spec in specs]

@@ -32,14 +32,20 @@ def psfs(spec: Shape, scene: Scene, view: int, s: Settings) -> list[Array]:
     best = max(filter(None, found), key=lambda points: points.used)
     note(f"the PSF is the mean of {best.used} isolated point{'s' * (best.used > 1)}")
     kernels = [measured.without_offset((points or best).psf, 0) for points in found]
+    kernels = [_within(kernel, scene.result.space) for kernel in kernels]
     voxel = spec.source and spec.source.voxel
     return [measured.mended(kernel, voxel, scene, s, as_given=False) for kernel in kernels]
 
 
-def searched(scene: Scene, view: int = 0) -> Array:
+def _within(psf: Array, space: tuple[int, ...]) -> Array:
+    cuts = np.maximum(np.subtract(psf.shape[-2:], space[-2:]) + 1, 0) // 2
+    return psf[..., cuts[0] : psf.shape[-2] - cuts[0], cuts[1] : psf.shape[-1] - cuts[1]]
+
+
+def searched(scene: Scene, view: int, most: int = _MOST_PIXELS) -> Array:
     """[channel, *space], with NaN where a sample is missing."""
     space = scene.layout.space
-    share = min(math.sqrt(_MOST_PIXELS / math.prod(space)), 1)
+    share = min(math.sqrt(most / math.prod(space)), 1)
     lengths = [*space[:-2], *(max(int(n * share), 1) for n in space[-2:])]
     runs = [[slice((n - own) // 2, (n + own) // 2)] for n, own in zip(space, lengths, strict=True)]
     excerpt = scene.frames[0].take(runs)

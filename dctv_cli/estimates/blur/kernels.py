@@ -1,0 +1,90 @@
+"""Small kernels of odd size, centred at size // 2, and the frames that they act on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from dctv_cli.kernels import Array
+
+_TOUCHING = np.ones((3, 3))
+# Chosen on Set12 and Kodak under Levin's kernels: the faintest part of a trail that is kept, over
+# its peak; and the least share of the light in an island.
+_FAINTEST, _ISLAND = 0.04, 0.02
+
+
+def transfer(kernel: Array, frame: tuple[int, ...]) -> Array:
+    placed = np.zeros(frame, np.float32)
+    placed[np.ix_(*(np.arange(n) - n // 2 for n in kernel.shape))] = kernel
+    return scipy.fft.rfft2(placed)
+
+
+def around_origin(values: Array, shape: tuple[int, ...]) -> Array:
+    """The way back from a frame that wraps."""
+    return values[np.ix_(*(np.arange(n) - n // 2 for n in shape))]
+
+
+def laplacian(frame: tuple[int, ...]) -> Array:
+    down, across = np.ix_(scipy.fft.fftfreq(frame[0]), scipy.fft.rfftfreq(frame[1]))
+    return (4 - 2 * np.cos(2 * np.pi * down) - 2 * np.cos(2 * np.pi * across)).astype(np.float32)
+
+
+def pruned(kernel: Array) -> Array:
+    """Without the haze and the specks that a least-squares fit leaves around a trail."""
+    labels, count = scipy.ndimage.label(kernel > _FAINTEST * kernel.max(), _TOUCHING)
+    masses = np.bincount(labels.ravel(), kernel.ravel())
+    if not count or not masses[1:].any():
+        return np.pad(np.ones((1, 1), np.float32), [(n // 2, n // 2) for n in kernel.shape])
+    masses[0] = 0
+    kept = kernel * (masses >= min(_ISLAND * masses.sum(), masses.max()))[labels]
+    return (kept / kept.sum()).astype(np.float32)
+
+
+def rescaled(kernel: Array, factor: float, side: int) -> Array:
+    """Enlarged about the middle of its extent."""
+    middle = np.mean([np.argwhere(kernel).min(axis=0), np.argwhere(kernel).max(axis=0)], axis=0)
+    start = middle - side // 2 / factor
+    moved = scipy.ndimage.affine_transform(
+        kernel, [1 / factor] * 2, start, (side, side), order=1, mode="grid-constant"
+    )
+    return moved / moved.sum()
+
+
+def trimmed(kernel: Array, margin: int = 0) -> Array:
+    """With its centre of mass in the middle, so that the picture stays where it is."""
+    places = np.argwhere(kernel > 0) - np.rint(scipy.ndimage.center_of_mass(kernel)).astype(int)
+    reach = np.abs(places).max(axis=0) + margin
+    centred = np.zeros(2 * reach + 1, np.float32)
+    centred[tuple((places + reach).T)] = kernel[kernel > 0]
+    return centred / centred.sum()
+
+
+def extent(kernel: Array) -> int:
+    return int(np.ptp(np.argwhere(kernel > 0), axis=0).max()) + 1
+
+
+def averaged(kernels: Sequence[Array]) -> Array:
+    """Each where it lies best on the first. Their errors differ, and the trail does not."""
+    first, *others = (trimmed(kernel) for kernel in kernels)
+    margin = max(max(each.shape) for each in (first, *others)) // 2 + 2
+    total = reference = np.pad(first, margin)
+    for other in others:
+        before = (np.array(reference.shape) - other.shape) // 2
+        other = np.pad(other, np.c_[before, before])
+        match = np.fft.fftshift(
+            scipy.fft.irfft2(
+                scipy.fft.rfft2(reference) * scipy.fft.rfft2(other).conj(), other.shape
+            )
+        )
+        shift = np.unravel_index(match.argmax(), match.shape) - np.array(match.shape) // 2
+        total = total + np.roll(other, shift, (0, 1))
+    return trimmed(total)
+
+
+def narrowed(kernel: Array, width: float) -> Array:
+    """Less a Gaussian of that standard deviation, by Richardson and Lucy's iteration."""
+    narrow = kernel = np.pad(kernel, 2)
+    for _ in range(30):
+        ratio = kernel / (scipy.ndimage.gaussian_filter(narrow, width) + 1e-9)
+        narrow = narrow * scipy.ndimage.gaussian_filter(ratio, width)
+    return narrow / narrow.sum()

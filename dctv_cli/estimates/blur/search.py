@@ -1,0 +1,175 @@
+"""Try shakes of several sizes, a disk and a Gaussian, and keep the likeliest; or none.
+
+The thresholds were chosen on a third of Set12 and Kodak, sharp and blurred. Gains are in nats a
+frequency.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dctv_cli.estimates.blur import defocus, edges, kernels, shake, streaks
+from dctv_cli.estimates.blur.spectrum import Spectrum
+from dctv_cli.estimates.blur.windows import Windows
+from dctv_cli.kernels import Array
+from dctv_cli.kernels.runtime import threads
+from dctv_cli.progress import report_step
+
+_SIDE = 29  # of a kernel that is sought from nothing, on a picture that is reduced to suit
+_WINDOW, _WHOLE = 360, 1600  # sides, for a spectrum and for the edges
+_HIGHEST = 0.35  # cycles a pixel; beyond, compression and sharpening have their say
+_FEWEST_EDGES = 150
+_EVIDENT, _BETTER, _AS_GOOD = 0.03, 0.02, 0.015  # gains
+_RADII = 2, 13  # of a disk, at any scale
+# Widths of edges in pixels: that of a sharp picture; the most of a plainly sharp one; and the least
+# of a soft one, by itself and if the spectrum agrees.
+_OWN_WIDTH, _CRISP, _SOFT, _BARELY_SOFT = 0.55, 0.5, 1.1, 0.8
+# The first was fitted as above; the others were chosen by eye. No real lens makes an even disk.
+_DOUBT_OF_A_SHAKE, _DOUBT_OF_A_LENS, _DOUBT_OF_A_STREAK = 1.5, 6.0, 9.0
+_OF_THE_CARTOON = 0.4  # its edges are so much sharper than a photograph's; a kernel has the rest
+_SHARPER = 0.4  # of the blur's width: a part with edges so narrow does not have that blur
+
+
+class Found(NamedTuple):
+    kernel: Array | None
+    words: str  # what it is, or why there is none
+    doubt: float = 1.0  # its error over that of a measured one
+
+
+class _Scale(NamedTuple):
+    """A shake that was found on a reduced picture."""
+
+    reduction: float
+    kernel: Array
+    spectrum: Spectrum
+
+    def gain_of(self, other: "_Scale") -> float:
+        return self.spectrum.gain(other.kernel, other.reduction / self.reduction)
+
+
+def find(windows: Windows, widest: int) -> Found:
+    strong = edges.find(windows.at(1, _WHOLE))
+    if len(strong.widths) < _FEWEST_EDGES:
+        strong = edges.find(windows.at(4, _WHOLE)) if min(windows.grey.shape) > 256 else strong
+        if len(strong.widths) < _FEWEST_EDGES:
+            return Found(None, "it has too few edges to tell its blur")
+        strong = strong._replace(widths=4 * strong.widths)
+    width = float(np.median(strong.widths))
+    if width < _CRISP:
+        return Found(None, "it is sharp")
+    scales = _scales(windows, widest)
+    best = scales[0]
+    for scale in scales[1:]:
+        best = scale if scale.gain_of(scale) > scale.gain_of(best) + _BETTER else best
+    evidence = max(scale.gain_of(best) for scale in scales if scale.reduction >= best.reduction)
+    report_step(1, 2)
+    if disk := _disk(scales, best, widest):
+        assert disk.kernel is not None
+        found, width = disk, len(disk.kernel) / 4
+    elif evidence > _EVIDENT:
+        found = _shake(windows, best, widest)
+    elif streak := _streak(windows, scales, widest):
+        found = streak
+    elif width := min(_softness(scales[0].spectrum, width), widest / 8):
+        found = Found(defocus.kernel("gaussian", width), f"a softness of σ = {width:.1f}")
+    else:
+        return Found(None, "it is sharp")
+    reduction = max(width / 3, 1)
+    strong = strong if reduction == 1 else edges.find(windows.at(reduction, _WHOLE))
+    if strong.has_a_sharp_part(_SHARPER * width / reduction):
+        return Found(None, "a part of it is sharp, which undoing the blur of the rest would spoil")
+    return found
+
+
+def _scales(windows: Windows, widest: int) -> list[_Scale]:
+    sizes, scales = [min(_SIDE, widest)], {}
+    while sizes[-1] < widest / 1.2:
+        sizes.append(min(2 * sizes[-1], widest))
+
+    def attempt(size: int) -> None:
+        reduction = max(size / _SIDE, 1)
+        kernel = shake.from_nothing(windows, size, reduction, shake.SHADINGS[0])
+        scales[size] = _Scale(reduction, kernel, Spectrum(windows.at(reduction, _WINDOW), _HIGHEST))
+
+    threads.share(attempt, sizes)
+    return [scales[size] for size in sizes]
+
+
+def _disk(scales: list[_Scale], shaken: _Scale, widest: int) -> Found | None:
+    """If one explains as much as any shape does."""
+    radii = [defocus.disk_radius(scale.spectrum.rings, *_RADII) for scale in scales]
+    pairs = zip(scales, radii, strict=True)
+    gains = [scale.spectrum.gain(defocus.kernel("disk", radius)) for scale, radius in pairs]
+    scale, radius, gain = max(zip(scales, radii, gains, strict=True), key=lambda each: each[2])
+    rival = scale.gain_of(shaken)
+    if (
+        gain <= max(_EVIDENT, rival - _AS_GOOD, 0.85 * rival)
+        or 2 * radius * scale.reduction > widest
+    ):
+        return None
+    is_even = gain <= scale.spectrum.gain(defocus.kernel("disk", radius), exactly=True)
+    radius *= scale.reduction
+    words = f"a defocus of radius {radius:.1f}"
+    return Found(defocus.kernel("disk", radius), words, 1 if is_even else _DOUBT_OF_A_LENS)
+
+
+def _shake(windows: Windows, best: _Scale, widest: int) -> Found:
+    """Further tries, on a support that fits, err in other ways, and are averaged with it."""
+    size = min((kernels.extent(best.kernel) + 6) * best.reduction, widest)
+    reduction = best.reduction if size > 1.2 * _SIDE else 1
+    tries = threads.each(
+        lambda shading: shake.from_nothing(windows, size, reduction, shading), shake.SHADINGS
+    )
+    tries.append(
+        best.kernel
+        if reduction == best.reduction
+        else shake.refined(windows, best.kernel, best.reduction, size)
+    )
+    spectrum = Spectrum(windows.at(reduction, _WINDOW), _HIGHEST)
+    gains = [spectrum.gain(each) for each in tries]
+    good = [tries[n] for n in np.argsort(gains)[::-1] if gains[n] > max(gains) - 2 * _BETTER]
+    kernel = shake.refined(windows, kernels.averaged(good), reduction, size)
+    kernel = kernels.trimmed(kernels.narrowed(kernel, _OF_THE_CARTOON), 2)
+    kernel = kernels.trimmed(
+        Spectrum(shake.window_for(windows, 1, max(kernel.shape))).polished(kernel)
+    )
+    return Found(
+        kernel,
+        f"a shake over {kernels.extent(kernel > 0.05 * kernel.max())} pixels",
+        _DOUBT_OF_A_SHAKE,
+    )
+
+
+def _streak(windows: Windows, scales: list[_Scale], widest: int) -> Found | None:
+    """Clipped lights and noise may defeat the cartoon."""
+    reduction = max(max(windows.grey.shape) / _WHOLE, 1)
+    trails = streaks.find(windows.at(reduction, _WHOLE), round(widest / reduction))
+    judges = [scale for scale in scales if scale.reduction >= reduction][:3]
+    gains = [
+        max(
+            (scale.spectrum.gain(trail, reduction / scale.reduction) for scale in judges), default=0
+        )
+        for trail in trails
+    ]
+    if max(gains, default=0) <= _EVIDENT:
+        return None
+    kernel = trails[int(np.argmax(gains))]
+    kernel = kernels.trimmed(
+        kernels.rescaled(kernel, reduction, int(reduction * max(kernel.shape)) | 1)
+    )
+    kernel = kernels.trimmed(kernels.narrowed(kernel, 1.0))
+    return Found(
+        kernel,
+        f"a shake over {kernels.extent(kernel)} pixels, in a streak of light",
+        _DOUBT_OF_A_STREAK,
+    )
+
+
+def _softness(spectrum: Spectrum, width: float) -> float:
+    """The standard deviation of the Gaussian that is to be undone, or 0."""
+    by_spectrum = defocus.gaussian_width(spectrum.rings)
+    if min(width, by_spectrum - 0.1) >= _BARELY_SOFT:
+        return max(width, 0.85 * by_spectrum)
+    # The spectrum does not fall as under a Gaussian, so only some of the width is such a blur's.
+    return 0.8 * math.sqrt(width**2 - _OWN_WIDTH**2) if width >= _SOFT else 0.0

@@ -1,0 +1,137 @@
+"""A kernel of any shape, from coarse to fine (Xu, Zheng and Jia, 2013).
+
+Each round finds a cartoon of few, sharp edges under the kernel so far, and then the kernel that
+blurs those edges into the picture.
+"""
+
+import math
+
+import numpy as np
+import scipy
+
+from dctv_cli.estimates.blur import kernels
+from dctv_cli.estimates.blur.windows import Window, Windows
+from dctv_cli.kernels import Array
+
+STEP = math.sqrt(2)  # between scales
+_FIRST_SIDE, _ROUNDS = 5.5, 5
+_FIRST_COST, _LAST_COST, _EASING = 2.5e-2, 2e-4, 1.165  # of an edge in the cartoon, round by round
+_FIRMEST, _FIRMING = 8, 2  # half-quadratic splitting
+# Chosen on Set12 and Kodak under Levin's kernels. Noise must not pay for an edge. Shading, which
+# the cartoon lacks, may be kept out of the fit below a value of the Laplacian.
+_COST_OF_NOISE, _RIDGE, _FIT_STEPS = 25, 2.0, 30
+SHADINGS, _LAST_SHADING = (0.1, 1e-6), 0.02
+_WINDOW, _KERNELS_ACROSS = 360, 5
+
+
+def from_nothing(windows: Windows, size: float, reduction: float, shading: float) -> Array:
+    """Of up to `size` pixels, on the picture reduced so many times."""
+    levels = max(math.ceil(math.log(size / reduction / _FIRST_SIDE, STEP)), 0)
+    kernel = scipy.ndimage.gaussian_filter(np.pad(np.ones((1, 1), np.float32), 2), 0.5)
+    cost = _FIRST_COST
+    for level in range(levels, -1, -1):
+        scale = reduction * STEP**level
+        kernel = kernels.rescaled(kernel, STEP if level < levels else 1, _odd(size / scale))
+        kernel, cost = improved(window_for(windows, scale, len(kernel)), kernel, cost, shading)
+    return kernel
+
+
+def refined(windows: Windows, kernel: Array, reduction: float, size: float) -> Array:
+    """From one scale on to the finest, on a support that follows the trail."""
+    levels = max(round(math.log(reduction, STEP)), 0)
+    step, cost = reduction ** (1 / max(levels, 1)), _FIRST_COST / 25
+    for level in range(levels - 1, -1, -1):
+        scale = step**level
+        side = _odd(min(step * kernels.extent(kernel) + 8, size / scale))
+        kernel = kernels.rescaled(kernel, step, side)
+        kernel, cost = improved(window_for(windows, scale, side), kernel, cost, _LAST_SHADING)
+    return kernel
+
+
+def window_for(windows: Windows, reduction: float, side: int) -> Window:
+    return windows.at(reduction, max(_WINDOW, _KERNELS_ACROSS * side))
+
+
+def improved(window: Window, kernel: Array, cost: float, shading: float) -> tuple[Array, float]:
+    """And the cost of an edge to go on with."""
+    lengths = np.add(window.values.shape, kernel.shape) + 4
+    frame = tuple(scipy.fft.next_fast_len(int(n), real=True) for n in lengths)
+    seen, blurred = placed(window, frame)
+    slopes, laplacian = gradient(blurred), kernels.laplacian(frame)
+    sloped = seen & np.roll(seen, -1, 0) & np.roll(seen, -1, 1)
+    emphasis = np.sqrt(laplacian / (laplacian + np.float32(shading)))
+    least_cost = max(_LAST_COST, _COST_OF_NOISE * window.sigma**2)
+    for _ in range(_ROUNDS):
+        cost = max(cost, least_cost)
+        transfer = kernels.transfer(kernel, frame)
+        spectrum, sharp = _cartoon(blurred, transfer, laplacian, cost)
+        # What was not seen is taken to be as the model says.
+        blurred = np.where(seen, blurred, scipy.fft.irfft2(transfer * spectrum, frame))
+        edges = gradient(sharp)
+        edges *= (np.square(edges).sum(axis=0) > 4 * cost / _FIRMEST) & sloped
+        edges = scipy.fft.rfft2(edges)
+        target = scipy.fft.rfft2(
+            np.where(sloped, slopes, scipy.fft.irfft2(transfer * edges, frame))
+        )
+        kernel = kernels.pruned(fitted(edges * emphasis, target * emphasis, frame, kernel, _RIDGE))
+        cost /= _EASING
+    return kernel, cost
+
+
+def fitted(
+    sharp: Array, blurred: Array, frame: tuple[int, ...], start: Array, ridge: float,
+    steps: int = _FIT_STEPS,
+) -> Array:  # fmt: skip
+    """The kernel, nowhere negative, that takes one stack of spectra nearest to the other.
+
+    Only lags within twice its size matter, so FISTA runs on a small frame.
+    """
+    lags = tuple(2 * n - 1 for n in start.shape)
+    power = np.square(sharp.real).sum(axis=0) + np.square(sharp.imag).sum(axis=0)
+    own = kernels.around_origin(scipy.fft.irfft2(power, frame), lags)
+    cross = scipy.fft.irfft2((sharp.conj() * blurred).sum(axis=0), frame)
+    cross = kernels.around_origin(cross, start.shape)
+    small = tuple(scipy.fft.next_fast_len(n, real=True) for n in lags)
+    gram = kernels.transfer(own, small).real + np.float32(ridge)
+    kernel = ahead = start
+    for done in range(steps):
+        slope = scipy.fft.irfft2(gram * scipy.fft.rfft2(ahead, small), small)
+        moved = np.maximum(ahead - (slope[: len(start), : start.shape[1]] - cross) / gram.max(), 0)
+        kernel, ahead = moved, moved + np.float32(done / (done + 3)) * (moved - kernel)
+    return kernel
+
+
+def placed(window: Window, frame: tuple[int, ...]) -> tuple[Array, Array]:
+    """Where it was seen in that frame, and its values, going smoothly round to the other side."""
+    values = window.values
+    for axis, length in enumerate(frame):
+        shares = np.linspace(0, 1, length - values.shape[axis] + 2, dtype=np.float32)[1:-1]
+        shares = np.expand_dims(shares, 1 - axis)
+        bridge = values.take([-1], axis) * (1 - shares) + values.take([0], axis) * shares
+        values = np.concatenate([values, bridge], axis)
+    margins = [(0, n - own) for n, own in zip(frame, window.values.shape, strict=True)]
+    return np.pad(window.valid, margins), values
+
+
+def gradient(values: Array) -> Array:
+    return np.stack([np.roll(values, -1, axis) - values for axis in (0, 1)])
+
+
+def _cartoon(blurred: Array, transfer: Array, laplacian: Array, cost: float) -> tuple[Array, Array]:
+    """It minimises ‖k * x - f‖² + cost ‖∇x‖₀. Returns its spectrum and itself."""
+    passed, pulled = np.square(np.abs(transfer)), transfer.conj() * scipy.fft.rfft2(blurred)
+    sharp, firmness = blurred, np.float32(2 * cost)
+    while firmness < _FIRMEST:
+        edges = gradient(sharp)
+        down, across = edges * (np.square(edges).sum(axis=0) > cost / firmness)
+        divergence = np.roll(down, 1, 0) - down + np.roll(across, 1, 1) - across
+        spectrum = (pulled + firmness * scipy.fft.rfft2(divergence)) * (
+            1 / (passed + firmness * laplacian)
+        )
+        sharp = scipy.fft.irfft2(spectrum, blurred.shape)
+        firmness *= _FIRMING
+    return spectrum, sharp
+
+
+def _odd(length: float) -> int:
+    return 2 * max(math.ceil((length - 1) / 2), 1) + 1
