@@ -24,6 +24,7 @@ bench: $(PEERS)/installed
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.photographs "$(DATA)" $(TABLES))
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.sciences "$(DATA)" $(TABLES))
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.blind "$(DATA)" $(TABLES))
+	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.bursts "$(DATA)" $(TABLES))
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.quality "$(DATA)" $(TABLES))
 
 reproduce: $(VENV)/installed-test

@@ -27,6 +27,7 @@ with deferred(globals()):
     from dctv_cli.terms.patch_filter import Annealing, Grouping, Groups
 
 
+_RUNAWAY = 1e4  # times the data: no filter gives that but by rounding
 _GUIDED_PASSES = 3  # twice as many gain 0.05 dB
 _STRIDE, _LAST_STRIDE = 6, 5  # in those passes; 4 gains 0.02 dB in twice the time
 _NOISE_PUT_BACK = 0.75  # at the start, falling evenly to none
@@ -45,7 +46,7 @@ class Patch(Model):
     def solve(self, terms: Terms, effort: Effort) -> Solution:
         plain = terms.is_direct and not terms.fidelity.law.has_outliers
         values, rounds = _denoised(terms) if plain else _alternated(terms)
-        if not math.isfinite(norm(values)):
+        if not norm(values) < _RUNAWAY * (norm(terms.evidence.start) + math.sqrt(values.size)):
             raise SolverError("the patch filter overflowed; check --sigma and --strength")
         values = values if terms.floor is None else np.maximum(values, terms.floor)
         return Solution(values, solver=None, iterations=rounds, gap=None)

@@ -62,7 +62,12 @@ class Settings:
         k.Choice("RGGB", "BGGR", "GRBG", "GBRG"),
         "The Bayer pattern, from the top-left pixel. A RAW file supplies its own.",
     )
-    align: bool = main(OWN, k.Flag(), "Remove the shift of each view against the first.", False)
+    align: bool = main(
+        OWN,
+        k.Flag(),
+        "Bring each view into register with the first, and leave out what moved.",
+        False,
+    )
     into: str = main(
         OWN,
         k.Choice("layers", "texture"),

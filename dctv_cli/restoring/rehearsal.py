@@ -34,7 +34,9 @@ def rehearsed(frame: Frame, statement: Statement, effort: Effort, tiled: bool) -
     effort = replace(effort, finish=True, noise=min(statement.measurement.sigmas, default=0.0))
     if exact and camera.is_bare and camera.channels is None:
         return replace(effort, course=_AROUND_HOLES)
-    complete = not (statement.measurement.ranges.missing or scene.maps or scene.specks)
+    complete = not (
+        statement.measurement.ranges.missing or scene.maps.keys() - {"noise_level"} or scene.specks
+    )
     if camera.direct and statement.fidelity.law.quadratic and complete and statement.floor is None:
         return effort  # plain denoising
     runs = _busiest(frame)

@@ -61,6 +61,7 @@ class Result:
     output: str | None = field(default=None, repr=False)
     stop: str | None = None  # at the "minimiser" or the "limit", or when "finished"
     floor: float | list[float] | None = field(default=None, repr=False)
+    alignment: list[dict[str, Any]] | None = field(default=None, repr=False)
     specks: int | None = field(default=None, repr=False)
     psf: Any = field(default=None, repr=False)  # the array that was used; a list for several views
 

@@ -18,7 +18,7 @@ from dctv_cli.layout import Layout, Planes, Runs, Source, scattered, whole
 from dctv_cli.operators.colour import Colours
 from dctv_cli.restoring.camera import Camera
 
-ON_SENSOR, ON_RESULT = ("mask", "gain", "sigma_map"), ("guide", "node_weights")
+ON_SENSOR, ON_RESULT = ("mask", "gain", "sigma_map", "noise_level"), ("guide", "node_weights")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ class Excerpt:
     hidden: Array | None  # under fully transparent pixels
     gain: Array | None
     sigma_map: Array | None
+    noise_level: Array | None  # over the usual; unlike a sigma map, it only scales the weight
     guide: Array | None
     node_weights: Array | None
 
@@ -78,6 +79,7 @@ class Scene:
     invert_mask: bool
     nodata: float | None
     specks: Mapping[tuple[int, ...], Specks] | None = None  # by frame
+    sigmas: tuple[Any, ...] | None = None  # of its views, if they are no longer the user's
 
     @property
     def channels(self) -> int:

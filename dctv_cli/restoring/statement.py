@@ -172,6 +172,12 @@ class Terms(Statement):
     @cached_property
     def levels(self) -> Sequence[Array | None]:
         """For each group, a factor that keeps an automatic weight in step with the local noise."""
+        if self.excerpt.noise_level is None or self.fidelity.stated:
+            return self._by_brightness()
+        level = self.extended(self.excerpt.noise_level.astype(self.units.dtype))[0]
+        return [_product(level, each) for each in self._by_brightness()]
+
+    def _by_brightness(self) -> Sequence[Array | None]:
         colours, start, measurement = (
             self.regulariser.colours,
             self.evidence.start,

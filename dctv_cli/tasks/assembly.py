@@ -63,7 +63,7 @@ def method(task: Task, scene: Scene, s: Settings) -> Method:
         graph=scene.graph,
         smooth=Sltv() if _leaves_the_model_open(s) else None,
     )
-    sigmas = _each_view("sigma", s.sigma or ("auto",), len(scene.views))
+    sigmas = scene.sigmas or _each_view("sigma", s.sigma or ("auto",), len(scene.views))
     keep_missing = s.keep_missing or (False if "keep_missing" in task.options else None)
     # Where no blur was found, nothing was asked for, unless the user has spoken of noise.
     is_left = scene.camera.is_sharp and not (
@@ -133,7 +133,7 @@ def _each_view(name: str, values: tuple[Any, ...], count: int) -> tuple[Any, ...
 
 def _maps(s: Settings, scene: Scene) -> Iterator[tuple[str, tuple[Source, Layout]]]:
     for name in (*ON_SENSOR, *ON_RESULT):
-        if getattr(s, name) is None or (name == "mask" and scene.holes_in_alpha):
+        if getattr(s, name, None) is None or (name == "mask" and scene.holes_in_alpha):
             continue
         source = as_source(getattr(s, name), flag(name))
         like = scene.layout if name in ON_SENSOR else scene.result

@@ -130,12 +130,13 @@ class Task:
         """`solve` stands in for the task's own."""
         started, working = time.perf_counter(), working_clock()
         with threads.limited_to(s.threads):
-            scene, found = self.prepared(s, assembly.scene(self, views, s))
+            given = assembly.scene(self, views, s)
+            scene, found = self.prepared(s, given)
             method = assembly.method(self, scene, s)
             result = solve(scene, method) if solve else self.solve(scene, method, s)
         found["solve_seconds"] = working_clock() - working
         if s.reference is not None:
-            found |= _scores(scene, s, result.values)
+            found |= _scores(given, s, result.values)
         return replace(result, **found, seconds=time.perf_counter() - started)
 
     def prepared(self, s: Settings, scene: Scene) -> tuple[Scene, dict[str, Any]]:

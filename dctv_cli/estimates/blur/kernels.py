@@ -29,9 +29,9 @@ def laplacian(frame: tuple[int, ...]) -> Array:
     return (4 - 2 * np.cos(2 * np.pi * down) - 2 * np.cos(2 * np.pi * across)).astype(np.float32)
 
 
-def pruned(kernel: Array) -> Array:
+def pruned(kernel: Array, faintest: float = _FAINTEST) -> Array:
     """Without the haze and the specks that a least-squares fit leaves around a trail."""
-    labels, count = scipy.ndimage.label(kernel > _FAINTEST * kernel.max(), _TOUCHING)
+    labels, count = scipy.ndimage.label(kernel > faintest * kernel.max(), _TOUCHING)
     masses = np.bincount(labels.ravel(), kernel.ravel())
     if not count or not masses[1:].any():
         return np.pad(np.ones((1, 1), np.float32), [(n // 2, n // 2) for n in kernel.shape])
@@ -88,3 +88,10 @@ def narrowed(kernel: Array, width: float) -> Array:
         ratio = kernel / (scipy.ndimage.gaussian_filter(narrow, width) + 1e-9)
         narrow = narrow * scipy.ndimage.gaussian_filter(ratio, width)
     return narrow / narrow.sum()
+
+
+def tight(kernel: Array) -> Array:
+    """Without its empty rim, and with its centre where it was."""
+    middle = np.array(kernel.shape) // 2
+    reach = np.abs(np.argwhere(kernel > 0) - middle).max(axis=0)
+    return kernel[tuple(map(slice, middle - reach, middle + reach + 1))]

@@ -4,7 +4,6 @@ The thresholds were chosen on a third of Set12 and Kodak, sharp and blurred. Gai
 frequency.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +21,13 @@ _HIGHEST = 0.35  # cycles a pixel; beyond, compression and sharpening have their
 _FEWEST_EDGES = 150
 _EVIDENT, _BETTER, _AS_GOOD = 0.03, 0.02, 0.015  # gains
 _RADII = 2, 13  # of a disk, at any scale
-# Widths of edges in pixels: that of a sharp picture; the most of a plainly sharp one; and the least
-# of a soft one, by itself and if the spectrum agrees.
-_OWN_WIDTH, _CRISP, _SOFT, _BARELY_SOFT = 0.55, 0.5, 1.1, 0.8
+# Widths of edges in pixels: the most of a plainly sharp picture; and the least of a soft one, by
+# itself and if the spectrum agrees.
+_CRISP, _SOFT, _BARELY_SOFT = 0.5, 1.1, 0.8
 # The first was fitted as above; the others were chosen by eye. No real lens makes an even disk.
 _DOUBT_OF_A_SHAKE, _DOUBT_OF_A_LENS, _DOUBT_OF_A_STREAK = 1.5, 6.0, 9.0
 _OF_THE_CARTOON = 0.4  # its edges are so much sharper than a photograph's; a kernel has the rest
+_BLURRED, _TINY = 1.6, 15  # edges so wide deserve a second search; the side of a slight shake
 _SHARPER = 0.4  # of the blur's width: a part with edges so narrow does not have that blur
 
 
@@ -58,11 +58,13 @@ def find(windows: Windows, widest: int) -> Found:
     width = float(np.median(strong.widths))
     if width < _CRISP:
         return Found(None, "it is sharp")
-    scales = _scales(windows, widest)
-    best = scales[0]
-    for scale in scales[1:]:
-        best = scale if scale.gain_of(scale) > scale.gain_of(best) + _BETTER else best
-    evidence = max(scale.gain_of(best) for scale in scales if scale.reduction >= best.reduction)
+    scales = _scales(windows, widest, shake.SHADINGS[0])
+    best, evidence = _likeliest(scales)
+    if evidence < _EVIDENT and width > _BLURRED:  # a wide shake is not found at every try
+        scales = _scales(windows, widest, shake.SHADINGS[1])
+        best, evidence = _likeliest(scales)
+    if width < _SOFT:  # a weave or a halftone has valleys of its own
+        evidence = scales[min(1, len(scales) - 1)].gain_of(best)
     report_step(1, 2)
     if disk := _disk(scales, best, widest):
         assert disk.kernel is not None
@@ -71,6 +73,9 @@ def find(windows: Windows, widest: int) -> Found:
         found = _shake(windows, best, widest)
     elif streak := _streak(windows, scales, widest):
         found = streak
+    elif width >= _SOFT and not _is_gaussian(scales[0].spectrum, width):
+        side = min(_TINY, widest)  # too slight to leave valleys
+        found = _shake(windows, _scales(windows, side, shake.SHADINGS[0])[0], side)
     elif width := min(_softness(scales[0].spectrum, width), widest / 8):
         found = Found(defocus.kernel("gaussian", width), f"a softness of σ = {width:.1f}")
     else:
@@ -82,14 +87,22 @@ def find(windows: Windows, widest: int) -> Found:
     return found
 
 
-def _scales(windows: Windows, widest: int) -> list[_Scale]:
+def _likeliest(scales: list[_Scale]) -> tuple[_Scale, float]:
+    """And its gain, at the scale that shows it best."""
+    best = scales[0]
+    for scale in scales[1:]:
+        best = scale if scale.gain_of(scale) > scale.gain_of(best) + _BETTER else best
+    return best, max(scale.gain_of(best) for scale in scales if scale.reduction >= best.reduction)
+
+
+def _scales(windows: Windows, widest: int, shading: float) -> list[_Scale]:
     sizes, scales = [min(_SIDE, widest)], {}
     while sizes[-1] < widest / 1.2:
         sizes.append(min(2 * sizes[-1], widest))
 
     def attempt(size: int) -> None:
         reduction = max(size / _SIDE, 1)
-        kernel = shake.from_nothing(windows, size, reduction, shake.SHADINGS[0])
+        kernel = shake.from_nothing(windows, size, reduction, shading)
         scales[size] = _Scale(reduction, kernel, Spectrum(windows.at(reduction, _WINDOW), _HIGHEST))
 
     threads.share(attempt, sizes)
@@ -169,7 +182,8 @@ def _streak(windows: Windows, scales: list[_Scale], widest: int) -> Found | None
 def _softness(spectrum: Spectrum, width: float) -> float:
     """The standard deviation of the Gaussian that is to be undone, or 0."""
     by_spectrum = defocus.gaussian_width(spectrum.rings)
-    if min(width, by_spectrum - 0.1) >= _BARELY_SOFT:
-        return max(width, 0.85 * by_spectrum)
-    # The spectrum does not fall as under a Gaussian, so only some of the width is such a blur's.
-    return 0.8 * math.sqrt(width**2 - _OWN_WIDTH**2) if width >= _SOFT else 0.0
+    return max(width, 0.85 * by_spectrum) if _is_gaussian(spectrum, width) else 0.0
+
+
+def _is_gaussian(spectrum: Spectrum, width: float) -> bool:
+    return min(width, defocus.gaussian_width(spectrum.rings) - 0.1) >= _BARELY_SOFT

@@ -64,7 +64,8 @@ def improved(window: Window, kernel: Array, cost: float, shading: float) -> tupl
     for _ in range(_ROUNDS):
         cost = max(cost, least_cost)
         transfer = kernels.transfer(kernel, frame)
-        spectrum, sharp = _cartoon(blurred, transfer, laplacian, cost)
+        pulled, passed = transfer.conj() * scipy.fft.rfft2(blurred), np.square(np.abs(transfer))
+        spectrum, sharp = cartoon(blurred, pulled, passed, laplacian, cost)
         # What was not seen is taken to be as the model says.
         blurred = np.where(seen, blurred, scipy.fft.irfft2(transfer * spectrum, frame))
         edges = gradient(sharp)
@@ -117,10 +118,14 @@ def gradient(values: Array) -> Array:
     return np.stack([np.roll(values, -1, axis) - values for axis in (0, 1)])
 
 
-def _cartoon(blurred: Array, transfer: Array, laplacian: Array, cost: float) -> tuple[Array, Array]:
-    """It minimises ‖k * x - f‖² + cost ‖∇x‖₀. Returns its spectrum and itself."""
-    passed, pulled = np.square(np.abs(transfer)), transfer.conj() * scipy.fft.rfft2(blurred)
-    sharp, firmness = blurred, np.float32(2 * cost)
+def cartoon(
+    start: Array, pulled: Array, passed: Array, laplacian: Array, cost: float
+) -> tuple[Array, Array]:
+    """The spectrum of the x that minimises ‖k * x - f‖² + cost ‖∇x‖₀, and x itself.
+
+    `pulled` and `passed` are the spectra of kᵀf and kᵀk.
+    """
+    sharp, firmness = start, np.float32(min(2 * cost, _FIRMEST / 2))
     while firmness < _FIRMEST:
         edges = gradient(sharp)
         down, across = edges * (np.square(edges).sum(axis=0) > cost / firmness)
@@ -128,7 +133,7 @@ def _cartoon(blurred: Array, transfer: Array, laplacian: Array, cost: float) -> 
         spectrum = (pulled + firmness * scipy.fft.rfft2(divergence)) * (
             1 / (passed + firmness * laplacian)
         )
-        sharp = scipy.fft.irfft2(spectrum, blurred.shape)
+        sharp = scipy.fft.irfft2(spectrum, start.shape)
         firmness *= _FIRMING
     return spectrum, sharp
 

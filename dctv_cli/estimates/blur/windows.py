@@ -27,10 +27,13 @@ class Windows:
         self._step = max(round(max(grey.shape) / _MAP_SIDE), 1)
         self.at = functools.cache(self._at)
 
-    def _at(self, reduction: float, side: int) -> Window:
-        """At most `side` pixels long, once the picture is that many times smaller."""
+    def _at(self, reduction: float, side: int, like: "Windows | None" = None) -> Window:
+        """At most `side` pixels long, once the picture is that many times smaller.
+
+        It lies where it would in a picture that it is `like`.
+        """
         sides = [min(side, int(n / reduction)) for n in self.grey.shape]
-        top, left = self._corner([round(n * reduction) for n in sides])
+        top, left = (like or self)._corner([round(n * reduction) for n in sides])
         box = left, top, left + sides[1] * reduction, top + sides[0] * reduction
         size = sides[1], sides[0]
         values = self._images[0].resize(size, Image.Resampling.BICUBIC, box, reducing_gap=3)

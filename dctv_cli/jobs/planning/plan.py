@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dctv_cli.errors import InputError, OptionError, flag
-from dctv_cli.formats.catalogue import BY_SUFFIX, Format, by_suffix
+from dctv_cli.formats.catalogue import BY_SUFFIX, FORMATS, Format, by_suffix
 from dctv_cli.jobs.handling import Handling
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.planning.destination import Destination, check_fields, filled
@@ -57,8 +57,6 @@ def plan(
         absent = [kind for kind in map(by_suffix, unread) if kind and not kind.is_installed]
         deeper = f'; {absent[0].title} needs pip install "dctv-cli[all]"' if absent else deeper
         raise InputError(f"{folders[0]}: it holds nothing that {task.name} reads{deeper}")
-    if task.merges and len(found) < 2:
-        raise OptionError("fuse needs at least two views; deblur restores one")
 
     jobs: list[Job] = []
     for each in found[: 1 if task.merges else None]:
@@ -113,8 +111,11 @@ def _giving_way(
 ) -> set[Found]:  # fmt: skip
     """The files of formats that yield, where they would stand in the way of the others."""
     firm, yielding = [each for each in found if not each.yields], [e for e in found if e.yields]
-    if not yielding or not destination or merges:
-        return set(yielding if firm and merges else ())
+    if merges:  # of RAW and JPEG pairs, the JPEGs are used
+        raws = {each for each in firm if each.listed and by_suffix(each.path) == FORMATS["raw"]}
+        return {*raws, *yielding} if len(raws) < len(firm) else raws if yielding else set()
+    if not yielding or not destination:
+        return set()
     taken = {identity(path) for each in firm for path in (each.path, destination(each)[0])}
     folders, giving_way = list(filter(is_folder, companions(options))), set()
     for each in yielding:

@@ -64,6 +64,8 @@ class Loader:
 
     def settings(self, picture: Picture, series: int = 0) -> Settings:
         task, options = self.job.task, dict(self.job.options)
+        if task.merges and len(self.job.inputs) == 1:  # its time has become the views
+            options.pop("axes", None)
         if picture.is_raw and picture.pattern:
             if options.setdefault("pattern", picture.pattern).upper() != picture.pattern:
                 raise InputError(f"its pattern is {picture.pattern}; leave out --pattern")

@@ -10,20 +10,18 @@ import dctv_cli
 from dctv_cli.errors import InputError, warn
 from dctv_cli.formats import conversion as fitting
 from dctv_cli.formats.catalogue import BY_SUFFIX, Format, by_suffix
-from dctv_cli.formats.depth import white_of
 from dctv_cli.formats.metadata.changes import Zoom
 from dctv_cli.formats.picture import Picture
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.reports import previews
 from dctv_cli.jobs.reports.records import Outcome
 from dctv_cli.jobs.reports.scores import scores
-from dctv_cli.jobs.running import psf_files
-from dctv_cli.jobs.running.loading import Loader, arranged_like
+from dctv_cli.jobs.running import psf_files, views
+from dctv_cli.jobs.running.loading import Loader
 from dctv_cli.jobs.running.passive import Columns, passed_through, with_roles
 from dctv_cli.jobs.running.sink import Sink, zoom_between
 from dctv_cli.jobs.running.staging import Stage
 from dctv_cli.jobs.running.tiled import TiledSolve
-from dctv_cli.layout import Source, describe
 from dctv_cli.options.settings import Settings
 from dctv_cli.restoring.method import Method
 from dctv_cli.restoring.pipeline import restore
@@ -40,7 +38,7 @@ _TOLD = "model", "sigma", "weight", "radius"  # in a file's own history
 def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster: Any) -> Outcome:
     job = loader.job
     target = target_of(loader, kind)
-    pictures = with_roles(pictures)
+    pictures = [views.first(loader, each) for each in with_roles(pictures)]
     if len(pictures) > 1 and not target.module.CAPACITY.series:
         warn(
             f"{target.title} holds one of its {len(pictures)} images; "
@@ -127,7 +125,7 @@ def outcome_of(result: Result) -> Outcome:
     always = (
         "model graph solver sigma weight iterations converged stop gap solve_seconds missing noise"
     )
-    sometimes = "luma_weight radius floor specks shifts layers g_norm tiles"
+    sometimes = "luma_weight radius floor specks shifts alignment layers g_norm tiles"
     record = {name: getattr(result, name) for name in always.split()}
     record |= {
         name: value for name in sometimes.split() if (value := getattr(result, name)) is not None
@@ -142,7 +140,11 @@ def _restored(
 
     def solve(scene: Scene, method: Method) -> Result:
         filled = {} if settings.keep_missing else {"nodata": None}
-        zoom = zoom_between(scene.layout, scene.result, settings.sampling == "area")
+        zoom = zoom_between(
+            replace(scene.layout, shape=tuple(picture.values.shape)),
+            scene.result,
+            settings.sampling == "area",
+        )
         sink = Sink.following(
             picture,
             scene.result,
@@ -160,7 +162,7 @@ def _restored(
             return TiledSolve(loader, sink, target, series, cluster).restore(scene, method)
         return restore(scene, method)
 
-    result = job.task.run(_views(loader, picture, series), settings, solve)
+    result = job.task.run(views.arrays(loader, picture, series), settings, solve)
     ((sink, zoom),) = finished
     output = replace(
         sink.picture, values=result.values if result.tiles else sink.converted(result.values)
@@ -178,23 +180,6 @@ def _doubt_rounding(result: Result, sink: Sink) -> None:
     is_faint = result.noise.get("kind") == "poisson" and (result.sigma or 1) * depth.scale < _FAINT
     if is_faint and depth.dtype.kind != "f" and not sink.encoding.develop and depth.scale >= 1:
         warn(f"{depth.dtype} cannot hold so faint a result; --depth unscaled keeps it")
-
-
-def _views(loader: Loader, first: Picture, series: int) -> list[Source]:
-    """All in the units of the first."""
-    views = [first.values]
-    for path in loader.job.inputs[1:]:
-        view = arranged_like(loader.picture(path, "the view", series), first.axes)
-        view = Columns.of(view, loader.job.handling.columns, loader.job.options.get("axes")).signals
-        if tuple(view.values.shape) != tuple(first.values.shape):
-            sizes = f"{describe(view.values.shape)}, not {describe(first.values.shape)}"
-            raise InputError(
-                f"the view {loader.job.name(path)} is {sizes}; crop or resample to one size"
-            )
-        integers = all(each.values.dtype.kind == "u" and each.axes for each in (first, view))
-        factor = white_of(first) / white_of(view) if integers else 1
-        views.append(view.values if factor == 1 else np.asarray(view.values) * np.float32(factor))
-    return views
 
 
 def _scored(loader: Loader, source: Picture, output: Picture, series: int) -> dict[str, Any]:

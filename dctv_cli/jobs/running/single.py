@@ -45,7 +45,7 @@ def _dispatch(loader: Loader, cluster: Any) -> Outcome:
         raise OptionError("--signal is for meshes and point clouds")
     if loader.job.handling.columns and kind.name != "csv":
         raise OptionError("--columns needs a table")
-    if content[0].pattern and not task.takes_raw:
+    if content[0].pattern and kind.name != "raw" and (task.merges or not task.takes_raw):
         warn("it is a Bayer mosaic, whose colours this mixes; run dctv demosaic first")
     match task.product:
         case Product.FACTS:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dctv_cli.restoring.method import Method
-from dctv_cli.restoring.scene import ON_SENSOR, Scene
+from dctv_cli.restoring.scene import Scene
 from dctv_cli.solvers.choice import SOLVERS
 
 INTERPRETER = 250 * 2**20  # bytes, with numba loaded
@@ -50,7 +50,11 @@ def bytes_per_sample(scene: Scene, method: Method) -> int:
         flows, fixed = sum(map(len, pattern)), model.arrays
     shares = model.arrays_per_flow * flows
     fused = scene.camera.direct and fidelity.law.quadratic and (solver is None or solver.fused)
-    weighed = fidelity.constrained or scene.nodata is not None or scene.maps.keys() & ON_SENSOR
+    weighed = (
+        fidelity.constrained
+        or scene.nodata is not None
+        or scene.maps.keys() & {"mask", "gain", "sigma_map"}
+    )
     if fused and not (
         weighed or scene.specks or fidelity.floor is not None
     ):  # one group of channels at a time

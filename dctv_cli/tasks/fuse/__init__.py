@@ -18,7 +18,9 @@ with deferred(globals()):
 
     from dctv_cli.restoring.result import Result
     from dctv_cli.restoring.scene import Scene
-    from dctv_cli.tasks.fuse.alignment import aligned
+    from dctv_cli.tasks import assembly
+    from dctv_cli.tasks.fuse.shifting import aligned
+    from dctv_cli.tasks.fuse.staging import is_burst, staged
 
 
 class Fuse(Inversion):
@@ -28,11 +30,14 @@ class Fuse(Inversion):
     examples = (
         "blurry.png noisy.png -o fused.png --psf box:5 --psf none",
         "burst/ -o still.png --align",
+        "burst/ -o large.png --align --factor 2   # detail from the shifts",
+        "shaken/ -o sharp.png --align --psf auto",
     )
     arguments = "VIEWS..."
     groups = Inversion.groups & ~Group.BATCHES
-    options = "align eta save_psf psf_size"
+    options = "align factor eta save_psf psf_size"
     help = {
+        "factor": "Solve on a grid that is N times finer. [1]",
         "psf": f"The blur of each view, in order: {Psf.FORMS}, or a file.",
         "sigma": "The noise's standard deviation in each view, or in all. [auto: measured]",
     }
@@ -40,9 +45,11 @@ class Fuse(Inversion):
         *Inversion.rules,
         Rule("align", lambda s: s.graph_name == "custom", "needs a grid to move views on", "graph"),
     )
-    merges = True
+    merges = takes_raw = True
 
     def prepared(self, s: Settings, scene: Scene) -> tuple[Scene, dict[str, Any]]:
+        if is_burst(scene, s):
+            return staged(scene, assembly.method(self, scene, s), s)
         scene, found = super().prepared(s, scene)
         if not s.align:
             return scene, found

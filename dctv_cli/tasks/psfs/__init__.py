@@ -23,8 +23,11 @@ def with_psfs(scene: Scene, s: Settings, as_given: bool = False) -> Scene:
     if views > 1:
         if len(specs) == 1 and isinstance(specs[0], Measured) and specs[0].frames == views:
             specs = specs[0].by_frame()
+        if s.is_blind and any(not isinstance(each, Shape) or each != AUTO for each in specs):
+            raise OptionError("--psf auto finds the blurs of all the views; give it alone")
         if len(specs) not in (0, 1, views):
             raise OptionError(f"--psf is given {len(specs)} times for {views} views")
+        specs = () if s.is_blind else specs  # they are found once the views are in register
         # Several views are told apart by their blurs, so each needs one.
         specs = (specs or (Shape("none"),)) * (views if len(specs) < 2 else 1)
         each = [_kernels(spec, scene, view, s, as_given) for view, spec in enumerate(specs)]

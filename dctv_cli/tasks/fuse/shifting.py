@@ -1,4 +1,4 @@
-"""Bring views into register with the first, by phase correlation."""
+"""Signals, stacks and series are only shifted into register, by phase correlation."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -32,7 +32,7 @@ def aligned(scene: Scene) -> tuple[Scene, list[list[float]]]:
     for view, shift, psf in zip(scene.views, shifts, scene.camera.psfs, strict=True):
         steps = np.round(shift).astype(int)
         views.append(_Moved(view, scene.layout, steps.tolist(), scene.result_dtype))
-        psfs.append(_displaced(psf, steps - shift))
+        psfs.append(_displaced(psf, (steps - shift) * scene.camera.factors))
     moved = replace(scene, views=views, camera=replace(scene.camera, psfs=psfs))
     return moved, [shift.tolist() for shift in shifts]
 
@@ -55,7 +55,7 @@ def _landmarks(scene: Scene, view: Source) -> Array:
 def _displaced(psf: Array, shift: Array) -> Array:
     for axis, fraction in enumerate(shift):
         if abs(fraction) > 0.05:
-            at = np.arange(-3, 4) - fraction
+            at = np.arange(-(reach := 3 + int(abs(fraction))), reach + 1) - fraction
             lanczos = np.sinc(at) * np.sinc(at / 3) * (np.abs(at) < 3)
             shape = [-1 if each == axis else 1 for each in range(psf.ndim)]
             psf = scipy.signal.convolve(

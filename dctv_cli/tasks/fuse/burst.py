@@ -1,0 +1,194 @@
+"""The views of a burst, one at a time: in register with the first, and where they agree with it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from dctv_cli.errors import warn
+from dctv_cli.estimates.noise import Noise, robust_deviation
+from dctv_cli.estimates.registration import Reference
+from dctv_cli.estimates.smoothing import fill, local_mean
+from dctv_cli.kernels import Array
+from dctv_cli.operators.warp import Warp, inside, sampled
+from dctv_cli.progress import report_step
+from dctv_cli.restoring.measurement import Measurement
+from dctv_cli.restoring.method import Fidelity
+from dctv_cli.restoring.scene import Scene
+from dctv_cli.tasks.despeckling import despeckled
+
+_CONSULTED = 5  # views, whose median says what is in a star field
+_SIGMAS, _UNSEEN = 4.0, 0.05  # by which a local mean must differ; the latter in grey levels
+_PLAINLY = 0.05  # of its samples
+
+
+class _Leniency(NamedTuple):
+    radii: tuple[int, ...]  # of the local means that are compared
+    of_the_detail: float  # the share that may differ too, though nothing has moved
+
+
+# Interpolation changes a little of the detail; seeing, aliasing and another blur change much.
+_USUAL, _OF_STARS = _Leniency((1, 3), 0.15), _Leniency((0, 1, 3), 0.6)
+_OF_ALIASES, _OF_BLURS = _Leniency((1, 3), 0.75), _Leniency((15,), 0.45)
+
+
+class Frame(NamedTuple):
+    """As it was taken, in the first view's exposure and in our units."""
+
+    values: Array
+    known: Array | None
+    warp: Warp
+    gain: float
+
+
+class View(NamedTuple):
+    number: int
+    frame: Frame
+    values: Array  # in register
+    used: Array
+    precision: float  # over the first view's
+
+
+@dataclass(eq=False)
+class Burst:
+    scene: Scene
+    measurement: Measurement
+    fidelity: Fidelity
+    aligns: bool
+    despeckles: bool
+    flows: bool
+    blur_differs: bool = False
+    aliased: bool = False
+
+    def __post_init__(self) -> None:
+        self.specks = 0
+        self.facts: list[dict[str, Any]] = [
+            {"transform": None, "used": 0.0} for _ in self.scene.views
+        ]
+        # On an empty sky the first view has no say of its own: what passes is in one view only.
+        ranges = self.measurement.ranges
+        self._is_sky = self.aligns and bool(self.measurement.background) and ranges.has_peaks
+        self._is_sky &= len(self.scene.views) > 2
+
+    def views(self) -> Iterator[View]:
+        first = Frame(*self._read(0), Warp(), 1.0)
+        waiting = []
+        reference = Reference(first.values.mean(axis=0)) if self.aligns else None
+        truth = None if self._is_sky else first.values
+        for number in range(len(self.scene.views)):
+            report_step(number, len(self.scene.views))
+            if view := self._registered(number, first, reference):
+                waiting.append(view)
+            if truth is None and (len(waiting) == _CONSULTED or number == len(self.facts) - 1):
+                known = [np.where(each.used, each.values, first.values) for each in waiting]
+                truth = np.median(known, axis=0) if len(known) > 2 else first.values
+            while truth is not None and waiting:
+                yield self._judged(waiting.pop(0), truth, first)
+
+    def _read(self, number: int) -> tuple[Array, Array | None]:
+        scene = replace(self.scene, views=[self.scene.views[number]], specks=None)
+        if self.despeckles or self._is_sky:  # fixed hot pixels would capture the alignment
+            scene = despeckled(scene, replace(self.fidelity, sigmas=("auto",)))
+            self.specks += sum(len(each.places) for each in (scene.specks or {}).values())
+        excerpt = scene.frames[0].whole()
+        values = self.measurement.ranges.units.inward(excerpt.views[0], np.float32)
+        if excerpt.usable is None:
+            return values, None
+        return fill(values, excerpt.usable[0]), excerpt.usable[0].min(axis=0)
+
+    def _registered(self, number: int, first: Frame, reference: Reference | None) -> View | None:
+        values, known = self._read(number) if number else first[:2]
+        shape, sigmas = values.shape[1:], np.maximum(self.measurement.sigmas, 0.02)
+        used = np.ones(shape, bool) if known is None else known
+        if not (number and reference):
+            frame = Frame(values, known, Warp(), 1.0)
+            return View(number, frame, values, used, float(sigmas[0] / sigmas[number]) ** 2)
+        if (
+            warp := reference.warp_to(values.mean(axis=0), self.flows and not self._is_sky)
+        ) is None:
+            warn(f"view {number + 1} cannot be registered with the first, and is left out")
+            return None
+        places = warp.places(shape)
+        moved, used = sampled(values, places), inside(places, shape)
+        if known is not None:
+            nearest = (
+                np.rint(each).clip(0, n - 1).astype(np.int32)
+                for each, n in zip(places, shape, strict=True)
+            )
+            used &= known[*nearest]
+        gains, offsets = _exposure(first.values, moved, used)
+        for planes in (values, moved):
+            planes *= gains
+            planes += offsets
+        gain = float(gains.mean())
+        precision = float(sigmas[0] / sigmas[number] / gain) ** 2
+        return View(number, Frame(values, known, warp, gain), moved, used, precision)
+
+    @property
+    def _leniency(self) -> _Leniency:
+        if self._is_sky:
+            return _OF_STARS
+        return _OF_BLURS if self.blur_differs else _OF_ALIASES if self.aliased else _USUAL
+
+    def _judged(self, view: View, truth: Array, first: Frame) -> View:
+        if view.values is not truth:
+            noise = self.measurement.noise[0][0]
+            odd = _disagreeing(view, truth, noise, self._leniency)
+            odd &= True if first.known is None else first.known
+            if self.aligns:
+                view = view._replace(used=view.used & ~scipy.ndimage.maximum_filter(odd, 5))
+            elif np.mean(odd & view.used) > _PLAINLY and not self.blur_differs:
+                warn("the views plainly disagree; if the camera or the subject moved, add --align")
+        self.facts[view.number] = {
+            "transform": view.frame.warp.matrix.round(9).tolist(),
+            "gain": view.frame.gain,
+            "used": float(view.used.mean()),
+        }
+        return view
+
+
+def _exposure(first: Array, other: Array, used: Array) -> tuple[Array, Array]:
+    """For each channel, the line that takes the other view's values to the first's."""
+    step = max(round(math.sqrt(used.size) / 400), 1)
+    seen = local_mean(used[::step, ::step].astype(np.float32), 2, 2) > 0.99
+    lines = []
+    for pair in zip(first, other, strict=True):
+        ours, theirs = (local_mean(each[::step, ::step], 2, 2)[seen].astype(float) for each in pair)
+        gain, offset, weights = 1.0, 0.0, np.ones(len(ours))
+        for _ in range(8 if len(ours) > 50 and ours.std() > 0 and theirs.std() > 0 else 0):
+            means = [np.average(each, weights=weights) for each in (ours, theirs)]
+            (own, shared), (_, their_own) = np.cov(ours, theirs, aweights=weights)
+            # Both are noisy. Where they share little, there is nothing to tell a gain by.
+            gain = math.sqrt(own / their_own) if shared > 0.8 * math.sqrt(own * their_own) else 1.0
+            offset = means[0] - gain * means[1]
+            residual = gain * theirs + offset - ours
+            tolerance = 2 * robust_deviation(residual) + 0.05 * np.abs(ours - means[0]) + 1e-6
+            weights = 1 / (1 + (residual / tolerance) ** 2) ** 2
+        lines.append((gain, offset))
+    gains, offsets = np.array(lines, np.float32).T[..., None, None]
+    return gains, offsets
+
+
+def _disagreeing(view: View, truth: Array, noise: Noise, leniency: _Leniency) -> Array:
+    grey, difference = truth.mean(axis=0), (view.values - truth) * view.used
+    level = (
+        noise.level(local_mean(grey, 2, 2) * np.float32(math.sqrt(len(truth))))
+        if noise.slope
+        else 1
+    )
+    expected = noise.sigma * math.sqrt(1 + 1 / view.precision)
+    odd = np.zeros(grey.shape, bool)
+    for radius in leniency.radii:
+        excess = np.sqrt(np.square(local_mean(difference, 2, radius)).mean(axis=0)) / level
+        usual = robust_deviation(excess[::5, ::5][view.used[::5, ::5]])
+        # Correlated noise falls more slowly with the size of a box, and shows in the difference.
+        sigma = np.clip(usual, 0.5 * expected / (2 * radius + 1), 1.5 * expected) / (
+            1.25 if len(truth) > 1 else 1
+        )
+        detail = local_mean(np.abs(grey - local_mean(grey, 2, radius + 2)), 2, radius + 1)
+        allowed = (_SIGMAS + (radius == 0)) * sigma + leniency.of_the_detail * detail / level
+        odd |= excess > allowed + _UNSEEN
+    return odd

@@ -1,0 +1,122 @@
+"""A burst as one picture, with no more memory for many views than for two."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dctv_cli.estimates.smoothing import local_mean
+from dctv_cli.kernels import Array
+from dctv_cli.kernels.arrays import dot
+from dctv_cli.layout import Layout, Planes, whole
+from dctv_cli.operators import warp
+from dctv_cli.restoring.scene import Scene
+from dctv_cli.restoring.units import Units
+from dctv_cli.tasks.fuse.burst import View
+
+_STEPS = 20  # of conjugate gradients
+_BENDING = 0.002  # only enough to bridge the places that no sample fell near
+
+
+class Merged(NamedTuple):
+    values: Array  # in our units
+    precision: Array  # at each pixel, over the first view's; 0 where no view saw it
+
+
+def mean(views: Iterable[View]) -> Merged:
+    total = precision = np.zeros((), np.float32)
+    for view in views:
+        weight = view.used * np.float32(view.precision)
+        total, precision = total + weight * view.values, precision + weight
+    return Merged(total / np.maximum(precision, np.float32(1e-20)), precision)
+
+
+def finer(views: Iterable[View], factor: int) -> Merged:
+    """On a finer grid, the picture that gives each view when it is sampled at that view's pixels.
+
+    It is still blurred by the area of a pixel, whose centre is half a step off at an even factor.
+    """
+    samples: list[tuple[warp.Warp, Array, float]] = []
+    shift = (factor - 1) / 2 - (1 - factor % 2) / 2
+
+    def noted(view: View) -> View:
+        frame, shape = view.frame, view.used.shape
+        back = warp.Warp(np.linalg.inv(frame.warp.matrix))
+        places = back.places(shape)
+        used = warp.inside(places, shape) & (warp.sampled(view.used[None], places)[0] > 0.9)
+        used &= True if frame.known is None else frame.known
+        weights = used * np.float32(view.precision)
+        warp.spread(weights * frame.values, factor * places + shift, pulled)
+        samples.append((back, np.packbits(used), view.precision))
+        return view
+
+    views = iter(views)
+    first = next(views)
+    shape, fine = first.used.shape, tuple(factor * n for n in first.used.shape)
+    pulled = np.zeros((len(first.values), *fine), np.float32)
+    coarse = mean(map(noted, itertools.chain([first], views)))
+
+    def normal(x: Array) -> Array:
+        out = _BENDING * float(coarse.precision.max()) * _laplacian(_laplacian(x))
+        for back, used, precision in samples:
+            places = factor * back.places(shape) + shift
+            weights = np.unpackbits(used, count=places[0].size).reshape(shape) * np.float32(
+                precision
+            )
+            warp.spread(weights * warp.sampled(x, places), places, out)
+        return out
+
+    centres = (np.indices(fine, np.float32) - shift) / factor
+    x = warp.sampled(coarse.values, centres)
+    residual = pulled - normal(x)
+    direction, size = residual.copy(), dot(residual, residual)
+    for _ in range(_STEPS):
+        pushed = normal(direction)
+        if not (curvature := dot(direction, pushed)) > 0:
+            break
+        x += size / curvature * direction
+        residual -= size / curvature * pushed
+        before, size = size, dot(residual, residual)
+        direction = residual + size / before * direction
+    return Merged(x, coarse.precision.repeat(factor, 0).repeat(factor, 1) / factor**2)
+
+
+def stored(planes: Array, seen: Array, scene: Scene, layout: Layout, units: Units) -> Array:
+    """As a view of that layout, with the first view's alpha, and NaN or its marker where unseen."""
+    values, first = units.outward(planes), scene.frames[0]
+    np.copyto(values, np.nan if scene.nodata is None else scene.nodata, where=~seen)
+    view = np.empty(layout.shape, values.dtype)
+    Planes(view, layout, (), slice(len(values))).fill(values)
+    if scene.alpha:
+        alpha = first.carried_opacity(whole(scene.layout.space))
+        Planes(view, layout, (), slice(len(values), None)).fill(alpha)
+    return view
+
+
+def as_scene(merged: Merged, scene: Scene, units: Units) -> Scene:
+    """Of one view, whose noise rises where fewer of the burst's were used."""
+    seen, layout = merged.precision > 0, scene.result
+    view = stored(merged.values, seen, scene, layout, units)
+    maps = {name: each for name, each in scene.maps.items() if name != "mask"}
+    usual = float(np.quantile(merged.precision[::3, ::3], 0.75)) or 1.0
+    level = np.sqrt(usual / local_mean(np.maximum(merged.precision, usual / 50), 2, 1))
+    if level.max() > 1.05:
+        maps["noise_level"] = level, Layout("YX", level.shape)
+    camera = replace(scene.camera, psfs=[], factors=(1, 1), direct=True)
+    return replace(
+        scene, views=[view], layout=layout, camera=camera, maps=maps, invert_mask=False,
+        holes_in_alpha=False, specks=None,
+    )  # fmt: skip
+
+
+def _laplacian(values: Array) -> Array:
+    padded = np.pad(values, [(0, 0), (1, 1), (1, 1)], "edge")
+    return (
+        4 * values
+        - padded[:, 2:, 1:-1]
+        - padded[:, :-2, 1:-1]
+        - padded[:, 1:-1, 2:]
+        - padded[:, 1:-1, :-2]
+    )
