@@ -90,6 +90,21 @@ def sltv(x, shape, reach):
     return cp.sum(_grouped_lengths(np.array(rows) @ x, groups)), []
 
 
+def tgv(x, shape, spacing=None):
+    """An entry with a difference that would leave the grid is left out."""
+    gains = np.ones(len(shape)) if spacing is None else min(spacing) / np.array(spacing)
+    along = [
+        gain * matrix_of(lambda u, a=a: np.diff(u, axis=a, append=u.take([-1], a)), shape)
+        for a, gain in enumerate(gains)
+    ]
+    slopes = [cp.Variable(x.shape) for _ in shape]
+    axes = [(d, np.diag(1.0 * d.any(axis=1)), v) for d, v in zip(along, slopes, strict=True)]
+    jumps = [d @ x - inside @ v for d, inside, v in axes]
+    bends = [m @ n @ (d @ w + e @ v) / 2 for d, m, v in axes for e, n, w in axes]
+    first, second = (cp.sum(cp.norm(cp.hstack(each), 2, axis=1)) for each in (jumps, bends))
+    return first + 2 * second, []
+
+
 def prior(x, shape, model, graph="grid4", color="coupled", luma_weight=0.4, **details):
     """R(x), and the constraints of its auxiliary variables, from the options of the same name."""
     if color != "coupled":
@@ -100,6 +115,8 @@ def prior(x, shape, model, graph="grid4", color="coupled", luma_weight=0.4, **de
         return sum(mu * cost for mu, cost, _ in parts), [c for *_, own in parts for c in own]
     if model == "sltv":
         return sltv(x, shape, details.get("reach", 1))
+    if model == "tgv":
+        return tgv(x, shape, details.get("spacing"))
     edges = graph
     if isinstance(graph, str):
         edges = grid_edges(shape, graph == "grid8", details.get("spacing"))

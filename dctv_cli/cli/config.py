@@ -87,5 +87,9 @@ def _checked(table: dict[str, Any], command: str | None, where: str) -> dict[str
 
 
 def _options(command: str | None) -> dict[str, Option]:
-    declared = TASKS[command].declared if command else options_of
-    return declared(Settings) | declared(Handling)
+    if command:
+        return TASKS[command].declared(Settings) | TASKS[command].declared(Handling)
+    options = options_of(Settings) | options_of(Handling)
+    for name, kind in (each for task in TASKS.values() for each in task.kinds.items()):
+        options[name] = options[name]._replace(kind=kind)
+    return options

@@ -1,9 +1,10 @@
-"""Samples of planes at any places, by Lanczos's window over 6×6 pixels; and the adjoint."""
+"""Samples of planes at any places, by Lanczos's window over 6×6 pixels, or along a field."""
 
 import numpy as np
 
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.runtime.compiler import inline, kernel
+from dctv_cli.kernels.runtime.team import divisible
 
 TAPS, _PHASES = 6, 256
 _offsets = np.arange(TAPS) - 2 - np.arange(_PHASES + 1)[:, None] / _PHASES
@@ -42,7 +43,7 @@ def gather(planes: Array, rows: Array, columns: Array, table: Array, out: Array)
 
 @kernel
 def scatter(plane: Array, rows: Array, columns: Array, table: Array, values: Array) -> None:
-    """Adds to the plane."""
+    """Adds the adjoint of `gather` to the plane."""
     height, width = plane.shape
     for i in range(len(rows)):
         (top, down), (left, across) = _start(rows[i], height), _start(columns[i], width)
@@ -50,3 +51,22 @@ def scatter(plane: Array, rows: Array, columns: Array, table: Array, values: Arr
             line, share = plane[min(max(top + y, 0), height - 1)], table[down, y] * values[i]
             for x in range(TAPS):
                 line[min(max(left + x, 0), width - 1)] += table[across, x] * share
+
+
+@divisible
+def along(start: int, stop: int, planes: Array, steps: Array, out: Array) -> None:
+    """The mean of five bilinear samples around each pixel, a step apart."""
+    _, height, width = planes.shape
+    for row in range(start, stop):
+        out[:, row] = 0
+        for count in range(-2, 3):
+            for column in range(width):
+                y = min(max(row + count * steps[0, row, column], 0), height - 1)
+                x = min(max(column + count * steps[1, row, column], 0), width - 1)
+                top, left = np.uint64(min(y, height - 2)), np.uint64(min(x, width - 2))
+                down, across, one = y - top, x - left, np.uint64(1)
+                for plane in range(len(planes)):
+                    upper, lower = planes[plane, top], planes[plane, top + one]
+                    above = upper[left] + across * (upper[left + one] - upper[left])
+                    below = lower[left] + across * (lower[left + one] - lower[left])
+                    out[plane, row, column] += 0.2 * (above + down * (below - above))

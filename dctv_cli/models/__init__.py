@@ -5,4 +5,4 @@ The rates were fitted on grey test pictures, so that each model does best at `tv
 
 from dctv_cli.imports import registered
 
-MODELS = registered(__name__, "dctv", "tv", "atv", "wtv", "sltv", "patch")
+MODELS = registered(__name__, "dctv", "tv", "atv", "wtv", "sltv", "tgv", "patch")

@@ -44,9 +44,12 @@ class Number(Kind):
     metavar: str = "X"
     zero: bool = False
     most: float = math.inf
+    least: float = 0.0
 
     def parse(self, given: Any) -> float:
         value = _as_float(given)
+        if self.least and not value >= self.least:
+            raise ValueError(f"must be a number from {self.least:g} up, not {given!r}")
         if not (math.isfinite(value) and (value > 0 or (self.zero and value == 0))):
             wanted = "zero or more" if self.zero else "above zero"
             raise ValueError(f"must be a finite number, {wanted}, not {given!r}")

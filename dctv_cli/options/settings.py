@@ -1,5 +1,6 @@
 """The options that shape a result. The Python functions take the same, as keywords."""
 
+import math
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -56,7 +57,7 @@ class Settings:
         k.Data(("alpha",)),
         "A picture that is non-zero where pixels are missing, or a folder of them matched by name.",
     )
-    factor: int = main(OWN, k.Count(1, 64), "Each sample stands for NxN pixels.", 1)
+    factor: float = main(OWN, k.Count(1, 64), "Each sample stands for NxN pixels.", 1)
     pattern: str | None = main(
         OWN,
         k.Choice("RGGB", "BGGR", "GRBG", "GBRG"),
@@ -67,6 +68,12 @@ class Settings:
         k.Flag(),
         "Bring each view into register with the first, and leave out what moved.",
         False,
+    )
+    fill: str = main(
+        OWN,
+        k.Choice("smooth", "texture"),
+        "Fill wide holes smoothly, or with texture from the rest of the picture. [smooth]",
+        "smooth",
     )
     into: str = main(
         OWN,
@@ -272,6 +279,11 @@ class Settings:
     def graph_name(self) -> str:
         built_in = isinstance(self.graph, str) and self.graph in ("grid4", "grid8", "nonlocal")
         return self.graph if built_in else "custom"
+
+    @property
+    def whole_factor(self) -> int:
+        """Of the grid that is solved on."""
+        return math.ceil(self.factor)
 
     @property
     def prior(self) -> Model:

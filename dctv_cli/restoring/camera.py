@@ -25,7 +25,7 @@ class Camera:
 
     psfs: Sequence[Array]  # one for each view, or none for a single sharp one
     boundary: str
-    factors: tuple[int, ...]  # pixels of the result to one of the sensor, along each axis
+    factors: tuple[int, ...]  # pixels of the unknown to one of the sensor, along each axis
     area: bool  # a sample is the mean of its block, else the first pixel
     eta: float  # the weight on what the blur erases
     direct: bool  # it sees the scene as it is, but for noise and perhaps a few holes
@@ -68,11 +68,25 @@ class Camera:
         return smoothing.fill(values, known)
 
     def enlarged(self, planes: Array, smooth: bool = True) -> Array:
-        """From the sensor to the result's grid."""
+        """From the sensor to the grid that is solved on."""
         for axis, factor in enumerate(self.factors, start=1):
             planes = np.repeat(planes, factor, axis) if factor > 1 else planes
         radius = max(self.factors) // 2 * smooth
         return smoothing.local_mean(planes, min(planes.ndim - 1, 2), radius) if radius else planes
+
+    def polished(self, planes: Array) -> Array:
+        """A solution, without what its prior is known to leave, where nothing was stated."""
+        return planes
+
+    def in_result(self, places: Sequence[int], sensor: Sequence[int]) -> list[int]:
+        """Where a corner between pixels lies, on a sensor of that shape."""
+        return [at * factor for at, factor in zip(places, self.factors, strict=True)]
+
+    def delivered(
+        self, planes: Array, window: Sequence[slice], sensor: Sequence[int], smooth: bool = True
+    ) -> Array:
+        """From the grid that a window of the sensor was solved on, to that of the result."""
+        return planes
 
     def measure_noise(
         self, view: Array, known: Array | None, basis: Array | None, robust: bool

@@ -92,7 +92,7 @@ class Model:
         """Without the cost of a first estimate."""
         return 1.0
 
-    def on_grid(self, grid: Grid, like: Array, weight: float, g: Array | None) -> FusedPrior:
+    def on_grid(self, grid: Grid, like: Array, weight: float, g: Array | None) -> Prior:
         radii = None if g is None else g[None]
         return GridPrior(self.name, grid, self.pattern(grid), len(like), like.dtype, weight, radii)
 
@@ -117,12 +117,21 @@ class Model:
     def single_prior(
         self, domain: Grid | Graph, like: Array, weight: float, g: Array | None = None,
         damped: bool = True,
-    ) -> FusedPrior:  # fmt: skip
+    ) -> Prior:  # fmt: skip
         """With all the channels in one group."""
         if isinstance(domain, Grid):
             return self.on_grid(domain, like, weight, g)
         k = incidence.differences(domain, self.both_ways, like.dtype, damped)
         return self.on_graph(k, like, weight, g)
+
+    def fused_prior(
+        self, domain: Grid | Graph, like: Array, weight: float, g: Array | None = None,
+        damped: bool = True,
+    ) -> FusedPrior:  # fmt: skip
+        """The same, of a model that is plain enough to estimate weights and norms with."""
+        prior = self.single_prior(domain, like, weight, g, damped)
+        assert isinstance(prior, FusedPrior)
+        return prior
 
     def solve(self, terms: Terms, effort: Effort) -> Solution:
         share = _FIRST_ESTIMATE if self.weighs_nodes or terms.regulariser.patches else 0

@@ -26,13 +26,15 @@ class Excerpt:
     """In the user's units. Maps are (1 or channels, *space), and None where they say nothing."""
 
     views: Array  # [view, channel, *sensor], as stored
-    known: Array | None  # broadcasts against the views
-    hidden: Array | None  # under fully transparent pixels
-    gain: Array | None
-    sigma_map: Array | None
-    noise_level: Array | None  # over the usual; unlike a sigma map, it only scales the weight
-    guide: Array | None
-    node_weights: Array | None
+    known: Array | None = None  # broadcasts against the views
+    hidden: Array | None = None  # under fully transparent pixels
+    gain: Array | None = None
+    sigma_map: Array | None = None
+    noise_level: Array | None = (
+        None  # over the usual; unlike a sigma map, it only scales the weight
+    )
+    guide: Array | None = None
+    node_weights: Array | None = None
 
     @property
     def usable(self) -> Array | None:
@@ -85,6 +87,12 @@ class Scene:
     def channels(self) -> int:
         """Of the result, without alpha."""
         return self.result.channels - self.alpha
+
+    @property
+    def solved(self) -> Layout:
+        """Of the unknown: that of the result, unless that is resampled from it."""
+        space = np.multiply(self.layout.space, self.camera.factors).tolist()
+        return self.result.resized(space, self.result.channels)
 
     @property
     def stored_channels(self) -> int:
@@ -147,12 +155,12 @@ class Frame:
         return Planes(scene.views[0], scene.layout, self.index, last).read(runs)
 
     def carried_opacity(self, runs: Runs) -> Array:
-        """For the result."""
+        """For the result, though still on the sensor."""
         alpha = self.opacity(runs)
         if self.scene.holes_in_alpha:  # they are filled now, and must show
             opaque = np.iinfo(alpha.dtype).max if alpha.dtype.kind in "ui" else alpha.max()
             alpha = np.where(alpha == 0, opaque, alpha)
-        return self.scene.camera.enlarged(alpha.astype(self.scene.result_dtype))
+        return alpha
 
     def _known(self, views: Array, mask: Array | None, gain: Array | None) -> Array | None:
         scene, missing = self.scene, []

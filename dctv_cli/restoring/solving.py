@@ -7,10 +7,13 @@ import numpy as np
 from dctv_cli.estimates.background import with_faint_points
 from dctv_cli.kernels import Array
 from dctv_cli.layout import Runs
+from dctv_cli.operators.colour import Colours
 from dctv_cli.progress import in_turn
 from dctv_cli.restoring.holes import neighbourhoods
+from dctv_cli.restoring.measurement import Measurement
 from dctv_cli.restoring.scene import Excerpt, Frame
-from dctv_cli.restoring.statement import Statement, Terms
+from dctv_cli.restoring.statement import Statement, Terms, Weights
+from dctv_cli.restoring.units import SPAN
 from dctv_cli.solvers.choice import Effort
 from dctv_cli.solvers.loop import Solution
 
@@ -21,25 +24,38 @@ def solve_window(frame: Frame, runs: Runs, statement: Statement, effort: Effort)
     given, known = excerpt.views[0], excerpt.known
     bare = camera.is_bare and excerpt.gain is None
     pinned = bare and statement.weights.exact
+
+    def delivered(planes: Array, smooth: bool = True) -> Array:
+        return camera.delivered(
+            planes, [axis[0] for axis in runs], frame.scene.layout.space, smooth
+        )
+
     if bare and (fidelity.weight == 0 or (pinned and known is None)):
         solution = Solution(given.astype(statement.units.result_dtype), solver=None)
-        if (lowest := statement.lowest) is not None:
-            np.maximum(solution.values, lowest, out=solution.values)
     elif pinned and camera.channels is None and not statement.regulariser.graph:
         solution = _hole_by_hole(excerpt, statement, effort)
     else:
         origin = [axis[0].start * factor for axis, factor in zip(runs, camera.factors, strict=True)]
         solution = _solve(statement.on(excerpt, origin), effort)
+        solution.values = delivered(solution.values)
+    if (lowest := statement.lowest) is not None:  # which the change of units may have rounded
+        np.maximum(solution.values, lowest, out=solution.values)
     if known is not None and pinned:  # exact, whatever the units round
         np.copyto(solution.values, given, where=known[0])
     if known is not None and fidelity.keep_missing:
         unseen = ~known.max(axis=0) if camera.channels is None else camera.holes(known[0])[None]
-        marks, unseen = (camera.enlarged(each, smooth=False) for each in (given, unseen))
+        marks, unseen = (delivered(camera.enlarged(each, False), False) for each in (given, unseen))
         np.copyto(solution.values, marks, where=unseen)
     if excerpt.hidden is not None and solution.values.shape == given.shape:
         np.copyto(solution.values, given, where=excerpt.hidden & (known is None or known[0]))
     if frame.scene.alpha:
-        solution.values = np.concatenate([solution.values, frame.carried_opacity(runs)])
+        alpha = frame.carried_opacity(runs)
+        if max(camera.factors) > 1:
+            alpha = np.nan_to_num(alpha, posinf=0, neginf=0)
+            alpha = delivered(_finer_opacity(alpha, statement, effort)).clip(
+                alpha.min(), alpha.max()
+            )
+        solution.values = np.concatenate([solution.values, alpha], dtype=solution.values.dtype)
     return solution
 
 
@@ -50,14 +66,29 @@ def _solve(terms: Terms, effort: Effort) -> Solution:
     else:
         solution = terms.regulariser.model.solve(terms, effort)
         values = terms.evidence.observation.blur.crop(solution.values)
+    if terms.fidelity.may_finish:
+        values = terms.camera.polished(values)
     if terms.fidelity.may_mend and terms.is_direct and terms.measurement.background:
         values = _with_faint_points(values, terms)
     if terms.fidelity.law.counts:
         values = np.maximum(values, 0)
-    values = terms.units.outward(values)
-    if (lowest := terms.lowest) is not None:  # which the change of units may have rounded
-        np.maximum(values, lowest, out=values)
-    return replace(solution, values=values, flow=None)
+    return replace(solution, values=terms.units.outward(values), flow=None)
+
+
+def _finer_opacity(alpha: Array, statement: Statement, effort: Effort) -> Array:
+    """As a grey picture of exact data."""
+    if alpha.min() == alpha.max():
+        return statement.camera.enlarged(alpha.astype(statement.units.result_dtype), smooth=False)
+    top = np.iinfo(alpha.dtype).max if alpha.dtype.kind in "ui" else float(np.abs(alpha).max())
+    units = replace(statement.units, offset=0.0, scale=SPAN / top)
+    ranges = replace(statement.measurement.ranges, units=units)
+    grey = replace(statement.regulariser, colours=Colours.named("separate", 1))
+    exact = replace(statement.fidelity, floor=None)
+    own = Statement(
+        replace(statement.camera, psfs=[], by_channel=None, eta=0.0), grey, exact,
+        Measurement(ranges), Weights((1.0,), (1.0,), radius=0.0),
+    )  # fmt: skip
+    return _solve(own.on(Excerpt(alpha[None])), effort).values
 
 
 def _with_faint_points(values: Array, terms: Terms) -> Array:

@@ -153,7 +153,7 @@ def _trials(
         usual = (local_mean(peaks, peaks.ndim, 2) == 0).astype(draws.dtype)
     each = colours.groups, colours.split(sample.evidence.start), guesses, sample.levels
     for group, data, guess, level in zip(*each, strict=True):
-        prior = model.single_prior(sample.plain_domain, data, rate * guess, level)
+        prior = model.fused_prior(sample.plain_domain, data, rate * guess, level)
         own = draws[group] * (1 if level is None else level)
         # One bright star must not decide for all the rest, by its noise or by its slopes.
         counts = 1.0 if level is None else np.minimum(_LOUD / level, 1)

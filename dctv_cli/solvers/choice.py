@@ -109,7 +109,7 @@ def _fastest(problem: Problem, hurried: bool) -> type[Solver]:
     else:
         far = stiff or observation.sampling.has_gaps(_WIDE if prior.on_grid else 1)
     if blur.identity:
-        return Admm if far else Fista if problem.is_denoising and not hybrid else PrimalDual
+        return Admm if far else PrimalDual if hybrid or Fista.objection(problem) else Fista
     # Transforms save most of the iterations where they invert the blur, or a ball must be met.
     saving = (problem.is_quadratic and observation.diagonal) or problem.has_ball
     costly = blur.taps > _FEW_TAPS * blur.views * max(len(blur.scene) - 1, 1)

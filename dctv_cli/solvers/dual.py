@@ -29,7 +29,7 @@ class _DualSolver(Solver):
     def objection(problem: Problem) -> str | None:
         if not problem.is_denoising:
             return "only removes Gaussian noise of one level, with a weight"
-        return None
+        return f"does not take {problem.prior.name}" if problem.prior.carries_unknowns else None
 
     def assess(self) -> float:
         found = self.prior.certify(self.data, self.x, self.answer, self.flow)

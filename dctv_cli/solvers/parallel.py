@@ -23,6 +23,8 @@ class _Parallel(Solver):
 
     @staticmethod
     def objection(problem: Problem) -> str | None:
+        if problem.prior.carries_unknowns:
+            return f"does not take {problem.prior.name}"
         return None if problem.is_quadratic else "only takes Gaussian noise, with a weight"
 
     @abstractmethod

@@ -103,7 +103,8 @@ class Minimised(Rule):
         error = _finite(solver, solver.assess())
         goal = self._tolerance or self._default(solver, error)
         self.history.append((solver.iterations, error))
-        self.gap = error if solver.problem.is_denoising else None
+        is_proven = solver.problem.is_denoising and not solver.problem.prior.carries_unknowns
+        self.gap = error if is_proven else None
         # Errors fall roughly as the inverse square of the iterations.
         self.progress = 1 if error <= goal else min(math.sqrt(goal / error), 0.999)
         if self.progress < 1 and solver.iterations * solver.pace >= self._enough:
@@ -129,7 +130,7 @@ class Minimised(Rule):
 
 
 def _denoising_tolerance(solver: Solver) -> float:
-    prior, allowed = solver.problem.prior, _PROVEN
+    prior, allowed = solver.problem.prior, max(_PROVEN, solver.problem.prior.harmless_gap)
     if solver.brisk:
         if solver.fused and prior.stiffness > 20:  # under a lighter weight the gap is guide enough
             solver.path.follow(solver.iterations, solver.values())

@@ -29,12 +29,12 @@ def scene(task: Task, given: Sequence[Any], s: Settings) -> Scene:
     layout, graph = _layout(tuple(views[0].shape), s)
     holes_in_alpha = isinstance(s.mask, str) and s.mask == "alpha"
     alpha = s.alpha or (holes_in_alpha and layout.channels in (2, 4))
-    factors = tuple(1 if axis == "Z" else s.factor for axis in layout.space_axes)
+    factors = tuple(1 if axis == "Z" else s.whole_factor for axis in layout.space_axes)
     camera = task.camera(
         s, Camera((), s.boundary, factors, s.sampling == "area", s.eta, task.direct)
     )
     channels = camera.channels or layout.channels - alpha
-    result = layout.resized(np.multiply(layout.space, factors).tolist(), channels + alpha)
+    result = layout.resized(camera.in_result(layout.space, layout.space), channels + alpha)
     in_colour = (result.axes[-1] == "C" and graph is None) or s.luma_weight is not None
     colours = Colours.named(s.color or ("lumachroma" if in_colour else "separate"), channels)
     bare = Scene(
@@ -58,7 +58,7 @@ def method(task: Task, scene: Scene, s: Settings) -> Method:
         exact_luma_weight=task.exact_luma_weight(s),
         weight_factor=task.weight_factor(scene.colours.basis is not None),
         falloff=Falloff(s.chi, s.epsilon),
-        grid=Grid(scene.result.space, s.graph_name == "grid8", spacing),
+        grid=Grid(scene.solved.space, s.graph_name == "grid8", spacing),
         patches=patches if s.graph_name == "nonlocal" else None,
         graph=scene.graph,
         smooth=Sltv() if _leaves_the_model_open(s) else None,
@@ -136,7 +136,7 @@ def _maps(s: Settings, scene: Scene) -> Iterator[tuple[str, tuple[Source, Layout
         if getattr(s, name, None) is None or (name == "mask" and scene.holes_in_alpha):
             continue
         source = as_source(getattr(s, name), flag(name))
-        like = scene.layout if name in ON_SENSOR else scene.result
+        like = scene.layout if name in ON_SENSOR else scene.solved
         layout = like.fitting(tuple(source.shape), flag(name))
         allowed = {"mask": layout.channels, "guide": layout.channels, "node_weights": 1}
         if layout.channels not in (1, allowed.get(name, scene.stored_channels)):

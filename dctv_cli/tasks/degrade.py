@@ -70,7 +70,7 @@ def spoil(clean: Source, s: Settings, white: float | None = None) -> tuple[Array
 
 
 def _through_optics(scene: Scene, s: Settings) -> Planes:
-    factors = [1 if axis == "Z" else s.factor for axis in scene.layout.space_axes]
+    factors = [1 if axis == "Z" else s.whole_factor for axis in scene.layout.space_axes]
     space = [length // factor for length, factor in zip(scene.layout.space, factors, strict=True)]
     if not all(space):
         raise InputError(

@@ -64,7 +64,7 @@ class Info(Task):
 
 def _dual_norms(terms: Terms, effort: Effort) -> dict[str, Any]:
     values, domain, scale = terms.evidence.start, terms.domain, terms.units.scale
-    channel = Wtv().single_prior(domain, values[:1], 1.0, damped=False)
+    channel = Wtv().fused_prior(domain, values[:1], 1.0, damped=False)
     g_norms = [negative_norm(channel, domain, each[None], math.inf, effort) for each in values]
     sensor = terms.plain_domain
     field = flow_field(sensor, values)

@@ -14,6 +14,7 @@ from dctv_cli.imports import deferred
 from dctv_cli.models.tv import Tv
 from dctv_cli.models.wtv import Wtv
 from dctv_cli.options.declaration import Group, Option, options_of, suggestion
+from dctv_cli.options.kinds import Kind
 from dctv_cli.options.rules import RULES, Rule, check
 from dctv_cli.options.settings import Settings
 from dctv_cli.restoring.camera import Camera
@@ -52,6 +53,7 @@ class Task:
     groups = Group.ALWAYS | Group.BATCHES
     options = ""  # beyond those of its groups
     help: dict[str, str] = {}  # where an option's own words do not suit
+    kinds: dict[str, Kind] = {}  # where it takes more than other tasks do
     rules: tuple[Rule, ...] = ()
     merges = False  # its inputs are views of one scene
     takes_raw = False
@@ -70,7 +72,9 @@ class Task:
     def declared(self, holder: type) -> dict[str, Option]:
         """Its options among the fields of `holder`."""
         return {
-            name: option._replace(help=self.help.get(name, option.help))
+            name: option._replace(
+                help=self.help.get(name, option.help), kind=self.kinds.get(name, option.kind)
+            )
             for name, option in options_of(holder).items()
             if option.group & self.groups or name in self.options.split()
         }

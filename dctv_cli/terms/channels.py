@@ -9,17 +9,18 @@ import numpy as np
 from dctv_cli.graphs.multigrid import Matrix
 from dctv_cli.kernels import Array
 from dctv_cli.operators.colour import Colours
-from dctv_cli.terms.prior import FusedPrior, Measure, Prior
+from dctv_cli.terms.prior import Measure, Prior
 
 
 class ChannelSum(Prior):
-    def __init__(self, parts: Sequence[FusedPrior], colours: Colours) -> None:
+    def __init__(self, parts: Sequence[Prior], colours: Colours) -> None:
         self.parts, self.split, self.join = parts, colours.split, colours.join
         self._colours, first = colours, parts[0]
         self.shape = (sum(part.shape[0] for part in parts), *first.shape[1:])
         self.dtype, self.squared_norm = first.dtype, first.squared_norm
         self.name, self.on_grid = first.name, first.on_grid
         self.exact_projection = first.exact_projection
+        self.carries_unknowns = first.carries_unknowns
         self.weight = max(part.weight for part in parts)
         self.flow_size = sum(part.flow_size for part in parts)
 
@@ -74,5 +75,5 @@ class ChannelSum(Prior):
         bounds = itertools.accumulate((part.flow_size for part in self.parts), initial=0)
         return [flow[start:stop] for start, stop in itertools.pairwise(bounds)]
 
-    def _shares(self, x: Array, flow: Array) -> Iterator[tuple[FusedPrior, Array, Array]]:
+    def _shares(self, x: Array, flow: Array) -> Iterator[tuple[Prior, Array, Array]]:
         return zip(self.parts, self.split(x), self._flows(flow), strict=True)

@@ -39,13 +39,13 @@ class GridPrior(FusedPrior):
         self.shape, self.dtype, self.weight = (channels, *grid.shape), dtype, weight
         self.squared_norm = differences.squared_norm(pattern)
         self._pattern = pattern
-        self._lattice = lattice = Lattice(grid.shape, self._period)
-        self._stencil = differences.stencil(grid, pattern, lattice, channels, dtype)
+        self.lattice = lattice = Lattice(grid.shape, self._period)
+        self.stencil = differences.stencil(grid, pattern, lattice, channels, dtype)
 
         entries = [entry for ball in pattern for entry in ball]
         shifts = [shift for entry in entries for shift in entry.heads + entry.tails]
         reach = int(np.abs(shifts)[:, :-1].max(initial=1))
-        self._blocks = lattice.blocks(reach, channels * len(entries) // 2 + 1)
+        self.blocks = lattice.blocks(reach, channels * len(entries) // 2 + 1)
         self.flow_size = lattice.size(channels * len(entries))
 
         planes = (
@@ -59,46 +59,46 @@ class GridPrior(FusedPrior):
         self._nothing = np.empty(0, dtype)
 
     def blank(self) -> Array:
-        return self._lattice.zeros(self.shape[0], self.dtype)
+        return self.lattice.zeros(self.shape[0], self.dtype)
 
     def pack(self, x: Array) -> Array:
-        return self._lattice.pack(x)
+        return self.lattice.pack(x)
 
     def unpack(self, buffer: Array) -> Array:
-        return self._lattice.unpack(buffer)
+        return self.lattice.unpack(buffer)
 
     def symbol(self, frequencies: Sequence[Array]) -> Array:
         return differences.symbol(self._pattern, frequencies).astype(self.dtype)
 
     def apply(self, x: Array) -> Array:
-        flow, lines = self.zero_flow(), self._lattice.lines
-        buffer, cost = self._lattice.pack(x, self._scratch), self._blocks.values_per_line
-        threads.split(stencil.apply, lines, self._stencil, flow, buffer, cost=cost)
+        flow, lines = self.zero_flow(), self.lattice.lines
+        buffer, cost = self.lattice.pack(x, self.scratch), self.blocks.values_per_line
+        threads.split(stencil.apply, lines, self.stencil, flow, buffer, cost=cost)
         return flow
 
     def adjoint(self, flow: Array) -> Array:
-        self._run(range(1), self._nothing, self._scratch, flow, flow, _once(0.0, 0.0))
-        return self._lattice.unpack(self._scratch, -1)
+        self._run(range(1), self._nothing, self.scratch, flow, flow, _once(0.0, 0.0))
+        return self.lattice.unpack(self.scratch, -1)
 
     def project(self, flow: Array, colour: int) -> None:
-        self._run(range(1, 2), self._nothing, self._scratch, flow, flow, _once(0.0, 0.0))
+        self._run(range(1, 2), self._nothing, self.scratch, flow, flow, _once(0.0, 0.0))
 
     def ascend(self, flow: Array, x: Array, step: float, relaxation: float, out: Array) -> None:
         # Half an iteration on, `descend` takes x as given and ends by applying the adjoint.
-        buffer, stages = self._lattice.pack(x, self._scratch), range(1, self._stages + 1)
+        buffer, stages = self.lattice.pack(x, self.scratch), range(1, self._stages + 1)
         self._run(stages, self._nothing, buffer, flow, flow, _once(step, relaxation - 1))
-        self._lattice.unpack(buffer, -1, out)
+        self.lattice.unpack(buffer, -1, out)
 
     def descend(self, data: Array, x: Array, flow: Array, lead: Array, schedule: Schedule) -> None:
         self._run(range(self._stages * len(schedule.steps)), data, x, flow, lead, schedule)
 
     def fixed_point(self, data: Array, x: Array, flow: Array, step: float, count: int) -> None:
-        arguments = self._stencil, self._radii(), data, x, flow, step
-        sweep(stencil.fixed_point, self._blocks, range(2 * count), *arguments)
+        arguments = self.stencil, self.radii(), data, x, flow, step
+        sweep(stencil.fixed_point, self.blocks, range(2 * count), *arguments)
 
     def measure(self, x: Array, flow: Array) -> Measure:
         last = self._projections + 1
-        buffer, nothing = self._lattice.pack(x, self._scratch), self._nothing
+        buffer, nothing = self.lattice.pack(x, self.scratch), self._nothing
         return self._measure(range(last, last + 1), nothing, buffer, nothing, flow)
 
     def certify(self, data: Array, x: Array, answer: Array, flow: Array) -> Measure:
@@ -117,20 +117,20 @@ class GridPrior(FusedPrior):
     def _run(
         self, stages: range, data: Array, x: Array, flow: Array, lead: Array, schedule: Schedule
     ) -> None:
-        arguments = self._stencil, self._radii(), data, x, flow, lead, schedule
-        sweep(stencil.descend, self._blocks, stages, *arguments)
+        arguments = self.stencil, self.radii(), data, x, flow, lead, schedule
+        sweep(stencil.descend, self.blocks, stages, *arguments)
 
     def _measure(self, stages: range, data: Array, x: Array, answer: Array, flow: Array) -> Measure:
-        sums = np.zeros((self._lattice.lines, len(Measure._fields)))
-        arguments = self._stencil, self._radii(), data, x, answer, flow, sums
-        sweep(stencil.measure, self._blocks, stages, *arguments)
+        sums = np.zeros((self.lattice.lines, len(Measure._fields)))
+        arguments = self.stencil, self.radii(), data, x, answer, flow, sums
+        sweep(stencil.measure, self.blocks, stages, *arguments)
         return Measure(*sums.sum(axis=0).tolist())
 
-    def _radii(self) -> stencil.Radii:
+    def radii(self) -> stencil.Radii:
         return stencil.Radii(*self._unscaled_radii, float(self.weight))
 
     @cached_property
-    def _scratch(self) -> Array:
+    def scratch(self) -> Array:
         """Kept, since clearing a new buffer costs as much as filling it."""
         return self.blank()
 
@@ -149,9 +149,9 @@ class GridDctv(GridPrior):
         self.sharpen(1)
         self._stars = dykstra.Stars(
             differences.star_table(
-                Grid(grid.shape, grid.diagonals), self._lattice, channels, grid.similarity is None
+                Grid(grid.shape, grid.diagonals), self.lattice, channels, grid.similarity is None
             ),
-            grid.colour(self._lattice.origins),
+            grid.colour(self.lattice.origins),
             grid.colours,
             diamond,
             aligned_zeros(2 * self.flow_size, dtype),
@@ -166,14 +166,14 @@ class GridDctv(GridPrior):
     def _run(
         self, stages: range, data: Array, x: Array, flow: Array, lead: Array, schedule: Schedule
     ) -> None:
-        model = self._stencil, self._radii(), self._stars, self._sweeps
+        model = self.stencil, self.radii(), self._stars, self._sweeps
         arguments = *model, data, x, flow, lead, schedule
-        sweep(dykstra.descend, self._blocks, stages, *arguments)
+        sweep(dykstra.descend, self.blocks, stages, *arguments)
 
     def _measure(self, stages: range, data: Array, x: Array, answer: Array, flow: Array) -> Measure:
-        sums = np.zeros((self._lattice.lines, len(Measure._fields)))
-        arguments = self._stencil, self._radii(), self._stars, data, x, answer, flow, sums
-        sweep(dykstra.measure, self._blocks, stages, *arguments)
+        sums = np.zeros((self.lattice.lines, len(Measure._fields)))
+        arguments = self.stencil, self.radii(), self._stars, data, x, answer, flow, sums
+        sweep(dykstra.measure, self.blocks, stages, *arguments)
         return Measure(*sums.sum(axis=0).tolist())
 
 

@@ -1,15 +1,20 @@
 """What solvers may ask of a prior."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
+from dctv_cli.imports import deferred
 
-from dctv_cli.graphs.multigrid import Matrix
-from dctv_cli.kernels import Array
-from dctv_cli.kernels.arrays import aligned_zeros, norm
-from dctv_cli.kernels.stencil import Schedule
+with deferred(globals()):
+    import numpy as np
+
+    from dctv_cli.graphs.multigrid import Matrix
+    from dctv_cli.kernels import Array
+    from dctv_cli.kernels.arrays import aligned_zeros, norm
+    from dctv_cli.kernels.stencil import Schedule
 
 
 class Measure(NamedTuple):
@@ -34,6 +39,8 @@ class Prior(ABC):
     squared_norm: float  # a bound on ‖K‖²
     colours = 1  # families of balls; those of one family do not overlap
     exact_projection = True  # else `ascend` and `descend` make do with a step towards it
+    carries_unknowns = False  # of its own, which `ascend` moves; its gap is then an estimate
+    harmless_gap = 0.0  # per sample, where it is measured to overstate the error of denoising
     on_grid = True  # whether `symbol` follows KᵀK closely, rather than merely bounding it
 
     @property

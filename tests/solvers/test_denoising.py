@@ -18,6 +18,7 @@ SOLVERS = {
     "atv": [*EVERYWHERE, "gradient"],
     "sltv": [*EVERYWHERE, "gradient"],
     "dctv": EVERYWHERE,
+    "tgv": ["primal-dual", "admm"],
 }
 MODELS = {
     "tv": {"model": "tv"},
@@ -26,6 +27,7 @@ MODELS = {
     **{f"dctv-{norm}": {"model": "dctv", "norm": norm} for norm in ("1", "2", "inf")},
 }
 SLTV = {f"sltv-{reach}": {"model": "sltv", "reach": reach} for reach in (1, 2)}
+TGV = {"tgv": {"model": "tgv"}}
 # Each has the shape of its values, of its space, and its options.
 SETTINGS = {
     "grey": ((7, 6), (7, 6), {}),
@@ -43,6 +45,7 @@ SETTINGS = {
 def cases():
     for setting, (_, _, options) in SETTINGS.items():
         models = MODELS | (SLTV if "graph" not in options and setting != "volume" else {})
+        models |= TGV if "graph" not in options else {}
         for name, model in models.items():
             thorough = setting in ("grey", "grid8", "graph") or (setting, name) == (
                 "coupled",
@@ -55,7 +58,7 @@ def cases():
 @functools.cache
 def problem(setting, name):
     shape, space, options = SETTINGS[setting]
-    values, options = blocks(*shape), options | (MODELS | SLTV)[name] | {"weight": 9.0}
+    values, options = blocks(*shape), options | (MODELS | SLTV | TGV)[name] | {"weight": 9.0}
     if options["model"] == "dctv":
         options["node_weights"] = np.random.default_rng(1).uniform(0.3, 1.5, space)
     truth = oracle.denoised(values, space, **options)

@@ -26,8 +26,10 @@ _RADII = 2, 13  # of a disk, at any scale
 _CRISP, _SOFT, _BARELY_SOFT = 0.5, 1.1, 0.8
 # The first was fitted as above; the others were chosen by eye. No real lens makes an even disk.
 _DOUBT_OF_A_SHAKE, _DOUBT_OF_A_LENS, _DOUBT_OF_A_STREAK = 1.5, 6.0, 9.0
+_EVEN, _MOST_UNEVEN = 450, 2.5  # the side over which a shake is alike; the most its doubt grows
 _OF_THE_CARTOON = 0.4  # its edges are so much sharper than a photograph's; a kernel has the rest
 _BLURRED, _TINY = 1.6, 15  # edges so wide deserve a second search; the side of a slight shake
+_OBLONG = 2.5  # the ratio of a kernel's variances along and across it
 _SHARPER = 0.4  # of the blur's width: a part with edges so narrow does not have that blur
 
 
@@ -73,9 +75,8 @@ def find(windows: Windows, widest: int) -> Found:
         found = _shake(windows, best, widest)
     elif streak := _streak(windows, scales, widest):
         found = streak
-    elif width >= _SOFT and not _is_gaussian(scales[0].spectrum, width):
-        side = min(_TINY, widest)  # too slight to leave valleys
-        found = _shake(windows, _scales(windows, side, shake.SHADINGS[0])[0], side)
+    elif width >= _SOFT and (slight := _slight(windows, scales[0].spectrum, width, widest)):
+        found = slight
     elif width := min(_softness(scales[0].spectrum, width), widest / 8):
         found = Found(defocus.kernel("gaussian", width), f"a softness of σ = {width:.1f}")
     else:
@@ -150,8 +151,19 @@ def _shake(windows: Windows, best: _Scale, widest: int) -> Found:
     return Found(
         kernel,
         f"a shake over {kernels.extent(kernel > 0.05 * kernel.max())} pixels",
-        _DOUBT_OF_A_SHAKE,
+        # A camera that turns blurs each part otherwise, and only one window was seen.
+        _DOUBT_OF_A_SHAKE * float(np.clip(max(windows.grey.shape) / _EVEN, 1, _MOST_UNEVEN)),
     )
+
+
+def _slight(windows: Windows, spectrum: Spectrum, width: float, widest: int) -> Found | None:
+    """A shake that is too short to leave valleys; or None for what is as round as a Gaussian."""
+    side = min(_TINY, widest)
+    found = _shake(windows, _scales(windows, side, shake.SHADINGS[0])[0], side)
+    assert found.kernel is not None
+    spread = np.cov(np.argwhere(found.kernel).T, aweights=found.kernel[found.kernel > 0], ddof=0)
+    least, most = np.linalg.eigvalsh(spread)
+    return found if most > _OBLONG * least or not _is_gaussian(spectrum, width) else None
 
 
 def _streak(windows: Windows, scales: list[_Scale], widest: int) -> Found | None:

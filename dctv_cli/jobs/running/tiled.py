@@ -121,7 +121,8 @@ class TiledSolve:
 
     def _store(self, scene: Scene, tiling: Tiling) -> tuple[Source, "Ledger | None"]:
         layout, dtype, stage = self.sink.layout, self.sink.picture.values.dtype, self.loader.stage
-        if self.target.name == "zarr":
+        # Workers may write by themselves only where each tile is a whole chunk.
+        if self.target.name == "zarr" and scene.solved == scene.result:
             ledger = Ledger(stage.lasting(), self._fingerprint(tiling))
             sides = dict(
                 zip(

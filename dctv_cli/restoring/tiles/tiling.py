@@ -39,10 +39,8 @@ class Tile:
 
     def enlarged(self, scene: Scene) -> list[slice]:
         """The core, in the result."""
-        return [
-            slice(start * f, stop * f)
-            for (start, stop), f in zip(self.core, scene.camera.factors, strict=True)
-        ]
+        corners = zip(*self.core, strict=True)
+        return [*map(slice, *(scene.camera.in_result(at, scene.layout.space) for at in corners))]
 
 
 @dataclass(frozen=True)
@@ -126,8 +124,9 @@ def solve_tile(
         tile = _around_holes(frame, tile, room, may_keep=keep_missing is not None)
     window = tile.window(scene.layout.space)
     solution = solve_window(frame, [[run] for run in window], statement, effort)
-    axes = zip(tile.enlarged(scene), window, scene.camera.factors, strict=True)
-    core = [slice(own.start - run.start * f, own.stop - run.start * f) for own, run, f in axes]
+    origin = scene.camera.in_result([run.start for run in window], scene.layout.space)
+    axes = zip(tile.enlarged(scene), origin, strict=True)
+    core = [slice(own.start - first, own.stop - first) for own, first in axes]
     return replace(solution, values=solution.values[(slice(None), *core)])
 
 

@@ -77,6 +77,6 @@ def _g_norm(terms: Terms, effort: Effort) -> float:
     lender = model if model.cheap_g_norm else Wtv()
     groups = regulariser.colours.split(terms.evidence.start)
     for values, share in zip(groups, regulariser.shares(), strict=True):
-        field = lender.single_prior(terms.domain, values, 1.0, damped=False)
+        field = lender.fused_prior(terms.domain, values, 1.0, damped=False)
         norms.append(negative_norm(field, terms.domain, values, math.inf, effort) / share)
     return float(np.max(norms)) * regulariser.rate(model) / regulariser.rate(lender)

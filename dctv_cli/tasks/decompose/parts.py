@@ -99,8 +99,10 @@ def _assembled(scene: Scene, layout: Layout, frames: list[Array | None]) -> Arra
         if part is not None:
             Planes(values, layout, frame.index, slice(0, scene.channels)).fill(part)
         if scene.alpha:
-            opacity = frame.carried_opacity if layout is scene.result else frame.opacity
-            Planes(values, layout, frame.index, slice(scene.channels, None)).fill(
-                opacity(everywhere)
-            )
+            alpha = frame.opacity(everywhere)
+            if layout is scene.result:
+                alpha = scene.camera.enlarged(
+                    frame.carried_opacity(everywhere).astype(values.dtype)
+                )
+            Planes(values, layout, frame.index, slice(scene.channels, None)).fill(alpha)
     return values

@@ -44,7 +44,7 @@ def cartoon(terms: Terms, p: float, effort: Effort) -> tuple[Solution, float]:
 def flow_field(domain: Grid | Graph, like: Array) -> FusedPrior:
     """Ng's flows have a vector at each pixel. On other graphs a node's vector is all its edges."""
     plain = isinstance(domain, Grid) and not domain.diagonals
-    return (Tv() if plain else Wtv()).single_prior(domain, like, 1.0, damped=False)
+    return (Tv() if plain else Wtv()).fused_prior(domain, like, 1.0, damped=False)
 
 
 def _oscillation(field: FusedPrior, domain: Grid | Graph, values: Array, p: float) -> float:

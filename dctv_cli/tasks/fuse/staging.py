@@ -57,10 +57,12 @@ def staged(scene: Scene, method: Method, s: Settings) -> tuple[Scene, dict[str, 
             raise InputError("--factor with --align needs the same known blur in every view")
         if finer or _merges(scene, s):
             merged = (
-                merging.finer(burst.views(), s.factor) if finer else merging.mean(burst.views())
+                merging.finer(burst.views(), s.whole_factor)
+                if finer
+                else merging.mean(burst.views())
             )
             sigma = measurement.sigmas[0] / math.sqrt(np.quantile(merged.precision, 0.75) or 1)
-            psf = _with_pixel(psfs[0], s.factor if finer else 1)
+            psf = _with_pixel(psfs[0], s.whole_factor if finer else 1)
             scene = merging.as_scene(merged, scene, units)
             if psf.size > 1:
                 scene = replace(scene, camera=replace(scene.camera, psfs=[psf], direct=False))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from dctv_cli.errors import OptionError, warn
+from dctv_cli.errors import OptionError, note, warn
 from dctv_cli.imports import deferred
+from dctv_cli.options.rules import Rule
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.restoration import Interpolation
 
@@ -16,6 +17,7 @@ with deferred(globals()):
     from dctv_cli.kernels import Array
     from dctv_cli.restoring.result import Result
     from dctv_cli.restoring.scene import Scene
+    from dctv_cli.tasks.inpaint.wide import with_texture, would_smudge
 
 
 _SOLID = 7  # pixels
@@ -24,12 +26,22 @@ _SOLID = 7  # pixels
 class Inpaint(Interpolation):
     name = "inpaint"
     summary = "Fill missing pixels, and leave the others as they are."
-    everyday = ("{picture} --mask {mask}",)
+    everyday = ("{picture} --mask {mask}", "{picture} --mask {mask} --fill texture")
     examples = (
         "photo.png -o mended.png --mask scratches.png",
-        "heights.tif -o filled.tif --nodata -9999",
+        "beach.png -o empty.png --mask tourist.png --fill texture",
+        "heights.tif -o filled.tif --nodata -9999 --model tgv",
     )
-
+    options = "fill save_psf"
+    rules = (
+        *Interpolation.rules,
+        Rule(
+            "fill",
+            lambda s: s.fill != "smooth" and s.graph_name == "custom",
+            "needs a grid",
+            "graph",
+        ),
+    )
     fills_holes = True
 
     def check(self, s: Settings, scene: Scene) -> None:
@@ -39,7 +51,13 @@ class Inpaint(Interpolation):
     def prepared(self, s: Settings, scene: Scene) -> tuple[Scene, dict[str, Any]]:
         if "mask" in scene.maps and not scene.graph and not s.invert_mask:
             _doubt_mask(scene.frames[0].sample(2**20, 128).known)
-        return super().prepared(s, scene)
+        scene, found = super().prepared(s, scene)
+        if s.fill == "texture":
+            scene, missing = with_texture(scene)
+            return scene, found | {"missing": missing}
+        if "fill" not in s.given and would_smudge(scene):
+            note("a wide hole is filled smoothly; --fill texture copies detail into it")
+        return scene, found
 
 
 def _doubt_mask(known: Array | None) -> None:

@@ -1,0 +1,59 @@
+"""The thin plate across a void: the fill whose second differences have the least sum of squares."""
+
+import functools
+import itertools
+from typing import Any
+
+import numpy as np
+import scipy
+
+from dctv_cli.estimates.smoothing import doubled, halved, local_mean
+from dctv_cli.kernels import Array
+
+_MOST_UNKNOWNS = {1: 2**22, 2: 2**17, 3: 2**14}  # by axes, that are factorised in seconds
+_BAND = 8  # inside the rim of a larger void; the rest comes from a coarser grid
+_CLIFF, _FLAT = 15, 0.02  # times the median bend; rough terrain reaches 10. In grey levels
+
+
+def without_cliffs(values: Array, missing: Array) -> Array:
+    """The voids into which no sharp edge runs."""
+    axes = missing.ndim
+    labels, count = scipy.ndimage.label(scipy.ndimage.maximum_filter(missing, 7))
+    rims = labels * scipy.ndimage.minimum_filter(~missing, 3, mode="constant")
+    if not rims.any():
+        return np.zeros_like(missing)
+    bends, each = np.abs(values - local_mean(values, axes, 1)).max(axis=0), np.arange(1, count + 1)
+    usual, most = (f(bends, rims, each) for f in (scipy.ndimage.median, scipy.ndimage.maximum))
+    return missing & np.append(False, most <= _CLIFF * (usual + _FLAT))[labels]
+
+
+def filled(values: Array, voids: Array, gains: list[float]) -> Array | None:
+    """(channels, *space), or None if the voids are too many to solve for."""
+    if np.count_nonzero(voids) > _MOST_UNKNOWNS[voids.ndim]:
+        cores = scipy.ndimage.minimum_filter(voids, 2 * _BAND + 1)
+        wider = halved(voids[None].astype(np.float32))[0] > 0
+        if np.count_nonzero(voids & ~cores) > _MOST_UNKNOWNS[voids.ndim] or wider.all():
+            return None
+        if (coarse := filled(halved(values), wider, gains)) is None:
+            return None
+        values, voids = np.where(cores, doubled(coarse, voids.shape), values), voids & ~cores
+    bends, result = _bends(voids.shape, gains), values.copy()
+    free = bends[:, np.flatnonzero(voids)]
+    # A trace of the first guess settles what a rim of few pixels leaves open.
+    system = free.T @ free + 1e-12 * scipy.sparse.eye_array(free.shape[1])
+    factors = scipy.sparse.linalg.splu(
+        system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+    )
+    result[:, voids] -= factors.solve(free.T @ (bends @ values.reshape(len(values), -1).T)).T
+    return result
+
+
+def _bends(shape: tuple[int, ...], gains: list[float]) -> Any:
+    """The Hessian as a sparse matrix."""
+    parts = []
+    for pair in itertools.combinations_with_replacement(range(len(shape)), 2):
+        along = [scipy.sparse.eye_array(length, format="csr") for length in shape]
+        for axis in pair:
+            along[axis] = gains[axis] * (along[axis][1:] - along[axis][:-1])
+        parts.append(len(set(pair)) ** 0.5 * functools.reduce(scipy.sparse.kron, along))
+    return scipy.sparse.vstack(parts, "csc")

@@ -1,0 +1,78 @@
+"""The wide holes of a scene. They get their texture first, so that the solve takes it for data."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy
+
+from dctv_cli.errors import warn
+from dctv_cli.kernels import Array
+from dctv_cli.layout import Planes, whole
+from dctv_cli.restoring.holes import wide_holes
+from dctv_cli.restoring.scene import Excerpt, Scene
+from dctv_cli.tasks.inpaint.texture import textured
+
+_WIDE, _SMUDGE = 9, 24  # pixels: a hole that gets texture, and one that plainly lacks it
+_LEAST_MARGIN = 128  # around the holes, in which patches are sought
+_MOST_PIXELS = 2**26  # of a photograph
+
+
+def would_smudge(scene: Scene) -> bool:
+    layout = scene.layout
+    is_photograph = scene.colours.basis is not None or scene.views[0].dtype == np.uint8
+    is_photograph &= len(layout.space) == 2 and math.prod(layout.space) <= _MOST_PIXELS
+    if scene.graph or not is_photograph or (known := scene.frames[0].whole().known) is None:
+        return False
+    cells = ~known[0, :, ::4, ::4].any(axis=0)
+    return bool(scipy.ndimage.minimum_filter(cells, _SMUDGE // 4, mode="constant").any())
+
+
+def with_texture(scene: Scene) -> tuple[Scene, int]:
+    """And the number of samples that were missing."""
+    layout, stored, count = scene.layout, slice(scene.stored_channels), 0
+    view = np.array(scene.views[0][(slice(None),) * len(layout.shape)])
+    mask_layout = layout.resized(layout.space, scene.stored_channels)
+    mask = np.zeros(mask_layout.shape, bool)
+    for frame in scene.frames:
+        excerpt = frame.whole()
+        if excerpt.known is None:
+            continue
+        values = excerpt.views[0].copy()
+        missing = ~np.broadcast_to(excerpt.known[0], values.shape)
+        count += int(np.count_nonzero(missing))
+        _fill(values, missing, excerpt)
+        Planes(view, layout, frame.index, stored).fill(values)
+        Planes(mask, mask_layout, frame.index, slice(None)).fill(missing)
+        if scene.holes_in_alpha:
+            alpha = frame.carried_opacity(whole(layout.space))
+            Planes(view, layout, frame.index, slice(stored.stop, None)).fill(alpha)
+    maps = {**scene.maps, "mask": (mask, mask_layout)}
+    return replace(
+        scene, views=[view], maps=maps, invert_mask=False, holes_in_alpha=False, nodata=None,
+        specks=None,
+    ), count  # fmt: skip
+
+
+def _fill(values: Array, missing: Array, excerpt: Excerpt) -> None:
+    """In place, and what is filled is then no longer `missing`."""
+    holes = np.asarray(missing.all(axis=0))
+    holes &= wide_holes(holes, _WIDE) > 0
+    if not holes.any():
+        return
+    (box,) = scipy.ndimage.find_objects(holes.astype(np.uint8))
+    margin = max(_LEAST_MARGIN, *(each.stop - each.start for each in box))
+    window: Any = (..., *(slice(max(each.start - margin, 0), each.stop + margin) for each in box))
+    usable, holes = np.asarray(excerpt.usable)[0][window].all(axis=0), holes[window]
+    seen = values[window][:, usable]
+    low, high = (seen.min(), seen.max()) if seen.size else (0, 0)
+    span = float(high) - float(low) or 1.0
+    given = np.where(usable, values[window], low)
+    filled = textured(((given - np.float64(low)) / span).astype(np.float32), holes, usable)
+    if filled is None:
+        warn("too little is whole to take texture from, so the holes are filled smoothly")
+        return
+    filled = filled[:, holes].clip(0, 1) * np.float64(span) + low
+    values[window][:, holes] = filled if values.dtype.kind == "f" else np.rint(filled)
+    missing[window][:, holes] = False

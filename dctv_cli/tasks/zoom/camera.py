@@ -1,0 +1,82 @@
+"""A sensor with fewer pixels than the result. Any factor is solved on the next whole one's grid."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from dctv_cli.imports import deferred
+from dctv_cli.restoring.camera import Camera
+
+with deferred(globals()):
+    import numpy as np
+    import scipy
+
+    from dctv_cli.kernels import Array
+    from dctv_cli.tasks.zoom import contours
+    from dctv_cli.terms.patch_filter import Annealing, Grouping
+
+_FIRST_SIGMA, _LAST_SIGMA = 20, 3.5  # for each unit of the factor; chosen on Set12 and Kodak
+_REACH = 6  # of a spline, in pixels
+
+
+@dataclass(frozen=True, eq=False)
+class Coarse(Camera):
+    factor: float
+
+    def annealing(self) -> Annealing:
+        """The larger the zoom, the stronger the jags that must go."""
+        sigmas = _FIRST_SIGMA * max(self.factors), _LAST_SIGMA * max(self.factors)
+        return Annealing(Grouping(6, 16, stride=3), *sigmas, rounds=16)
+
+    def polished(self, planes: Array) -> Array:
+        if not self.area or planes.ndim != 3:
+            return planes
+        return contours.smoothed(planes, self.factors[0])
+
+    def in_result(self, places: Sequence[int], sensor: Sequence[int]) -> list[int]:
+        lengths = (
+            n if whole == 1 else math.floor(n * self.factor + 0.5 + 1e-9)
+            for n, whole in zip(sensor, self.factors, strict=True)
+        )
+        return [
+            (2 * at * m + n) // (2 * n) for at, m, n in zip(places, lengths, sensor, strict=True)
+        ]
+
+    def delivered(
+        self, planes: Array, window: Sequence[slice], sensor: Sequence[int], smooth: bool = True
+    ) -> Array:
+        lengths = self.in_result(sensor, sensor)
+        starts = self.in_result([each.start for each in window], sensor)
+        stops = self.in_result([each.stop for each in window], sensor)
+        for axis, whole in enumerate(self.factors):
+            if (width := whole * sensor[axis] / lengths[axis]) == 1:
+                continue
+            count, first = planes.shape[axis + 1], whole * window[axis].start
+            edges = np.arange(starts[axis], stops[axis]) * width - first
+            if not smooth:
+                planes = planes.take((edges + width / 2).astype(int), axis + 1, mode="clip")
+                continue
+            lines = np.moveaxis(planes, axis + 1, 0)
+            means = _means(edges, width if self.area else 1, count).astype(planes.dtype)
+            lines = (means @ lines.reshape(count, -1)).reshape(-1, *lines.shape[1:])
+            planes = np.moveaxis(lines, 0, axis + 1)
+        return planes
+
+
+def _means(edges: Array, width: float, count: int) -> Any:
+    """The matrix from so many pixels to the means over stretches that begin at these edges.
+
+    Each is a difference of the spline through the running sum, so no light is lost.
+    """
+    knots = np.arange(-_REACH, _REACH + 2)
+    share_before = scipy.interpolate.CubicSpline(knots, knots > 0, bc_type="clamped")
+    pixels = np.floor(edges).astype(int)[:, None] + np.arange(-_REACH, _REACH + 3)
+    before, after = (
+        share_before((edges[:, None] + end - pixels).clip(knots[0], knots[-1]))
+        for end in (0, width)
+    )
+    places = np.arange(len(edges)).repeat(pixels.shape[1]), pixels.clip(0, count - 1).ravel()
+    return scipy.sparse.csr_array((((after - before) / width).ravel(), places), (len(edges), count))
