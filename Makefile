@@ -25,6 +25,7 @@ bench: $(PEERS)/installed
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.sciences "$(DATA)" $(TABLES))
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.blind "$(DATA)" $(TABLES))
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.bursts "$(DATA)" $(TABLES))
+	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.surfaces "$(DATA)" $(TABLES))
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.quality "$(DATA)" $(TABLES))
 
 reproduce: $(VENV)/installed-test

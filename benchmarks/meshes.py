@@ -9,11 +9,31 @@ import trimesh
 
 from benchmarks.commands import dctv
 
+_COUNTS = 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96
+
 
 def load(path: Path) -> Any:
-    mesh = trimesh.load(path, process=False)
+    """Welded, and in triangles."""
+    stored = trimesh.load(path, process=False, force="mesh")
+    mesh = trimesh.Trimesh(stored.vertices, stored.faces)
     mesh.remove_unreferenced_vertices()  # trimesh's filters would send them to the origin
     return mesh
+
+
+def made() -> dict[str, Any]:
+    cube, blob = trimesh.creation.box(), trimesh.creation.icosphere(4)
+    for _ in range(4):
+        cube = cube.subdivide()
+    ball = blob.vertices
+    waves = 1 + 0.12 * np.sin(5 * ball + np.roll(3 * ball, 1, axis=1)).sum(axis=1, keepdims=True)
+    return {
+        "torus": trimesh.creation.torus(1, 0.35, 64, 24),
+        "cube": cube,
+        "blob": moved(blob, ball * waves),
+        "lens": moved(
+            blob, np.c_[ball[:, :2], 0.6 * ball[:, 2] * np.abs(ball[:, 2]) + 0.1 * ball[:, 2]]
+        ),
+    }
 
 
 def moved(mesh: Any, vertices: np.ndarray) -> Any:
@@ -30,19 +50,28 @@ def denoised(mesh: Any, options: str = "") -> Any:
     with tempfile.TemporaryDirectory() as folder:
         mesh.export(f"{folder}/in.ply")
         dctv(f"denoise in.ply -o out.ply {options}", folder)
-        return load(Path(folder, "out.ply"))
+        return trimesh.load(Path(folder, "out.ply"), process=False)
 
 
-def smoothed(mesh: Any, method: str) -> list[Any]:
+def by_taubin(mesh: Any) -> list[Any]:
     """trimesh's results over a range of settings."""
     laplacian = trimesh.smoothing.laplacian_calculation(mesh)
-    smooth = getattr(trimesh.smoothing, f"filter_{method}")
-    settings = [{"nu": 0.5}, {"nu": 0.53}] if method == "taubin" else [{"lamb": 0.2}, {"lamb": 0.5}]
-    more = {} if method == "taubin" else {"volume_constraint": False}
     return [
-        smooth(mesh.copy(), iterations=count, laplacian_operator=laplacian, **setting, **more)
-        for count in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96)
-        for setting in settings
+        trimesh.smoothing.filter_taubin(mesh.copy(), 0.5, nu, count, laplacian)
+        for count in _COUNTS
+        for nu in (0.5, 0.53)
+    ]
+
+
+def by_laplacian(mesh: Any) -> list[Any]:
+    laplacian, smooth = (
+        trimesh.smoothing.laplacian_calculation(mesh),
+        trimesh.smoothing.filter_laplacian,
+    )
+    return [
+        smooth(mesh.copy(), step, count, volume_constraint=False, laplacian_operator=laplacian)
+        for count in _COUNTS
+        for step in (0.2, 0.5)
     ]
 
 

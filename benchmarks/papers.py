@@ -138,7 +138,7 @@ def couprie_mesh(data: Data) -> Rows:
         ours = (
             [meshes.denoised(rough, f"--signal {signal}")] for signal in ("positions", "normals")
         )
-        tried = [rough], meshes.smoothed(rough, "laplacian"), *ours
+        tried = [rough], meshes.by_laplacian(rough), *ours
         yield (
             name.partition(".")[0],
             *(f"{min(rms(m.vertices, truth.vertices) for m in own) / edge:.3f}" for own in tried),

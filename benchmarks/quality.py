@@ -10,7 +10,6 @@ from PIL import Image
 from skimage import metrics, restoration
 
 import dctv_cli
-from benchmarks import meshes
 from benchmarks.data import (
     Array,
     Data,
@@ -225,36 +224,6 @@ def demosaicing(data: Data) -> Rows:
         )
 
 
-def surfaces(data: Data) -> Rows:
-    yield (
-        "Mesh",
-        "Noise, in edges",
-        "Input",
-        "Laplacian, tuned",
-        "Taubin, tuned",
-        "dctv",
-        "Its size",
-    )
-    for name in ("fandisk.off", "bunny.ply"):
-        truth = meshes.load(data.folder / "meshes" / name)
-        for level in (0.1, 0.3):
-            rough = meshes.shaken(truth, level)
-            ours = meshes.denoised(rough)
-            tried = (
-                [rough],
-                meshes.smoothed(rough, "laplacian"),
-                meshes.smoothed(rough, "taubin"),
-                [ours],
-            )
-            errors = (min(meshes.normal_error(each, truth) for each in own) for own in tried)
-            yield (
-                name.partition(".")[0],
-                str(level),
-                *errors,
-                f"{meshes.size(ours) / meshes.size(truth) - 1:+.2%}",
-            )
-
-
 if __name__ == "__main__":
     main(
         "quality.md",
@@ -267,6 +236,5 @@ if __name__ == "__main__":
             zooming,
             inpainting,
             demosaicing,
-            surfaces,
         ],
     )

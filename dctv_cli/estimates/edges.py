@@ -38,3 +38,13 @@ def edge_weights(grid: Grid, guide: Array, falloff: Falloff) -> Array:
         return (np.exp(-chi * step) + epsilon) / (1 + epsilon)
 
     return grid.on_edges(weight, guide)
+
+
+def orientation(planes: Array, radius: int) -> tuple[Array, Array]:
+    """From the structure tensor of a flat picture: the gradient's angle, and its coherence."""
+    down, across = np.gradient(planes, axis=(1, 2))
+    yy, xx, yx = (
+        local_mean(local_mean(np.einsum("cij,cij->ij", *pair), 2, radius), 2, radius)
+        for pair in ((down, down), (across, across), (down, across))
+    )
+    return np.arctan2(2 * yx, yy - xx) / 2, np.hypot(yy - xx, 2 * yx) / (yy + xx + 1e-6)

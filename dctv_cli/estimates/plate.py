@@ -11,12 +11,13 @@ from dctv_cli.estimates.smoothing import doubled, halved, local_mean
 from dctv_cli.kernels import Array
 
 _MOST_UNKNOWNS = {1: 2**22, 2: 2**17, 3: 2**14}  # by axes, that are factorised in seconds
+_WIDE = 11  # no prior of a few pixels carries an edge across more
 _BAND = 8  # inside the rim of a larger void; the rest comes from a coarser grid
 _CLIFF, _FLAT = 15, 0.02  # times the median bend; rough terrain reaches 10. In grey levels
 
 
-def without_cliffs(values: Array, missing: Array) -> Array:
-    """The voids into which no sharp edge runs."""
+def suited(values: Array, missing: Array) -> Array:
+    """The voids that are wide, or into which no sharp edge runs."""
     axes = missing.ndim
     labels, count = scipy.ndimage.label(scipy.ndimage.maximum_filter(missing, 7))
     rims = labels * scipy.ndimage.minimum_filter(~missing, 3, mode="constant")
@@ -24,7 +25,9 @@ def without_cliffs(values: Array, missing: Array) -> Array:
         return np.zeros_like(missing)
     bends, each = np.abs(values - local_mean(values, axes, 1)).max(axis=0), np.arange(1, count + 1)
     usual, most = (f(bends, rims, each) for f in (scipy.ndimage.median, scipy.ndimage.maximum))
-    return missing & np.append(False, most <= _CLIFF * (usual + _FLAT))[labels]
+    suits = np.append(False, most <= _CLIFF * (usual + _FLAT))
+    suits[labels[scipy.ndimage.minimum_filter(missing, _WIDE)]] = True
+    return missing & suits[labels]
 
 
 def filled(values: Array, voids: Array, gains: list[float]) -> Array | None:

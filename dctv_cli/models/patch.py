@@ -16,6 +16,7 @@ with deferred(globals()):
     import numpy as np
 
     from dctv_cli.estimates import rules
+    from dctv_cli.estimates.edges import orientation
     from dctv_cli.estimates.smoothing import local_mean
     from dctv_cli.kernels import Array
     from dctv_cli.kernels.arrays import norm
@@ -34,6 +35,7 @@ _NOISE_PUT_BACK = 0.75  # at the start, falling evenly to none
 _LAST_SIGMA = 0.7  # of the noise: the filter stops no lower
 _SLOPE, _SLOPE_PER_SIGMA = 18, 0.9  # at which the filter stands for the prox of TV, in grey levels
 _PER_SKEW, _PER_BLOTCH = 0.35, 1.3  # fitted to the same frames as those in `rules`
+_HEDGE = 0.55  # towards the smooth fill, where a texture has no direction and so no true matches
 _LUMA_IN_GUIDE, _CHROMA_IN_MATCHES = 0.2, 3  # where chrominance learns its edges from luminance
 
 
@@ -120,7 +122,11 @@ def _alternated(terms: Terms) -> tuple[Array, int]:
             guides = [parts[0], np.concatenate([_LUMA_IN_GUIDE * parts[0], parts[1]])]
         each, strong = zip(groups, parts, guides, strict=True), terms.fidelity.strength * sigma
         x = colours.join([g.filter(part, guide, strong) for g, part, guide in each])
-    return fitted(x, last) if exact else x, schedule.rounds
+    x = fitted(x, last) if exact else x
+    is_inpainting = exact and terms.camera.is_bare and terms.camera.channels is None
+    if is_inpainting and x.ndim == 3 and min(x.shape[1:]) > 1:
+        x = x + _HEDGE * (1 - orientation(x, 3)[1]) ** 2 * (terms.first_estimate - x)
+    return x, schedule.rounds
 
 
 def _matched(

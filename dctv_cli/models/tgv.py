@@ -50,7 +50,7 @@ class Tgv(Model):
         return _WithSlopes(first_order, grid)
 
     def solve(self, terms: Terms, effort: Effort) -> Solution:
-        """Across a void the minimiser has facets and peaks, and is the better fill only at a cliff.
+        """Across a void the minimiser has facets and peaks, which suit only a cliff in a narrow one.
 
         So where nothing is stated, the other voids of exact data get a thin plate.
         """
@@ -58,7 +58,7 @@ class Tgv(Model):
         is_free = terms.weights.exact and terms.camera.is_bare and not terms.fidelity.stated
         if not is_free or known is None or terms.excerpt.gain is not None or known.shape[1] > 1:
             return solve(problem, effort)
-        voids = plate.without_cliffs(problem.start, ~known[0, 0])
+        voids = plate.suited(problem.start, ~known[0, 0])
         start = plate.filled(problem.start, voids, terms.grid.gains) if voids.any() else None
         if start is None:
             return solve(problem, effort)

@@ -150,6 +150,15 @@ def test_every_prior_deblurs(model, solver):
     Case("unknown").check(squared, model, weight=2.0, solver=solver)
 
 
+@pytest.mark.parametrize("solver", ["admm", "primal-dual"])
+def test_tgv_in_every_task(case, solver):
+    case.check(squared, {"model": "tgv"}, weight=2.0, solver=solver)
+
+
+def test_tgv_under_a_constraint(case):
+    case.check(distance(2), {"model": "tgv"}, radius=20.0)
+
+
 def _minimiser(terms, weight, shape=SCENE, channels=1, **model):
     x = cp.Variable((np.prod(shape), channels))
     prior, splits = oracle.prior(x, shape, **model)

@@ -74,6 +74,14 @@ def _point_normals(points: Array, graph: Graph) -> Array:
     return np.linalg.eigh(graph.neighbour_sums(scatter).T.reshape(-1, 3, 3))[1][..., 0]
 
 
+def oriented(mesh: Surface) -> Surface:
+    """With the corners of some faces in reverse, so that neighbours turn the same way."""
+    places = np.arange(len(mesh.corners))
+    mirrored = (2 * np.cumsum(mesh.sizes) - mesh.sizes - 1)[mesh.owners] - places
+    order = np.where(_orientations(mesh)[mesh.owners] > 0, places, mirrored)
+    return replace(mesh, corners=mesh.corners[order])
+
+
 def _orientations(mesh: Surface) -> Array:
     """1 or -1 for each face, such that neighbours turn the same way wherever they can."""
     one, other, alike = mesh.shared_sides()

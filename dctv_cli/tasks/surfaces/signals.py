@@ -16,7 +16,8 @@ from dctv_cli.restoring.result import Result
 from dctv_cli.tasks import assembly
 from dctv_cli.tasks.degrade import Degrade, spoil
 from dctv_cli.tasks.info import Info
-from dctv_cli.tasks.surfaces.normals import denoise_normals, measure_noise
+from dctv_cli.tasks.surfaces.blending import denoise_mesh
+from dctv_cli.tasks.surfaces.normals import measure_noise
 from dctv_cli.tasks.task import Task
 
 _FOR_PICTURES = (
@@ -65,7 +66,7 @@ def solve_surface(task: Task, surface: Surface, s: Settings) -> Result:
     mesh, points = surface.welded()
     original, values = _values(surface, signal), _on_points(surface, signal, points)
     if signal == "normals":
-        result = denoise_normals(mesh, s)
+        result = denoise_mesh(mesh, s)
     else:
         centre = values.mean(axis=0) * (signal == "positions")  # survey coordinates are far from 0
         if signal == "positions" and "auto" in s.sigma:

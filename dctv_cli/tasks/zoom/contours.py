@@ -5,6 +5,7 @@ A jag is as long as a pixel of the input. The constants were chosen on the odd K
 
 import numpy as np
 
+from dctv_cli.estimates.edges import orientation
 from dctv_cli.estimates.smoothing import local_mean
 from dctv_cli.kernels import Array, resampling
 from dctv_cli.kernels.runtime import threads
@@ -33,12 +34,6 @@ def smoothed(planes: Array, factor: int) -> Array:
 
 
 def _tangents(planes: Array, factor: int) -> Array:
-    """From the structure tensor. Their length is its coherence: 1 at an edge, and 0 at a corner."""
-    down, across = np.gradient(planes, axis=(1, 2))
-    yy, xx, yx = (
-        local_mean(local_mean(np.einsum("cij,cij->ij", *pair), 2, factor), 2, factor)
-        for pair in ((down, down), (across, across), (down, across))
-    )
-    half = np.arctan2(2 * yx, yy - xx) / 2
-    coherence = np.hypot(yy - xx, 2 * yx) / (yy + xx + 1e-6)
-    return np.stack([-np.sin(half), np.cos(half)]) * coherence**1.5
+    """As long as 1 at an edge, and 0 at a corner."""
+    angle, coherence = orientation(planes, factor)
+    return np.stack([-np.sin(angle), np.cos(angle)]) * coherence**1.5

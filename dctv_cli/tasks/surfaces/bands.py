@@ -1,0 +1,92 @@
+"""A mesh as bands from fine to coarse, each kept where it stands out of the noise.
+
+The bands are differences of diffusions along the edges. Across the surface and along it, each has a
+Wiener gain from its energy nearby. That suits whatever is smooth, and rounds a crease.
+"""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+import scipy
+
+from dctv_cli.graphs.surface import Surface, sums_by, unit
+from dctv_cli.kernels import Array
+
+_STEPS, _STEP = (1, 2, 4, 8, 16, 32, 64), 0.65  # of diffusion, for each band
+_ORDER = 4  # of the zero that a high pass has at the lowest frequency, so that nothing shrinks
+# Chosen on a dozen meshes, from 500 to 35,000 points.
+_CAUTION = 2.0  # times the noise's energy, that is taken off a band's
+_FIRST_WINDOW, _WIDENING, _WIDEST = 10, 1.5, 80  # in steps of diffusion
+_SHARED = 0.25, 0.5  # of the other's energy, in that across the surface and that along it
+_QUIET = 0.2  # the share of the surface that the noise is measured on
+_PROBES = 30_000  # values of noise, at the least, that tell what each band passes
+
+
+class Bands:
+    def __init__(self, mesh: Surface) -> None:
+        self._means = _neighbour_means(mesh)
+        count = len(mesh.positions)
+        draws = np.random.default_rng(0).standard_normal((count, 3 * (1 + _PROBES // 3 // count)))
+        self.centre = mesh.positions.mean(axis=0)
+        lows = self._low_passes(np.hstack([mesh.positions - self.centre, draws]))
+        self._bands = [(finer - low).astype(np.float32) for finer, low in itertools.pairwise(lows)]
+        self._rest, self.draw = lows[-1][:, :6], draws[:, :3]
+        areas = Surface(lows[2][:, :3], mesh.corners, mesh.sizes).area_vectors
+        self.normals = unit(self.around(unit(sums_by(mesh.corners, areas[mesh.owners], count)), 1))
+
+    def around(self, values: Array, steps: int) -> Array:
+        """Means over a neighbourhood."""
+        for _ in range(steps):
+            values = values + _STEP * (self._means @ values - values)
+        return values
+
+    def across(self, vectors: Array) -> Array:
+        return np.einsum("ij,ij->i", vectors, self.normals)
+
+    def noise(self) -> float:
+        """Of each coordinate, from the finest band where that is quietest."""
+        finest = self._bands[0]
+        energies = self.around(np.c_[self.across(finest[:, :3]), finest[:, 3:]] ** 2, 2)
+        if not len(energies := energies[energies[:, 1] > 0]):  # no point has a neighbour
+            return 0.0
+        ours, drawn = (np.quantile(each, _QUIET) for each in np.hsplit(energies, [1]))
+        return math.sqrt(ours / drawn)
+
+    def smoothed(self, sigma: float) -> tuple[Array, Array]:
+        """The positions, and what the same gains make of `draw`."""
+        result = self._rest.copy()
+        for number, band in enumerate(self._bands):
+            heights = self.across(band[:, :3]) ** 2
+            energies = np.c_[heights, (np.square(band[:, :3]).sum(axis=1) - heights) / 2]
+            window = min(round(_FIRST_WINDOW * _WIDENING**number), _WIDEST)
+            energies = self.around(energies, window)
+            energies += _SHARED * (energies[:, ::-1] - energies)
+            noise = _CAUTION * sigma**2 * np.mean(band[:, 3:] ** 2)
+            across, along = np.maximum(1 - noise / (energies + 1e-300), 0).T[..., None]
+            for part in (np.s_[:, :3], np.s_[:, 3:6]):
+                upright = self.across(band[part])[:, None] * self.normals
+                result[part] += across * upright + along * (band[part] - upright)
+        return result[:, :3] + self.centre, result[:, 3:]
+
+    def _low_passes(self, values: Array) -> list[Array]:
+        lows = [values]
+        for steps in _STEPS:
+            high = values
+            for _ in range(_ORDER):
+                high = high - self.around(high, steps)
+            lows.append(values - high)
+        return lows
+
+
+def _neighbour_means(mesh: Surface) -> Any:
+    """A point on a rim has only its neighbours along it, or it would be drawn in."""
+    count, tails, heads = len(mesh.positions), mesh.corners, mesh.corners[mesh.following]
+    sides = scipy.sparse.csr_array((1.0 * (tails != heads), (tails, heads)), (count, count))
+    sides = sides + sides.T
+    rims = 1.0 * (sides == 1)
+    inner = scipy.sparse.diags_array(1.0 * (rims.sum(axis=1) == 0))
+    links = rims + inner @ (sides > 0)
+    links = links + scipy.sparse.diags_array(1.0 * (links.sum(axis=1) == 0))
+    return (scipy.sparse.diags_array(1 / links.sum(axis=1)) @ links).tocsr()

@@ -1,0 +1,46 @@
+"""The default for a mesh: flat faces and creases where it has them, and smooth bands elsewhere.
+
+The share of each minimises Stein's estimate of the error nearby, as `estimates.risk` does a weight.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dctv_cli.graphs.surface import Surface
+from dctv_cli.options.settings import Settings
+from dctv_cli.progress import phase
+from dctv_cli.restoring.result import Result
+from dctv_cli.tasks.surfaces.bands import Bands
+from dctv_cli.tasks.surfaces.normals import denoise_normals, measure_noise, oriented
+
+_NUDGE = 0.3  # of the noise
+_WINDOW = 150  # steps of diffusion; the estimate is noisy in any less
+_FOR_NORMALS = 1.3  # on the cost of following the noise, which tilts a face more than it moves it
+_FEWEST_POINTS = 30
+
+
+def denoise_mesh(mesh: Surface, s: Settings) -> Result:
+    """`mesh` is welded. The result's values are its new positions."""
+    is_free = s.law.quadratic and not (s.asks_for_the_minimiser or s.exact)
+    if not is_free or len(mesh.positions) < _FEWEST_POINTS:
+        return denoise_normals(mesh, s)
+    bands = Bands(oriented(mesh))
+    sigma = bands.noise() if "auto" in s.sigma else s.sigma[0]
+    nudge = _NUDGE * sigma
+    s = replace(s, sigma=(measure_noise(mesh),)) if "auto" in s.sigma else s  # for both solves
+    with phase(0, 0.5):
+        result = denoise_normals(mesh, s)
+    if not (result.solver and nudge):
+        return result
+    with phase(0.5, 1):
+        nudged = denoise_normals(replace(mesh, positions=mesh.positions + nudge * bands.draw), s)
+    smooth, response = bands.smoothed(s.strength * sigma)
+    further = result.values - smooth
+    following = bands.across((nudged.values - result.values) / nudge - response)
+    gain = bands.across(further) * bands.across(mesh.positions - smooth)
+    gain -= _FOR_NORMALS * (s.strength * sigma) ** 2 * following * bands.across(bands.draw)
+    gain, cost = bands.around(np.c_[gain, bands.across(further) ** 2], _WINDOW).T
+    share = np.clip(gain / (cost + 1e-300), 0, 1)
+    noise = result.noise | {"sigma": sigma}
+    return replace(result, values=smooth + share[:, None] * further, sigma=sigma, noise=noise)
