@@ -47,7 +47,7 @@ def run(arguments: Sequence[str]) -> int:
         return 2
     except click.UsageError as error:
         where = error.ctx.command_path if error.ctx else "dctv"
-        say(f"error: {error.format_message()} See '{where} --help'.")
+        say(f"error: {error.format_message()} See '{where} -h'.")
         return 2
     except DctvError as error:
         say(f"error: {error}")

@@ -1,6 +1,7 @@
 """A command for each task."""
 
 import itertools
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -10,22 +11,44 @@ from dctv_cli import __version__
 from dctv_cli.tasks import TASKS
 from dctv_cli.tasks.task import Task
 
+_COMMON_TO_ALL = ("recursive", "report", "verbose", "help")
+_ASKED = "dctv.help"
+
+
+class _Help(click.Option):
+    def __init__(self, flag: str, help: str) -> None:
+        super().__init__(
+            [flag], is_flag=True, is_eager=True, expose_value=False, callback=self._show, help=help
+        )
+
+    def _show(self, ctx: click.Context, _: click.Parameter, given: bool) -> None:
+        if given and not ctx.resilient_parsing:
+            ctx.meta[_ASKED] = self.opts[0]
+            click.echo(ctx.get_help())
+            ctx.exit()
+
 
 class _Command(click.Command):
     """Its options are made when they are first needed, so that `dctv --help` pays for none."""
 
     def __init__(self, task: Task) -> None:
-        super().__init__(task.name, help=task.summary, short_help=task.summary)
+        super().__init__(
+            task.name, {"help_option_names": []}, help=task.summary, short_help=task.summary
+        )
         self.task = task
 
     def get_params(self, ctx: click.Context) -> list[click.Parameter]:
-        return [*self._declared, *super().get_params(ctx)]
+        return self._declared
 
     @cached_property
     def _declared(self) -> list[click.Parameter]:
         from dctv_cli.cli.parameters import parameters
 
-        return parameters(self.task)
+        return [
+            *parameters(self.task),
+            _Help("-h", "Show the options that most people need."),
+            _Help("--help", "Show all options."),
+        ]
 
     def invoke(self, ctx: click.Context) -> Any:
         from dctv_cli.cli.running import run_command
@@ -38,13 +61,17 @@ class _Command(click.Command):
             for example in self.task.examples:
                 formatter.write(f"  dctv {self.name} {example}\n")
         options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
-        for section, members in itertools.groupby(
-            options, lambda each: getattr(each, "section", "Messages")
-        ):
-            with formatter.section(section):
-                formatter.write_dl(
-                    [row for each in members if (row := each.get_help_record(ctx))], col_max=24
-                )
+        sections: Iterable[tuple[str, Iterable[click.Option]]]
+        if ctx.meta.get(_ASKED) == "-h":
+            named = {each.name: each for each in options}
+            common = [*self.task.common.split(), *_COMMON_TO_ALL]
+            sections = [("Options", [named[name] for name in common if name in named])]
+        else:
+            sections = itertools.groupby(options, lambda each: getattr(each, "section", "Messages"))
+        for title, members in sections:
+            with formatter.section(title):
+                rows = [row for each in members if (row := each.get_help_record(ctx))]
+                formatter.write_dl(rows, col_max=24)
 
 
 @click.command()
@@ -68,16 +95,17 @@ class _Group(click.Group):
 dctv = _Group(
     "dctv",
     [*map(_Command, TASKS.values()), prepare],
-    help="""Restore images by total variation on graphs. There is nothing to tune:
+    help="""Restore pictures, stacks and meshes. There is nothing to tune:
 
     \b
       dctv denoise noisy.png -o clean.png
+      dctv deblur shaken.jpg -o sharp.jpg
 
     --strength adjusts the result. --model patch is the slower, best setting; it minimises no
-    stated energy. --weight states a model, and gives its true minimiser.""",
+    stated energy. --weight states a model of total variation, and gives its true minimiser.""",
     epilog="""Pictures are PNG, TIFF, JPEG, WebP, AVIF, HEIC, GIF, JPEG 2000, BMP, PNM, PFM, FITS,
     NIfTI, Zarr, .npy or camera RAW; meshes are PLY, OBJ, OFF, STL or XYZ; tables are CSV.
-    'dctv COMMAND --help' has examples.""",
+    'dctv COMMAND -h' has examples.""",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 click.version_option(__version__, prog_name="dctv")(dctv)

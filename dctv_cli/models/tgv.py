@@ -50,7 +50,7 @@ class Tgv(Model):
         return _WithSlopes(first_order, grid)
 
     def solve(self, terms: Terms, effort: Effort) -> Solution:
-        """Across a void the minimiser has facets and peaks, which suit only a cliff in a narrow one.
+        """Across a void the minimiser has facets and peaks, which suit only a narrow cliff.
 
         So where nothing is stated, the other voids of exact data get a thin plate.
         """

@@ -11,5 +11,6 @@ class Compare(Task):
     examples = ("clean.png restored.png", "truth/ results/ --json")
     product = Product.SCORES
     arguments = "REFERENCE INPUTS..."
+    common = "peak json"
     options = "peak signal"
     mesh_signals = "positions", "colors"

@@ -31,6 +31,7 @@ class Deblur(Inversion):
         "cells.tif -o sharp.tif --psf widefield:1.4,520 --depth unscaled",
         "m31.fits -o sharp.fits --psf points --despeckle",
     )
+    common = "output psf strength model despeckle depth save_psf jobs"
     options = "keep_missing eta save_psf psf_size"
     help = {"psf": f"The blur: {Psf.FORMS}, or a file. Repeat it for each channel. [auto]"}
 

@@ -32,6 +32,7 @@ class Degrade(Task):
     )
     product = Product.TEST
     groups = Task.groups | Group.WRITING | Group.BLURRING
+    common = "output psf sigma noise factor pattern drop seed"
     options = (
         "factor sampling pattern gain noise sigma_map share photons drop seed signal depth quality"
     )

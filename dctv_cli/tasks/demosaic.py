@@ -40,7 +40,8 @@ class Demosaic(Interpolation):
     name = "demosaic"
     summary = "Make a colour picture from a Bayer mosaic or a camera RAW file."
     everyday = ("{grey} --pattern RGGB", "{grey} --pattern RGGB --sigma auto")
-    examples = ("bayer.pgm -o colour.png --pattern RGGB", "shot.dng -o shot.tif")
+    examples = ("shot.dng -o shot.tif", "bayer.pgm -o colour.png --pattern RGGB")
+    common = "output pattern model strength linear depth format jobs"
     options = "pattern linear save_psf"
     takes_raw = makes_colour = True
     plain = Sltv(_REACH)

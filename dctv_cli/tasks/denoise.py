@@ -23,6 +23,7 @@ class Denoise(Restoration):
         "scans/ -o clean/ --jobs 2 --report run.html",
         "scan.ply -o smooth.ply",
     )
+    common = "output strength model sigma despeckle quality jobs"
     options = "keep_missing signal"
     mesh_signals = "normals", "positions", "colors"
     direct = True

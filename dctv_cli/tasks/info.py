@@ -31,6 +31,7 @@ class Info(Task):
     summary = "Tell what is read from a file, and the noise found in it."
     examples = ("scan.tif", "photo.png --dual-norms --json")
     product = Product.FACTS
+    common = "json axes series"
     options = "mask invert_mask nodata dual_norms graph neighbors tol max_iter spacing"
     rules = (Rule("tol max_iter", lambda s: not s.dual_norms, "needs --dual-norms"),)
     takes_raw = True

@@ -52,6 +52,7 @@ class Task:
     arguments = "INPUTS..."
     groups = Group.ALWAYS | Group.BATCHES
     options = ""  # beyond those of its groups
+    common: str  # the few that -h shows
     help: dict[str, str] = {}  # where an option's own words do not suit
     kinds: dict[str, Kind] = {}  # where it takes more than other tasks do
     rules: tuple[Rule, ...] = ()

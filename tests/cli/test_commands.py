@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +14,8 @@ import skimage.metrics
 import tifffile
 from PIL import Image
 
+from dctv_cli.errors import flag
+from dctv_cli.options.settings import Settings
 from dctv_cli.tasks import TASKS
 from tests.pictures import psnr
 
@@ -161,11 +164,22 @@ def test_help_has_an_example(dctv, command):
     assert f"  dctv {command} ".encode() in dctv(f"{command} --help").data
 
 
+@pytest.mark.parametrize("command", TASKS)
+def test_the_short_help_has_the_examples_and_a_few_of_the_options(dctv, command):
+    short, whole = (dctv(f"{command} {flag}").data.decode() for flag in ("-h", "--help"))
+    few, every = (set(re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", text)) for text in (short, whole))
+    assert f"  dctv {command} " in short
+    assert {flag(name) for name in TASKS[command].common.split()} < few < every
+    assert len(few) <= 12
+    assert {each.flag for each in TASKS[command].declared(Settings).values()} < every
+
+
 @pytest.mark.parametrize(
     "line",
     [
         "--help",
         "zoom --help",
+        "deblur -h",
         "denoise noisy.png --sigma -1",
         "denoise noisy.png -o clean.png --skip-existing",
     ],

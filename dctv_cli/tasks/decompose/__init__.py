@@ -31,6 +31,7 @@ class Decompose(Task):
     )
     product = Product.PARTS
     groups = Task.groups | Group.WRITING | Group.SOLVING | Group.BLURRING
+    common = "output into levels strength sigma format"
     options = "into levels texture_norm factor sampling signal"
     help = {
         "output": "The folder for the parts.",

@@ -28,13 +28,14 @@ class Fuse(Inversion):
     summary = "Restore one scene from several views of it."
     everyday = ("{picture} {picture}", "{picture} {picture} --align")
     examples = (
-        "blurry.png noisy.png -o fused.png --psf box:5 --psf none",
         "burst/ -o still.png --align",
         "burst/ -o large.png --align --factor 2   # detail from the shifts",
         "shaken/ -o sharp.png --align --psf auto",
+        "blurry.png noisy.png -o fused.png --psf box:5 --psf none",
     )
     arguments = "VIEWS..."
     groups = Inversion.groups & ~Group.BATCHES
+    common = "output align psf factor strength model despeckle depth"
     options = "align factor eta save_psf psf_size"
     help = {
         "factor": "Solve on a grid that is N times finer. [1]",

@@ -32,6 +32,7 @@ class Inpaint(Interpolation):
         "beach.png -o empty.png --mask tourist.png --fill texture",
         "heights.tif -o filled.tif --nodata -9999 --model tgv",
     )
+    common = "output mask invert_mask nodata fill model sigma"
     options = "fill save_psf"
     rules = (
         *Interpolation.rules,

@@ -25,6 +25,7 @@ class Zoom(Interpolation):
         "small.png -o large.png --factor 4",
         "small.jpg -o large.png --sigma auto      # and remove its noise",
     )
+    common = "output factor model sigma quality jobs"
     options = "factor sampling save_psf"
     help = Interpolation.help | {"factor": "How many times larger, such as 1.5. [2]"}
     kinds = {"factor": Number("F", least=1, most=64)}
