@@ -39,6 +39,14 @@ class Format(NamedTuple):
         return self.module_name.startswith("meshes.")
 
     @property
+    def is_table(self) -> bool:
+        return self.module_name.startswith("tables.")
+
+    @property
+    def is_raw(self) -> bool:
+        return self.name == "raw"
+
+    @property
     def title(self) -> str:
         return self.name.upper()
 
@@ -144,7 +152,7 @@ def identify(path: Path) -> Format:
             )
     if len(head) > 84 and path.stat().st_size == 84 + 50 * int.from_bytes(head[80:84], "little"):
         return FORMATS["stl"]
-    if named and (named.is_mesh or named.name in ("csv", "raw")):
+    if named and (named.is_mesh or named.is_table or named.is_raw):
         return named
     for name, (signature, tool) in _FOREIGN.items():
         by_name = path.suffix[1:].lower() in _FOREIGN_SUFFIXES.get(name, "").split()

@@ -42,7 +42,7 @@ def check_shape(picture: Picture, target: Format) -> None:
         and picture.length("C") not in (2, 4)
     ):
         raise InputError(f"{target.title} cannot hold its {channels} channels; {remedy}")
-    if target.name == "csv" and min(map(picture.length, "YXC")) > 1:
+    if target.is_table and min(map(picture.length, "YXC")) > 1:
         raise InputError(f"a table cannot hold a picture in colour; {remedy}")
     if max(picture.length("Y"), picture.length("X")) > capacity.longest:
         raise InputError(

@@ -65,6 +65,11 @@ class Picture:
         return math.prod(n for each, n in pairs if each == axis)
 
 
+WORD_TYPES = (
+    "int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64",
+)  # fmt: skip
+
+
 @dataclass(frozen=True)
 class Capacity:
     """The defaults are those of a format that takes any array and no metadata."""

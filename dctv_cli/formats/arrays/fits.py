@@ -12,21 +12,10 @@ import numpy as np
 from dctv_cli.errors import InputError
 from dctv_cli.formats.metadata.roles import is_no_picture
 from dctv_cli.formats.metadata.sky import BAYER, FitsHeader
-from dctv_cli.formats.picture import Capacity, Picture, Reading, optional
+from dctv_cli.formats.picture import WORD_TYPES, Capacity, Picture, Reading, optional
 
 CAPACITY = Capacity(
-    (
-        "int8",
-        "uint8",
-        "int16",
-        "uint16",
-        "int32",
-        "uint32",
-        "int64",
-        "uint64",
-        "float32",
-        "float64",
-    ),
+    WORD_TYPES,
     keeps=("alpha", "white", "nodata", "FITS header"),
     series=True,
 )

@@ -13,21 +13,10 @@ import numpy as np
 from dctv_cli.errors import InputError
 from dctv_cli.formats.metadata import lengths
 from dctv_cli.formats.metadata.changes import Block, Rescaling, Zoom
-from dctv_cli.formats.picture import Capacity, Picture, Reading, optional
+from dctv_cli.formats.picture import WORD_TYPES, Capacity, Picture, Reading, optional
 
 CAPACITY = Capacity(
-    (
-        "int8",
-        "uint8",
-        "int16",
-        "uint16",
-        "int32",
-        "uint32",
-        "int64",
-        "uint64",
-        "float32",
-        "float64",
-    ),
+    WORD_TYPES,
     keeps=("white", "spacing", "NIfTI header"),
 )
 _THEIR_AXES = "XYZTC"

@@ -35,9 +35,9 @@ def plan(
 
     def wanted(kind: Format) -> bool:
         """Tables and meshes are often a folder's notes and models, and RAW files its originals."""
-        if kind.name == "raw":
+        if kind.is_raw:
             return task.takes_raw
-        if kind.name == "csv":
+        if kind.is_table:
             return any(companions({"graph": options.get("graph")}))
         return not kind.is_mesh or bool(task.mesh_signals)
 

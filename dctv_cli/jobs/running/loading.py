@@ -58,7 +58,7 @@ class Loader:
         """A companion of an input's series. One picture serves for all the series."""
         with named(role, self.job.name(Path(path))):
             kind, content = self.read(Path(path))
-            if kind.is_mesh or kind.name == "raw":
+            if kind.is_mesh or kind.is_raw:
                 raise InputError(f"a picture is needed here, not {kind.title}")
             return content[min(series, len(content) - 1)]
 

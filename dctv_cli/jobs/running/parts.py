@@ -16,6 +16,7 @@ from dctv_cli.jobs.running.passive import Columns, with_roles
 from dctv_cli.jobs.running.pictures import outcome_of, write
 from dctv_cli.jobs.running.sink import Sink, zoom_between
 from dctv_cli.tasks import assembly
+from dctv_cli.tasks.decompose.parts import layout_of
 
 _HOLD_FLOATS = ("tif", "npy", "fits", "pfm", "csv", "zarr")
 
@@ -36,7 +37,7 @@ def decompose_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Out
     assert result.parts
     parts = {}
     for name, values in result.parts.items():
-        layout = scene.layout if name == "texture" else scene.result
+        layout = layout_of(name, scene)
         zoom = zoom_between(scene.layout, layout, settings.sampling == "area")
         like = Sink.following(source, layout, FORMATS["npy"], None, zoom, alpha=scene.alpha).picture
         # Details are signed, so a colour profile would only mislead a viewer.

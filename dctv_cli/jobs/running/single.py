@@ -39,13 +39,13 @@ def _dispatch(loader: Loader, cluster: Any) -> Outcome:
     kind, content = loader.read(loader.job.subject)
     if kind.is_mesh:
         return mesh_file(loader, kind, content)
-    if kind.name == "raw" and not task.takes_raw:
+    if kind.is_raw and not task.takes_raw:
         raise InputError("it is a camera RAW file; develop it first with dctv demosaic")
     if "signal" in loader.job.options:
         raise OptionError("--signal is for meshes and point clouds")
-    if loader.job.handling.columns and kind.name != "csv":
+    if loader.job.handling.columns and not kind.is_table:
         raise OptionError("--columns needs a table")
-    if content[0].pattern and kind.name != "raw" and (task.merges or not task.takes_raw):
+    if content[0].pattern and not kind.is_raw and (task.merges or not task.takes_raw):
         warn("it is a Bayer mosaic, whose colours this mixes; run dctv demosaic first")
     match task.product:
         case Product.FACTS:

@@ -83,7 +83,7 @@ def _read(loader: Loader, path: Path, first: Picture, series: int) -> Picture:
         return loader.picture(path, "the view", series)
     with named("the view", loader.job.name(path)):
         kind, content = loader.read(path)
-        if kind.name != "raw":
+        if not kind.is_raw:
             raise InputError("it is no RAW file, unlike the first")
         return _in_colour(content[0])
 

@@ -42,7 +42,7 @@ def decompose_scene(
     fullest = max(frames, key=lambda frame: len(frame.parts))
     parts = {}
     for name in fullest.parts:
-        layout = scene.layout if name == "texture" else scene.result
+        layout = layout_of(name, scene)
         parts[name] = _assembled(scene, layout, [frame.parts.get(name) for frame in frames])
     stretch = np.floor_divide(scene.result.shape, scene.layout.shape)
     values = np.stack(
@@ -57,6 +57,11 @@ def decompose_scene(
     }
     solution = Solution.combined(values, [frame.solution for frame in frames])
     return replace(summarise(method, statements, solution), parts=parts, **fullest.facts)
+
+
+def layout_of(part: str, scene: Scene) -> Layout:
+    """A texture is what the cartoon leaves of the input, so it is never enlarged."""
+    return scene.layout if part == "texture" else scene.result
 
 
 def _into_layers(terms: Terms, levels: int | None, effort: Effort) -> _Frame:

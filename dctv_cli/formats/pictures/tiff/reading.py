@@ -36,9 +36,7 @@ def is_raw(path: Path, named: Format | None) -> bool:
     try:
         with tifffile.TiffFile(path) as file:
             tags = file.pages.first.tags
-            return _DNG_VERSION in tags or (
-                named is not None and named.name == "raw" and _MAKE in tags
-            )
+            return _DNG_VERSION in tags or (named is not None and named.is_raw and _MAKE in tags)
     except Exception:  # reading it will tell what is wrong
         return False
 
