@@ -1,4 +1,4 @@
-"""The level of an empty background under sparse bright objects, where there is one."""
+"""What lies under sparse bright objects: an empty background, or a glow."""
 
 import functools
 
@@ -15,6 +15,11 @@ _EMPTY = {2: 0.4, 3: 0.1}  # at the least, of a picture, and of a stack with its
 _HAZE = 0.03  # of the usual span: so much may lie over an empty place
 _POINT, _BRIGHT = 1.3, 7  # the width of a star, and by how many standard errors it stands out
 _PLAIN = 3.5  # standard errors, for any other
+_LOPSIDED = 3  # a block reaches so much farther from its median one way than the other
+_STARS = 10  # bright such blocks for each dark one; photographs have up to 7
+_WINGS = 0.02  # of its peak, where a PSF is taken to end
+# In units of that reach. So rounded, the glow of a disc spills under 1 % beyond its edge.
+_CLEAR, _ROUNDING = 1.4, 0.45
 
 
 def level(channel: Array, known: Array | None, noise: Noise, span: float) -> float | None:
@@ -37,6 +42,29 @@ def level(channel: Array, known: Array | None, noise: Noise, span: float) -> flo
     if smooth.max() - level <= max(_BRIGHT * error, 2 * (level - smooth.min())):
         return None
     return min(level, float(smooth.min()) + _BRIGHT * error)
+
+
+def is_starry(plane: Array, sigma: float) -> bool:
+    """Whether many small things stand out, and all of them are bright. Edges go both ways."""
+    blocks = tile(plane, 2 * _SIDE).reshape(-1, 4 * _SIDE**2)
+    low, middle, top = np.quantile(blocks, [0, 0.5, 1], axis=1)
+    up, down = top - middle, middle - low
+    bright = np.count_nonzero(up > _LOPSIDED * np.maximum(down, 2 * sigma))
+    dark = np.count_nonzero(down > _LOPSIDED * np.maximum(up, 2 * sigma))
+    return bool(bright > _STARS * (dark + 1))
+
+
+def glow(seen: Array, psf: Array) -> Array:
+    """A smooth surface under all that the PSF has spread, in [channel, y, x].
+
+    As a floor, it leaves a star on a nebula no light to take from its surroundings for a dark ring.
+    """
+    lit = np.argwhere(psf >= _WINGS * psf.max())
+    reach = np.maximum(np.abs(lit - np.array(psf.shape) // 2).max(axis=0), 1)
+    blurred = functools.partial(scipy.ndimage.gaussian_filter, axes=(1, 2))
+    window = 2 * np.ceil(_CLEAR * reach).astype(int) + 1
+    lowest = scipy.ndimage.minimum_filter(blurred(seen, _POINT), window, axes=(1, 2))
+    return blurred(lowest, _ROUNDING * reach)
 
 
 def with_faint_points(restored: Array, noisy: Array, sigma: Array | float) -> Array:

@@ -54,9 +54,8 @@ class Auto(Gaussian):
             return False
         if regulariser.colours.basis is not None and not measurement.ranges.has_peaks:
             return self.counts  # a photograph's values are seldom in proportion to the light
-        return bool(
-            self.counts or measurement.background or measurement.is_counted or camera.is_deep
-        )
+        is_sparse = bool(measurement.background) or measurement.is_starry
+        return self.counts or is_sparse or measurement.is_counted or camera.is_deep
 
     def solve(self, terms: Terms) -> Solution:
         terms = replace(terms, camera=replace(terms.camera, boundary="shared"))
@@ -70,12 +69,15 @@ class Auto(Gaussian):
         if terms.measurement.background:
             empty = background.is_empty(evidence.start - floor, np.sqrt(pedestal * gain))
             threshold = empty * (_THRESHOLD * np.sqrt(gain))
+        glow = None
+        if terms.measurement.is_starry and terms.fidelity.floor == "auto":
+            glow = np.maximum(background.glow(evidence.start, terms.camera.psfs[0]) - floor, 0)
         solution = richardson_lucy.solve(
             _priors(terms, gain, (terms.measurement.ranges.usual[1] - floor.min()) / gain.mean()),
             evidence.observation,
             evidence.data,
             evidence.start,
-            richardson_lucy.Light(floor, pedestal, threshold),
+            richardson_lucy.Light(floor, pedestal, threshold, glow),
             _ITERATIONS[floor.ndim - 1],
         )
         return replace(solution, values=evidence.observation.blur.crop(solution.values))

@@ -22,6 +22,7 @@ class Measurement:
     noise: list[list[Noise]] = field(default_factory=list)  # [view][channel, in the colour basis]
     impulses: Impulses | None = None
     background: tuple[float, ...] | None = None  # in each channel, if objects are sparse and bright
+    is_starry: bool = False  # a blurred picture of many bright points, on whatever ground
 
     @property
     def sigmas(self) -> list[float]:
@@ -65,15 +66,24 @@ def measure(frame: Frame, fidelity: Fidelity) -> Measurement:
         if sample.sigma_map is not None:
             sigma = float(np.mean(sample.sigma_map, dtype=np.float64))
         if sigma == "auto":
-            found = _noise(frame.scene, sample, view, ranges.units, impulses)
-            noise.append([each.at_least(fidelity.least_sigma * scale) for each in found])
+            own = _noise(frame.scene, sample, view, ranges.units, impulses)
+            noise.append([each.at_least(fidelity.least_sigma * scale) for each in own])
         else:
             noise.append([Noise.white(sigma * scale)] * frame.scene.channels)
     if impulses and (fidelity.stated or fidelity.constrained):  # that loss must see every sample
         impulses = replace(impulses, limits=None, elusive=impulses.share)
-    return Measurement(
-        ranges, noise, impulses, _background(frame.scene, sample, ranges.units, noise[0])
-    )
+    found = frame.scene, sample, ranges.units, noise[0]
+    return Measurement(ranges, noise, impulses, _background(*found), _is_starry(*found))
+
+
+def _is_starry(scene: Scene, sample: Excerpt, units: Units, noises: list[Noise]) -> bool:
+    if not scene.camera.blurs or sample.views.ndim != 4 or min(sample.views.shape[2:]) < 32:
+        return False
+    plane = units.inward(sample.views[0], np.float32).mean(axis=0)
+    if sample.usable is not None:
+        known = np.broadcast_to(sample.usable, sample.views.shape)[0].all(axis=0)
+        plane = np.where(known, plane, np.median(plane[known]) if known.any() else 0)
+    return background.is_starry(plane, noises[0].sigma)
 
 
 def _background(

@@ -34,6 +34,11 @@ class Light(NamedTuple):
     floor: Array
     pedestal: Array  # the light that is taken to lie under the floor
     threshold: Array  # comes off the root at each step, which keeps an empty background empty
+    glow: Array | None = None  # raises the floor from place to place
+
+    @property
+    def lowest(self) -> Array:
+        return self.floor if self.glow is None else self.floor + self.glow
 
 
 def solve(
@@ -41,7 +46,7 @@ def solve(
     iterations: int,
 ) -> Solution:  # fmt: skip
     step, seed = _Step(observation, data, levels), _SEED * levels.pedestal
-    light = np.maximum(start - levels.floor, 0.2 * levels.pedestal, order="C")
+    light = np.maximum(start - levels.lowest, 0.2 * levels.pedestal, order="C")
     light = before = np.maximum(observation.adjoint(observation.apply(light)) * step.per_seen, seed)
     flows, pulls = [prior.zero_flow() for prior in priors], [np.zeros_like(light) for _ in priors]
     with recycling():
@@ -63,7 +68,7 @@ def solve(
             light = step(light)
     if not np.isfinite(light.sum(dtype=np.float64)):
         raise SolverError(f"{NAME} diverged; check the data's range, or try --solver admm")
-    return Solution(light + levels.floor, NAME, iterations, gap=None, stop=Finished.kind)
+    return Solution(light + levels.lowest, NAME, iterations, gap=None, stop=Finished.kind)
 
 
 class _Step:
@@ -74,6 +79,9 @@ class _Step:
         gain = 1 if observation.sampling.gain is None else observation.sampling.gain
         self._excess = data - gain * levels.floor
         self._pedestal = np.maximum(gain * levels.pedestal, np.float32(1e-20))
+        if levels.glow is not None:
+            seen = np.maximum(observation.apply(levels.glow), 0)
+            self._excess, self._pedestal = self._excess - seen, self._pedestal + seen
         self.per_seen = 1 / np.maximum(observation.adjoint(np.ones_like(data)), _LEAST_SEEN)
 
     def __call__(self, light: Array) -> Array:

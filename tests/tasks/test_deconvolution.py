@@ -125,6 +125,20 @@ def test_stars_are_their_own_psf():
     assert (cuts[:, 5:10, 5:10].sum(axis=(1, 2)) > 0.9 * fluxes).all()
 
 
+@pytest.mark.parametrize("tiling", ["", "--tile 64"])
+def test_stars_on_a_glow_take_little_of_its_light(dctv, tiling):
+    y, x = np.indices((128, 128))
+    glow = 200 + 3 * x + 1500 * np.exp(-(np.hypot(y - 60, x - 70) ** 2) / 2000)
+    places = 14 + 25 * np.argwhere(np.ones((5, 5)))
+    stars = scenes.spots((128, 128), places, np.geomspace(2e4, 5e5, 25), 1.8)
+    np.save("in.npy", scenes.counted(glow + stars, 4)[1])
+    dctv(f"deblur in.npy -o out.npy --psf gaussian:1.8 {tiling}")
+    out = np.load("out.npy")
+    assert (out / glow).min() > 0.75  # with one level as the floor, 0.02
+    cores = np.array([(out - glow)[y - 2 : y + 3, x - 2 : x + 3].sum() for y, x in places])
+    assert cores == pytest.approx(np.geomspace(2e4, 5e5, 25), rel=0.15)
+
+
 @pytest.mark.parametrize("dose", [30, 300, 3000])
 def test_cells_and_filaments_beat_richardson_and_lucy_at_their_best(dose):
     psf = optics.widefield(optics.Lens(1.4, 0.52, 1.515), (0.2, 0.08, 0.08), (15, 31, 31))
