@@ -34,6 +34,8 @@ def everyday_commands(folder: Path, side: int = _SIDE) -> Iterator[list[str]]:
     for name, values in _samples(side).items():
         samples[name] = folder / f"{name}.npy"
         np.save(samples[name], values)
+    samples["mesh"] = folder / "mesh.obj"
+    samples["mesh"].write_text(_relief())
     for task in TASKS.values():
         for use in task.everyday:
             for picture in ("grey", "colour")[: 1 + ("{picture}" in use)]:
@@ -50,3 +52,14 @@ def _samples(side: int) -> dict[str, np.ndarray]:
     mask[20:50, 20:50] = True
     stack = np.moveaxis(planes, -1, 0).repeat(2, axis=0)
     return {"grey": planes[..., 0], "colour": planes[..., :3], "stack": stack, "mask": mask}
+
+
+def _relief(side: int = 24) -> str:
+    """A rough sheet with one crease, in OBJ."""
+    heights = np.random.default_rng(0).normal(
+        np.abs(np.arange(side) - side // 2), 0.2, (side, side)
+    )
+    lines = [f"v {x} {y} {height}" for (y, x), height in np.ndenumerate(heights)]
+    for first in np.arange(1, side**2 + 1).reshape(side, side)[:-1, :-1].flat:
+        lines.append(f"f {first} {first + 1} {first + side + 1} {first + side}")
+    return "\n".join(lines)

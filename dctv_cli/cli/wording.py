@@ -34,7 +34,8 @@ def summary(record: Record) -> str:
     ]
     facts += [f"{record['specks']} specks"] if record.get("specks") is not None else []
     facts += [f"{len(record['layers'])} layers"] if record.get("layers") else []
-    facts += [f"{record['tiles']['count']} tiles"] if record.get("tiles") else []
+    tiles = record["tiles"]["count"] if record.get("tiles") else 0
+    facts += [f"{tiles} tiles"] if tiles > 1 else []
     facts += [*_scores(record), f"{record['seconds']:.1f} s"]
     return f"{head}: {', '.join(facts)}"
 

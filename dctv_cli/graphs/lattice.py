@@ -55,7 +55,8 @@ class Lattice:
 
     def pack(self, planes: Array, out: Array | None = None) -> Array:
         buffer = self.zeros(len(planes), planes.dtype) if out is None else out
-        rows = self._rows(np.ascontiguousarray(planes))
+        # For an array that is read-only, numba would compile the kernel a second time.
+        rows = self._rows(np.require(planes, requirements=("C", "W")))
         threads.split(packing.pack, rows.shape[1], rows, self._lines(buffer), cost=rows[:, 0].size)
         return buffer
 

@@ -23,6 +23,7 @@ class Deblur(Inversion):
         "{picture}",
         "{picture} --psf gaussian:1",
         "{picture} --psf disk:9",
+        "{picture} --psf disk:9 --model wtv --mask {mask} --max-iter 20",  # burnt-out lights
         "{stack} --psf gaussian:1",
     )
     examples = (

@@ -16,7 +16,7 @@ with deferred(globals()):
 class Denoise(Restoration):
     name = "denoise"
     summary = "Remove noise from pictures, stacks, meshes or values on a graph."
-    everyday = ("{picture}", "{picture} --model patch", "{picture} --model tv", "{stack}")
+    everyday = ("{picture}", "{picture} --model patch", "{picture} --model tv", "{stack}", "{mesh}")
     examples = (
         "noisy.png -o clean.png",
         "noisy.png -o clean.png --model patch     # slower, and best",

@@ -19,14 +19,14 @@ def psfs(spec: Shape, scene: Scene, view: int, s: Settings) -> list[Array]:
     if len(space) < 2:
         raise InputError(f"--psf {spec.name} needs a picture or a stack")
     told = [(*spec.sizes, None)[:3]] if spec.sizes else s.optics
+    lacking = {}
     if not (told and all(aperture and colour for aperture, colour, _ in told)):
-        raise InputError(
-            "the file does not tell the aperture and the emission wavelength; "
-            f"give them as --psf {spec.name}:NA,NM"
-        )
+        lacking["the aperture and the emission wavelength"] = f"--psf {spec.name}:NA,NM"
     if not voxel:
-        axes = ",".join(scene.layout.space_axes)
-        raise InputError(f"the file does not tell the voxel size; give --spacing {axes} in µm")
+        lacking["the voxel size"] = f"--spacing {','.join(scene.layout.space_axes)} in µm"
+    if lacking:
+        what, options = ", nor ".join(lacking), " and ".join(lacking.values())
+        raise InputError(f"the file does not tell {what}; give {options}")
     return [_MODELS[spec.name](_lens(*each), voxel, space) for each in told]  # type: ignore[arg-type]
 
 
