@@ -17,10 +17,11 @@ from dctv_cli.kernels import Array
 _STEPS, _STEP = (1, 2, 4, 8, 16, 32, 64), 0.65  # of diffusion, for each band
 _ORDER = 4  # of the zero that a high pass has at the lowest frequency, so that nothing shrinks
 # Chosen on a dozen meshes, from 500 to 35,000 points.
-_CAUTION = 2.0  # times the noise's energy, that is taken off a band's
+_CAUTION = 1.55  # times the noise's energy, that is taken off a band's
+_CROWDING = 25  # more of it by the squared noise in local edges, since small faces tilt the most
 _FIRST_WINDOW, _WIDENING, _WIDEST = 10, 1.5, 80  # in steps of diffusion
 _SHARED = 0.25, 0.5  # of the other's energy, in that across the surface and that along it
-_QUIET = 0.2  # the share of the surface that the noise is measured on
+_FLAT, _QUIET = 0.4, 0.3  # the noise is measured on these shares: of the surface, and of that
 _PROBES = 30_000  # values of noise, at the least, that tell what each band passes
 
 
@@ -33,6 +34,9 @@ class Bands:
         lows = self._low_passes(np.hstack([mesh.positions - self.centre, draws]))
         self._bands = [(finer - low).astype(np.float32) for finer, low in itertools.pairwise(lows)]
         self._rest, self.draw = lows[-1][:, :6], draws[:, :3]
+        links, points = self._means.tocoo(), lows[1][:, :3]
+        lengths = np.linalg.norm(points[links.row] - points[links.col], axis=1)
+        self._edges = np.bincount(links.row, links.data * lengths)
         areas = Surface(lows[2][:, :3], mesh.corners, mesh.sizes).area_vectors
         self.normals = unit(self.around(unit(sums_by(mesh.corners, areas[mesh.owners], count)), 1))
 
@@ -46,24 +50,31 @@ class Bands:
         return np.einsum("ij,ij->i", vectors, self.normals)
 
     def noise(self) -> float:
-        """Of each coordinate, from the finest band where that is quietest."""
-        finest = self._bands[0]
+        """Of each coordinate, from the finest band where the shape puts the least into it."""
+        finest, turns = self._bands[0], self.normals - self._means @ self.normals
+        bends = self.around(self._edges * np.linalg.norm(turns, axis=1), 2)
         energies = self.around(np.c_[self.across(finest[:, :3]), finest[:, 3:]] ** 2, 2)
-        if not len(energies := energies[energies[:, 1] > 0]):  # no point has a neighbour
+        if not (linked := energies[:, 1] > 0).any():
             return 0.0
-        ours, drawn = (np.quantile(each, _QUIET) for each in np.hsplit(energies, [1]))
+        flat = linked & (bends <= np.quantile(bends[linked], _FLAT))
+        ours, drawn = (np.quantile(each, _QUIET) for each in np.hsplit(energies[flat], [1]))
         return math.sqrt(ours / drawn)
+
+    def crowding(self, sigma: float) -> Array:
+        """How much more than its size the noise matters at each point."""
+        return _CROWDING * np.square(sigma / np.maximum(self._edges, sigma / 1.5 + 1e-300))
 
     def smoothed(self, sigma: float) -> tuple[Array, Array]:
         """The positions, and what the same gains make of `draw`."""
-        result = self._rest.copy()
+        result, crowding = self._rest.copy(), self.crowding(sigma)[:, None]
         for number, band in enumerate(self._bands):
             heights = self.across(band[:, :3]) ** 2
             energies = np.c_[heights, (np.square(band[:, :3]).sum(axis=1) - heights) / 2]
             window = min(round(_FIRST_WINDOW * _WIDENING**number), _WIDEST)
             energies = self.around(energies, window)
             energies += _SHARED * (energies[:, ::-1] - energies)
-            noise = _CAUTION * sigma**2 * np.mean(band[:, 3:] ** 2)
+            caution = _CAUTION * (1 + crowding / _STEPS[number])
+            noise = caution * sigma**2 * np.mean(band[:, 3:] ** 2)
             across, along = np.maximum(1 - noise / (energies + 1e-300), 0).T[..., None]
             for part in (np.s_[:, :3], np.s_[:, 3:6]):
                 upright = self.across(band[part])[:, None] * self.normals

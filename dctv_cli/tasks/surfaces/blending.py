@@ -17,6 +17,7 @@ from dctv_cli.tasks.surfaces.normals import denoise_normals, measure_noise, orie
 _NUDGE = 0.3  # of the noise
 _WINDOW = 150  # steps of diffusion; the estimate is noisy in any less
 _FOR_NORMALS = 1.3  # on the cost of following the noise, which tilts a face more than it moves it
+_DECISIVE = 1.3  # a flat face shows even a little of the other result
 _FEWEST_POINTS = 30
 
 
@@ -39,8 +40,10 @@ def denoise_mesh(mesh: Surface, s: Settings) -> Result:
     further = result.values - smooth
     following = bands.across((nudged.values - result.values) / nudge - response)
     gain = bands.across(further) * bands.across(mesh.positions - smooth)
-    gain -= _FOR_NORMALS * (s.strength * sigma) ** 2 * following * bands.across(bands.draw)
+    crowding = bands.crowding(sigma)
+    price = _FOR_NORMALS * np.maximum(crowding / np.median(crowding), 1) * (s.strength * sigma) ** 2
+    gain -= price * following * bands.across(bands.draw)
     gain, cost = bands.around(np.c_[gain, bands.across(further) ** 2], _WINDOW).T
-    share = np.clip(gain / (cost + 1e-300), 0, 1)
+    share = np.clip(0.5 + _DECISIVE * (gain / (cost + 1e-300) - 0.5), 0, 1)
     noise = result.noise | {"sigma": sigma}
     return replace(result, values=smooth + share[:, None] * further, sigma=sigma, noise=noise)
