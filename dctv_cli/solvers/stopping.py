@@ -138,7 +138,8 @@ def _denoising_tolerance(solver: Solver) -> float:
         magnified = prior.stiffness / (400 if prior.exact_projection else 100)
         ripple = magnified if solver.path.rms < 0.04 else 0
         allowed = max(allowed, _MEASURED * min(prior.stiffness / 16, 1), ripple)
-    allowed = min(allowed, 0.005 * prior.stiffness**2)  # a faint channel counts too
+    # A faint channel counts too. The gap of a prior's own unknowns is in proportion to the weight.
+    allowed = min(allowed, max(0.005 * prior.stiffness, prior.harmless_gap / 8) * prior.stiffness)
     return min(allowed * solver.problem.start.size / (solver.objective + 1e-30), 1)
 
 
