@@ -226,7 +226,9 @@ def lowest_line(centres: Array, variances: Array) -> np.polynomial.Polynomial:
     fitted = variances
     for _ in range(8):
         trust = 1 / (1 + np.maximum(variances / fitted - 1, 0) ** 2 / 0.1)
-        line = np.polynomial.Polynomial.fit(centres, variances, 1, w=np.sqrt(trust) / fitted)
+        weights = np.sqrt(trust) / fitted
+        # With `full`, a weight that dwarfs the rest gives no warning. Callers judge the line.
+        line, _ = np.polynomial.Polynomial.fit(centres, variances, 1, w=weights, full=True)
         fitted = np.maximum(line(centres), variances.min() / 2)
     return line
 

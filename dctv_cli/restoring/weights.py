@@ -43,7 +43,8 @@ def choose(
         sample = frame.sample(2**16, 32)
         draft = replace(draft, weights=Weights(first=by_rule(sample, draft)))
         is_picture = sample.known is None and sample.views.ndim > 3 and not regulariser.graph
-        if is_picture and "auto" in fidelity.sigmas and not fidelity.stated:
+        has_lone_photons = any(noise.is_sparse for noise in measurement.best_noise)
+        if is_picture and "auto" in fidelity.sigmas and not (fidelity.stated or has_lone_photons):
             law.doubt(sample, measurement.ranges)
     if fidelity.weight is not None:
         weight = fidelity.weight * (scale if law.quadratic else 1)

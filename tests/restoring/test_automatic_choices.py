@@ -84,6 +84,7 @@ def test_fine_texture_is_not_taken_for_noise():
     )
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("noise", ["auto", "poisson"])
 @pytest.mark.parametrize("dose", [0.02, 0.2, 2, 20])
 def test_few_photons(dose, noise):

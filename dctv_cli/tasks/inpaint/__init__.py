@@ -67,7 +67,7 @@ def _doubt_mask(known: Array | None) -> None:
         return
     if 1 - scipy.ndimage.maximum_filter(known[0].min(axis=0), _SOLID).mean() > 0.8 * share:
         warn(
-            f"the mask hides {share:.0%} of the picture; if black marks the holes, add "
+            f"the mask hides {min(share, 0.99):.0%} of the picture; if black marks the holes, add "
             "--invert-mask, and if they are erased in the input, use --mask alpha",
             at_once=True,
         )
