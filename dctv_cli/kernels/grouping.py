@@ -12,6 +12,7 @@ from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import aligned_zeros
 from dctv_cli.kernels.runtime.compiler import inline, kernel
 from dctv_cli.kernels.runtime.simd import (
+    AT_HAND,
     LANES,
     full,
     interleaved,
@@ -26,7 +27,7 @@ from dctv_cli.kernels.runtime.simd import (
 RUN = LANES // 2  # the most neighbouring values of a patch that are moved at once
 _ROWS = 4  # of a product that are summed at once: enough to hide the latency of a multiplication
 _MOST_VECTORS = 4
-_SUMS = _ROWS * _MOST_VECTORS
+_SPAN = AT_HAND // _ROWS  # vectors of each of those rows: one, or all
 
 
 class Pictures(NamedTuple):
@@ -134,18 +135,20 @@ def _multiply(
     out: Array, a: Array, steps: tuple[int, int], b: Array, rows: int, inner: int, vectors: int
 ) -> None:
     """out = a b, where a[row, i] lies at row × steps[0] + i × steps[1]."""
-    sums = registers(out, _SUMS)
-    for first in range(0, rows, _ROWS):
-        for at in range(_ROWS * vectors):
-            store(sums, at, full(out, 0))
-        for i in range(inner):
-            for row in range(_ROWS):
-                factor = a[np.uint64((first + row) * steps[0] + i * steps[1])]
-                for j in range(vectors):
-                    at = row * vectors + j
-                    store(sums, at, load(sums, at) + factor * load(b, (i * vectors + j) * LANES))
-        for at in range(_ROWS * vectors):
-            store(out, (first * vectors + at) * LANES, load(sums, at))
+    sums, span = registers(out, AT_HAND), min(vectors, _SPAN)
+    for top in range(0, rows, _ROWS):
+        for left in range(0, vectors, span):
+            for at in range(_ROWS * span):
+                store(sums, at, full(out, 0))
+            for i in range(inner):
+                for row in range(_ROWS):
+                    factor = a[np.uint64((top + row) * steps[0] + i * steps[1])]
+                    for j in range(span):
+                        at, column = row * span + j, load(b, (i * vectors + left + j) * LANES)
+                        store(sums, at, load(sums, at) + factor * column)
+            for at in range(_ROWS * span):
+                place = (top + at // span) * vectors + left + at % span
+                store(out, place * LANES, load(sums, at))
 
 
 @inline

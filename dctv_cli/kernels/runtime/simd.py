@@ -10,11 +10,17 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
+try:
+    _HAS_WIDE_REGISTERS = bool(binding.get_host_cpu_features().get("avx512f"))
+except RuntimeError:  # some systems do not tell
+    _HAS_WIDE_REGISTERS = False
+# The vectors that a kernel may keep at hand, with as many registers again for their operands.
+AT_HAND = 16 if _HAS_WIDE_REGISTERS else 4
 
 Vector = Any
 
