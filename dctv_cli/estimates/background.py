@@ -16,7 +16,9 @@ _HAZE = 0.03  # of the usual span: so much may lie over an empty place
 _POINT, _BRIGHT = 1.3, 7  # the width of a star, and by how many standard errors it stands out
 _PLAIN = 3.5  # standard errors, for any other
 _LOPSIDED = 3  # a block reaches so much farther from its median one way than the other
-_STARS = 10  # bright such blocks for each dark one; photographs have up to 7
+# Bright such blocks for each dark one, and as a share of all that hold more than noise. Crops of
+# blurred photographs that pass the first have a share of up to 0.3.
+_STARS, _AMONG_BUSY = 10, 0.45
 _WINGS = 0.02  # of its peak, where a PSF is taken to end
 # In units of that reach. So rounded, the glow of a disc spills under 1 % beyond its edge.
 _CLEAR, _ROUNDING = 1.4, 0.45
@@ -51,7 +53,8 @@ def is_starry(plane: Array, sigma: float) -> bool:
     up, down = top - middle, middle - low
     bright = np.count_nonzero(up > _LOPSIDED * np.maximum(down, 2 * sigma))
     dark = np.count_nonzero(down > _LOPSIDED * np.maximum(up, 2 * sigma))
-    return bool(bright > _STARS * (dark + 1))
+    busy = np.count_nonzero(np.maximum(up, down) > _LOPSIDED * 2 * sigma)
+    return bool(bright > max(_STARS * (dark + 1), _AMONG_BUSY * busy))
 
 
 def glow(seen: Array, psf: Array) -> Array:

@@ -7,6 +7,7 @@ import tifffile
 
 import dctv_cli
 from benchmarks import scenes
+from dctv_cli.estimates.background import is_starry
 from dctv_cli.operators import optics
 from tests.pictures import noisy, rms
 
@@ -137,6 +138,14 @@ def test_stars_on_a_glow_take_little_of_its_light(dctv, tiling):
     assert (out / glow).min() > 0.75  # with one level as the floor, 0.02
     cores = np.array([(out - glow)[y - 2 : y + 3, x - 2 : x + 3].sum() for y, x in places])
     assert cores == pytest.approx(np.geomspace(2e4, 5e5, 25), rel=0.15)
+
+
+def test_a_texture_with_highlights_is_no_field_of_stars():
+    chance = np.random.default_rng(2)
+    lights = scenes.spots((192, 192), chance.uniform(0, 192, (25, 2)), np.full(25, 3000.0), 1.5)
+    seen = noisy(100 + lights, 1)
+    assert is_starry(seen, 1)
+    assert not is_starry(seen + 8 * scenes.hills((192, 192), 1.5, chance), 1)
 
 
 @pytest.mark.parametrize("dose", [30, 300, 3000])
