@@ -15,10 +15,9 @@ _EMPTY = {2: 0.4, 3: 0.1}  # at the least, of a picture, and of a stack with its
 _HAZE = 0.03  # of the usual span: so much may lie over an empty place
 _POINT, _BRIGHT = 1.3, 7  # the width of a star, and by how many standard errors it stands out
 _PLAIN = 3.5  # standard errors, for any other
-_LOPSIDED = 3  # a block reaches so much farther from its median one way than the other
-# Bright such blocks for each dark one, and as a share of all that hold more than noise. Crops of
-# blurred photographs that pass the first have a share of up to 0.3.
-_STARS, _AMONG_BUSY = 10, 0.45
+_LOPSIDED = 3  # a block reaches so much farther above its median than below
+# Shares of blocks. Blurred photographs stay under the first, and cells or a head under the second.
+_AMONG_BUSY, _AMONG_BRIGHT, _FEWEST_POINTS = 0.45, 0.15, 5
 _WINGS = 0.02  # of its peak, where a PSF is taken to end
 # In units of that reach. So rounded, the glow of a disc spills under 1 % beyond its edge.
 _CLEAR, _ROUNDING = 1.4, 0.45
@@ -46,15 +45,26 @@ def level(channel: Array, known: Array | None, noise: Noise, span: float) -> flo
     return min(level, float(smooth.min()) + _BRIGHT * error)
 
 
-def is_starry(plane: Array, sigma: float) -> bool:
-    """Whether many small things stand out, and all of them are bright. Edges go both ways."""
-    blocks = tile(plane, 2 * _SIDE).reshape(-1, 4 * _SIDE**2)
-    low, middle, top = np.quantile(blocks, [0, 0.5, 1], axis=1)
+def is_starry(plane: Array, sigma: float, width: float) -> bool:
+    """Whether most of what stands out is small and bright, and enough of that is points so wide."""
+    blocks = tile(plane, 2 * _SIDE)
+    low, middle, top = np.quantile(blocks, [0, 0.5, 1], axis=(1, 2))
     up, down = top - middle, middle - low
-    bright = np.count_nonzero(up > _LOPSIDED * np.maximum(down, 2 * sigma))
-    dark = np.count_nonzero(down > _LOPSIDED * np.maximum(up, 2 * sigma))
-    busy = np.count_nonzero(np.maximum(up, down) > _LOPSIDED * 2 * sigma)
-    return bool(bright > max(_STARS * (dark + 1), _AMONG_BUSY * busy))
+    busy = np.maximum(up, down) > _BRIGHT * sigma
+    bright = busy & (up > _LOPSIDED * down)
+    around = _rings(plane, blocks, 1.5 * width)  # a line would cross them
+    points = np.count_nonzero(bright & (around.max(axis=1) < middle + up / 2))
+    are_enough = points >= max(_FEWEST_POINTS, _AMONG_BRIGHT * bright.sum())
+    return bool(are_enough and bright.sum() > _AMONG_BUSY * busy.sum())
+
+
+def _rings(plane: Array, blocks: Array, radius: float) -> Array:
+    """[block, angle]: the values on a circle around the highest sample of each block."""
+    side, angles = blocks.shape[-1], np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    corners = side * np.array(np.divmod(np.arange(len(blocks)), plane.shape[1] // side))
+    peaks = corners + np.divmod(blocks.reshape(len(blocks), -1).argmax(axis=1), side)
+    places = peaks[..., None] + radius * np.array([np.sin(angles), np.cos(angles)])[:, None]
+    return scipy.ndimage.map_coordinates(plane, places, order=0, mode="nearest")
 
 
 def glow(seen: Array, psf: Array) -> Array:

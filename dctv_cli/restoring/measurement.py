@@ -83,7 +83,8 @@ def _is_starry(scene: Scene, sample: Excerpt, units: Units, noises: list[Noise])
     if sample.usable is not None:
         known = np.broadcast_to(sample.usable, sample.views.shape)[0].all(axis=0)
         plane = np.where(known, plane, np.median(plane[known]) if known.any() else 0)
-    return background.is_starry(plane, noises[0].sigma)
+    width = max(float(scene.camera.psfs[0].max()) ** -0.5, 2)  # about that at half the height
+    return background.is_starry(plane, noises[0].sigma, width)
 
 
 def _background(
