@@ -18,6 +18,7 @@ _NUDGE = 0.3  # of the noise
 _WINDOW = 150  # steps of diffusion; the estimate is noisy in any less
 _FOR_NORMALS = 1.3  # on the cost of following the noise, which tilts a face more than it moves it
 _DECISIVE = 1.3  # a flat face shows even a little of the other result
+_OVERALL = 2  # a mesh that is mostly creased is likely to be so everywhere
 _FEWEST_POINTS = 30
 
 
@@ -44,6 +45,8 @@ def denoise_mesh(mesh: Surface, s: Settings) -> Result:
     price = _FOR_NORMALS * np.maximum(crowding / np.median(crowding), 1) * (s.strength * sigma) ** 2
     gain -= price * following * bands.across(bands.draw)
     gain, cost = bands.around(np.c_[gain, bands.across(further) ** 2], _WINDOW).T
-    share = np.clip(0.5 + _DECISIVE * (gain / (cost + 1e-300) - 0.5), 0, 1)
+    lead = gain / (cost + 1e-300) - 0.5  # of the creased result
+    overall = max(lead.clip(-0.5, 0.5).mean(), 0)
+    share = np.clip(0.5 + _DECISIVE * lead + _OVERALL * overall, 0, 1)
     noise = result.noise | {"sigma": sigma}
     return replace(result, values=smooth + share[:, None] * further, sigma=sigma, noise=noise)
