@@ -1,5 +1,6 @@
 """Time at equal distance from the minimiser, or beside the PSNR: docs/speed.md."""
 
+import compileall
 import sys
 import tempfile
 from collections.abc import Callable
@@ -277,6 +278,7 @@ def kernels() -> Rows:
 
 def whole_commands() -> Rows:
     yield "Command", "dctv", "Peak memory", "Peer", "Its time", "Ratio"
+    compileall.compile_dir(dctv_cli.__path__[0], quiet=1)  # as pip has done for the peer
     script = (
         "import skimage as s; f = s.io.imread('{0}');"
         "x = s.restoration.denoise_tv_chambolle(f, channel_axis={1});"

@@ -27,14 +27,14 @@ class Blocks:
 
     @classmethod
     def of(cls, tiles: Array) -> "Blocks":
-        spectra = _cosines() @ tiles.astype(np.float32, copy=False) @ _cosines().T
+        spectra = cosines() @ tiles.astype(np.float32, copy=False) @ cosines().T
         squares = np.square(spectra).reshape(-1, 1, SIDE * SIDE)
         energy = (squares @ _ring_means()).reshape(-1, 2, len(RINGS))
         return cls(spectra, energy.swapaxes(0, 1).astype(np.float64))
 
     def kurtosis(self, chosen: Array) -> float:
         """Of all but the coarsest detail in the chosen blocks: 3 for Gaussian noise."""
-        squares = np.square(_cosines().T @ (self.spectra[chosen] * (ring_of > 0)) @ _cosines())
+        squares = np.square(cosines().T @ (self.spectra[chosen] * (ring_of > 0)) @ cosines())
         second, fourth = squares.mean(axis=(1, 2)), np.square(squares).mean(axis=(1, 2))
         return float(np.minimum(fourth / np.maximum(second**2, 1e-30), 8).mean())
 
@@ -53,9 +53,10 @@ def tile(planes: Array, side: int = SIDE) -> Array:
 
 
 @functools.cache
-def _cosines() -> Array:
-    matrix = np.cos(np.pi * _rows * (_columns + 0.5) / SIDE)
-    return (matrix / np.linalg.norm(matrix, axis=1, keepdims=True)).astype(np.float32)
+def cosines(side: int = SIDE, dtype: type = np.float32) -> Array:
+    """The cosine transform. Importing SciPy's takes longer than denoising a small picture."""
+    matrix = np.cos(np.pi * np.outer(np.arange(side), np.arange(side) + 0.5) / side)
+    return (matrix / np.linalg.norm(matrix, axis=1, keepdims=True)).astype(dtype)
 
 
 @functools.cache

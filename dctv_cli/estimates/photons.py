@@ -7,9 +7,8 @@ every block tells, where `noise` must look for the flattest and would find only 
 import math
 
 import numpy as np
-import scipy
 
-from dctv_cli.estimates.blocks import tile
+from dctv_cli.estimates.blocks import cosines, tile
 from dctv_cli.estimates.noise import Noise, lowest_line
 from dctv_cli.kernels import Array
 
@@ -75,7 +74,8 @@ def _blocks(channel: Array, known: Array | None) -> tuple[Array, Array, Array, A
     blocks = blocks if known is None else blocks[tile(known, SIDE).all(axis=(1, 2))]
     if len(blocks) < _FEWEST_BLOCKS:
         return None
-    spectra = np.square(scipy.fft.dctn(blocks, axes=(1, 2), norm="ortho"), dtype=np.float64)
+    transform = cosines(SIDE, np.float64)
+    spectra = np.square(transform @ blocks @ transform.T)
     fine, middle = spectra[:, _FINE].mean(axis=1), spectra[:, _MIDDLE].mean(axis=1)
     return blocks.mean(axis=(1, 2), dtype=np.float64), fine, middle, np.ptp(blocks, axis=(1, 2)) > 0
 
