@@ -141,7 +141,7 @@ class Burst:
             if self.aligns:
                 view = view._replace(used=view.used & ~scipy.ndimage.maximum_filter(odd, 5))
             elif np.mean(odd & view.used) > _PLAINLY and not self.blur_differs:
-                warn("the views plainly disagree; if the camera or the subject moved, add --align")
+                warn("the views plainly disagree; add --align for motion, --psf auto for blur")
         self.facts[view.number] = {
             "transform": view.frame.warp.matrix.round(9).tolist(),
             "gain": view.frame.gain,
