@@ -9,6 +9,7 @@ from dctv_cli.errors import InputError, flag
 from dctv_cli.estimates import background
 from dctv_cli.estimates.impulses import Impulses, salt_and_pepper
 from dctv_cli.estimates.noise import Noise, on_graph
+from dctv_cli.kernels import Array
 from dctv_cli.restoring.method import Fidelity
 from dctv_cli.restoring.scene import Excerpt, Frame, Scene
 from dctv_cli.restoring.units import SPAN, Ranges, Units, find_ranges
@@ -22,7 +23,7 @@ class Measurement:
     noise: list[list[Noise]] = field(default_factory=list)  # [view][channel, in the colour basis]
     impulses: Impulses | None = None
     background: tuple[float, ...] | None = None  # in each channel, if objects are sparse and bright
-    is_starry: bool = False  # a blurred picture of many bright points, on whatever ground
+    is_starry: bool = False  # many bright points; only looked for where it can choose the solver
 
     @property
     def sigmas(self) -> list[float]:
@@ -72,16 +73,23 @@ def measure(frame: Frame, fidelity: Fidelity) -> Measurement:
             noise.append([Noise.white(sigma * scale)] * frame.scene.channels)
     if impulses and (fidelity.stated or fidelity.constrained):  # that loss must see every sample
         impulses = replace(impulses, limits=None, elusive=impulses.share)
-    found = frame.scene, sample, ranges.units, noise[0]
-    return Measurement(ranges, noise, impulses, _background(*found), _is_starry(*found))
+    first_view = frame.scene, sample, ranges.units, noise[0]
+    is_starry = fidelity.may_deconvolve and _is_starry(*first_view)
+    return Measurement(ranges, noise, impulses, _background(*first_view), is_starry)
+
+
+def _usable(sample: Excerpt, view: int) -> Array | None:
+    """[channel, *sensor]"""
+    usable = sample.usable
+    return None if usable is None else np.broadcast_to(usable, sample.views.shape)[view]
 
 
 def _is_starry(scene: Scene, sample: Excerpt, units: Units, noises: list[Noise]) -> bool:
     if not scene.camera.blurs or sample.views.ndim != 4 or min(sample.views.shape[2:]) < 32:
         return False
     plane = units.inward(sample.views[0], np.float32).mean(axis=0)
-    if sample.usable is not None:
-        known = np.broadcast_to(sample.usable, sample.views.shape)[0].all(axis=0)
+    if (usable := _usable(sample, 0)) is not None:
+        known = usable.all(axis=0)
         plane = np.where(known, plane, np.median(plane[known]) if known.any() else 0)
     width = max(float(scene.camera.psfs[0].max()) ** -0.5, 2)  # about that at half the height
     return background.is_starry(plane, noises[0].sigma, width)
@@ -92,11 +100,11 @@ def _background(
 ) -> tuple[float, ...] | None:
     if scene.graph or scene.camera.channels or sample.gain is not None:
         return None
-    known = sample.usable is not None and np.broadcast_to(sample.usable, sample.views.shape)[0]
+    known = _usable(sample, 0)
     levels = []
     for number, channel in enumerate(sample.views[0]):
         own = noises[number] if scene.colours.basis is None else noises[0].stretched(3**-0.5)
-        seen = None if known is False else known[number]
+        seen = None if known is None else known[number]
         if (level := background.level(units.inward(channel, np.float32), seen, own, SPAN)) is None:
             return None
         levels.append(level)
@@ -106,9 +114,7 @@ def _background(
 def _noise(
     scene: Scene, sample: Excerpt, view: int, units: Units, impulses: Impulses | None
 ) -> list[Noise]:
-    values, known = units.inward(sample.views[view], np.float32), sample.usable
-    if known is not None:
-        known = np.broadcast_to(known, sample.views.shape)[view]
+    values, known = units.inward(sample.views[view], np.float32), _usable(sample, view)
     if impulses and impulses.limits:
         sound = ~salt_and_pepper(values, impulses.limits)
         known = sound if known is None else known & sound

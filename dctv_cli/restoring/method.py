@@ -78,6 +78,11 @@ class Fidelity:
     floor: float | str | None = None  # or "auto"
 
     @property
+    def may_deconvolve(self) -> bool:
+        """Whether the law is free to solve a blur its own way."""
+        return self.law.deconvolves and self.may_finish and self.floor is not None
+
+    @property
     def stated(self) -> bool:
         return self.weight is not None or self.radius is not None
 

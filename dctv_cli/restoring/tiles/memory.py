@@ -75,6 +75,4 @@ def bytes_per_sample(scene: Scene, method: Method) -> int:
 
 
 def _deconvolves_a_stack(scene: Scene, method: Method) -> bool:
-    fidelity = method.fidelity
-    may_deconvolve = fidelity.law.deconvolves and fidelity.may_finish and fidelity.floor is not None
-    return scene.camera.is_deep and may_deconvolve
+    return scene.camera.is_deep and method.fidelity.may_deconvolve
