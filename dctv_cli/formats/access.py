@@ -7,7 +7,7 @@ from typing import Any
 
 from dctv_cli.errors import DctvError, InputError
 from dctv_cli.formats.catalogue import Format, identify
-from dctv_cli.formats.picture import Reading
+from dctv_cli.formats.reading import Reading
 
 
 def read(path: Path, reading: Reading) -> tuple[Format, Any]:

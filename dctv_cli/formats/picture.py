@@ -2,9 +2,8 @@
 
 import importlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -31,7 +30,9 @@ class Picture:
     dpi: tuple[float, float] | None = None  # x, y
     spacing: dict[str, float] = field(default_factory=dict)  # by axis
     unit: str | None = None  # of the spacing
-    nodata: float | None = None
+    nodata: float | None = None  # the stored value that marks a sample as missing
+    # True where a pixel is missing, if the file says so by a mask. It has no axis of channels.
+    missing: Array | None = None
     loss: float = 0.0  # the standard deviation of what lossy compression changed
     durations: list[float] | None = None  # of an animation's frames, in milliseconds
     plays: int = 0  # how often it is shown; 0 is for ever
@@ -82,34 +83,6 @@ class Capacity:
     lossy: bool = False
     streamed: bool = False  # it can be written without being in memory
     longest: float = math.inf  # side
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What a reader is told."""
-
-    max_pixels: int
-    max_nodes: int
-    linear: bool = False
-    columns: tuple[str, ...] = ()  # of a table, if only those need be numbers
-    # Gives a path at which to unpack a picture of so many bytes, or None if it may stay in memory.
-    spool: Callable[[int], Path | None] = lambda size: None
-
-    def check(
-        self, shape: Sequence[int], streamed: bool = False, claim: str = "its header says"
-    ) -> None:
-        """Before anything is allocated. What is read by slices may be a hundred times larger."""
-        pixels = math.prod(shape[:-1] if len(shape) > 2 and shape[-1] <= 4 else shape)
-        limit = self.max_pixels * (100 if streamed else 1)
-        if pixels > limit:
-            size = "x".join(map(str, shape))
-            raise InputError(
-                f"{claim} {size}, over the limit of {limit} pixels; raise --max-pixels"
-            )
-
-    def check_nodes(self, count: int) -> None:
-        if count > self.max_nodes:
-            raise InputError(f"{count} nodes pass the limit of {self.max_nodes}; raise --max-nodes")
 
 
 def widened(values: Array, white: int) -> Array:

@@ -12,7 +12,8 @@ import numpy as np
 from dctv_cli.errors import InputError
 from dctv_cli.formats.metadata.roles import is_no_picture
 from dctv_cli.formats.metadata.sky import BAYER, FitsHeader
-from dctv_cli.formats.picture import WORD_TYPES, Capacity, Picture, Reading, optional
+from dctv_cli.formats.picture import WORD_TYPES, Capacity, Picture, optional
+from dctv_cli.formats.reading import Reading
 
 CAPACITY = Capacity(
     WORD_TYPES,

@@ -13,7 +13,8 @@ import numpy as np
 from dctv_cli.errors import InputError
 from dctv_cli.formats.metadata import lengths
 from dctv_cli.formats.metadata.changes import Block, Rescaling, Zoom
-from dctv_cli.formats.picture import WORD_TYPES, Capacity, Picture, Reading, optional
+from dctv_cli.formats.picture import WORD_TYPES, Capacity, Picture, optional
+from dctv_cli.formats.reading import Reading
 
 CAPACITY = Capacity(
     WORD_TYPES,

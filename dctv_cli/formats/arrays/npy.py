@@ -8,7 +8,8 @@ import numpy as np
 
 from dctv_cli.errors import InputError
 from dctv_cli.formats.disk import DiskArray
-from dctv_cli.formats.picture import Capacity, Picture, Reading
+from dctv_cli.formats.picture import Capacity, Picture
+from dctv_cli.formats.reading import Reading
 
 CAPACITY = Capacity(keeps=("alpha", "white", "premultiplied"), streamed=True)
 

@@ -11,7 +11,8 @@ import numpy as np
 from dctv_cli.errors import InputError, warn
 from dctv_cli.formats.metadata import ngff, updating
 from dctv_cli.formats.metadata.changes import Block, Rescaling, Zoom
-from dctv_cli.formats.picture import Array, Capacity, Picture, Reading, optional, repeated
+from dctv_cli.formats.picture import Array, Capacity, Picture, optional, repeated
+from dctv_cli.formats.reading import Reading
 
 CAPACITY = Capacity(
     keeps=(

@@ -11,7 +11,7 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from dctv_cli.errors import InputError
 from dctv_cli.formats.depth import Depth
 from dctv_cli.formats.meshes import mesh as m
-from dctv_cli.formats.picture import Reading
+from dctv_cli.formats.reading import Reading
 from dctv_cli.graphs.surface import Surface
 from dctv_cli.kernels import Array
 

@@ -7,7 +7,7 @@ import numpy as np
 from dctv_cli.errors import InputError
 from dctv_cli.formats.encoding import decode
 from dctv_cli.formats.meshes import mesh as m
-from dctv_cli.formats.picture import Reading
+from dctv_cli.formats.reading import Reading
 from dctv_cli.formats.tables.cells import read_table
 from dctv_cli.graphs.surface import Surface
 

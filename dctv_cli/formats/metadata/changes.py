@@ -51,6 +51,10 @@ class Block:
 
     placed: ClassVar[bool] = False  # it cannot follow a picture that is turned
 
+    def calibration(self, channel: int) -> tuple[float, float] | None:
+        """The slope and intercept that take a channel's stored values to physical ones, if any."""
+        return None
+
     def zoomed(self, zoom: Zoom) -> Self:
         return self
 

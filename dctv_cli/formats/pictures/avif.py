@@ -11,8 +11,9 @@ import numpy as np
 
 from dctv_cli.errors import warn
 from dctv_cli.formats.metadata.updating import upright
-from dctv_cli.formats.picture import Capacity, Picture, Reading, stretched
+from dctv_cli.formats.picture import Capacity, Picture, stretched
 from dctv_cli.formats.pictures import pillow
+from dctv_cli.formats.reading import Reading
 
 CODING = "colour coding (HDR or wide gamut)"
 CAPACITY = Capacity(

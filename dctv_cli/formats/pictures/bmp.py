@@ -4,8 +4,9 @@ from pathlib import Path
 
 from PIL import Image
 
-from dctv_cli.formats.picture import Capacity, Picture, Reading
+from dctv_cli.formats.picture import Capacity, Picture
 from dctv_cli.formats.pictures import pillow
+from dctv_cli.formats.reading import Reading
 
 CAPACITY = Capacity(("uint8",), ("grey", "rgb"), "YXC", ("dpi",))
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from dctv_cli.errors import warn
-from dctv_cli.formats.picture import Capacity, Picture, Reading
+from dctv_cli.formats.picture import Capacity, Picture
 from dctv_cli.formats.pictures import pillow
+from dctv_cli.formats.reading import Reading
 
 CAPACITY = Capacity(
     ("uint8",),

@@ -7,8 +7,9 @@ import numpy as np
 
 from dctv_cli.formats.metadata import xmp
 from dctv_cli.formats.metadata.updating import upright
-from dctv_cli.formats.picture import Picture, Reading, optional
+from dctv_cli.formats.picture import Picture, optional
 from dctv_cli.formats.pictures import avif, pillow
+from dctv_cli.formats.reading import Reading
 
 
 def read(path: Path, reading: Reading) -> list[Picture]:

@@ -15,9 +15,10 @@ from PIL import Image
 from dctv_cli.errors import warn
 from dctv_cli.formats.metadata import exif, photoshop, xmp
 from dctv_cli.formats.metadata.updating import upright
-from dctv_cli.formats.picture import Capacity, Picture, Reading
+from dctv_cli.formats.picture import Capacity, Picture
 from dctv_cli.formats.pictures import pillow
 from dctv_cli.formats.pictures.jpeg_stream import check_whole, frame_header, headers
+from dctv_cli.formats.reading import Reading
 
 CAPACITY = Capacity(
     ("uint8", "uint12"),

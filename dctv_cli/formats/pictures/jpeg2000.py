@@ -11,7 +11,8 @@ import numpy as np
 from dctv_cli.errors import InputError, warn
 from dctv_cli.formats.metadata.exif import PREFIX
 from dctv_cli.formats.metadata.updating import upright
-from dctv_cli.formats.picture import Capacity, Picture, Reading, widened
+from dctv_cli.formats.picture import Capacity, Picture, widened
+from dctv_cli.formats.reading import Reading
 
 CAPACITY = Capacity(
     ("uint8", "int8", "uint16", "int16"),

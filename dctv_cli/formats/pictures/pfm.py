@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from dctv_cli.errors import InputError
-from dctv_cli.formats.picture import Capacity, Picture, Reading
+from dctv_cli.formats.picture import Capacity, Picture
+from dctv_cli.formats.reading import Reading
 
 CAPACITY = Capacity(("float32",), ("grey", "rgb"), "YXC", ("PFM scale",))
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from dctv_cli.formats.picture import Array, Picture, Reading
+from dctv_cli.formats.picture import Array, Picture
+from dctv_cli.formats.reading import Reading
 
 Image.MAX_IMAGE_PIXELS = None  # --max-pixels is the limit
 SOME_LOSS = 1e-3  # where a lossy format does not tell how much

@@ -11,8 +11,9 @@ import numpy as np
 
 from dctv_cli.errors import InputError
 from dctv_cli.formats.metadata.updating import upright
-from dctv_cli.formats.picture import Capacity, Picture, Reading
+from dctv_cli.formats.picture import Capacity, Picture
 from dctv_cli.formats.pictures import png_text
+from dctv_cli.formats.reading import Reading
 
 CAPACITY = Capacity(
     ("uint8", "uint16"),

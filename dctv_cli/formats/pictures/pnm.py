@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from dctv_cli.errors import InputError, warn
-from dctv_cli.formats.picture import Array, Capacity, Picture, Reading, widened
+from dctv_cli.formats.picture import Array, Capacity, Picture, widened
+from dctv_cli.formats.reading import Reading
 
 CAPACITY = Capacity(("uint8", "uint16"), ("grey", "rgb"), "YXC", ("white",))
 _NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d+)"

@@ -12,8 +12,9 @@ from PIL import Image, ImageCms
 from dctv_cli.errors import InputError, warn
 from dctv_cli.formats.metadata import exif, xmp
 from dctv_cli.formats.metadata.updating import turned
-from dctv_cli.formats.picture import Array, Picture, Reading, optional
+from dctv_cli.formats.picture import Array, Picture, optional
 from dctv_cli.formats.pictures.tiff import directories
+from dctv_cli.formats.reading import Reading
 
 _ORIENTATIONS = {0: 1, 1: 2, 2: 4, 3: 3, 4: 5, 5: 8, 6: 6, 7: 7}  # from LibRaw's flips to EXIF's
 _CLIPPED_SHARE = 5e-4

@@ -4,8 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from dctv_cli.formats.metadata.updating import upright
-from dctv_cli.formats.picture import Capacity, Picture, Reading
+from dctv_cli.formats.picture import Capacity, Picture
 from dctv_cli.formats.pictures import pillow
+from dctv_cli.formats.reading import Reading
 
 CAPACITY = Capacity(
     ("uint8",),

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from dctv_cli.errors import InputError
-from dctv_cli.formats.picture import Reading
+from dctv_cli.formats.reading import Reading
 from dctv_cli.formats.tables.cells import Table, read_table
 from dctv_cli.graphs.graph import Graph, as_graph, first_fault
 

@@ -9,7 +9,8 @@ import numpy as np
 from dctv_cli.errors import InputError
 from dctv_cli.formats.encoding import as_cell, quoted
 from dctv_cli.formats.metadata.changes import Block, Zoom
-from dctv_cli.formats.picture import Capacity, Picture, Reading
+from dctv_cli.formats.picture import Capacity, Picture
+from dctv_cli.formats.reading import Reading
 from dctv_cli.formats.tables.cells import Table, number, read_table
 
 CAPACITY = Capacity(

@@ -15,7 +15,8 @@ from dctv_cli.formats import access
 from dctv_cli.formats.catalogue import Format
 from dctv_cli.formats.depth import white_of
 from dctv_cli.formats.disk import DiskArray
-from dctv_cli.formats.picture import Picture, Reading
+from dctv_cli.formats.picture import Picture
+from dctv_cli.formats.reading import Reading
 from dctv_cli.formats.tables.edges import read_graph
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.running.passive import Columns, has_columns
@@ -150,7 +151,9 @@ def _told_by(picture: Picture, task: Task, s: Settings) -> dict[str, Any]:
     if s.axes not in (None, picture.axes) or picture.axes is None:
         return told
     if "OME metadata" in picture.native:
-        told["optics"] = picture.native["OME metadata"].optics()
+        from dctv_cli.formats.pictures.tiff.instrument import optics
+
+        told["optics"] = optics(picture.native["OME metadata"])
     told["voxel"] = voxel_of(picture)
     told |= {"axes": picture.axes, "alpha": s.alpha or picture.alpha}
     space = [axis for axis in picture.axes if axis in "ZYX"]

@@ -11,8 +11,8 @@ import zarr
 from astropy import wcs
 from astropy.io import fits
 
-from dctv_cli.formats.picture import Reading
 from dctv_cli.formats.pictures import tiff
+from dctv_cli.formats.reading import Reading
 from tests.pictures import astronaut, camera, noisy
 
 GREY = noisy(camera(24, 32), 5)

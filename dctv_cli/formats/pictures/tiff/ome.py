@@ -12,7 +12,6 @@ from dctv_cli.formats.metadata.roles import is_no_picture
 
 _STORAGE = "TiffData", "BinData", "MetadataOnly"
 _STORED_AS = "SignificantBits", "BigEndian", "Interleaved"
-_INDICES = {"Air": 1.0, "Water": 1.333, "WaterDipping": 1.333, "Glycerol": 1.47, "Oil": 1.515}
 _SCHEMA_LOCATION = "{http://www.w3.org/2001/XMLSchema-instance}schemaLocation"
 
 
@@ -21,20 +20,6 @@ class OmeMetadata(Block):
     root: Element  # without namespaces
     image: Element
     has_regions: bool = True
-
-    def optics(self) -> tuple[tuple[float | None, ...], ...]:
-        """For each channel: the aperture, the emission's wavelength in nm, and the index."""
-        settings = next(self.image.iter("ObjectiveSettings"), Element(""))
-        lenses = [*self.root.iter("Objective")]
-        named = (each for each in lenses if each.get("ID") == settings.get("ID"))
-        lens = next(named, lenses[0] if len(lenses) == 1 else Element(""))
-        index = float(settings.get("RefractiveIndex", 0)) or _INDICES.get(lens.get("Immersion", ""))
-        told = []
-        for channel in self.image.iter("Channel"):
-            nanometres = lengths.ratio(channel.get("EmissionWavelengthUnit", "nm"), "nm") or 0
-            colour = float(channel.get("EmissionWavelength", 0)) * nanometres
-            told.append((float(lens.get("LensNA", 0)), colour, index))
-        return tuple(told)
 
     def zoomed(self, zoom: Zoom) -> Self:
         image = copy.deepcopy(self.image)

@@ -13,8 +13,9 @@ from dctv_cli.errors import InputError, warn
 from dctv_cli.formats.catalogue import Format
 from dctv_cli.formats.disk import DiskArray
 from dctv_cli.formats.metadata.updating import upright
-from dctv_cli.formats.picture import Array, Picture, Reading, widened
+from dctv_cli.formats.picture import Array, Picture, widened
 from dctv_cli.formats.pictures.tiff.tags import metadata
+from dctv_cli.formats.reading import Reading
 
 _WHITE_IS_ZERO, _PALETTE, _YCBCR = 0, 3, 6
 _COLOURS = {
