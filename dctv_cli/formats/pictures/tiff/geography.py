@@ -61,15 +61,31 @@ class Georeference(Block):
 class GdalMetadata(Block):
     root: ElementTree.Element
 
+    def calibration(self, channel: int) -> tuple[float, float] | None:
+        told = {
+            item.get("role"): item.text or ""
+            for item in self.root
+            if item.get("sample", "0") == str(channel)
+        }
+        try:
+            scale, offset = float(told.get("scale", 1)), float(told.get("offset", 0))
+        except ValueError:
+            return None
+        is_told = told.keys() & {"scale", "offset"}
+        return (scale, offset) if is_told and scale and np.isfinite(scale + offset) else None
+
     def rescaled(self, change: Rescaling) -> Self:
         root = copy.deepcopy(self.root)
         calibrated = (item for item in root if item.get("role") in ("scale", "offset", "unittype"))
         for band in sorted({item.get("sample", "0") for item in calibrated}):
             items = [_item(root, band, "scale", "1"), _item(root, band, "offset", "0")]
-            line = change.calibration(*(float(item.text or "") for item in items))
+            line = change.calibration(*self._line(band))
             for item, number in zip(items, line, strict=True):
                 item.text = repr(float(number))
         return replace(self, root=root)
+
+    def _line(self, band: str) -> tuple[float, float]:
+        return (self.calibration(int(band)) if band.isdecimal() else None) or (1, 0)
 
 
 def read(page: Any) -> dict[str, Block]:

@@ -60,7 +60,7 @@ def _dialect(file: Any, index: int) -> dict[str, Any]:
     if file.is_ome:
         return ome.read(file.ome_metadata, index)
     if file.is_imagej:
-        return imagej.read(file.imagej_metadata, page.resolution)
+        return imagej.read(file.imagej_metadata, page)
     shaped = (file.shaped_metadata or ())[index : index + 1] if file.is_shaped else ()
     told = dict(*shaped)
     facts: dict[str, Any] = {}

@@ -12,7 +12,7 @@ import tifffile
 from dctv_cli.errors import warn
 from dctv_cli.formats.metadata import lengths
 from dctv_cli.formats.picture import Array, Capacity, Picture
-from dctv_cli.formats.pictures.tiff import directories, geography, ome
+from dctv_cli.formats.pictures.tiff import directories, geography, imagej, ome
 
 CAPACITY = Capacity(
     keeps=(
@@ -70,8 +70,8 @@ def _flavour(path: Path, pictures: list[Picture]) -> str:
     axes, dtype = _their_axes(first), first.values.dtype.name
     standard = all(len(set(own := _their_axes(p))) == len(own) and "YX" in own for p in pictures)
     in_order = axes == "".join(axis for axis in "TZCYXS" if axis in axes)
-    imagej = standard and in_order and len(pictures) == 1 and not first.alpha
-    imagej &= (
+    can_be_imagej = standard and in_order and len(pictures) == 1 and not first.alpha
+    can_be_imagej &= (
         (dtype, first.colour) == ("uint8", "rgb")
         if "S" in axes
         else dtype in ("uint8", "uint16", "int16", "float32")
@@ -80,7 +80,7 @@ def _flavour(path: Path, pictures: list[Picture]) -> str:
     if can_be_ome and (".ome." in path.name.lower() or "OME metadata" in first.native):
         return "ome"
     if "ImageJ metadata" in first.native or first.spacing:
-        return "imagej" if imagej else "ome" if can_be_ome else "plain"
+        return "imagej" if can_be_imagej else "ome" if can_be_ome else "plain"
     return "plain"
 
 
@@ -122,10 +122,8 @@ def _description(picture: Picture, flavour: str) -> dict[str, Any]:
         for axis, size in spacing.items():
             told |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": unit}
     elif flavour == "imagej":
-        if kept := picture.native.get("ImageJ metadata"):
-            told |= kept.told
+        told |= imagej.description(picture)
         if spacing:
-            told |= {"spacing": spacing.get("Z", 1.0), "unit": unit.replace("µ", "\\u00B5")}
             options["resolution"] = 1 / spacing.get("X", 1.0), 1 / spacing.get("Y", 1.0)
             options.pop("resolutionunit", None)
     else:
