@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from dctv_cli.errors import InputError, warn
+from dctv_cli.formats import nodata
 from dctv_cli.formats.catalogue import Format
 from dctv_cli.formats.depth import Depth, white_of
 from dctv_cli.formats.metadata import updating, xmp
 from dctv_cli.formats.metadata.thumbnails import without_thumbnails
 from dctv_cli.formats.picture import Array, Picture
+from dctv_cli.formats.values import calibration
 
 _METADATA = {
     "icc": "the ICC profile",
@@ -21,7 +23,6 @@ _METADATA = {
     "dpi": "the resolution",
     "spacing": "the voxel size",
     "durations": "the frames' timing",
-    "nodata": "the no-data marker",
 }
 _UNREMARKABLE = ("TIFF layout", "Zarr layout", "table style", "coded depth")
 
@@ -60,6 +61,12 @@ def fit(picture: Picture, target: Format) -> Picture:
     lost += [
         f"the {name}" for name in picture.native if name not in (*capacity.keeps, *_UNREMARKABLE)
     ]
+    if nodata.is_lost(picture, target):
+        lost.append("the no-data marker" if picture.missing is None else "the no-data mask")
+    native = {name: each for name, each in picture.native.items() if name in capacity.keeps}
+    written = calibration(replace(picture, native=native))
+    if written.is_identity and not calibration(picture).is_identity:
+        lost.append("the scale and offset, so it holds stored values and not physical ones")
     if capacity.colours:
         picture = _interleaved(picture)
         if picture.premultiplied:

@@ -25,7 +25,6 @@ class Depth:
     offset: float = 0.0
     scale: float = 1.0
     wary: bool = field(default=False, compare=False)  # floats had no range, so clipping is news
-    nodata: float | None = None  # as stored, which no other value may be rounded to
     tolerated: float = math.inf  # the share of the light that may be clipped without a word
 
     @property
@@ -44,11 +43,7 @@ class Depth:
             warn(f"NaN and values outside 0 to 1 are clipped in {self.dtype}; .tif would keep them")
         elif values.max() > _FAR_ABOVE * high and _clipped_share(values, high) > self.tolerated:
             warn(f"the brightest peaks are clipped in {self.dtype}; --depth unscaled keeps them")
-        stored = np.fmin(np.fmax(np.rint(values), low), high)
-        if self.nodata is not None:
-            mistaken = (stored == self.nodata) & (values != self.nodata) & ~np.isnan(values)
-            stored[mistaken] += 1 if self.nodata < high - 1 else -1
-        return stored.astype(self.dtype)
+        return np.fmin(np.fmax(np.rint(values), low), high).astype(self.dtype)
 
 
 def _clipped_share(values: Array, high: float) -> float:

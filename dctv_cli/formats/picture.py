@@ -61,6 +61,11 @@ class Picture:
     def is_raw(self) -> bool:
         return self.develop is not None
 
+    @property
+    def marks_missing(self) -> bool:
+        """Whether the file has a way of its own to say what is no data."""
+        return self.nodata is not None or self.missing is not None
+
     def length(self, axis: str) -> int:
         pairs = zip(self.axes or "", self.values.shape, strict=False)
         return math.prod(n for each, n in pairs if each == axis)
@@ -103,6 +108,11 @@ def optional(module: str, extra: str, purpose: str) -> ModuleType:
 def stretched(values: Array, bits: int) -> Array:
     """From 9 to 15 bits, as 16."""
     return np.rint(np.arange(2**bits) * (65535 / (2**bits - 1))).astype(np.uint16)[values]
+
+
+def nan_marker(values: Array) -> float | None:
+    """The `nodata` of a format in which NaN means no data: NaN, if there is any."""
+    return math.nan if values.dtype.kind == "f" and np.isnan(values.min()) else None
 
 
 def repeated(picture: Picture, down: float, across: float) -> Array:

@@ -17,15 +17,20 @@ def upright(picture: Picture, orientation: int | None = None) -> Picture:
     if orientation not in range(2, 9):
         orientation = 1
     axes, sideways = picture.axes or "YX", orientation > 4
-    values, lost = picture.values, []
+    values, missing, lost = picture.values, picture.missing, []
     if orientation > 1:
         values = turned(np.asarray(values), orientation, axes.index("Y"), axes.index("X"))
+        if missing is not None:
+            missing = turned(
+                np.asarray(missing), orientation, *map(axes.replace("C", "").index, "YX")
+            )
         lost = [name for name, each in picture.native.items() if getattr(each, "placed", False)]
     swapped = {"Y": "X", "X": "Y"} if sideways else {}
     size = picture.length("X"), picture.length("Y")
     return replace(
         picture,
         values=values,
+        missing=missing,
         exif=block and exif.upright(block, orientation, size),
         xmp=picture.xmp and xmp.upright(picture.xmp, orientation),
         dpi=picture.dpi[::-1] if picture.dpi and sideways else picture.dpi,

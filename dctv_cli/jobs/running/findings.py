@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
+from dctv_cli.formats import values
 from dctv_cli.formats.catalogue import Format
 from dctv_cli.formats.picture import Picture
 from dctv_cli.jobs.reports import previews
 from dctv_cli.jobs.reports.records import Outcome
 from dctv_cli.jobs.reports.scores import scores
 from dctv_cli.jobs.running.loading import Loader
+from dctv_cli.jobs.running.passive import Columns
 from dctv_cli.jobs.running.pictures import combined
 from dctv_cli.tasks import assembly
 from dctv_cli.tasks.info import Info
@@ -15,12 +17,15 @@ from dctv_cli.tasks.info import Info
 
 def describe_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Outcome:
     outcomes = []
-    for series, picture in enumerate(pictures):
+    for series, whole in enumerate(pictures):
+        picture = Columns.of(whole, (), loader.job.options.get("axes")).signals
         settings = loader.settings(replace(picture, pattern=None, develop=None), series)
         if picture.pattern:
             settings = replace(settings, pattern=picture.pattern, color=None)
-        scene = assembly.scene(Info(), [picture.values], settings)
+        scene = assembly.scene(Info(), [values.decoded(loader.marked(picture))], settings)
         told = {
+            "shape": list(whole.values.shape),
+            "dtype": picture.values.dtype.name,
             "color": "rgb"
             if scene.colours.basis is not None and picture.axes is None
             else picture.colour,

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from dctv_cli.errors import InputError, OptionError, flag
-from dctv_cli.formats import access
+from dctv_cli.formats import access, values
 from dctv_cli.formats.catalogue import Format
-from dctv_cli.formats.depth import white_of
 from dctv_cli.formats.disk import DiskArray
+from dctv_cli.formats.maps import as_map
 from dctv_cli.formats.picture import Picture
 from dctv_cli.formats.reading import Reading
 from dctv_cli.formats.tables.edges import read_graph
@@ -81,7 +81,7 @@ class Loader:
         for name in ("mask", "gain", "sigma_map", "guide", "node_weights"):
             if isinstance(path := getattr(s, name), str) and (name, path) != ("mask", "alpha"):
                 companion = self.picture(path, flag(name), series)
-                changes[name] = _as_map(name, arranged_like(companion, s.axes))
+                changes[name] = as_map(name, arranged_like(companion, s.axes), picture)
         if s.graph_name == "custom":
             shape = picture.values.shape
             rows = shape[:1] if len(shape) == 2 and picture.axes is None else None
@@ -94,6 +94,16 @@ class Loader:
                 changes["graph"] = read_graph(Path(s.graph), self._reading, space)
         return replace(s, reference=None, **changes)
 
+    def marked(self, picture: Picture, converted: bool = False) -> Picture:
+        """An input whose marker is that of `--nodata`, which wins over the file's.
+
+        A picture that is neither marked nor `converted` is left for the scene to compare.
+        """
+        if "nodata" not in self.job.options or not (converted or picture.marks_missing):
+            return picture
+        given = self.job.task.settle(self.job.options).nodata
+        return picture if given is None else replace(picture, nodata=given)
+
     def check_result(self, scene: Scene, streamed: bool) -> None:
         """What is enlarged has the same limit as what is read."""
         if scene.result.space != scene.layout.space:
@@ -101,6 +111,9 @@ class Loader:
 
     def shared(self, source: Source) -> Source:
         """In a form that a cluster's workers can read by slices."""
+        if isinstance(source, values.Decoded):
+            stored, missing = map(self.shared, (source.picture.values, source.picture.missing))
+            return replace(source, picture=replace(source.picture, values=stored, missing=missing))
         if not isinstance(source, np.ndarray):
             return source
         spooled = DiskArray.create(next(self._spools), source.shape, source.dtype)
@@ -135,16 +148,20 @@ def arranged_like(picture: Picture, axes: str | None) -> Picture:
     own = picture.axes
     if not (own and axes and own != axes and sorted(own) == sorted(set(axes))):
         return picture
-    return replace(
-        picture, values=np.asarray(picture.values).transpose([*map(own.index, axes)]), axes=axes
-    )
+    stored, missing = np.asarray(picture.values).transpose([*map(own.index, axes)]), picture.missing
+    if missing is not None:
+        order = map(own.replace("C", "").index, axes.replace("C", ""))
+        missing = np.asarray(missing).transpose([*order])
+    return replace(picture, values=stored, missing=missing, axes=axes)
 
 
 def _told_by(picture: Picture, task: Task, s: Settings) -> dict[str, Any]:
     """Options win over the file."""
-    told: dict[str, Any] = {"nodata": picture.nodata if s.nodata is None else s.nodata}
-    if s.nodata is None and picture.nodata is not None and not task.fills_holes:
-        told["keep_missing"] = True  # the output carries the same marker
+    told: dict[str, Any] = {}
+    if picture.marks_missing and s.nodata is None:
+        # Each view has a marker of its own, which `values.decoded` turns to NaN like a mask.
+        told["nodata"] = math.nan if task.merges or picture.nodata is None else picture.nodata
+        told["keep_missing"] = not task.fills_holes
     told["least_sigma"] = picture.loss
     if s.axes is None and has_columns(picture) and s.graph_name != "custom":
         told["axes"] = "XC"
@@ -163,29 +180,3 @@ def _told_by(picture: Picture, task: Task, s: Settings) -> dict[str, Any]:
     if s.color is None and s.luma_weight is None and not task.makes_colour:
         told["color"] = "lumachroma" if picture.colour == "rgb" else "separate"
     return told
-
-
-def _as_map(name: str, picture: Picture) -> Source:
-    """A mask may be painted in any colour, or in alpha alone. Factors are shares of white."""
-    values, axes = picture.values, picture.axes or ""
-    if name == "mask" and picture.loss:  # compression has left ripples around what was painted
-        values = np.asarray(values)
-        spread = int(values.max()) - int(values.min())
-        cut = values.min() + spread / 2 if spread > white_of(picture) / 8 else white_of(picture) / 2
-        values = values > cut
-    if "C" in axes and (picture.colour != "other" or picture.alpha):
-        channels = np.moveaxis(np.asarray(values), axes.index("C"), 0)
-        colours = channels[: len(channels) - picture.alpha]
-        if name == "mask":
-            painted = (colours != 0).any(axis=0)
-            if not picture.alpha or channels[-1].min() == channels[-1].max():
-                return painted
-            return (channels[-1] != 0) & (painted if painted[channels[-1] != 0].any() else True)
-        values = (
-            colours[0]
-            if (colours == colours[0]).all()
-            else np.moveaxis(colours, 0, axes.index("C"))
-        )
-    if name in ("gain", "node_weights") and values.dtype.kind in "ui" and picture.axes:
-        return np.asarray(values) / np.float32(white_of(picture))
-    return values

@@ -28,6 +28,9 @@ def passed_through(picture: Picture, source: Picture, zoom: Zoom) -> Picture:
     """Enlarged by repetition, if it has the size of the `source` that was."""
     if not zoom or any(picture.length(axis) != source.length(axis) for axis in "YX"):
         return replace(picture, values=np.asarray(picture.values))
+    if picture.missing is not None:
+        mask = Picture(picture.missing, (picture.axes or "").replace("C", ""))
+        picture = replace(picture, missing=repeated(mask, zoom.y, zoom.x))
     return updating.zoomed(replace(picture, values=repeated(picture, zoom.y, zoom.x)), zoom)
 
 

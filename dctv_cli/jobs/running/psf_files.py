@@ -8,6 +8,7 @@ from dctv_cli.formats.catalogue import by_suffix
 from dctv_cli.formats.conversion import check_shape
 from dctv_cli.formats.metadata import lengths
 from dctv_cli.formats.picture import Array, Picture
+from dctv_cli.formats.values import physical
 from dctv_cli.tasks.psfs import stacked
 from dctv_cli.tasks.psfs.measured import Measured
 
@@ -20,7 +21,7 @@ def voxel_of(picture: Picture) -> tuple[float, ...] | None:
 
 
 def as_measured(picture: Picture) -> Measured | Array:
-    values, axes = np.asarray(picture.values, np.float64), picture.axes
+    values, axes = np.asarray(physical(picture, fill=0.0), np.float64), picture.axes
     if axes is None:
         return values
     order = sorted(range(len(axes)), key=lambda at: {"T": 0, "C": 1}.get(axes[at], 2))

@@ -12,6 +12,7 @@ from dctv_cli.formats.conversion import check_shape
 from dctv_cli.formats.depth import Depth, choose_depth
 from dctv_cli.formats.metadata import updating
 from dctv_cli.formats.metadata.changes import Zoom
+from dctv_cli.formats.nodata import Marking
 from dctv_cli.formats.picture import Picture
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.runtime import threads
@@ -24,9 +25,11 @@ class Encoding:
 
     depth: Depth
     develop: Any
+    marking: Marking | None = None
 
     def __call__(self, planes: Array) -> Array:
-        return self.depth(self.develop(planes) if self.develop else planes)
+        planes = self.develop(planes) if self.develop else planes
+        return self.marking.stored(planes, self.depth) if self.marking else self.depth(planes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +48,22 @@ class Sink:
         zoom: Zoom,
         **changes: Any,
     ) -> "Sink":
-        """With the metadata of `source`, as far as they stay true."""
+        """With the metadata of `source`, as far as they stay true.
+
+        `nodata=None` says that missing pixels are filled, so that the output marks none.
+        """
         chosen = choose_depth(source, target, depth)
-        marker = changes.pop("nodata", source.nodata)
-        if marker is not None and chosen.change:
-            marker = float(chosen(np.array([marker]))[0])
-        chosen = replace(chosen, nodata=marker)
+        marking, missing = None, None
+        if changes.pop("nodata", True) is not None and source.marks_missing:
+            marking = Marking.choose(source, chosen, target, changes.get("alpha", source.alpha))
+            missing = np.zeros(_of_pixels(layout).shape, bool) if marking.has_mask else None
         picture = replace(
             updating.rescaled(updating.zoomed(source, zoom), chosen.change),
             values=np.broadcast_to(np.zeros((), chosen.dtype), layout.shape),
             axes=layout.axes,
             white=chosen.white,
-            nodata=marker,
+            nodata=marking.marker if marking else None,
+            missing=missing,
             pattern=None,
             develop=None,
             **changes,
@@ -67,7 +74,7 @@ class Sink:
             colour = "rgb" if rgb else "grey" if channels == 1 else "other"
             picture = replace(picture, colour=colour, icc=source.icc if source.is_raw else None)
         check_shape(picture, target)
-        return cls(picture, layout, Encoding(chosen, source.develop))
+        return cls(picture, layout, Encoding(chosen, source.develop, marking))
 
     @property
     def nbytes(self) -> int:
@@ -76,6 +83,10 @@ class Sink:
     def put(
         self, store: Source, frame: tuple[int, ...], window: Sequence[slice], stored: Array
     ) -> None:
+        if isinstance(stored, np.ma.MaskedArray):
+            mask = Planes(self.picture.missing, _of_pixels(self.layout), frame, slice(None))
+            mask.write(window, np.ma.getmaskarray(stored).max(axis=0, keepdims=True))
+            stored = stored.data
         Planes(store, self.layout, frame, slice(None)).write(window, stored)
 
     def converted(self, values: Array) -> Array:
@@ -90,6 +101,12 @@ class Sink:
         pieces = slabs(self.layout.space, 32 * self.layout.channels)
         threads.share(convert, [(frame, runs) for frame in self.layout.frames for runs in pieces])
         return store
+
+
+def _of_pixels(layout: Layout) -> Layout:
+    """The layout without its axis of channels."""
+    lengths = (n for axis, n in zip(layout.axes, layout.shape, strict=True) if axis != "C")
+    return Layout(layout.axes.replace("C", ""), tuple(lengths))
 
 
 def zoom_between(source: Layout, result: Layout, centred: bool) -> Zoom:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from dctv_cli.errors import InputError, OptionError
+from dctv_cli.formats import values
+from dctv_cli.formats.catalogue import Format
 from dctv_cli.formats.depth import white_of
 from dctv_cli.formats.picture import Picture
 from dctv_cli.jobs.running.loading import Loader, arranged_like, named
@@ -55,27 +57,70 @@ def first(loader: Loader, picture: Picture) -> Picture:
     ):
         hint = "; if its first axis is time, add --axes TYX" * (len(picture.values.shape) > 2)
         raise OptionError(f"fuse needs at least two views; deblur restores one{hint}")
-    frame = _Frame(picture.values, axes.index("T"), 0)
-    return replace(picture, values=frame, axes=axes.replace("T", "", 1), durations=None)
+    frame, missing = _Frame(picture.values, axes.index("T"), 0), picture.missing
+    if missing is not None:
+        missing = _Frame(missing, (picture.axes or "").replace("C", "").find("T"), 0)
+    axes = axes.replace("T", "", 1)
+    return replace(picture, values=frame, missing=missing, axes=axes, durations=None)
 
 
 def arrays(loader: Loader, first: Picture, series: int) -> list[Source]:
-    """All in the units of the first."""
+    """The views in the stored values of the first, with NaN where a file marks no data."""
     if isinstance(frame := first.values, _Frame):
-        return [replace(frame, index=n) for n in range(frame.source.shape[frame.axis])]
-    job, views = loader.job, [first.values]
+        frames = (_at(first, n) for n in range(frame.source.shape[frame.axis]))
+        return [values.decoded(loader.marked(each)) for each in frames]
+    job, views = loader.job, [values.decoded(loader.marked(first))]
     for path in job.inputs[1:]:
         view = arranged_like(_read(loader, path, first, series), first.axes)
         view = Columns.of(view, job.handling.columns, job.options.get("axes")).signals
         if tuple(view.values.shape) != tuple(first.values.shape):
             sizes = f"{describe(view.values.shape)}, not {describe(first.values.shape)}"
             raise InputError(f"the view {job.name(path)} is {sizes}; crop or resample to one size")
-        integers = all(each.values.dtype.kind == "u" and each.axes for each in (first, view))
-        factor = white_of(first) / white_of(view) if integers else 1
-        values = view.values if factor == 1 else np.asarray(view.values) * np.float32(factor)
-        size = math.prod(values.shape) * values.dtype.itemsize
-        views.append(loader.shared(values) if size * (len(views) + 1) > _KEPT_IN_MEMORY else values)
+        source = _like(first, view, loader)
+        size = math.prod(view.values.shape) * view.values.dtype.itemsize
+        views.append(loader.shared(source) if size * (len(views) + 1) > _KEPT_IN_MEMORY else source)
     return views
+
+
+def depth_for(first: Picture, views: list[Source], target: Format) -> str | None:
+    """The `--depth` that keeps physical values which the first view's integers may not hold."""
+    dtypes, dtype = target.module.CAPACITY.dtypes, first.values.dtype
+    if dtype.kind not in "ui" or (dtypes and "float32" not in dtypes):
+        return None
+    for view in views[1:]:
+        own = view if isinstance(view, values.Decoded) else values.Decoded(Picture(view, None))
+        fits = own.line.is_identity and np.can_cast(own.picture.values.dtype, dtype)
+        if not fits and _are_physical(first, own.picture):
+            return "unscaled"
+    return None
+
+
+def _like(first: Picture, view: Picture, loader: Loader) -> Source:
+    """A view in the first's stored values: by their scales, or else so that their whites agree."""
+    is_physical = _are_physical(first, view)
+    if is_physical:
+        theirs, own = values.calibrations(first, view)
+        line = own.into(theirs)
+    else:
+        integers = all(each.values.dtype.kind == "u" and each.axes for each in (first, view))
+        line = values.scaling(white_of(first) / white_of(view) if integers else 1)
+    if not view.axes:
+        view = replace(view, axes=first.axes, alpha=first.alpha)
+    if line.is_identity and (not is_physical or view.values.dtype == first.values.dtype):
+        return values.decoded(loader.marked(view))
+    return values.Decoded(loader.marked(view, converted=True), line)
+
+
+def _are_physical(*pictures: Picture) -> bool:
+    """Whether they hold measurements, rather than shares of white."""
+    if all(map(values.declared_calibration, pictures)):
+        return True
+    return not all(values.calibration(each).is_identity for each in pictures)
+
+
+def _at(first: Picture, index: int) -> Picture:
+    missing = None if first.missing is None else replace(first.missing, index=index)
+    return replace(first, values=replace(first.values, index=index), missing=missing)
 
 
 def _read(loader: Loader, path: Path, first: Picture, series: int) -> Picture:

@@ -1,0 +1,75 @@
+"""Pictures that serve as a mask or a map: gains, noise levels, guides and node weights."""
+
+import numpy as np
+
+from dctv_cli.errors import InputError, warn
+from dctv_cli.formats import values
+from dctv_cli.formats.depth import white_of
+from dctv_cli.formats.picture import Picture
+from dctv_cli.layout import Layout, Source
+
+
+def as_map(name: str, picture: Picture, subject: Picture) -> Source:
+    """The physical values of a mask or a map that goes with the picture `subject`."""
+    if name == "mask":
+        return _as_mask(picture)
+    line, is_bare = values.calibration(picture), values.declared_calibration(picture) is None
+    is_integer = picture.values.dtype.kind in "ui" and picture.axes
+    if name in ("gain", "node_weights") and is_integer and line.is_identity:
+        line = line._replace(slope=line.slope / white_of(picture))  # factors are shares of white
+    if name == "sigma_map" and is_bare and (np.abs(values.calibration(subject).slope) != 1).any():
+        warn("--sigma-map has no scale of its own, so it is taken to hold physical values")
+    planes = values.decoded(picture, line, _neutral(name, picture))
+    axes = picture.axes or ""
+    if "C" in axes and (picture.colour != "other" or picture.alpha):
+        colours = _channels(planes, axes)[: picture.length("C") - picture.alpha]
+        is_grey = (colours == colours[0]).all()
+        planes = colours[0] if is_grey else np.moveaxis(colours, 0, axes.index("C"))
+    return _in_stored_units(planes, subject) if name == "sigma_map" else planes
+
+
+def _neutral(name: str, picture: Picture) -> float:
+    """The value that stands for no data in a map: no signal, the most noise, or a usual level."""
+    if not picture.marks_missing or name in ("gain", "node_weights"):
+        return 0.0
+    known = values.sample(values.physical(picture))
+    return float(known.max() if name == "sigma_map" else np.median(known)) if known.size else 1.0
+
+
+def _in_stored_units(sigmas: Source, subject: Picture) -> Source:
+    """Physical deviations in the subject's stored values, whose scale may differ by band."""
+    slopes = np.abs(values.calibration(subject).slope)
+    if (slopes == 1).all():
+        return sigmas
+    if len(slopes) == 1:
+        return values.decoded(Picture(sigmas, None), values.scaling(1 / slopes))
+    layout = Layout(subject.axes or "", tuple(subject.values.shape))
+    own = layout.fitting(tuple(sigmas.shape), "--sigma-map")
+    if own.channels not in (1, len(slopes) - subject.alpha):
+        raise InputError(f"--sigma-map has {own.channels} channels; give a grey picture")
+    lacking = tuple(at for at, axis in enumerate(layout.axes) if axis not in own.axes)
+    at, bands = layout.axes.index("C"), slopes[: len(slopes) - subject.alpha].astype(np.float32)
+    scaled = np.moveaxis(np.expand_dims(np.asarray(sigmas), lacking), at, -1) / bands
+    shape = layout.resized(layout.space, len(bands)).shape
+    return np.broadcast_to(np.moveaxis(scaled, -1, at), shape)
+
+
+def _as_mask(picture: Picture) -> Source:
+    """A mask may be painted in any colour, or in alpha alone."""
+    marks, axes = values.nonzero(picture), picture.axes or ""
+    if picture.loss:  # compression has left ripples around what was painted
+        marks = np.asarray(marks)
+        spread = int(marks.max()) - int(marks.min())
+        cut = marks.min() + spread / 2 if spread > white_of(picture) / 8 else white_of(picture) / 2
+        marks = marks > cut
+    if "C" not in axes or (picture.colour == "other" and not picture.alpha):
+        return marks
+    channels = _channels(marks, axes)
+    painted = (channels[: len(channels) - picture.alpha] != 0).any(axis=0)
+    if not picture.alpha or channels[-1].min() == channels[-1].max():
+        return painted
+    return (channels[-1] != 0) & (painted if painted[channels[-1] != 0].any() else True)
+
+
+def _channels(source: Source, axes: str) -> np.ndarray:
+    return np.moveaxis(np.asarray(source), axes.index("C"), 0)
