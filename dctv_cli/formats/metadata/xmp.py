@@ -40,14 +40,29 @@ def without_claims(packet: bytes) -> tuple[bytes, list[str]]:
     """And the names of what was claimed."""
     claimed = []
     for what, names in _CLAIMS.items():
-        element = rf"<({names})(?:\s[^>]*)?/>|<({names})\b.*?</\2>"
         attribute = rf"""\s(?:{names})\s*=\s*(?:"[^"]*"|'[^']*')"""
-        packet, count = re.subn(f"{element}|{attribute}".encode(), b"", packet, flags=re.DOTALL)
-        claimed += [what] if count and what else []
+        rest = re.sub(attribute.encode(), b"", _without_elements(packet, names))
+        claimed += [what] if what and rest != packet else []
+        packet = rest
     for prefix in _THEIR_NAMESPACES:
         if f"{prefix}:".encode() not in packet:
             packet = re.sub(rf"""\sxmlns:{prefix}\s*=\s*["'][^"']*["']""".encode(), b"", packet)
     return packet, claimed
+
+
+def _without_elements(packet: bytes, names: str) -> bytes:
+    """Remove the elements with such names, in linear time. One that is never closed stays."""
+    # Without this, each element that is never closed would cost a search to the packet's end.
+    last_ends = {found[1]: found.start() for found in re.finditer(f"</({names})>".encode(), packet)}
+    kept, done = [], 0
+    for found in re.finditer(rf"<({names})\b((?:\s[^<>]*)?/>)?".encode(), packet):
+        name, is_empty, stop = found[1], found[2], found.end()
+        if found.start() < done or not (is_empty or last_ends.get(name, -1) >= stop):
+            continue
+        kept.append(packet[done : found.start()])
+        end = b"</%b>" % name
+        done = stop if is_empty else packet.index(end, stop) + len(end)
+    return b"".join([*kept, packet[done:]])
 
 
 def upright(packet: bytes, orientation: int) -> bytes:

@@ -73,3 +73,26 @@ def test_a_z_step_of_one_is_kept(dctv, told):
     tifffile.imwrite("in.tif", STACK, imagej=True, metadata={"axes": "ZYX", "unit": "nm"} | told)
     dctv("denoise in.tif -o out.tif --weight 0")
     assert told_by_imagej("out.tif")["spacing"] == (1000 if "zunit" in told else 1)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "depth"), [("u1", ""), ("u1", "--depth 16"), ("u1", "--depth float"), ("u2", "")]
+)
+def test_a_lut_is_kept(dctv, dtype, depth):
+    lut = np.arange(256, dtype=np.uint16) * np.uint16([[256], [64], [0]])
+    values = (STACK // 64).astype(dtype)
+    tifffile.imwrite("in.tif", values, imagej=True, colormap=lut, metadata={"axes": "ZYX"})
+    assert "warning" not in dctv(f"denoise in.tif -o out.tif --weight 0 {depth}").err
+    with tifffile.TiffFile("out.tif") as out:
+        assert np.array_equal(out.pages.first.colormap, lut)
+        assert depth or np.array_equal(out.asarray(), values)
+    assert "ImageJ metadata" in dctv("denoise in.tif -o out.ome.tif --weight 0").err
+
+
+def test_a_calibration_follows_an_inversion(tmp_path):
+    told = {"cf": 0, "c0": 10, "c1": 2, "min": 5, "max": 20}
+    options = {"imagej": True, "photometric": "miniswhite", "metadata": told}
+    tifffile.imwrite(tmp_path / "in.tif", COUNTS, **options)
+    kept = block(tmp_path / "in.tif", "ImageJ metadata")
+    assert kept.calibration(0) == (-2, 10 + 2 * 65535)
+    assert (kept.told["min"], kept.told["max"]) == (65515, 65530)

@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from dctv_cli.formats.metadata.changes import Block, Rescaling, Zoom
+from dctv_cli.formats.pictures.tiff import markup
 
 _PIXEL_SCALE, _TIE_POINTS, _TRANSFORMATION, _KEYS, _RPC = 33550, 33922, 34264, 34735, 50844
 _GDAL, NODATA = 42112, 42113
@@ -93,7 +94,7 @@ def read(page: Any) -> dict[str, Block]:
     if tags := {t.code: (int(t.dtype), t.value) for t in page.tags if t.code in _PLACING}:
         blocks["georeference"] = Georeference(tags)
     with contextlib.suppress(ElementTree.ParseError):
-        root = ElementTree.fromstring(page.tags.valueof(_GDAL, ""))
+        root, _ = markup.parsed(page.tags.valueof(_GDAL, ""))
         # Statistics are only a cache, which readers fill again.
         root[:] = [item for item in root if not item.get("name", "").startswith("STATISTICS_")]
         if len(root):

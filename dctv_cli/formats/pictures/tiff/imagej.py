@@ -13,7 +13,7 @@ from dctv_cli.formats.picture import Array, Picture
 HANDLED = {50838, 50839}
 _LAYOUT = "ImageJ images channels slices frames hyperstack order spacing unit yunit zunit axes"
 _DRAWINGS = "ROI", "Overlays"
-_STRAIGHT_LINE = 0
+_STRAIGHT_LINE, _COLOUR_MAP = 0, 320
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,11 @@ class ImageJMetadata(Block):
     told: dict[str, Any]
     shift: int = 0  # the calibration and the display range speak of the stored value plus this
     lut: Array | None = None  # (3, 256), as in the tag ColorMap
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether it says nothing that would be missed."""
+        return self.lut is None and self.told.keys() <= {"mode", "loop"}
 
     def calibration(self, channel: int) -> tuple[float, float] | None:
         line = self.told.get("c1", 1), self.told.get("c0", 0)
@@ -46,8 +51,11 @@ class ImageJMetadata(Block):
         if not change:
             return told
         told |= {key: change(told[key]) for key in ("min", "max") if _is_number(told.get(key))}
+        if change.scale < 0 and {"min", "max"} <= told.keys():
+            told["min"], told["max"] = told["max"], told["min"]
         if "Ranges" in told:
-            told["Ranges"] = tuple(map(change, np.ravel(told["Ranges"]).tolist()))
+            ranges = change(np.reshape(told["Ranges"], (-1, 2)))  # type: ignore[arg-type]
+            told["Ranges"] = tuple(np.sort(ranges).ravel().tolist())
         if self.calibration(0):
             told["c1"], told["c0"] = change.calibration(told.get("c1", 1), told.get("c0", 0))
         elif "cf" in told:
@@ -89,6 +97,17 @@ def description(picture: Picture) -> dict[str, Any]:
     if picture.spacing:
         told["unit"] = (picture.unit or "pixel").replace("µ", "\\u00B5")
     return told
+
+
+def colours(picture: Picture, axes: str) -> dict[str, Any]:
+    """tifffile's options for the LUT. Of 8 bits, ImageJ saves it as a palette."""
+    kept = picture.native.get("ImageJ metadata")
+    if kept is None or kept.lut is None or "S" in axes:
+        return {}
+    if picture.values.dtype == np.int16:  # tifffile would leave it out
+        return {"extratags": [(_COLOUR_MAP, 3, kept.lut.size, kept.lut.ravel(), True)]}
+    is_palette = picture.values.dtype == np.uint8
+    return {"colormap": kept.lut} | ({"photometric": "palette"} if is_palette else {})
 
 
 def _shift(dtype: np.dtype) -> int:

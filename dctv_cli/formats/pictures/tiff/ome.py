@@ -1,6 +1,7 @@
 """OME-XML. The input's is kept whole, and only what tells of the stored pixels is replaced."""
 
 import copy
+import functools
 from dataclasses import dataclass, replace
 from typing import Any, Self
 from xml.etree import ElementTree
@@ -9,6 +10,7 @@ from xml.etree.ElementTree import Element
 from dctv_cli.formats.metadata import lengths
 from dctv_cli.formats.metadata.changes import Block, Zoom, dropped
 from dctv_cli.formats.metadata.roles import is_no_picture
+from dctv_cli.formats.pictures.tiff import markup
 
 _STORAGE = "TiffData", "BinData", "MetadataOnly"
 _STORED_AS = "SignificantBits", "BigEndian", "Interleaved"
@@ -35,8 +37,8 @@ class OmeMetadata(Block):
 
 def read(text: str, index: int) -> dict[str, Any]:
     """Fields of a `Picture`. A file of a set may hold nothing but the name of its companion."""
-    root = _parsed(text)
-    if index >= len(images := root.findall("Image")):
+    root, images, is_cut = _document(text)
+    if index >= len(images):
         return {}
     image = images[index]
     pixels, name = _pixels(image), image.get("Name", "")
@@ -47,6 +49,7 @@ def read(text: str, index: int) -> dict[str, Any]:
     }
     return {
         "native": {"OME metadata": OmeMetadata(root, image)},
+        "left_out": (f"the OME-XML that is nested over {markup.DEEPEST} levels deep",) * is_cut,
         "passive": name if is_no_picture(name) else None,
         **lengths.in_one_unit(sizes),
     }
@@ -54,7 +57,7 @@ def read(text: str, index: int) -> dict[str, Any]:
 
 def merged(written: str, kept: list[OmeMetadata]) -> bytes:
     """What was kept of each image, around what tifffile has written of its pixels."""
-    fresh, root = _parsed(written), copy.deepcopy(kept[0].root)
+    fresh, root = _parsed(written)[0], copy.deepcopy(kept[0].root)
     place = list(root).index(root.findall("Image")[0])
     _remove(root, "Image", *["ROI"] * (not kept[0].has_regions))
     pairs = zip(kept, fresh.findall("Image"), strict=True)
@@ -79,14 +82,21 @@ def _image(image: Element, new: Element) -> Element:
     return image
 
 
-def _parsed(text: str) -> Element:
+@functools.lru_cache(maxsize=1)
+def _document(text: str) -> tuple[Element, list[Element], bool]:
+    """The root, its images, and whether it was cut. The series of a file share one tree."""
+    root, is_cut = _parsed(text)
+    return root, root.findall("Image"), is_cut
+
+
+def _parsed(text: str) -> tuple[Element, bool]:
     """OME's own namespace becomes a plain attribute; those inside annotations stay."""
-    root = ElementTree.fromstring(text)
+    root, is_cut = markup.parsed(text)
     namespace = root.tag.rpartition("}")[0] + "}"
     for element in root.iter():
         element.tag = element.tag.removeprefix(namespace)
     root.set("xmlns", namespace.strip("{}"))
-    return root
+    return root, is_cut
 
 
 def _pixels(image: Element) -> Element:

@@ -1,7 +1,6 @@
 """Reading TIFF, BigTIFF, ImageJ and OME stacks. The tags say what an axis is, never its length."""
 
 import logging
-import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,14 +9,17 @@ import numpy as np
 import tifffile
 
 from dctv_cli.errors import InputError, warn
+from dctv_cli.formats.access import explained
 from dctv_cli.formats.catalogue import Format
-from dctv_cli.formats.disk import DiskArray
-from dctv_cli.formats.metadata.updating import upright
+from dctv_cli.formats.metadata.changes import Rescaling
+from dctv_cli.formats.metadata.updating import rescaled, upright
 from dctv_cli.formats.picture import Array, Picture, widened
+from dctv_cli.formats.pictures.tiff import decoding, limits, masks
+from dctv_cli.formats.pictures.tiff.decoding import ORIENTATION
 from dctv_cli.formats.pictures.tiff.tags import metadata
 from dctv_cli.formats.reading import Reading
 
-_WHITE_IS_ZERO, _PALETTE, _YCBCR = 0, 3, 6
+_WHITE_IS_ZERO, _PALETTE, _LAB = 0, 3, 8
 _COLOURS = {
     0: ("grey", 1),
     1: ("grey", 1),
@@ -26,10 +28,9 @@ _COLOURS = {
     6: ("rgb", 3),
     8: ("lab", 3),
 }
-_DNG_VERSION, _MAKE, _ORIENTATION = 50706, 271, 274
-_JPEG = (6, 7, 34892)
+_DNG_VERSION, _MAKE = 50706, 271
 
-logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # what matters is checked below
+logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # what matters is checked in `limits`
 
 
 def is_raw(path: Path, named: Format | None) -> bool:
@@ -44,56 +45,118 @@ def is_raw(path: Path, named: Format | None) -> bool:
 
 def read(path: Path, reading: Reading) -> list[Picture]:
     with tifffile.TiffFile(path) as file:
-        if not file.series:
-            raise InputError("the TIFF file is truncated, or holds no picture")
-        _check_whole(file)
-        return [_series(path, file, index, reading) for index in range(len(file.series))]
+        pages = _checked(file, reading)
+        owners = _masked_series(file.series)
+        lazy = {at for at, each in enumerate(file.series) if _is_as_stored(each.keyframe)}
+        lazy |= {at for at in owners if _can_be_spooled(file.series[at])}
+        stored = decoding.decoded(path, file, reading, lazy)
+        valid = {owner: stored[at] for at, owner in owners.items()}
+        if 0 not in valid and (sidecar := masks.beside(path)):
+            valid[0] = _mask_beside(sidecar, file.series[0], reading)
+        pictures = []
+        for index, series in enumerate(file.series):
+            page = series.keyframe
+            if index not in owners and not (page.is_mask and page.is_reduced):
+                _doubt(series, pages)
+                picture = _picture(series, stored[index], metadata(path, file, index))
+                picture = _masked(picture, valid.get(index))
+                orientation = page.tags.valueof(ORIENTATION)
+                pictures.append(upright(picture, orientation) if orientation else picture)
+        return pictures
 
 
-def _check_whole(file: Any) -> None:
-    """tifffile would fill what is missing with zeros, or stop at the last page it can find."""
-    handle, pages = file.filehandle, [page for page in file.pages if page is not None]
-    ends = (
-        o + n for page in pages for o, n in zip(page.dataoffsets, page.databytecounts, strict=False)
+def _checked(file: Any, reading: Reading) -> dict[int, Any]:
+    """The pages by their offsets, each with its own tags, which `file.series` does not keep."""
+    pages = [page for page in file.pages if page is not None]
+    limits.check_pages(file, pages, reading)
+    if all(each.keyframe.is_mask and each.keyframe.is_reduced for each in file.series):
+        raise InputError("the TIFF file is truncated, or holds no picture")
+    limits.check_series(file, reading)
+    return {page.offset: page for page in pages if isinstance(page, tifffile.TiffPage)}
+
+
+def _is_as_stored(page: Any) -> bool:
+    """Whether the values need no conversion, and so can be read by slices."""
+    return (
+        page.photometric not in (_WHITE_IS_ZERO, _PALETTE, _LAB)
+        and np.max(page.bitspersample) >= 8
+        and page.tags.valueof(ORIENTATION) in (None, 1)
+        and not (page.is_mask or decoding.needs_pillow(page))
     )
-    handle.seek(file.pages.next_page_offset)
-    following = handle.read(file.tiff.offsetsize)
-    if (
-        max(ends, default=0) > handle.size
-        or int.from_bytes(following, "little" if file.byteorder == "<" else "big") >= handle.size
-    ):
-        raise InputError("the TIFF file is truncated")
 
 
-def _series(path: Path, file: Any, index: int, reading: Reading) -> Picture:
-    series = file.series[index]
-    page = series.keyframe
+def _can_be_spooled(mask: Any) -> bool:
+    """A mask is inverted in place, which must not happen in the input itself."""
+    return mask.dtype.itemsize == 1 and mask.dataoffset is None
+
+
+def _masked_series(several: list[Any]) -> dict[int, int]:
+    """For the number of each mask, that of the picture before it, if the mask fits that."""
+    owners: dict[int, int] = {}
+    last = None
+    for index, series in enumerate(several):
+        page = series.keyframe
+        if page.is_reduced:
+            continue
+        if not page.is_mask:
+            last = index
+        elif last is not None and masks.fits(series, several[last]):
+            owners[index], last = last, None
+        elif len(several) > 1:
+            warn("its mask has not one sample for each pixel, so masked pixels are taken for data")
+    return owners
+
+
+def _mask_beside(path: Path, series: Any, reading: Reading) -> Array | None:
+    with explained(f"mask {path.name}"), tifffile.TiffFile(path) as file:
+        _checked(file, reading)
+        if masks.fits(file.series[0], series):
+            lazy = [at for at, each in enumerate(file.series) if _can_be_spooled(each)]
+            return decoding.decoded(path, file, reading, lazy)[0]
+    warn(f"{path.name} has not one sample for each pixel, so masked pixels are taken for data")
+    return None
+
+
+def _masked(picture: Picture, valid: Array | None) -> Picture:
+    sizes = zip(picture.axes or "", picture.values.shape, strict=True)
+    shape = tuple(n for axis, n in sizes if axis != "C")
+    if valid is None or (missing := masks.missing(valid, shape)) is None:
+        return picture
+    both = missing if picture.missing is None else picture.missing | np.asarray(missing)
+    return replace(picture, missing=both)
+
+
+def _doubt(series: Any, pages: dict[int, Any]) -> None:
+    """Warn of what one array for a series cannot show."""
     if len(series.levels) > 1:
         warn("only the full resolution is restored; the smaller copies in this TIFF are left out")
-    photometric, bits = int(page.photometric), np.max(page.bitspersample)
-    colour, samples = _COLOURS.get(photometric, ("other", page.samplesperpixel))
-    orientation = page.tags.valueof(_ORIENTATION)
-    as_stored = (
-        photometric not in (_WHITE_IS_ZERO, _PALETTE, 8) and bits >= 8 and orientation in (None, 1)
-    )
-    if photometric == _YCBCR and page.compression not in _JPEG:
-        values, axes = _through_pillow(path, series, reading), "YXS"
-    else:
-        values, axes = _stored(path, series, reading, as_stored), series.axes
+    first = series.keyframe
+    own = (page for page in series.pages if page is not None and page.parent is first.parent)
+    for page in filter(None, (pages.get(each.offset) for each in own)):
+        if page.tags.valueof(ORIENTATION) not in (None, first.tags.valueof(ORIENTATION, 1)):
+            warn("its pages differ in orientation, and all are turned as the first one is")
 
-    white = (
-        int(2**bits - 1)
-        if values.dtype.kind == "u" and 8 < bits < 8 * values.dtype.itemsize
-        else None
-    )
-    if photometric == _PALETTE and not file.is_imagej:  # where a palette only shows counts
+
+def _picture(series: Any, values: Array, facts: dict[str, Any]) -> Picture:
+    page = series.keyframe
+    photometric, bits = int(page.photometric), int(np.max(page.bitspersample))
+    colour, samples = _COLOURS.get(photometric, ("other", page.samplesperpixel))
+    axes = "YXS" if decoding.needs_pillow(page) else series.axes
+    highest, change = 2**bits - 1, Rescaling()
+    white = highest if values.dtype.kind == "u" and 8 < bits < 8 * values.dtype.itemsize else None
+    if photometric == _PALETTE and not page.parent.is_imagej:  # where a palette only shows counts
+        if (marker := facts.pop("nodata", None)) is not None and (values == marker).any():
+            facts["missing"] = values == marker
         values, axes, colour = _looked_up(values, axes, page.colormap)
     elif bits < 8:
-        values = widened(values.view(np.uint8), 2**bits - 1)
+        values, change = widened(values.view(np.uint8), highest), Rescaling(0, 255 / highest)
     # Floats have no white to count down from, so they stay as they are, and so does the tag.
     inverted = photometric == _WHITE_IS_ZERO and values.dtype.kind == "f"
     if photometric == _WHITE_IS_ZERO and not inverted:
-        values = (white or np.iinfo(values.dtype).max) - values
+        top = white or np.iinfo(values.dtype).max
+        values, change = top - values, Rescaling(top / change.scale, -change.scale)
+    if change and np.isfinite(facts.get("nodata", np.nan)):
+        facts["nodata"] = float(round(change(facts["nodata"])))
     if colour == "lab" and values.dtype.kind == "u":  # a and b are signed, and would wrap at grey
         np.moveaxis(values, axes.index("S"), 0)[1:3] ^= values.dtype.type(1 << (bits - 1))
 
@@ -104,65 +167,18 @@ def _series(path: Path, file: Any, index: int, reading: Reading) -> Picture:
         page.samplesperpixel == samples + alpha and ("C" in axes) == (page.samplesperpixel > 1)
     )
     picture = Picture(
-        values, axes, colour if plain else "other", alpha, alpha and extras[-1] == 1, white,
-        **metadata(path, file, index),
-    )  # fmt: skip
+        values, axes, colour if plain else "other", alpha, alpha and extras[-1] == 1, white, **facts
+    )
     picture.native["TIFF layout"] = {
         "planar": page.planarconfig == 2,
         "photometric": colour,
         "extras": extras,
         "inverted": inverted,
+        "compression": int(page.compression),
+        "predictor": int(page.predictor),
+        "few levels": bits < 8 or photometric == _PALETTE,
     }
-    return upright(picture, orientation) if orientation else picture
-
-
-def _stored(path: Path, series: Any, reading: Reading, lazily: bool) -> Array:
-    page, size = series.keyframe, math.prod(series.shape) * series.dtype.itemsize
-    if series.dtype.kind not in "buif":
-        raise InputError(f"it must hold real numbers, not {series.dtype}")
-    reading.check(series.shape, streamed=lazily)
-    if (
-        size > 2**24 + 2**15 * path.stat().st_size
-        and series.parent is page.parent
-        and not series.is_multifile
-    ):
-        raise InputError(
-            f"its header says {'x'.join(map(str, series.shape))}, which so short a file cannot hold"
-        )
-    if lazily and series.dataoffset is not None and page.parent.filehandle.name == path.name:
-        stored = series.dtype.newbyteorder(page.parent.byteorder)
-        return DiskArray(path.absolute(), series.shape, stored, series.dataoffset).whole()
-    if lazily and (spool := reading.spool(size)):
-        return _unpacked(series, spool)
-    reading.check(series.shape)
-    return series.asarray()
-
-
-def _unpacked(series: Any, spool: Path) -> DiskArray:
-    """Strip by strip or tile by tile, into a file that can be sliced."""
-    array = DiskArray.create(spool, series.shape, series.dtype)
-    _, _, height, width, _ = shaped = series.keyframe.shaped
-    by_page = replace(array, shape=(len(series), *shaped))
-    for number, page in enumerate(series):
-        for piece, (plane, z, y, x, _), shape in (
-            page.segments(maxworkers=1, buffersize=2**24) if page else ()
-        ):
-            if piece is None:  # a sparse file leaves out what holds no data
-                piece = np.full(shape, series.keyframe.nodata, series.dtype)
-            piece = piece[: shaped[1] - z, : height - y, : width - x]
-            window = (slice(at, at + n) for at, n in zip((z, y, x), piece.shape, strict=False))
-            by_page[(number, plane, *window)] = piece
-    return array
-
-
-def _through_pillow(path: Path, series: Any, reading: Reading) -> Array:
-    from dctv_cli.formats.pictures import pillow
-
-    if series.axes not in ("YXS", "SYX"):
-        raise InputError("a stack in uncompressed YCbCr cannot be read; save it as RGB")
-    with pillow.opened(path, reading, "TIFF") as image:
-        image.seek(series.keyframe.index)
-        return np.asarray(image.convert("RGB"))
+    return rescaled(picture, change)
 
 
 def _looked_up(indices: Array, axes: str, colormap: Array) -> tuple[Array, str, str]:

@@ -41,7 +41,8 @@ def metadata(path: Path, file: Any, index: int) -> dict[str, Any]:
         facts["dpi"] = tuple(each * _PER_INCH[int(page.resolutionunit)] for each in (across, down))
     with contextlib.suppress(ValueError):
         facts["nodata"] = float(page.tags.valueof(geography.NODATA, ""))
-    facts |= _dialect(file, index)
+    told = _dialect(file, index)
+    facts |= told | {"left_out": facts["left_out"] + told.get("left_out", ())}
     facts["native"] = facts.get("native", {}) | geography.read(page)
     carried, lost = _private(page)
     if carried:

@@ -12,25 +12,26 @@ import tifffile
 from dctv_cli.errors import warn
 from dctv_cli.formats.metadata import lengths
 from dctv_cli.formats.picture import Array, Capacity, Picture
-from dctv_cli.formats.pictures.tiff import directories, geography, imagej, ome
+from dctv_cli.formats.pictures.tiff import directories, geography, imagej, masks, ome
 
 CAPACITY = Capacity(
     keeps=(
         "alpha", "premultiplied", "icc", "exif", "xmp", "iptc", "comment", "dpi", "spacing",
         "nodata", "georeference", "GDAL metadata", "ImageJ metadata", "OME metadata",
-        "private TIFF tags", "TIFF notes", "TIFF layout",
+        "private TIFF tags", "TIFF notes", "TIFF layout", "missing",
     ),
     series=True,
     streamed=True,
 )  # fmt: skip
 _PHOTOMETRICS = {"rgb": ("rgb", 3), "cmyk": ("separated", 4), "lab": ("cielab", 3)}
 _TILE = 512
+_UNCOMPRESSED, _LZW, _DEFLATE, _LZMA, _ZSTD = 1, 5, 8, 34925, 50000
 _DIALECTS = {"ome": "OME metadata", "imagej": "ImageJ metadata", "plain": "TIFF notes"}
 
 
 def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     flavour = _flavour(path, pictures)
-    big = sum(math.prod(p.values.shape) * p.values.dtype.itemsize for p in pictures) > 2**32 - 2**25
+    big = sum(map(_most_bytes, pictures)) > 2**32 - 2**25
     exif = {} if big else directories.exif_directories(pictures[0].exif)
     with tifffile.TiffWriter(
         path,
@@ -41,23 +42,14 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     ) as file:
         for picture in pictures:
             options = _layout(picture) | _description(picture, flavour)
-            options["extratags"] = _extra_tags(picture, exif if picture is pictures[0] else {})
+            if not (big and flavour == "imagej"):  # beyond 4 GB, ImageJ needs one run of pixels
+                options |= _compression(picture)
+            tags = _extra_tags(picture, exif if picture is pictures[0] else {})
+            options["extratags"] = [*options.get("extratags", ()), *tags]
             options |= _captioned(picture, flavour, options["metadata"], len(pictures))
-            values = _encoded(picture)
-            if isinstance(values, np.ndarray) or values.shape == (values.shape[0],):
-                file.write(np.atleast_2d(values), **options)
-            else:
-                tiled = (
-                    flavour != "imagej" and min(picture.length("Y"), picture.length("X")) > _TILE
-                )
-                pieces = _pieces(values, picture.axes or "", tiled)
-                file.write(
-                    pieces,
-                    shape=values.shape,
-                    dtype=values.dtype,
-                    tile=(_TILE,) * 2 if tiled else None,
-                    **options,
-                )
+            _write_pixels(file, picture, flavour, options)
+            if picture.missing is not None:
+                masks.write(file, picture, described=options["metadata"] is not None)
     _complete_description(path, pictures, flavour)
     if exif:
         directories.attach(path, exif)
@@ -65,7 +57,51 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
         warn("the EXIF data are lost in a TIFF of this size")
 
 
+def _write_pixels(file: Any, picture: Picture, flavour: str, options: dict[str, Any]) -> None:
+    values = _encoded(picture)
+    if isinstance(values, np.ndarray) or len(values.shape) == 1:
+        file.write(np.atleast_2d(values), **options)
+        return
+    sides = picture.length("Y"), picture.length("X")
+    # Without tiles, tifffile would want all the planes of a page at once to compress them.
+    tiled = flavour != "imagej" and (min(sides) > _TILE or "compression" in options)
+    file.write(
+        _pieces(values, picture.axes or "", tiled),
+        shape=values.shape,
+        dtype=values.dtype,
+        tile=tuple(min(_TILE, -(-n // 16) * 16) for n in sides) if tiled else None,
+        **options,
+    )
+
+
+def _compression(picture: Picture) -> dict[str, Any]:
+    """Options that compress without loss if the input was compressed in any way."""
+    came, dtype = picture.native.get("TIFF layout", {}), picture.values.dtype
+    if (theirs := came.get("compression", _UNCOMPRESSED)) == _UNCOMPRESSED:
+        return {}
+    # Differences pack better than values, except at the hard edges of print and palettes. Many
+    # readers know no predictor for floats, so those get one only if they had it.
+    if dtype.kind == "f":
+        predictor = came["predictor"] == 3
+    else:
+        predictor = dtype.itemsize <= 4 and not came["few levels"]
+    ours = theirs if theirs in (_LZW, _LZMA, _ZSTD) else _DEFLATE
+    options = {"compression": ours, "predictor": predictor, "buffersize": 2**24}
+    if ours == _DEFLATE and came["few levels"]:  # long runs gain much from the longest search
+        options["compressionargs"] = {"level": 9}
+    return options
+
+
+def _most_bytes(picture: Picture) -> float:
+    """The room that a picture may take: LZW makes noise larger, by up to a half."""
+    growth = 1.5 if _compression(picture).get("compression") == _LZW else 1
+    mask = 0 if picture.missing is None else math.prod(picture.missing.shape) / 8
+    return growth * math.prod(picture.values.shape) * picture.values.dtype.itemsize + mask
+
+
 def _flavour(path: Path, pictures: list[Picture]) -> str:
+    if any(picture.missing is not None for picture in pictures):
+        return "plain"  # ImageJ and OME would count the mask among the planes
     first = pictures[0]
     axes, dtype = _their_axes(first), first.values.dtype.name
     standard = all(len(set(own := _their_axes(p))) == len(own) and "YX" in own for p in pictures)
@@ -123,6 +159,7 @@ def _description(picture: Picture, flavour: str) -> dict[str, Any]:
             told |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": unit}
     elif flavour == "imagej":
         told |= imagej.description(picture)
+        options |= imagej.colours(picture, told["axes"])
         if spacing:
             options["resolution"] = 1 / spacing.get("X", 1.0), 1 / spacing.get("Y", 1.0)
             options.pop("resolutionunit", None)
@@ -146,7 +183,7 @@ def _captioned(picture: Picture, flavour: str, told: dict[str, Any], count: int)
 def _complete_description(path: Path, pictures: list[Picture], flavour: str) -> None:
     for other, name in _DIALECTS.items():
         kept = pictures[0].native.get(name)
-        is_bare = other == "imagej" and kept and kept.told.keys() <= {"mode", "loop"}
+        is_bare = other == "imagej" and kept and kept.is_bare
         if kept and other != flavour and not is_bare:
             warn(f"this kind of TIFF has no place for the {name}")
     if flavour == "ome" and all("OME metadata" in picture.native for picture in pictures):
