@@ -9,6 +9,7 @@ from typing import Any
 
 from dctv_cli.errors import InputError, OptionError
 from dctv_cli.formats.catalogue import by_suffix, is_store
+from dctv_cli.formats.metadata import sidecars
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.planning.discovery import identity, is_folder
 from dctv_cli.tasks.task import Product
@@ -25,6 +26,7 @@ def check_targets(jobs: Sequence[Job], sources: Sequence[Path]) -> None:
         targets.append((Path(report), "--report"))
         replaced.append(Path(report))
     _check_sources(sources, replaced)
+    _check_sidecars(sources, replaced)
     for path in replaced:
         if is_folder(path):
             raise OptionError(f"{path} is a folder, and cannot be replaced by a file")
@@ -71,6 +73,17 @@ def _check_sources(sources: Sequence[Path], replaced: Sequence[Path]) -> None:
         else:
             continue
         raise OptionError(f"{path} {fault}, and would be overwritten; choose another output")
+
+
+def _check_sidecars(sources: Sequence[Path], replaced: Sequence[Path]) -> None:
+    """Sidecars are looked for only if a file that is no picture would be replaced."""
+    odd = {identity(path): path for path in replaced if not by_suffix(path) and path.is_file()}
+    for source in set(sources) if odd else ():
+        for path in filter(None, map(odd.get, map(identity, sidecars.beside(source)))):
+            raise OptionError(
+                f"{path} belongs to the input {source}, and would be overwritten; "
+                "choose another output"
+            )
 
 
 def _stores_around(path: Path) -> Iterator[Path]:

@@ -19,6 +19,7 @@ from dctv_cli.jobs.reports.scores import scores
 from dctv_cli.jobs.running import psf_files, views
 from dctv_cli.jobs.running.loading import Loader
 from dctv_cli.jobs.running.passive import Columns, passed_through, with_roles
+from dctv_cli.jobs.running.sidecars import publish_sidecars
 from dctv_cli.jobs.running.sink import Sink, zoom_between
 from dctv_cli.jobs.running.staging import Stage
 from dctv_cli.jobs.running.tiled import TiledSolve
@@ -46,7 +47,7 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
         )
         pictures = [next(each for each in pictures if not each.passive)]
     make = _degraded if job.task.product is Product.TEST else _restored
-    made = {}
+    made, zooms = {}, []
     for series, picture in enumerate(pictures):
         if not picture.passive:
             columns = Columns.of(picture, job.handling.columns, job.options.get("axes"))
@@ -54,6 +55,7 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
             output, outcome, zoom = make(loader, columns.signals, series, settings, target, cluster)
             made[series] = replace(columns.merged(output), history=_history(job, outcome)), outcome
             restored = picture
+            zooms.append(zoom)
     outputs = [
         made[series][0] if series in made else passed_through(picture, restored, zoom)
         for series, picture in enumerate(pictures)
@@ -70,6 +72,7 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
     if job.psf_output:
         output, outcome = next(iter(made.values()))
         _save_psf(psf_files.as_picture(outcome.psf, output, job.psf_output), job.psf_output)
+    publish_sidecars(job, kind, job.output, target, zooms[0])
     loader.stage.publish(staged, job.output)
     return combined([outcome for _, outcome in made.values()])
 
