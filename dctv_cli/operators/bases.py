@@ -20,8 +20,9 @@ class Cosines:
     def forward(self, values: Array) -> Array:
         return scipy.fft.dctn(values, **self._options())
 
-    def inverse(self, spectrum: Array) -> Array:
-        return scipy.fft.idctn(spectrum, **self._options())
+    def inverse(self, spectrum: Array, corner: tuple[int, ...] = ()) -> Array:
+        """The values of the frame, or of its first `corner` along each axis."""
+        return scipy.fft.idctn(spectrum, **self._options())[..., *map(slice, corner)]
 
     def frequencies(self) -> tuple[Array, ...]:
         return np.ix_(*(np.pi * np.arange(length) / length for length in self.shape))
@@ -44,10 +45,21 @@ class Waves(Cosines):
     """The real FFT: the basis of a frame that wraps around. Smaller inputs are zero-padded."""
 
     def forward(self, values: Array) -> Array:
-        return scipy.fft.rfftn(values, **self._options())
+        if len(self.shape) < 3:
+            return scipy.fft.rfftn(values, **self._options())
+        # Only the planes that are there need a transform of their own.
+        planes, depth = self._stack_options()
+        return scipy.fft.fftn(scipy.fft.rfftn(values, **planes), **depth)
 
-    def inverse(self, spectrum: Array) -> Array:
-        return scipy.fft.irfftn(spectrum, **self._options())
+    def inverse(self, spectrum: Array, corner: tuple[int, ...] = ()) -> Array:
+        window = ..., *map(slice, corner)
+        if len(corner) < 3:
+            return scipy.fft.irfftn(spectrum, **self._options())[window]
+        planes, depth = self._stack_options()
+        wanted = scipy.fft.ifftn(spectrum, **(depth | {"overwrite_x": False}))[
+            ..., : corner[0], :, :
+        ]
+        return scipy.fft.irfftn(wanted, **planes)[window]
 
     def frequencies(self) -> tuple[Array, ...]:
         cycles = [*map(np.fft.fftfreq, self.shape[:-1]), np.fft.rfftfreq(self.shape[-1])]
@@ -59,3 +71,9 @@ class Waves(Cosines):
 
     def energy(self, spectrum: Array) -> float:
         return self.total(np.abs(spectrum) ** 2)
+
+    def _stack_options(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Those of the transform within each plane, and of the one across them."""
+        options = self._options()
+        depth = {"s": self.shape[:1], "axes": (-3,), "overwrite_x": True}
+        return options | {"s": self.shape[1:], "axes": (-2, -1)}, options | depth

@@ -23,6 +23,7 @@ from dctv_cli.operators.convolution import Correlation, cost, separated
 _MOST_TAPS = 250
 _LARGE = 2**26  # bytes
 _WIDEST_SHARED = 64  # pixels of a margin; what a PSF has further out is a faint haze
+_MOST_SHARED_PLANES = 24  # the same, above and below a stack
 
 
 class Blur:
@@ -82,7 +83,7 @@ class Blur:
         return self.basis.forward(np.pad(x, [(0, 0), *slack], mode="edge"))
 
     def invert(self, spectrum: Array) -> Array:
-        return self.basis.inverse(spectrum)[_corner(self.shape)]
+        return self.basis.inverse(spectrum, self.shape)
 
     def extend(self, values: Array) -> Array:
         """From the scene to the unknown's shape."""
@@ -175,7 +176,7 @@ class _SpectralBlur(Blur):
         return self.transfer.conj()
 
     def _blurred(self, spectrum: Array) -> Array:
-        return self.basis.inverse(self.transfer * spectrum)[_corner(self.scene)]
+        return self.basis.inverse(self.transfer * spectrum, self.scene)
 
     @cached_property
     def _correlations(self) -> list[tuple[Correlation, Correlation]]:
@@ -221,21 +222,29 @@ class OpenBlur(_SpectralBlur):
 
 
 class SharedMarginBlur(OpenBlur):
-    """Opposite sides share one margin, half as wide, around a frame that wraps.
+    """An open blur whose opposite sides share one margin, half as wide, in a frame that wraps.
 
     A PSF's far wings then reach the other side's margin, which is as unknown as their own. In a
-    volume that saves over half of the work.
+    volume that saves over half of the work. A widefield PSF is twice as deep as the stack: the
+    frame of the transform holds it whole, but only a few planes of that frame are unknowns.
     """
 
     def __init__(self, psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> None:
         super().__init__(psfs, scene, dtype)
-        if self.taps == math.inf:
-            sides = np.subtract(self.shape, scene) + 1
-            lengths = np.maximum(scene + np.minimum(sides // 2, _WIDEST_SHARED), sides).tolist()
-            self.shape = tuple(scipy.fft.next_fast_len(length, real=True) for length in lengths)
-            slack = np.subtract(self.shape, scene).tolist()
-            self.margins = [(each // 2, each - each // 2) for each in slack]
-            self.basis = Waves(self.shape)
+        if self.taps < math.inf:
+            return
+        sides = np.subtract(self.shape, scene) + 1
+        shared = np.minimum(sides // 2, _WIDEST_SHARED)
+        if len(scene) == 3:
+            shared[0] = min(shared[0], _MOST_SHARED_PLANES, max(scene[0] // 2, 2))
+        lengths = np.maximum(scene + shared, sides).tolist()
+        frame = tuple(scipy.fft.next_fast_len(length, real=True) for length in lengths)
+        self.shape = frame
+        if len(scene) == 3 and sides[0] > scene[0] + shared[0]:
+            self.shape = (scene[0] + int(shared[0]), *frame[1:])
+        slack = np.subtract(self.shape, scene).tolist()
+        self.margins = [(each // 2, each - each // 2) for each in slack]
+        self.basis = Waves(frame)
 
 
 class SymmetricBlur(_SpectralBlur):

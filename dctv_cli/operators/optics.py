@@ -2,11 +2,12 @@
 
     amplitude(r, z) = ∫ √cos θ  J₀(k r sin θ)  exp(i k z cos θ)  sin θ dθ,    k = 2π index / λ
 
-over the cone of the aperture. Lengths are in µm.
+over the cone of the aperture. Lengths are in µm. Each model is given the largest shape that the
+kernel may have; a flat one is taken to be in focus.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,25 +15,46 @@ import scipy
 
 from dctv_cli.kernels import Array
 
-_MOST_PLANES, _MOST_RADIUS = 24, 63  # from the centre; what lies beyond is a smooth haze
+MOST_RADIUS = 63  # pixels; the light beyond is a smooth haze
 _RINGS = 6  # Airy radii that are kept in focus
 _SUBSAMPLES = 3  # of a pixel, along each side
-_EXCITATION = 0.93  # over the emission's wavelength, for a usual Stokes shift
+_STOKES_SHIFT = 0.93  # the usual ratio of the excitation's wavelength to the emission's
 _NEGLIGIBLE = 1e-4  # of the peak
+_SECTION_PLANES = 24  # on each side of the focus; a scanning microscope sees nothing beyond
+
+
+class Channel(NamedTuple):
+    """What is known of the optics of one channel. Its wavelengths are in nm."""
+
+    aperture: float | None = None
+    emission: float | None = None
+    medium: float | None = None  # its refractive index
+    excitation: float | None = None
+    mode: str | None = None  # widefield, confocal or two-photon
 
 
 class Lens(NamedTuple):
     aperture: float
-    wavelength: float
+    wavelength: float  # of the emission
     medium: float  # its refractive index
+    excitation: float | None = None  # its wavelength
 
     @property
     def airy_radius(self) -> float:
         return 0.61 * self.wavelength / self.aperture
 
+    @property
+    def depth_of_focus(self) -> float:
+        return 2 * self.medium * self.wavelength / self.aperture**2
+
+    @property
+    def exciting(self) -> "Lens":
+        """The same lens, at the excitation's wavelength."""
+        return self._replace(wavelength=self.excitation or _STOKES_SHIFT * self.wavelength)
+
 
 def intensity(lens: Lens, radii: Array, depths: Array) -> Array:
-    """[depth, radius], and 1 at the focus."""
+    """The light of a point as [depth, radius], scaled to 1 at the focus."""
     k, widest = 2 * math.pi * lens.medium / lens.wavelength, math.asin(lens.aperture / lens.medium)
     turns = k * (radii.max() * math.sin(widest) + np.abs(depths).max() * (1 - math.cos(widest)))
     nodes, weights = scipy.special.roots_legendre(min(32 + int(turns), 2000))
@@ -42,45 +64,55 @@ def intensity(lens: Lens, radii: Array, depths: Array) -> Array:
     return np.abs(waves @ scipy.special.j0(k * np.outer(np.sin(angles), radii))) ** 2
 
 
-def widefield(lens: Lens, voxel: Sequence[float], space: Sequence[int]) -> Array:
-    """For an image of that shape. A flat one is taken to be in focus."""
-    return _in_pixels(_finely(lens, voxel, space), space)
+def widefield(lens: Lens, voxel: Sequence[float], most: Sequence[int]) -> Array:
+    """The emission's PSF. Every plane holds the same light, so none may be left out."""
+    grid = _FineGrid(lens, voxel, most, planes=(most[0] - 1) // 2)
+    return grid.in_voxels(grid.planes(lens))
 
 
-def confocal(lens: Lens, voxel: Sequence[float], space: Sequence[int]) -> Array:
-    """The excitation, times what passes a pinhole of one Airy unit."""
-    emitted = _finely(lens, voxel, space)
-    y, x = _places(emitted.shape[1:], voxel)
-    pinhole = np.hypot(y, x) <= lens.airy_radius
-    passed = scipy.signal.fftconvolve(emitted, pinhole[None], "same", axes=(1, 2)).clip(0)
-    exciting = _finely(lens, voxel, space, _EXCITATION)
-    psf = _in_pixels(exciting * passed, space)
+def confocal(lens: Lens, voxel: Sequence[float], most: Sequence[int]) -> Array:
+    """The excitation's PSF, times the emission that passes a pinhole of one Airy unit."""
+    grid = _FineGrid(lens, voxel, most, _SECTION_PLANES)
+    pinhole = grid.distances <= lens.airy_radius
+    passed = (scipy.signal.fftconvolve(each, pinhole, "same").clip(0) for each in grid.planes(lens))
+    return _core(grid.in_voxels(map(np.multiply, grid.planes(lens.exciting), passed)))
+
+
+def two_photon(lens: Lens, voxel: Sequence[float], most: Sequence[int]) -> Array:
+    """The square of the excitation's PSF. All the emission is detected, with no pinhole."""
+    grid = _FineGrid(lens.exciting, voxel, most, _SECTION_PLANES)
+    return _core(grid.in_voxels(map(np.square, grid.planes(lens.exciting))))
+
+
+class _FineGrid:
+    """Subsampled planes from the focus outwards, wide enough for the cone of light."""
+
+    def __init__(
+        self, lens: Lens, voxel: Sequence[float], most: Sequence[int], planes: int
+    ) -> None:
+        self.is_flat = len(most) < 3
+        planes = 0 if self.is_flat else min(planes, (most[0] - 1) // 2)
+        self.depths = voxel[0] * np.arange(planes + 1)
+        cone = self.depths[-1] * math.tan(math.asin(lens.aperture / lens.medium))
+        reach, axes = cone + _RINGS * lens.airy_radius, []
+        for step, n in zip(voxel[-2:], most[-2:], strict=True):
+            side = _SUBSAMPLES * (2 * int(min(reach / step + 1, MOST_RADIUS, (n - 1) // 2)) + 1)
+            axes.append(step / _SUBSAMPLES * (np.arange(side) - side // 2))
+        self.distances = np.hypot(*np.ix_(*axes))
+        count = int(np.clip(40 * self.distances.max() / lens.airy_radius, 2, 4000))
+        self.radii = np.linspace(0, self.distances.max(), count)
+
+    def planes(self, lens: Lens) -> Iterator[Array]:
+        for profile in intensity(lens, self.radii, self.depths):
+            yield np.interp(self.distances, self.radii, profile)
+
+    def in_voxels(self, planes: Iterator[Array]) -> Array:
+        """The planes summed over each pixel, and mirrored about the focus."""
+        blocks = len(self.distances) // _SUBSAMPLES, _SUBSAMPLES, -1, _SUBSAMPLES
+        half = [plane.reshape(blocks).sum(axis=(1, 3)) for plane in planes]
+        return half[0] if self.is_flat else np.stack(half[:0:-1] + half)
+
+
+def _core(psf: Array) -> Array:
     (core,) = scipy.ndimage.find_objects((psf > _NEGLIGIBLE * psf.max()).astype(np.uint8))
     return psf[core]
-
-
-def _finely(lens: Lens, voxel: Sequence[float], space: Sequence[int], tint: float = 1) -> Array:
-    planes = min((space[0] - 1) // 2, _MOST_PLANES) if len(space) == 3 else 0
-    depths = voxel[0] * np.arange(-planes, planes + 1)
-    cone = depths[-1] * math.tan(math.asin(lens.aperture / lens.medium))
-    reach = cone + _RINGS * lens.airy_radius
-    sides = [
-        _SUBSAMPLES * (2 * int(min(reach / step + 1, _MOST_RADIUS, (n - 1) // 2)) + 1)
-        for step, n in zip(voxel[-2:], space[-2:], strict=True)
-    ]
-    distances = np.hypot(*_places(sides, voxel))
-    count = int(np.clip(40 * distances.max() / lens.airy_radius, 2, 4000))
-    radii = np.linspace(0, distances.max(), count)
-    profiles = intensity(lens._replace(wavelength=tint * lens.wavelength), radii, depths)
-    return np.stack([np.interp(distances, radii, profile) for profile in profiles])
-
-
-def _places(sides: Sequence[int], voxel: Sequence[float]) -> tuple[Array, ...]:
-    steps = np.divide(voxel[-2:], _SUBSAMPLES)
-    return np.ix_(*(step * (np.arange(n) - n // 2) for step, n in zip(steps, sides, strict=True)))
-
-
-def _in_pixels(fine: Array, space: Sequence[int]) -> Array:
-    planes, rows, _ = fine.shape
-    psf = fine.reshape(planes, rows // _SUBSAMPLES, _SUBSAMPLES, -1, _SUBSAMPLES).sum(axis=(2, 4))
-    return psf if len(space) == 3 else psf[0]

@@ -162,7 +162,18 @@ RULES = (
         "graph",
     ),
     Rule("psf_size", lambda s: not s.is_blind, "needs --psf auto", "psf"),
-    Rule("boundary", lambda s: not s.psf, "needs --psf", "psf"),
+    Rule(
+        "boundary",
+        lambda s: not s.psf and s.boundary != "periodic",
+        "needs --psf, unless it is periodic",
+        "psf",
+    ),
+    Rule(
+        "boundary",
+        lambda s: not s.psf and (s.graph_name == "custom" or (s.constrained and not s.exact)),
+        "needs --psf on a graph from a file, or under a constraint",
+        "psf graph constrained radius noise",
+    ),
     Rule("invert_mask", lambda s: s.mask is None, "needs --mask", "mask"),
     *_owned("noise", NOISES),
 )

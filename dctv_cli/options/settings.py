@@ -40,7 +40,7 @@ class Settings:
     given: frozenset[str] = frozenset()
     least_sigma: float = 0.0  # the error that a file's compression is known to have left
     voxel: tuple[float, ...] | None = None  # in µm, as the file says
-    optics: tuple[tuple[float | None, ...], ...] = ()  # for each channel, likewise
+    optics: tuple[Any, ...] = ()  # for each channel, likewise
 
     psf: tuple[Any, ...] = main(
         BLURRING,
@@ -99,7 +99,7 @@ class Settings:
     model: str = main(
         SOLVING,
         k.Choice("auto", *MODELS),
-        "The prior. patch is the slower, best setting; it minimises no stated energy. [auto]",
+        "The prior. patch is slower, better on most photographs, and minimises no energy. [auto]",
         "auto",
     )
     sigma: tuple[Any, ...] = main(
@@ -148,7 +148,7 @@ class Settings:
     boundary: str = observed(
         BLURRING,
         k.Choice("unknown", "reflect", "periodic"),
-        "What the blur saw beyond the frame. [unknown]",
+        "What lies beyond the frame; periodic makes a result that tiles. [unknown]",
         "unknown",
     )
     sampling: str = observed(
@@ -250,7 +250,7 @@ class Settings:
     solver: str = solving(
         SOLVING,
         k.Choice("auto", *SOLVER_NAMES),
-        "Changes the time, never the answer. [auto: the fastest]",
+        "Naming one asks for the model's minimiser, with no automatic steps. [auto: the fastest]",
         "auto",
     )
     tol: float | None = solving(

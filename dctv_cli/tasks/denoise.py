@@ -19,7 +19,7 @@ class Denoise(Restoration):
     everyday = ("{picture}", "{picture} --model patch", "{picture} --model tv", "{stack}", "{mesh}")
     examples = (
         "noisy.png -o clean.png",
-        "noisy.png -o clean.png --model patch     # slower, and best",
+        "noisy.png -o clean.png --model patch     # slower; better on photographs",
         "scans/ -o clean/ --jobs 2 --report run.html",
         "scan.ply -o smooth.ply",
     )

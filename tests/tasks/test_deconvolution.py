@@ -12,7 +12,7 @@ from dctv_cli.operators import optics
 from tests.pictures import noisy, rms
 
 LENS, VOXEL = optics.Lens(1.2, 0.52, 1.333), (0.25, 0.1, 0.1)
-PSF = optics.widefield(LENS, VOXEL, (15, 31, 31))
+PSF = optics.widefield(LENS, VOXEL, (31, 47, 47))
 BEADS = {(6, 12, 12): 3e4, (9, 14, 34): 1e5, (11, 34, 24): 5e5}
 
 
@@ -44,11 +44,11 @@ def beads(dctv):
         (PSF, VOXEL, ""),
         (noisy(100 + 3000 * PSF / PSF.max(), 1), VOXEL, "offset of 10"),
         (
-            optics.widefield(LENS, np.divide(VOXEL, 2), (29, 61, 61)),
+            optics.widefield(LENS, np.divide(VOXEL, 2), (61, 93, 93)),
             np.divide(VOXEL, 2),
             "resampled",
         ),
-        (optics.widefield(LENS, VOXEL, (41, 31, 31)), VOXEL, "41 planes"),
+        (optics.widefield(LENS, VOXEL, (41, 47, 47)), VOXEL, "41 planes"),
     ],
     ids=["plain", "offset", "finer", "deep"],
 )
@@ -66,7 +66,7 @@ def test_a_stated_run_only_warns(beads):
 
 
 def test_a_psf_off_its_centre_is_told_and_can_be_centred(beads):
-    write("psf.tif", np.pad(PSF, [(0, 2), (0, 6), (0, 0)]))
+    write("psf.tif", np.pad(PSF[1:-1, 3:-3], [(0, 2), (0, 6), (0, 0)]))
     assert "-1, -3, 0 pixels" in beads("--psf psf.tif")[0]
     assert beads("--psf points:psf.tif")[1] == pytest.approx(1, abs=0.15)
 

@@ -1,4 +1,4 @@
-"""All that we use of numba's private parts. Each saves time, and is skipped where it is missing."""
+"""Patches to numba's private methods. Each saves time, and is skipped if its method is missing."""
 
 import contextlib
 import functools

@@ -46,6 +46,16 @@ def voxel_of(scene: Scene, s: Settings) -> tuple[float, ...] | None:
     return sizes and tuple(np.divide(sizes, scene.camera.factors).tolist())
 
 
+def largest_psf(scene: Scene) -> tuple[int, ...]:
+    """The shape of the largest PSF that is of use.
+
+    The first of N planes sheds light on the last, so an open stack sees 2N - 1 planes of its PSF.
+    """
+    space = scene.result.space
+    is_open_stack = len(space) == 3 and scene.camera.boundary == "unknown"
+    return (2 * space[0] - 1, *space[1:]) if is_open_stack else space
+
+
 def mended(
     psf: Array, voxel: tuple[float, ...] | None, scene: Scene, s: Settings, as_given: bool
 ) -> Array:
@@ -65,10 +75,16 @@ def mended(
             warn(f"the PSF has voxels of {sizes}; a stated run does not resample it")
         else:
             note(f"the PSF was resampled: it has voxels of {sizes}")
-            psf = _deepened(resampled(psf, ratios), psf.shape, scene.result.space)
-    if psf.ndim == 3 and len(psf) > (depth := scene.result.space[0]) and not as_given:
-        note(f"the PSF's {len(psf)} planes were cut to the {depth} of the stack")
+            psf = _deepened(resampled(psf, ratios), psf.shape, largest_psf(scene))
+    depth = largest_psf(scene)[0]
+    if psf.ndim == 3 and len(psf) > depth and not as_given:
+        note(f"the PSF's {len(psf)} planes were cut to the {depth} that the stack sees")
         psf = psf[len(psf) // 2 - depth // 2 :][:depth]
+    if psf.ndim == 3 and len(psf) < depth and _is_cut_short(psf):
+        note(
+            f"the PSF ends after {len(psf)} planes while it still holds light, and the stack sees "
+            f"{depth}; if a bright or dark sheet appears, give a deeper PSF"
+        )
     if (shift := _shift(psf)) is not None:
         warn(
             f"the PSF's peak is {', '.join(map(str, shift))} pixels from its centre, so the result "
@@ -115,7 +131,7 @@ def _deepened(psf: Array, shape: tuple[int, ...], space: tuple[int, ...]) -> Arr
     Each plane holds the same light, in a cone: so one further out is the last, enlarged.
     """
     half = len(psf) // 2
-    if psf.ndim < 3 or not 1 < half < _FEWEST_PLANES // 2 or psf[0].sum() < psf[half].sum() / 2:
+    if psf.ndim < 3 or half >= _FEWEST_PLANES // 2 or not _is_cut_short(psf):
         return psf
     reaches = np.maximum((np.minimum(shape, space) - 1) // 2, np.array(psf.shape) // 2)
     margins = reaches - np.array(psf.shape) // 2
@@ -129,6 +145,11 @@ def _deepened(psf: Array, shape: tuple[int, ...], space: tuple[int, ...]) -> Arr
             )
             deep[reaches[0] + side * depth] = plane * shrinking.prod()
     return deep
+
+
+def _is_cut_short(psf: Array) -> bool:
+    """Whether its outermost plane holds much light, as every plane of a widefield PSF does."""
+    return len(psf) > 3 and psf[0].sum() >= psf[len(psf) // 2].sum() / 2
 
 
 def _is_comparable(s: Settings) -> bool:

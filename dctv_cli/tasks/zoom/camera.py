@@ -61,7 +61,9 @@ class Coarse(Camera):
                 continue
             lines = np.moveaxis(planes, axis + 1, 0)
             means = _means(edges, width if self.area else 1, count).astype(planes.dtype)
-            lines = (means @ lines.reshape(count, -1)).reshape(-1, *lines.shape[1:])
+            level = lines.flat[0]  # taken off first, or rounding would ripple a constant
+            lines = (means @ (lines - level).reshape(count, -1)).reshape(-1, *lines.shape[1:])
+            lines += level
             planes = np.moveaxis(lines, 0, axis + 1)
         return planes
 
@@ -78,5 +80,7 @@ def _means(edges: Array, width: float, count: int) -> Any:
         share_before((edges[:, None] + end - pixels).clip(knots[0], knots[-1]))
         for end in (0, width)
     )
+    shares = after - before
+    shares /= shares.sum(axis=1, keepdims=True)  # the spline is cut off, and a constant must stay
     places = np.arange(len(edges)).repeat(pixels.shape[1]), pixels.clip(0, count - 1).ravel()
-    return scipy.sparse.csr_array((((after - before) / width).ravel(), places), (len(edges), count))
+    return scipy.sparse.csr_array((shares.ravel(), places), (len(edges), count))

@@ -4,20 +4,53 @@ from xml.etree.ElementTree import Element
 
 from dctv_cli.formats.metadata import lengths
 from dctv_cli.formats.pictures.tiff.ome import OmeMetadata
+from dctv_cli.operators.optics import Channel
 
 _INDICES = {"Air": 1.0, "Water": 1.333, "WaterDipping": 1.333, "Glycerol": 1.47, "Oil": 1.515}
+_MODES = {
+    "WideField": "widefield",
+    "LaserScanningConfocalMicroscopy": "confocal",
+    "SpinningDiskConfocal": "confocal",
+    "SweptFieldConfocal": "confocal",
+    "SlitScanConfocal": "confocal",
+    "MultiPhotonMicroscopy": "two-photon",
+    "SecondHarmonicGenerationImaging": "two-photon",
+}
 
 
-def optics(metadata: OmeMetadata) -> tuple[tuple[float | None, ...], ...]:
-    """For each channel: the aperture, the emission's wavelength in nm, and the index."""
+def optics(metadata: OmeMetadata) -> tuple[Channel, ...]:
+    """What the file says of each channel."""
     settings = next(metadata.image.iter("ObjectiveSettings"), Element(""))
     lenses = [*metadata.root.iter("Objective")]
     named = (each for each in lenses if each.get("ID") == settings.get("ID"))
     lens = next(named, lenses[0] if len(lenses) == 1 else Element(""))
-    index = float(settings.get("RefractiveIndex", 0)) or _INDICES.get(lens.get("Immersion", ""))
-    told = []
-    for channel in metadata.image.iter("Channel"):
-        nanometres = lengths.ratio(channel.get("EmissionWavelengthUnit", "nm"), "nm") or 0
-        colour = float(channel.get("EmissionWavelength", 0)) * nanometres
-        told.append((float(lens.get("LensNA", 0)), colour, index))
-    return tuple(told)
+    aperture = _number(lens, "LensNA")
+    indices = (
+        _number(settings, "RefractiveIndex"),
+        _INDICES.get(settings.get("Medium", "")),
+        _INDICES.get(lens.get("Immersion", "")),
+    )
+    # An index below the aperture is that of the specimen, which some programs write here.
+    index = next((each for each in indices if each and each > (aperture or 0)), None)
+    return tuple(
+        Channel(
+            aperture,
+            _nanometres(channel, "EmissionWavelength"),
+            index,
+            _nanometres(channel, "ExcitationWavelength"),
+            _MODES.get(channel.get("AcquisitionMode", "")),
+        )
+        for channel in metadata.image.iter("Channel")
+    )
+
+
+def _nanometres(channel: Element, name: str) -> float | None:
+    length, unit = _number(channel, name), lengths.ratio(channel.get(f"{name}Unit", "nm"), "nm")
+    return length and unit and length * unit
+
+
+def _number(element: Element, name: str) -> float | None:
+    try:
+        return float(element.get(name, "")) or None
+    except ValueError:
+        return None
