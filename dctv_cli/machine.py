@@ -1,5 +1,6 @@
 """What this machine allows us: by its size, our control groups and our `ulimit`."""
 
+import ctypes
 import functools
 import math
 import os
@@ -40,6 +41,17 @@ def usable_memory() -> int:
             if limit != resource.RLIM_INFINITY:
                 allowed.append(max(limit - _RESERVED, limit // 4))
     return min(allowed)
+
+
+def release_freed_memory(beyond: int) -> None:
+    """Have glibc return its free blocks, if more bytes than this are resident.
+
+    It keeps them for the thread that freed them, where they may never be used again.
+    """
+    pages = _read(_PROCESS / "statm").split()
+    is_over = bool(pages) and int(pages[1]) * os.sysconf("SC_PAGE_SIZE") > beyond
+    if is_over and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(ctypes.c_size_t(0))
 
 
 def _control_groups(controller: str) -> Iterator[Path]:

@@ -27,6 +27,7 @@ LAYERS = [
     "layout",
     "kernels",
     "imports",
+    "budget",
     "machine",
     "progress",
     "errors",

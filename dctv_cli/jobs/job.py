@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dctv_cli.jobs.handling import Handling
+from dctv_cli.machine import usable_memory
 from dctv_cli.tasks import TASKS
 from dctv_cli.tasks.task import Product, Task
 
@@ -35,6 +36,12 @@ class Job:
     @property
     def threads(self) -> int | None:
         return int(float(self.options["threads"])) if "threads" in self.options else None
+
+    @property
+    def budget(self) -> int:
+        """The bytes of memory that it may use."""
+        handling = self.handling
+        return (handling.memory or (self.allowance or usable_memory()) // 2) // handling.jobs
 
     def name(self, path: Path) -> str:
         return self.names.get(path, str(path))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dctv_cli import budget
 from dctv_cli.errors import InputError
 from dctv_cli.estimates import specks
 from dctv_cli.estimates.noise import Noise
@@ -17,6 +18,7 @@ from dctv_cli.restoring.scene import Frame, Scene, Specks
 
 _PER_PHOTON = 1.2  # the tail of a few photons is longer than a Gaussian's
 _LEAST_SIGMA = 0.1  # grey levels
+_PER_SLAB = 2**26  # bytes, while a thread searches it
 
 
 def despeckled(scene: Scene, fidelity: Fidelity) -> Scene:
@@ -58,7 +60,9 @@ def _in_frame(frame: Frame, measurement: Measurement) -> Specks:
             )
             found[number, index] = places[own.all(axis=1)], units.outward(expected[own.all(axis=1)])
 
-    threads.share(search, [*enumerate(slabs(space, 8 * scene.layout.channels))])
+    with threads.limited_to(budget.at_once(_PER_SLAB, threads.count())):
+        threads.share(search, [*enumerate(slabs(space, 8 * scene.result.channels))])
+    budget.release()
     places, values = zip(*(found[key] for key in sorted(found)), strict=True)
     return Specks(np.concatenate(places), np.concatenate(values))
 

@@ -15,10 +15,12 @@ from dctv_cli.restoring.model import Model
 from dctv_cli.tasks.task import Product, Task
 
 with deferred(globals()):
+    from dctv_cli import budget
     from dctv_cli.restoring.method import Method
     from dctv_cli.restoring.pipeline import restore
     from dctv_cli.restoring.result import Result
     from dctv_cli.restoring.scene import Scene
+    from dctv_cli.restoring.tiles import memory
     from dctv_cli.tasks import assembly
     from dctv_cli.tasks.despeckling import despeckled
 
@@ -60,6 +62,8 @@ class Restoration(Task):
         )
 
     def prepared(self, s: Settings, scene: Scene) -> tuple[Scene, dict[str, Any]]:
+        budget.release()
+        budget.needs(*memory.least(scene))
         if not s.despeckle:
             return scene, {}
         scene = despeckled(scene, assembly.method(self, scene, s).fidelity)

@@ -18,12 +18,12 @@ from dctv_cli.formats.maps import as_map
 from dctv_cli.formats.picture import Picture
 from dctv_cli.formats.reading import Reading
 from dctv_cli.formats.tables.edges import read_graph
+from dctv_cli.jobs import footprint
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.running.passive import Columns, has_columns
 from dctv_cli.jobs.running.psf_files import as_measured, voxel_of
 from dctv_cli.jobs.running.staging import Stage
 from dctv_cli.layout import Layout, Source, guess_axes
-from dctv_cli.machine import usable_memory
 from dctv_cli.options.kinds import Shape
 from dctv_cli.options.settings import Settings
 from dctv_cli.restoring.scene import Scene
@@ -33,7 +33,7 @@ from dctv_cli.tasks.task import Task
 class Loader:
     def __init__(self, job: Job, stage: Stage) -> None:
         self.job, self.stage, handling = job, stage, job.handling
-        self.budget = (handling.memory or (job.allowance or usable_memory()) // 2) // handling.jobs
+        self.budget = job.budget
         self._spools = (stage.path(f"spool-{number}.npy") for number in itertools.count())
         self._reading = Reading(
             handling.max_pixels, handling.max_nodes, handling.linear, handling.columns, self._spool
@@ -42,6 +42,7 @@ class Loader:
     def read(self, path: Path) -> tuple[Format, Any]:
         """A `Mesh`, or the `Picture`s that are wanted."""
         kind, content = access.read(path, self._reading)
+        footprint.count_file(path, kind, content)
         series = self.job.handling.series
         if (
             series is not None

@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from dctv_cli.errors import InputError, OptionError, collecting_remarks, warn
+from dctv_cli.jobs import footprint
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.reports.records import Outcome, blank_record, failure, strict
 from dctv_cli.jobs.running.findings import compare_file, describe_file
@@ -23,7 +24,7 @@ def run_job(job: Job, watcher: Watcher | None = None, cluster: Any = None) -> Ou
     started = time.perf_counter()
     with collecting_remarks() as remarks, watched_by(watcher), threads.limited_to(job.threads):
         try:
-            with Stage(job.output) as stage:
+            with Stage(job.output) as stage, footprint.budgeted(job):
                 outcome = _dispatch(Loader(job, stage), cluster)
             outcome.record = blank_record(job, "ok") | outcome.record | vars(remarks)
         except NeedsTiles:
@@ -47,6 +48,7 @@ def _dispatch(loader: Loader, cluster: Any) -> Outcome:
         raise OptionError("--columns needs a table")
     if content[0].pattern and not kind.is_raw and (task.merges or not task.takes_raw):
         warn("it is a Bayer mosaic, whose colours this mixes; run dctv demosaic first")
+    footprint.foresee(loader.job, kind, content)
     match task.product:
         case Product.FACTS:
             return describe_file(loader, kind, content)

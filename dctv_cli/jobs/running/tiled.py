@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 import dctv_cli
+from dctv_cli import budget
 from dctv_cli.errors import collecting_remarks, warn
 from dctv_cli.formats.catalogue import Format
 from dctv_cli.formats.disk import DiskArray
@@ -29,7 +30,14 @@ from dctv_cli.restoring.result import Result
 from dctv_cli.restoring.scene import Scene
 from dctv_cli.restoring.statement import Statement
 from dctv_cli.restoring.tiles.memory import bytes_per_sample
-from dctv_cli.restoring.tiles.tiling import Tile, Tiling, check_tileable, solve_tile
+from dctv_cli.restoring.tiles.tiling import (
+    HoleTooWide,
+    Tile,
+    Tiling,
+    check_tileable,
+    memory_for_whole,
+    solve_tile,
+)
 from dctv_cli.solvers.choice import Effort
 from dctv_cli.solvers.loop import Solution
 
@@ -73,7 +81,11 @@ class TiledSolve:
             raise NeedsTiles
         check_tileable(scene, method)
         solve = functools.partial(self._solve, bytes_per_sample(scene, method))
-        return replace(restore(scene, method, solve), tiles=self.facts)
+        try:
+            return replace(restore(scene, method, solve), tiles=self.facts)
+        except HoleTooWide as error:
+            enough = memory_for_whole(scene, method)
+            raise HoleTooWide(f"{error} ({enough} holds the whole picture)") from None
 
     def _solve(
         self, cost: int, scene: Scene, statements: Sequence[Statement], effort: Effort
@@ -82,6 +94,8 @@ class TiledSolve:
         tiling = Tiling.within(
             scene.layout.space, statements, cost, self.loader.budget, job.handling.tile
         )
+        if job.handling.tile and not self.cluster:
+            budget.needs(tiling.pixels * cost, f"--tile {job.handling.tile}")
         store, ledger = self._store(scene, tiling)
         tiles = tiling.tiles(scene)
         solutions = [found for tile in tiles if ledger and (found := ledger.recall(tile))]
@@ -93,6 +107,7 @@ class TiledSolve:
                 ledger.note(tile, solution)
             else:
                 self.sink.put(store, tile.frame, tile.enlarged(scene), solution.values)
+            budget.release()
             with turn:
                 solutions.append(replace(solution, values=np.empty(0)))
                 for message in warnings:
@@ -114,7 +129,9 @@ class TiledSolve:
             self.sink,
             store if ledger else None,
         )
-        (self.cluster or functools.partial(_locally, tiling.at_once))(work, remaining, collect)
+        at_once = budget.at_once(tiling.pixels * cost, tiling.at_once)
+        budget.release()
+        (self.cluster or functools.partial(_locally, at_once))(work, remaining, collect)
         resumed = len(tiles) - len(remaining)
         self.facts.update(count=len(tiles), resumed=resumed, sides=tiling.sides, halo=tiling.halo)
         return Solution.combined(store, solutions)

@@ -78,7 +78,8 @@ def arrays(loader: Loader, first: Picture, series: int) -> list[Source]:
             raise InputError(f"the view {job.name(path)} is {sizes}; crop or resample to one size")
         source = _like(first, view, loader)
         size = math.prod(view.values.shape) * view.values.dtype.itemsize
-        views.append(loader.shared(source) if size * (len(views) + 1) > _KEPT_IN_MEMORY else source)
+        kept = min(_KEPT_IN_MEMORY, loader.budget / 8)
+        views.append(loader.shared(source) if size * (len(views) + 1) > kept else source)
     return views
 
 

@@ -9,6 +9,7 @@ from dctv_cli.restoring.scene import Scene
 from dctv_cli.solvers.choice import SOLVERS
 
 INTERPRETER = 250 * 2**20  # bytes, with numba loaded
+_SAMPLED = 2**20  # pixels, in which the noise is measured
 _ARRAYS_OF_A_STACK = 30  # in Richardson and Lucy's iteration
 
 
@@ -19,9 +20,26 @@ def room(budget: int) -> int:
 
 def fits(scene: Scene, method: Method, budget: int) -> bool:
     """Whether it can be solved whole. Graphs have no tiles, so they are always tried whole."""
+    return bool(scene.graph) or whole(scene, method) <= room(budget)
+
+
+def whole(scene: Scene, method: Method) -> int:
+    """The bytes of arrays that a solve with no tiles takes."""
     solving = math.prod(scene.layout.space) * bytes_per_sample(scene, method)
-    result = math.prod(scene.result.shape) * (scene.result_dtype.itemsize + 4)
-    return bool(scene.graph) or solving + result <= room(budget)
+    return solving + math.prod(scene.result.shape) * (scene.result_dtype.itemsize + 4)
+
+
+def least(scene: Scene) -> tuple[int, str]:
+    """The bytes that no choice of tiles can save, and what takes them."""
+    if graph := scene.graph:
+        return on_graph(graph.nodes, len(graph.tails), scene.channels)
+    sampled = min(math.prod(scene.layout.space), _SAMPLED)
+    return sampled * (20 + scene.channels * (8 + 4 * len(scene.views))), "even in tiles, the work"
+
+
+def on_graph(nodes: int, edges: int, channels: int) -> tuple[int, str]:
+    """As `least`, for a graph. The bytes for each edge and node are fitted to measurements."""
+    return edges * (70 + 35 * channels) + nodes * (40 + 60 * channels), "solving on the whole graph"
 
 
 def is_cheaper_in_tiles(scene: Scene, method: Method) -> bool:

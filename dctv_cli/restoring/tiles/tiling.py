@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dctv_cli.budget import as_option
 from dctv_cli.errors import InputError
 from dctv_cli.restoring.holes import wide_holes
 from dctv_cli.restoring.method import Method
@@ -21,6 +22,10 @@ from dctv_cli.solvers.loop import Solution
 _STEP = 4
 _FELT_ACROSS = 5  # the width from which a hole carries a change along it
 _USUAL_PIXELS = 2**21  # in a tile: larger ones save little, and leave threads idle at the end
+
+
+class HoleTooWide(InputError):
+    """The surroundings of a hole do not fit in the memory."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,7 @@ class Tiling:
     halo: tuple[int, ...]
     room: int  # pixels of the sensor that the memory holds
     at_once: int  # tiles
+    pixels: int  # in a tile with its halo
 
     @classmethod
     def within(
@@ -84,7 +90,7 @@ class Tiling:
             raise InputError(
                 f"its tiles need a halo of {max(halo)} pixels; give --memory {needed:.0f}M or more"
             )
-        return cls(chosen, halo, room, max(room // size(chosen), 1))
+        return cls(chosen, halo, room, max(room // size(chosen), 1), size(chosen))
 
     def tiles(self, scene: Scene) -> list[Tile]:
         along = [
@@ -98,10 +104,16 @@ class Tiling:
         ]
 
 
+def memory_for_whole(scene: Scene, method: Method) -> str:
+    """The option under which no tiles are needed."""
+    size = memory.whole(scene, method)
+    return f"--memory {as_option(min(size + memory.INTERPRETER, 2 * size))}"
+
+
 def check_tileable(scene: Scene, method: Method) -> None:
-    fidelity, remedy = method.fidelity, "give more --memory and no --tile"
     if scene.graph:
         raise InputError("a graph has no tiles; leave out --tile")
+    fidelity, remedy = method.fidelity, f"give {memory_for_whole(scene, method)} and no --tile"
     sample_by_sample = fidelity.exact or fidelity.law.exponent == math.inf
     if fidelity.constrained and not sample_by_sample:
         raise InputError(
@@ -158,7 +170,7 @@ def _around_holes(frame: Frame, tile: Tile, room: int, may_keep: bool) -> Tile:
         tile = replace(tile, halo=tuple(2 * halo for halo in tile.halo))
         if math.prod(run.stop - run.start for run in tile.window(space)) > room:
             remedy = "give more --memory" + ", or leave it with --keep-missing" * may_keep
-            raise InputError(f"a hole is too wide to be filled in tiles; {remedy}")
+            raise HoleTooWide(f"a hole is too wide to be filled in tiles; {remedy}")
 
 
 def _rounded(length: float) -> int:

@@ -19,7 +19,7 @@ with deferred(globals()):
     from dctv_cli.restoring.result import Result
     from dctv_cli.restoring.scene import Scene
     from dctv_cli.tasks import assembly
-    from dctv_cli.tasks.fuse.shifting import aligned
+    from dctv_cli.tasks.fuse.shifting import aligned, expect_aligning
     from dctv_cli.tasks.fuse.staging import is_burst, staged
 
 
@@ -51,6 +51,8 @@ class Fuse(Inversion):
     def prepared(self, s: Settings, scene: Scene) -> tuple[Scene, dict[str, Any]]:
         if is_burst(scene, s):
             return staged(scene, assembly.method(self, scene, s), s)
+        if s.align:
+            expect_aligning(scene)
         scene, found = super().prepared(s, scene)
         if not s.align:
             return scene, found

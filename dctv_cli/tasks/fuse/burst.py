@@ -20,7 +20,7 @@ from dctv_cli.restoring.method import Fidelity
 from dctv_cli.restoring.scene import Scene
 from dctv_cli.tasks.despeckling import despeckled
 
-_CONSULTED = 5  # views, whose median says what is in a star field
+CONSULTED = 5  # views, whose median says what is in a star field
 _SIGMAS, _UNSEEN = 4.0, 0.05  # by which a local mean must differ; the latter in grey levels
 _PLAINLY = 0.05  # of its samples
 
@@ -70,19 +70,19 @@ class Burst:
         ]
         # On an empty sky the first view has no say of its own: what passes is in one view only.
         ranges = self.measurement.ranges
-        self._is_sky = self.aligns and bool(self.measurement.background) and ranges.has_peaks
-        self._is_sky &= len(self.scene.views) > 2
+        self.is_sky = self.aligns and bool(self.measurement.background) and ranges.has_peaks
+        self.is_sky &= len(self.scene.views) > 2
 
     def views(self) -> Iterator[View]:
         first = Frame(*self._read(0), Warp(), 1.0)
         waiting = []
         reference = Reference(first.values.mean(axis=0)) if self.aligns else None
-        truth = None if self._is_sky else first.values
+        truth = None if self.is_sky else first.values
         for number in range(len(self.scene.views)):
             report_step(number, len(self.scene.views))
             if view := self._registered(number, first, reference):
                 waiting.append(view)
-            if truth is None and (len(waiting) == _CONSULTED or number == len(self.facts) - 1):
+            if truth is None and (len(waiting) == CONSULTED or number == len(self.facts) - 1):
                 known = [np.where(each.used, each.values, first.values) for each in waiting]
                 truth = np.median(known, axis=0) if len(known) > 2 else first.values
             while truth is not None and waiting:
@@ -90,7 +90,7 @@ class Burst:
 
     def _read(self, number: int) -> tuple[Array, Array | None]:
         scene = replace(self.scene, views=[self.scene.views[number]], specks=None)
-        if self.despeckles or self._is_sky:  # fixed hot pixels would capture the alignment
+        if self.despeckles or self.is_sky:  # fixed hot pixels would capture the alignment
             scene = despeckled(scene, replace(self.fidelity, sigmas=("auto",)))
             self.specks += sum(len(each.places) for each in (scene.specks or {}).values())
         excerpt = scene.frames[0].whole()
@@ -106,9 +106,7 @@ class Burst:
         if not (number and reference):
             frame = Frame(values, known, Warp(), 1.0)
             return View(number, frame, values, used, float(sigmas[0] / sigmas[number]) ** 2)
-        if (
-            warp := reference.warp_to(values.mean(axis=0), self.flows and not self._is_sky)
-        ) is None:
+        if (warp := reference.warp_to(values.mean(axis=0), self.flows and not self.is_sky)) is None:
             warn(f"view {number + 1} cannot be registered with the first, and is left out")
             return None
         places = warp.places(shape)
@@ -129,7 +127,7 @@ class Burst:
 
     @property
     def _leniency(self) -> _Leniency:
-        if self._is_sky:
+        if self.is_sky:
             return _OF_STARS
         return _OF_BLURS if self.blur_differs else _OF_ALIASES if self.aliased else _USUAL
 

@@ -1,15 +1,18 @@
 """Signals, stacks and series are only shifted into register, by phase correlation."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import scipy
 
+from dctv_cli import budget
 from dctv_cli.estimates.smoothing import fill, local_mean
 from dctv_cli.kernels import Array
 from dctv_cli.layout import Layout, Planes, Source
 from dctv_cli.restoring.scene import Scene
+from dctv_cli.tasks.fuse import memory
 
 _LARGEST_SIDE = 1024  # of the central window that is compared
 
@@ -37,10 +40,20 @@ def aligned(scene: Scene) -> tuple[Scene, list[list[float]]]:
     return moved, [shift.tolist() for shift in shifts]
 
 
+def expect_aligning(scene: Scene) -> None:
+    """Note the memory that `aligned` will take."""
+    pixels = math.prod(min(n, _side(scene)) for n in scene.layout.space)
+    budget.expects(memory.shifts(pixels, scene.channels, len(scene.views)), "aligning the views")
+
+
+def _side(scene: Scene) -> int:
+    return _LARGEST_SIDE if len(scene.layout.space) < 3 else _LARGEST_SIDE // 4
+
+
 def _landmarks(scene: Scene, view: Source) -> Array:
     """Detail of middle size, which survives both blur and noise, faded out towards the borders."""
     space = scene.layout.space
-    side = _LARGEST_SIDE if len(space) < 3 else _LARGEST_SIDE // 4
+    side = _side(scene)
     centre = [[slice(max((n - side) // 2, 0), min((n + side) // 2, n))] for n in space]
     values = Planes(view, scene.layout, scene.layout.frames[0], slice(0, scene.channels)).read(
         centre

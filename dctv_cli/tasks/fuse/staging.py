@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from dctv_cli import budget
 from dctv_cli.errors import InputError, note
 from dctv_cli.estimates.blur import kernels, views
 from dctv_cli.estimates.blur.windows import Windows
@@ -19,8 +20,9 @@ from dctv_cli.restoring.method import Method
 from dctv_cli.restoring.result import described_noise
 from dctv_cli.restoring.scene import Scene
 from dctv_cli.restoring.statement import Statement, Weights
-from dctv_cli.tasks.fuse import merging
-from dctv_cli.tasks.fuse.burst import Burst, View
+from dctv_cli.restoring.tiles.memory import least
+from dctv_cli.tasks.fuse import memory, merging
+from dctv_cli.tasks.fuse.burst import CONSULTED, Burst, View
 
 _MOST_SAMPLES = 2**28  # of a view that is held in memory
 _LEAST_SIDE, _WIDEST = 24, 41
@@ -51,6 +53,7 @@ def staged(scene: Scene, method: Method, s: Settings) -> tuple[Scene, dict[str, 
         blur_differs=s.is_blind or not _alike(psfs), aliased=finer,
     )  # fmt: skip
     statement = Statement(scene.camera, method.regulariser, fidelity, measurement, Weights())
+    _state_need(scene, s, burst.is_sky)
     found: dict[str, Any] = {}
     with phase(0, 0.5):
         if finer and (s.is_blind or not _alike(psfs)):
@@ -72,6 +75,8 @@ def staged(scene: Scene, method: Method, s: Settings) -> tuple[Scene, dict[str, 
             found["sigma"] = found["noise"]["sigma"]
         else:
             scene = _apart(scene, list(burst.views()), burst, s)
+    budget.holds(sum(np.asarray(view).nbytes for view in scene.views))
+    budget.release()
     if s.despeckle:
         found["specks"] = burst.specks
     if s.align:
@@ -80,6 +85,14 @@ def staged(scene: Scene, method: Method, s: Settings) -> tuple[Scene, dict[str, 
             "shifts": [_shift(each, burst.scene) for each in burst.facts],
         }
     return scene, found
+
+
+def _state_need(scene: Scene, s: Settings, is_sky: bool) -> None:
+    count, pixels = len(scene.views), math.prod(scene.layout.space)
+    is_merged = (s.align and s.factor > 1) or _merges(scene, s)
+    waiting = CONSULTED * is_sky if is_merged else count
+    budget.expects(*least(scene))
+    budget.needs(memory.burst(pixels, scene.channels, count, s, waiting), memory.MERGING)
 
 
 def _merges(scene: Scene, s: Settings) -> bool:

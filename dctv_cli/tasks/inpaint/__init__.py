@@ -17,7 +17,7 @@ with deferred(globals()):
     from dctv_cli.kernels import Array
     from dctv_cli.restoring.result import Result
     from dctv_cli.restoring.scene import Scene
-    from dctv_cli.tasks.inpaint.wide import with_texture, would_smudge
+    from dctv_cli.tasks.inpaint.wide import expect_texture, with_texture, would_smudge
 
 
 _SOLID = 7  # pixels
@@ -52,6 +52,8 @@ class Inpaint(Interpolation):
     def prepared(self, s: Settings, scene: Scene) -> tuple[Scene, dict[str, Any]]:
         if "mask" in scene.maps and not scene.graph and not s.invert_mask:
             _doubt_mask(scene.frames[0].sample(2**20, 128).known)
+        if s.fill == "texture":
+            expect_texture(scene)
         scene, found = super().prepared(s, scene)
         if s.fill == "texture":
             scene, missing = with_texture(scene)

@@ -1,21 +1,24 @@
 """The wide holes of a scene. They get their texture first, so that the solve takes it for data."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy
 
+from dctv_cli import budget
 from dctv_cli.errors import warn
 from dctv_cli.kernels import Array
-from dctv_cli.layout import Planes, whole
+from dctv_cli.layout import Planes, slabs, whole
 from dctv_cli.restoring.holes import wide_holes
-from dctv_cli.restoring.scene import Excerpt, Scene
+from dctv_cli.restoring.scene import Excerpt, Frame, Scene
 from dctv_cli.tasks.inpaint.texture import textured
 
 _WIDE, _SMUDGE = 9, 24  # pixels: a hole that gets texture, and one that plainly lacks it
 _LEAST_MARGIN = 128  # around the holes, in which patches are sought
+_CELL = 4  # pixels, in the coarse map of the holes
 _MOST_PIXELS = 2**26  # of a photograph
 
 
@@ -23,10 +26,52 @@ def would_smudge(scene: Scene) -> bool:
     layout = scene.layout
     is_photograph = scene.colours.basis is not None or scene.views[0].dtype == np.uint8
     is_photograph &= len(layout.space) == 2 and math.prod(layout.space) <= _MOST_PIXELS
-    if scene.graph or not is_photograph or (known := scene.frames[0].whole().known) is None:
+    if scene.graph or not is_photograph:
         return False
-    cells = ~known[0, :, ::4, ::4].any(axis=0)
-    return bool(scipy.ndimage.minimum_filter(cells, _SMUDGE // 4, mode="constant").any())
+    cells = _missing_cells(scene.frames[0])
+    return bool(
+        cells.any() and scipy.ndimage.minimum_filter(cells, _SMUDGE // _CELL, mode="constant").any()
+    )
+
+
+def expect_texture(scene: Scene) -> None:
+    """Note the memory that `with_texture` will take, which follows the box around the holes."""
+    space, channels = scene.layout.space, scene.stored_channels
+    itemsize = scene.views[0].dtype.itemsize
+    budget.holds(math.prod(scene.layout.shape) * (itemsize + 1))  # the filled copy and its mask
+    finding = math.prod(space) * (4 + channels * (2 * itemsize + 1))
+    per_window, per_box = 90 + 35 * channels, 50 + 26 * channels  # measured bytes a pixel
+    if budget.how_many(finding + math.prod(space) * (per_window + per_box)) >= 1:
+        return  # any holes would fit
+    budget.expects(finding, "--fill texture")
+    for frame in scene.frames:
+        cores = scipy.ndimage.minimum_filter(_missing_cells(frame), _WIDE // _CELL)
+        for cells in scipy.ndimage.find_objects(cores.astype(np.uint8)):
+            box = [slice(_CELL * each.start, _CELL * each.stop) for each in cells]
+            filling = per_box * _pixels(box, space) + per_window * _pixels(_around(box), space)
+            budget.expects(finding + filling, "--fill texture")
+
+
+def _missing_cells(frame: Frame) -> Array:
+    """Whether every fourth pixel along each axis is missing, read a slab at a time."""
+    layout = frame.scene.layout
+    cells = np.zeros([math.ceil(n / _CELL) for n in layout.space], bool)
+    for runs in slabs(layout.space, layout.channels):
+        if (known := frame.take(runs).known) is not None:
+            taken: Any = (slice(-run.start % _CELL, None, _CELL) for (run,) in runs)
+            own = (slice(math.ceil(r.start / _CELL), math.ceil(r.stop / _CELL)) for (r,) in runs)
+            cells[*own] = ~known[0][:, *taken].any(axis=0)
+    return cells
+
+
+def _around(box: Sequence[slice]) -> list[slice]:
+    """The window in which patches are sought."""
+    margin = max(_LEAST_MARGIN, *(each.stop - each.start for each in box))
+    return [slice(max(each.start - margin, 0), each.stop + margin) for each in box]
+
+
+def _pixels(window: Sequence[slice], space: Sequence[int]) -> int:
+    return math.prod(len(range(n)[each]) for each, n in zip(window, space, strict=True))
 
 
 def with_texture(scene: Scene) -> tuple[Scene, int]:
@@ -62,8 +107,7 @@ def _fill(values: Array, missing: Array, excerpt: Excerpt) -> None:
     if not holes.any():
         return
     (box,) = scipy.ndimage.find_objects(holes.astype(np.uint8))
-    margin = max(_LEAST_MARGIN, *(each.stop - each.start for each in box))
-    window: Any = (..., *(slice(max(each.start - margin, 0), each.stop + margin) for each in box))
+    window: Any = (..., *_around(box))
     usable, holes = np.asarray(excerpt.usable)[0][window].all(axis=0), holes[window]
     seen = values[window][:, usable]
     low, high = (seen.min(), seen.max()) if seen.size else (0, 0)

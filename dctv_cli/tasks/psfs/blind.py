@@ -1,9 +1,11 @@
 """`--psf auto`: the blur of a photograph, or the stars of a field."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
+from dctv_cli import budget
 from dctv_cli.errors import OptionError, note
 from dctv_cli.estimates import background, noise
 from dctv_cli.estimates.blur import search
@@ -29,6 +31,8 @@ _FEWEST_STARS, _STARS_AMONG_PEAKS = 4, 0.4
 def found(scene: Scene, s: Settings) -> Camera:
     """The scene's, with the blur that was found."""
     check(scene)
+    pixels = min(math.prod(scene.layout.space), _MOST_PIXELS)
+    budget.needs(pixels * (28 + 6 * scene.channels), "finding the blur")  # measured bytes a pixel
     channels = points.searched(scene, 0, _MOST_PIXELS)
     with phase(0, 0.3):
         result = _search(channels, s.psf_size)

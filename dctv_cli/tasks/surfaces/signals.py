@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dctv_cli import budget
 from dctv_cli.errors import InputError, OptionError, flag
 from dctv_cli.estimates import metrics
 from dctv_cli.graphs.surface import Surface, sums_by
@@ -13,6 +14,7 @@ from dctv_cli.kernels.runtime.compiler import working_clock
 from dctv_cli.layout import Layout
 from dctv_cli.options.settings import Settings
 from dctv_cli.restoring.result import Result
+from dctv_cli.restoring.tiles import memory
 from dctv_cli.tasks import assembly
 from dctv_cli.tasks.degrade import Degrade, spoil
 from dctv_cli.tasks.info import Info
@@ -24,6 +26,9 @@ _FOR_PICTURES = (
     "graph psf factor pattern drop mask nodata keep_missing gain sigma_map guide node_weights "
     "axes spacing alpha"
 )
+_SCIPY = 60 * 2**20  # bytes of its sparse and spatial packages
+_PER_CORNER = 1300  # measured bytes, mostly for the sparse systems that fit points to normals
+_EDGES_PER_NEIGHBOUR = 0.6  # in a cloud, where most neighbours are mutual
 
 
 def signal_of(task: Task, surface: Surface, s: Settings) -> str:
@@ -64,6 +69,7 @@ def solve_surface(task: Task, surface: Surface, s: Settings) -> Result:
     signal, started = signal_of(task, surface, s), working_clock()
     s = replace(s, model=s.prior.name_on_graphs, reference=None, signal=None)
     mesh, points = surface.welded()
+    _state_need(mesh, signal, s.neighbors or 10)
     original, values = _values(surface, signal), _on_points(surface, signal, points)
     if signal == "normals":
         result = denoise_mesh(mesh, s)
@@ -137,6 +143,15 @@ def compare_surfaces(
         )
         scores["normal_error"] = float(np.degrees(angles).mean())
     return scores
+
+
+def _state_need(mesh: Surface, signal: str, neighbors: int) -> None:
+    corners, points = len(mesh.corners), len(mesh.positions)
+    if signal == "normals":
+        budget.needs(_PER_CORNER * corners + _SCIPY, "denoising the whole mesh")
+    else:
+        edges = corners // 2 or int(_EDGES_PER_NEIGHBOUR * neighbors * points)
+        budget.needs(*memory.on_graph(points, edges, 3))
 
 
 def _values(surface: Surface, signal: str) -> Array:

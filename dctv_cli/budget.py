@@ -1,0 +1,97 @@
+"""The memory budget of a job, and the warning that it cannot be kept.
+
+A step that cannot work in tiles calls `needs` before it starts. Sizes are in bytes, and are
+estimates, so that a warning is the same on every run. Outside a job these functions do nothing.
+"""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from dctv_cli.errors import warn
+from dctv_cli.machine import release_freed_memory
+
+_PROCESS = 160 * 2**20  # Python, the libraries and the compiled kernels
+_TOLERATED = 1.1  # estimates are rough, so a need this little over a limit is not reported
+_SLIGHT = 4 * 2**20  # of arrays: such work is over before anyone could stop it
+
+
+@dataclass
+class Budget:
+    size: int
+    shares: int  # jobs that divide --memory among them
+    process: int  # the part of it that is gone before any array
+    held: int = 0  # by arrays that stay until the job ends
+    peak: int = 0  # the largest need so far, with the process and what is held
+    cause: str = ""
+    told: int = 0  # the need that the user has heard of
+
+
+_budget: ContextVar[Budget | None] = ContextVar("budget", default=None)
+
+
+@contextlib.contextmanager
+def limited_to(size: int | None, shares: int = 1, with_process: bool = True) -> Iterator[None]:
+    """Within this, the job has a budget of `size`, or none."""
+    token = _budget.set(None if size is None else Budget(size, shares, _PROCESS * with_process))
+    try:
+        yield
+    finally:
+        _budget.reset(token)
+
+
+def holds(size: float) -> None:
+    """Count arrays that stay in memory until the job ends."""
+    if budget := _budget.get():
+        budget.held += int(size)
+
+
+def expects(size: float, what: str) -> None:
+    """Note the need of another step, so that the next warning covers it too."""
+    if not (budget := _budget.get()):
+        return
+    # Tiles grow with the budget, whatever is held, so held arrays need some slack of their own.
+    need = budget.process + budget.held + int(max(size, budget.held / 3))
+    if need > budget.peak:
+        budget.peak, budget.cause = need, what
+
+
+def needs(size: float, what: str) -> None:
+    """Warn, before a step starts, if the job will pass its budget and has not said by how much."""
+    expects(size, what)
+    budget = _budget.get()
+    if budget and budget.peak > _TOLERATED * max(budget.size, budget.told):
+        budget.told = budget.peak
+        need, allowed = budget.peak * budget.shares, budget.size * budget.shares
+        warn(
+            f"{budget.cause} needs about {as_option(need)} of memory, "
+            f"but --memory is {round(allowed / 2**20, 1):g}M; going on beyond it",
+            at_once=budget.peak > budget.process + _SLIGHT,
+        )
+
+
+def how_many(size: float) -> float:
+    """The number of pieces of this size that fit in what is free; infinite with no budget."""
+    budget = _budget.get()
+    return (budget.size - budget.process - budget.held) // max(size, 1) if budget else math.inf
+
+
+def at_once(size: float, wanted: int) -> int:
+    """How many of `wanted` threads may each take this much; at least one."""
+    return int(max(min(how_many(size), wanted), 1))
+
+
+def release() -> None:
+    """Return freed memory to the system if the budget is tight. Taking it back costs time."""
+    if budget := _budget.get():
+        release_freed_memory(beyond=budget.size // 2)
+
+
+def as_option(size: float) -> str:
+    """A size as --memory takes it, rounded up to two digits."""
+    megabytes = max(size / 2**20, 1)
+    step = 10 ** max(int(math.log10(megabytes)) - 1, 0)
+    megabytes = math.ceil(megabytes / step) * step
+    return f"{megabytes}M" if megabytes < 10 * 1024 else f"{math.ceil(megabytes / 1024)}G"

@@ -1,0 +1,20 @@
+"""The bytes that registering and merging take at their peak, fitted to measurements."""
+
+from dctv_cli.options.settings import Settings
+
+MERGING = "merging the views whole"
+_SCIPY = 40 * 2**20  # its signal package, which registration imports
+
+
+def burst(pixels: int, channels: int, views: int, s: Settings, waiting: int = 0) -> float:
+    """For flat views. `waiting` of them are kept in register, and the rest taken one at a time."""
+    each = 54 + 52 * channels if s.align else 35 + 38 * channels
+    if s.align and s.factor > 1:
+        each = 3 * each // 4 + s.whole_factor**2 * (12 + 28 * channels)
+    kept = max(min(waiting, views) - 2, 0) * (2 + (8 if s.align else 4) * channels)
+    return pixels * (each + kept) + _SCIPY * s.align
+
+
+def shifts(pixels: int, channels: int, views: int) -> float:
+    """For the phase correlation of windows of so many pixels."""
+    return pixels * (66 + 12 * channels + 8 * views) + _SCIPY
