@@ -15,7 +15,20 @@ def read(path: Path, reading: Reading) -> tuple[Format, Any]:
     with explained("file"):
         kind = identify(path)
     with explained(f"{kind.title} file"):
-        return kind, kind.module.read(path, reading)
+        try:
+            content = kind.module.read(path, reading)
+        except MemoryError as error:
+            if getattr(getattr(kind.module, "CAPACITY", None), "streamed", False):
+                raise
+            # --memory cannot help, since this format is decoded whole.
+            raise InputError(
+                f"there is not enough memory to decode the {kind.title} file"
+            ) from error
+        if not content:
+            raise InputError(
+                f"no picture in it can be decoded, so the {kind.title} file is damaged"
+            )
+        return kind, content
 
 
 @contextlib.contextmanager
@@ -32,7 +45,9 @@ def explained(what: str) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, OSError) and error.errno:
             raise InputError(f"cannot read it: {error.strerror}") from error
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        said = error.args[0] if error.args else None  # LibRaw's messages are bytes
+        text = said.decode(errors="replace") if isinstance(said, bytes) else str(error)
+        cause = " ".join(text.split())[:200] or type(error).__name__
         raise InputError(
             f"the {what} is damaged or truncated ({cause}); try a fresh copy"
         ) from error

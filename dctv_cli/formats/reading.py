@@ -1,11 +1,16 @@
 """The options and the limits under which a file is read."""
 
+import itertools
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from dctv_cli.errors import InputError
+
+_SMALL = 2**26  # samples, which any decoder handles in a few hundred megabytes
+_BLANK_SHARE = 16  # a larger picture that is nearly blank may have this part of --max-pixels
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,45 @@ class Reading:
             raise InputError(
                 f"{claim} {size}, over the limit of {limit} pixels; raise --max-pixels"
             )
+
+    def check_frames(self, frames: int, height: int, width: int) -> None:
+        """Check the pixels of all frames together."""
+        if frames > 1 and frames * height * width > self.max_pixels:
+            raise InputError(
+                f"its header says {frames} frames of {height}x{width}, "
+                f"over the limit of {self.max_pixels} pixels; raise --max-pixels"
+            )
+        self.check((height, width))
+
+    def check_canvas(self, frames: int, height: int, width: int, painted: int) -> None:
+        """Check an animation's RGBA canvas, of which the frames together paint so many pixels."""
+        self.check_frames(frames, height, width)
+        reason = f"its frames paint only {painted} pixels"
+        if height * width > 2 * painted:
+            self.check_blank((height, width), reason, channels=4)
+        if height * width > 1000 * painted:
+            self.check_blank((frames, height, width), reason, channels=4)
+
+    def check_blank(self, shape: Sequence[int], reason: str, channels: int = 1) -> None:
+        """Refuse a large picture for which the file has next to no data.
+
+        Some formats allow that, but a false header is far likelier than a vast blank picture.
+        """
+        samples = math.prod(shape) * channels
+        if samples > max(_SMALL, self.max_pixels // _BLANK_SHARE):
+            raise InputError(
+                f"its header says {'x'.join(map(str, shape))}, but {reason}; if the file is sound, "
+                f"--max-pixels {samples * _BLANK_SHARE} reads it"
+            )
+
+    def check_text(self, text: str, node: str, spare: int = 0) -> None:
+        """Count the nodes that a pattern finds, before the text is parsed at many times its size.
+
+        Up to `spare` of the matches may be no nodes.
+        """
+        most = self.max_nodes + spare
+        if len(text) > most and any(itertools.islice(re.finditer(node, text), most, None)):
+            raise InputError(f"its nodes pass the limit of {self.max_nodes}; raise --max-nodes")
 
     def check_nodes(self, count: int) -> None:
         if count > self.max_nodes:

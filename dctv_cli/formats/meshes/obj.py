@@ -15,6 +15,7 @@ KEEPS = ("faces", "colours")
 
 def read(path: Path, reading: Reading) -> m.Mesh:
     text = decode(path.read_bytes()).replace("\\\r\n", " ").replace("\\\n", " ")
+    reading.check_text(text, r"(?<![^\r\n])[ \t]*v[ \t]")
     lines = text.splitlines()
     rows = [line.partition("#")[0].split() for line in lines]
     places: dict[str, list[int]] = {"v": [], "vn": []}

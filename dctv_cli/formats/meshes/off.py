@@ -1,5 +1,6 @@
 """Geomview's OFF, with or without normals and colours."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,15 @@ from dctv_cli.formats.reading import Reading
 from dctv_cli.graphs.surface import Surface
 
 KEEPS = ("faces", "colours")
+_GAP = r"(?:\s|#[^\r\n]*+)*+"
+_VERTEX_COUNT = rf"{_GAP}\w*OFF{_GAP}(\d+)"
 
 
 def read(path: Path, reading: Reading) -> m.Mesh:
-    lines = decode(path.read_bytes()).splitlines()
+    text = decode(path.read_bytes())
+    if claim := re.match(_VERTEX_COUNT, text):  # before the text is parsed, at many times its size
+        reading.check_nodes(int(claim[1]))
+    lines = text.splitlines()
     rows = [line.partition("#")[0].replace("OFF", "OFF ").split() for line in lines]
     places = [at for at, row in enumerate(rows) if row]
     if not (places and rows[places[0]][0].endswith("OFF")):
@@ -22,6 +28,8 @@ def read(path: Path, reading: Reading) -> m.Mesh:
     kind, *counts = rows[places.pop(0)]
     vertex_count, face_count = map(int, (counts or rows[places.pop(0)])[:2])
     reading.check_nodes(vertex_count)
+    if min(vertex_count, face_count) < 0:
+        raise InputError("the OFF header is damaged")
     if len(places) < vertex_count + face_count:
         raise InputError("the OFF file is truncated")
     vertices, face_rows = (

@@ -28,6 +28,7 @@ _TYPES = {
 }
 _POSITION, _NORMAL, _COLOUR = ["x", "y", "z"], ["nx", "ny", "nz"], ["red", "green", "blue"]
 _CORNERS = ("vertex_indices", "vertex_index")
+_NEGATIVE_LIST = "a list has a negative length, so the PLY file is damaged"
 
 
 class _Property(NamedTuple):
@@ -55,6 +56,10 @@ def read(path: Path, reading: Reading) -> m.Mesh:
             "it has no vertices, or has lists among their properties, which dctv does not read"
         )
     reading.check_nodes(named["vertex"].length)
+    if any(each.length < 0 for each in elements):
+        raise InputError("the PLY header is damaged")
+    if sum(each.length * _shortest_row(each, binary) for each in elements) > len(body) + 1:
+        raise InputError("the PLY file is truncated")
 
     stream: Any = body if binary else body.decode(errors="replace").split()
     at, spans, tables = 0, {}, {}
@@ -145,6 +150,11 @@ def _names(element: _Element | None) -> list[str]:
     return [each.name for each in element.properties] if element else []
 
 
+def _shortest_row(element: _Element, binary: bool) -> int:
+    """In bytes. In text, each property takes a digit and a space."""
+    return sum((p.counter or p.dtype).itemsize if binary else 2 for p in element.properties)
+
+
 def _parse_header(header: str) -> tuple[bool, list[_Element]]:
     order: Literal["<", ">"] = ">" if "binary_big_endian" in header else "<"
     elements: list[_Element] = []
@@ -168,6 +178,8 @@ def _from_bytes(body: bytes, at: int, element: _Element) -> tuple[Any, int]:
 
     def take(dtype: np.dtype, count: int) -> Array:
         nonlocal at
+        if count < 0:
+            raise InputError(_NEGATIVE_LIST)
         if at + count * dtype.itemsize > len(body):
             raise InputError("the PLY file is truncated")
         at += count * dtype.itemsize
@@ -213,6 +225,8 @@ def _from_words(words: list[str], at: int, element: _Element) -> tuple[Any, int]
     for _ in range(element.length):
         for p in properties:
             count = int(words[at]) if p.counter and at < len(words) else 0
+            if count < 0:
+                raise InputError(_NEGATIVE_LIST)
             at += 1 + count
             if at > len(words):
                 raise InputError("the PLY file is truncated")

@@ -20,7 +20,9 @@ def read(path: Path, reading: Reading) -> m.Mesh:
     count = int.from_bytes(data[80:_HEADER], "little")
     whole = len(data) >= _HEADER + count * _FACET.itemsize
     if not whole and data.lstrip()[:5].lower() == b"solid" and b"\0" not in data:
-        return _from_text(data.decode(errors="replace").splitlines(), reading)
+        text = data.decode(errors="replace")
+        reading.check_text(text, r"(?i)(?<![^\r\n])[ \t]*vertex[ \t]")
+        return _from_text(text.splitlines(), reading)
     if not whole:
         raise InputError("the STL file is truncated")
     reading.check_nodes(3 * count)

@@ -15,7 +15,7 @@ KEEPS = ("colours",)
 
 
 def read(path: Path, reading: Reading) -> m.Mesh:
-    table = read_table(path)
+    table = read_table(path, reading)
     values = table.numbers([*range(table.width)])
     reading.check_nodes(len(values))
     columns = values.shape[1]

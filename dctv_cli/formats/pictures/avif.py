@@ -13,6 +13,7 @@ from dctv_cli.errors import warn
 from dctv_cli.formats.metadata.updating import upright
 from dctv_cli.formats.picture import Capacity, Picture, stretched
 from dctv_cli.formats.pictures import pillow
+from dctv_cli.formats.pictures.headers import heif
 from dctv_cli.formats.reading import Reading
 
 CODING = "colour coding (HDR or wide gamut)"
@@ -30,8 +31,9 @@ _LIKE_SRGB = {0, 1, 2, 5, 6}, {0, 1, 2, 6, 13}  # primaries and transfer functio
 
 
 def read(path: Path, reading: Reading) -> list[Picture]:
-    pillow.opened(path, reading, "AVIF").close()
     data = path.read_bytes()
+    heif.check(data, reading)
+    pillow.opened(path, reading, "AVIF").close()
     picture, _ = pillow.read_frames(path)
     native = coding(data)
     flags = data[data.index(b"av1C") + 6]

@@ -1,5 +1,6 @@
 """JPEG and MPO: 8 bits through Pillow, which notices truncation, and 12 through imagecodecs."""
 
+import contextlib
 import io
 import math
 import re
@@ -43,7 +44,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
     segments = list(headers(data))
     bits, height, width = struct.unpack_from(">BHH", frame_header(segments)[1])
     reading.check((height, width))
-    check_whole(data)
+    check_whole(data, reading)
     facts = _metadata(segments)
     facts["left_out"] += (xmp.VIDEO,) * bool(_VIDEO.search(data))
     if bits > 8:
@@ -52,13 +53,17 @@ def read(path: Path, reading: Reading) -> list[Picture]:
         white = 2**bits - 1 if bits < 16 else None
         return [upright(Picture.flat(imagecodecs.jpeg8_decode(data), white=white, **facts))]
     with Image.open(path, formats=["JPEG"]) as image:
+        numbers, beside = _other_pictures(image, has_gain_map=bool(_GAIN_MAP.search(data)))
+    reading.check_frames(1 + len(numbers), height, width)
+    with Image.open(path, formats=["JPEG"]) as image:
         facts["dpi"] = pillow.metadata(image.info)["dpi"]
         facts |= {"colour": "cmyk", "alpha": False} if image.mode == "CMYK" else {}
         # Flat blocks, where noise is measured, show none of it; the steps of the coarse terms tell.
         steps = np.reshape(getattr(image, "quantization", {}).get(0, [0] * 64), (8, 8))[:4, :4]
         facts["loss"] = max(1.3 * math.sqrt(max(steps.mean() - 1, 0)), pillow.SOME_LOSS)
         main = Picture.flat(np.asarray(image), **facts)
-        views, beside = _other_pictures(image, has_gain_map=bool(_GAIN_MAP.search(data)))
+        views = list(_whole_views(image, numbers, data, reading))
+    beside += ("a view that is damaged",) * (len(views) < len(numbers))
     main = replace(main, left_out=main.left_out + beside)
     return [upright(each) for each in (main, *(replace(main, values=view) for view in views))]
 
@@ -98,21 +103,31 @@ def _metadata(segments: Segments) -> dict[str, Any]:
     }
 
 
-def _other_pictures(image: Any, has_gain_map: bool) -> tuple[list[np.ndarray], tuple[str, ...]]:
-    """The further views of an MPO, and the names of what else it holds, previews aside."""
-    views, beside, like = [], [], (image.size, image.mode)
+def _other_pictures(image: Any, has_gain_map: bool) -> tuple[list[int], tuple[str, ...]]:
+    """The numbers of an MPO's further views, and the names of what else it holds but previews."""
+    numbers, beside, like = [], [], (image.size, image.mode)
     for number in range(1, getattr(image, "n_frames", 1)):
         if "Thumbnail" in image.mpinfo[0xB002][number]["Attribute"]["MPType"]:
             continue
         try:
             image.seek(number)
-            if (image.size, image.mode) == like and not has_gain_map:
-                views.append(np.asarray(image))
-                continue
         except (OSError, ValueError, SyntaxError):  # editors cut these off, and keep their list
             continue
-        beside.append(xmp.GAIN_MAP if has_gain_map else "the smaller pictures stored with it")
-    return views, tuple(beside)
+        if (image.size, image.mode) == like and not has_gain_map:
+            numbers.append(number)
+        else:
+            beside.append(xmp.GAIN_MAP if has_gain_map else "the smaller pictures stored with it")
+    return numbers, tuple(beside)
+
+
+def _whole_views(
+    image: Any, numbers: list[int], data: bytes, reading: Reading
+) -> Iterator[np.ndarray]:
+    for number in numbers:
+        with contextlib.suppress(OSError, ValueError):
+            image.seek(number)
+            check_whole(data[image.offset :], reading)
+            yield np.asarray(image)
 
 
 def _segments(picture: Picture) -> Iterator[tuple[int, bytes]]:

@@ -13,9 +13,11 @@ import numpy as np
 from PIL import Image
 
 from dctv_cli.errors import InputError
+from dctv_cli.formats.reading import Reading
 
 _FRAME_HEADERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _HUFFMAN_BLOCKS = 0xC0, 0xC1, 0xC2
+_LOSSLESS = 0xC3
 _SCAN, _RESTART_INTERVAL = 0xDA, 0xDD
 _END_OF_SCAN = re.compile(rb"\xff[^\x00\xd0-\xd7]")
 _RESTART = re.compile(rb"\xff[\xd0-\xd7]")
@@ -29,13 +31,13 @@ def headers(data: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def frame_header(segments: Iterable[tuple[int, bytes]]) -> tuple[int, bytes]:
-    for marker, body in segments:
-        if marker in _FRAME_HEADERS:
-            return marker, body
-    raise InputError(_TRUNCATED)
+    found = [(marker, body) for marker, body in segments if marker in _FRAME_HEADERS]
+    if len(found) != 1:
+        raise InputError("the JPEG header is damaged" if found else _TRUNCATED)
+    return found[0]
 
 
-def check_whole(data: bytes) -> None:
+def check_whole(data: bytes, reading: Reading) -> None:
     segments = dict(headers(data))
     coding, frame = frame_header(segments.items())
     *_, (marker, _, start) = _spans(data)
@@ -48,7 +50,12 @@ def check_whole(data: bytes) -> None:
         _units(frame, segments[_SCAN]),
         int.from_bytes(segments.get(_RESTART_INTERVAL, b"")),
     )
+    size = struct.unpack_from(">HH", frame, 1)
+    if coding == _LOSSLESS and 8 * len(scan) < math.prod(size):  # each pixel takes a bit
+        raise InputError(_TRUNCATED)
     if coding not in _HUFFMAN_BLOCKS:
+        if 8 * len(data) < units:  # which arithmetic coding allows
+            reading.check_blank(size, f"it has only {len(data)} bytes", channels=frame[5])
         return
     # Each unit takes a bit at the very least, so this comes before anything is allocated.
     if 8 * len(scan) < units or (interval and interval * (len(_RESTART.findall(scan)) + 1) < units):

@@ -16,7 +16,7 @@ CAPACITY = Capacity(("float32",), ("grey", "rgb"), "YXC", ("PFM scale",))
 def read(path: Path, reading: Reading) -> list[Picture]:
     data = path.read_bytes()
     header = re.match(rb"P([fF])\s+(\d+)\s+(\d+)\s+(\S+)\s", data)
-    if not header:
+    if not (header and int(header[2]) and int(header[3])):
         raise InputError("the PFM header is damaged")
     shape, scale = (int(header[3]), int(header[2]), 3)[: 2 + (header[1] == b"F")], float(header[4])
     reading.check(shape)

@@ -17,8 +17,7 @@ SOME_LOSS = 1e-3  # where a lossy format does not tell how much
 def opened(path: Path, reading: Reading, kind: str) -> Any:
     image = Image.open(path, formats=[kind])
     try:
-        frames = getattr(image, "n_frames", 1)
-        reading.check((*[frames] * (frames > 1), image.height, image.width, 1))
+        reading.check_frames(getattr(image, "n_frames", 1), image.height, image.width)
     except Exception:
         image.close()
         raise

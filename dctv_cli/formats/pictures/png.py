@@ -9,10 +9,10 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 
-from dctv_cli.errors import InputError
 from dctv_cli.formats.metadata.updating import upright
 from dctv_cli.formats.picture import Capacity, Picture
 from dctv_cli.formats.pictures import png_text
+from dctv_cli.formats.pictures.headers import png
 from dctv_cli.formats.reading import Reading
 
 CAPACITY = Capacity(
@@ -45,13 +45,10 @@ logging.getLogger("imagecodecs").setLevel(logging.ERROR)
 
 def read(path: Path, reading: Reading) -> list[Picture]:
     data = path.read_bytes()
+    png.check(data, reading)
     chunks = list(_chunks(data))
     first = dict(reversed(chunks))
-    width, height = struct.unpack_from(">II", first[b"IHDR"])
     delays = [struct.unpack_from(">HH", body, 20) for kind, body in chunks if kind == b"fcTL"]
-    reading.check((max(len(delays), 1), height, width, 1)[len(delays) < 2 :])
-    if height * width > 8 * 1100 * len(data):  # more than deflate can pack
-        raise InputError(f"its header says {height}x{width}, which so short a file cannot hold")
     values = _frames(path, data) if len(delays) > 1 else imagecodecs.png_decode(data)
 
     native = {
@@ -128,14 +125,9 @@ def _timed(data: bytes, picture: Picture) -> bytes:
 
 
 def _chunks(data: bytes, pixels: bool = False) -> Iterator[tuple[bytes, bytes]]:
-    at, kind = 8, b""
-    while kind != b"IEND":
-        if at + 12 > len(data):
-            raise InputError("the PNG file is truncated")
-        size, kind = struct.unpack_from(">I4s", data, at)
+    for kind, body in png.chunks(data):
         if pixels or kind not in (b"IDAT", b"fdAT"):
-            yield kind, bytes(data[at + 8 : at + 8 + size])
-        at += size + 12
+            yield kind, bytes(body)
 
 
 def _packed(kind: bytes, body: bytes) -> bytes:

@@ -34,7 +34,9 @@ def read(path: Path, reading: Reading) -> list[Picture]:
             warn("only the first of the pictures in this PNM stream is read")
     else:
         words = re.findall(rb"\d" if bitmap else rb"\d+", re.sub(rb"#.*", b"", body))
-        values = _first(np.array(words).astype(np.uint16), shape)
+        values = _first(np.fromiter(map(int, words), np.int64), shape)
+        if values.max() > (1 if bitmap else np.iinfo(dtype).max):
+            raise InputError(f"a value is above its maximum of {white}, so the PNM file is damaged")
     values = (1 - values if bitmap else values).astype(dtype.newbyteorder("="))
     if white < 255:
         return [Picture.flat(widened(values, white))]

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import io
+import math
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,18 @@ import numpy as np
 from PIL import Image, ImageCms
 
 from dctv_cli.errors import InputError, warn
+from dctv_cli.formats import stderr
 from dctv_cli.formats.metadata import exif, xmp
+from dctv_cli.formats.metadata.aspect import PIXEL_ASPECT, square_shape
 from dctv_cli.formats.metadata.updating import turned
 from dctv_cli.formats.picture import Array, Picture, optional
+from dctv_cli.formats.pictures.headers import dng
 from dctv_cli.formats.pictures.tiff import directories
 from dctv_cli.formats.reading import Reading
 
 _ORIENTATIONS = {0: 1, 1: 2, 2: 4, 3: 3, 4: 5, 5: 8, 6: 6, 7: 7}  # from LibRaw's flips to EXIF's
 _CLIPPED_SHARE = 5e-4
+_PROBE_GREY, _PROBE_STEP = 20_000, 2000  # far enough from 0 and 65535 that no matrix clips them
 _XYZ_FROM_SRGB = np.array(
     [[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]]
 )
@@ -28,10 +33,11 @@ def read(path: Path, reading: Reading) -> list[Picture]:
     rawpy = optional("rawpy", "raw", "camera RAW")
     with rawpy.RawPy() as raw:
         raw.open_file(str(path))
-        reading.check((raw.sizes.raw_height, raw.sizes.raw_width))
-        raw.unpack()
-        _check_layout(raw)
+        dng.check(path, (raw.sizes.raw_height, raw.sizes.raw_width), reading)
         orientation = _ORIENTATIONS.get(raw.sizes.flip, 1)
+        native = _aspect(raw, orientation, reading)
+        _unpack(raw)
+        _check_layout(raw)
         colours = turned(raw.raw_colors_visible, orientation)
         letters = raw.color_desc.decode()
         channel = np.array(["RGB".index(letter) for letter in letters])
@@ -47,7 +53,24 @@ def read(path: Path, reading: Reading) -> list[Picture]:
             develop = functools.partial(_rendered, _to_srgb(raw) / np.float32(white))
         facts = _metadata(path, raw, orientation, in_srgb=not reading.linear)
     pattern = "".join(letters[index] for index in colours[:2, :2].ravel())
-    return [Picture(mosaic, "YX", "grey", pattern=pattern, develop=develop, **facts)]
+    return [Picture(mosaic, "YX", "grey", pattern=pattern, develop=develop, native=native, **facts)]
+
+
+def _unpack(raw: Any) -> None:
+    """LibRaw prints what is wrong with the data, and may then go on without an error."""
+    with stderr.captured() as lines:
+        raw.unpack()
+    if any("data corrupted" in line for line in lines):
+        warn("part of the sensor's data is damaged, and may show as stripes; try a fresh copy")
+
+
+def _aspect(raw: Any, orientation: int, reading: Reading) -> dict[str, Any]:
+    """The shape of the upright picture's pixels, unless they are square."""
+    aspect, shape = raw.sizes.pixel_aspect, (raw.sizes.height, raw.sizes.width)
+    if aspect == 1 or not 0 < aspect < math.inf:
+        return {}
+    reading.check(square_shape(*shape, aspect), claim="with square pixels it would be")
+    return {PIXEL_ASPECT: 1 / aspect if orientation > 4 else aspect}
 
 
 def _metadata(path: Path, raw: Any, orientation: int, in_srgb: bool) -> dict[str, Any]:
@@ -122,10 +145,36 @@ def _to_srgb(raw: Any) -> Array:
     if raw.color_matrix[:, :3].any():
         return raw.color_matrix[:, :3].astype(np.float32)
     from_srgb = raw.rgb_xyz_matrix[:3] @ _XYZ_FROM_SRGB
-    if not from_srgb.any():
+    if from_srgb.any():
+        return np.linalg.inv(from_srgb / from_srgb.sum(axis=1, keepdims=True)).astype(np.float32)
+    matrix = _probed_matrix(raw)
+    if np.allclose(matrix, np.eye(3), atol=0.01):
         warn("no colour matrix is known for this camera, so its colours come out pale")
         return np.eye(3, dtype=np.float32)
-    return np.linalg.inv(from_srgb / from_srgb.sum(axis=1, keepdims=True)).astype(np.float32)
+    return matrix
+
+
+def _probed_matrix(raw: Any) -> Array:
+    """The matrix that LibRaw applies, measured on test colours. It overwrites LibRaw's mosaic.
+
+    LibRaw has matrices for some old cameras that rawpy does not show.
+    """
+    mosaic = raw.raw_image_visible
+    channels = np.array(["RGB".index(letter) for letter in raw.color_desc.decode()])
+    # Four bands of grey, the first three with more red, green or blue.
+    bands = np.arange(len(mosaic))[:, None] * 4 // len(mosaic)
+    mosaic[...] = _PROBE_GREY + _PROBE_STEP * (channels[raw.raw_colors_visible] == bands)
+    developed = raw.postprocess(
+        half_size=True,
+        user_flip=0,
+        gamma=(1, 1),
+        output_bps=16,
+        no_auto_scale=True,
+        no_auto_bright=True,
+    )
+    height, width, _ = developed.shape
+    seen = developed[np.arange(1, 8, 2) * height // 8, width // 2].astype(np.float32)
+    return (seen[:3] - seen[3]).T / _PROBE_STEP
 
 
 def _unbalanced(gains: Array, planes: Array) -> Array:

@@ -6,6 +6,7 @@ from pathlib import Path
 from dctv_cli.formats.metadata.updating import upright
 from dctv_cli.formats.picture import Capacity, Picture
 from dctv_cli.formats.pictures import pillow
+from dctv_cli.formats.pictures.headers import webp
 from dctv_cli.formats.reading import Reading
 
 CAPACITY = Capacity(
@@ -19,9 +20,10 @@ CAPACITY = Capacity(
 
 
 def read(path: Path, reading: Reading) -> list[Picture]:
-    pillow.opened(path, reading, "WEBP").close()
+    data = path.read_bytes()
+    webp.check(data, reading)
     picture, told = pillow.read_frames(path)
-    loss = 0.0 if b"VP8L" in path.read_bytes() else pillow.SOME_LOSS
+    loss = 0.0 if b"VP8L" in data else pillow.SOME_LOSS
     return [
         upright(replace(picture, plays=told.get("loop", 0) * bool(picture.durations), loss=loss))
     ]

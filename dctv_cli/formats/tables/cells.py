@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import itertools
 import math
 import re
@@ -15,9 +16,12 @@ import numpy as np
 from dctv_cli.errors import InputError
 from dctv_cli.formats.encoding import decode
 from dctv_cli.formats.picture import Array
+from dctv_cli.formats.reading import Reading
 
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
 _SPACES = " \t\xa0\u202f\u200b"
+_MOST_HEADINGS = 12  # lines
+_ROW_OF_NUMBERS = r"(?<![^\r\n])(?![ \t]*(?:[#%]|//))[^\r\n\d]*+\d"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +59,14 @@ class Table:
         return names.index(name.lower()) if name.lower() in names else None
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path, reading: Reading, of_nodes: bool = True) -> Table:
     """Comments, and a title or a header above the numbers, are passed over."""
+    text = decode(path.read_bytes())
+    if of_nodes:
+        reading.check_text(text, _ROW_OF_NUMBERS, spare=_MOST_HEADINGS)
     numbered = [
         (place, line)
-        for place, line in _records(decode(path.read_bytes()))
+        for place, line in _records(text)
         if line.strip(_SPACES + ",;\x1a")
         and not re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|sep=)", line)
     ]
@@ -72,8 +79,11 @@ def read_table(path: Path) -> Table:
     width = max(map(_filled, body))
     commonest = Counter(map(len, body)).most_common(1)[0][0]
     width = max(width, _filled(above)) if _filled(above) <= min(map(len, body)) else width
+    if len(body) * width > 100 * len(text):  # short rows are padded
+        reading.check_blank((len(body), width), "most of its rows are far shorter", channels=8)
+    ends_in_notes = functools.cache(lambda start: _ends_in_notes(body, above, start, decimal_comma))
     for row, place in zip(body, places, strict=True):
-        if len(row) < width and not _ends_in_notes(body, above, len(row), decimal_comma):
+        if len(row) < width and not ends_in_notes(len(row)):
             odd = next(p for r, p in zip(body, places, strict=True) if len(r) != commonest)
             raise InputError(
                 f"line {odd if commonest < width else place} "
@@ -116,7 +126,7 @@ def _first_data(rows: list[list[str]], separator: str, decimal_comma: bool) -> i
     """A header has no number, or it would be a row with a fault in it. A title may have some."""
     last = [row for row in rows[1:][-50:] if len(row) == len(rows[-1])]
     texts = [_is_text(list(column), decimal_comma) for column in zip(*last, strict=True)]
-    for at, row in enumerate(rows[:12]):
+    for at, row in enumerate(rows[:_MOST_HEADINGS]):
         if not row[0].strip() and row[1:] == [*map(str, range(len(row) - 1))]:
             continue  # pandas numbers the columns that have no names
         parsed = [number(cell, decimal_comma) for cell in row]

@@ -1,5 +1,7 @@
 """A user's graph: an edge list, a SciPy `.npz`, or Matrix Market."""
 
+import math
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -19,17 +21,35 @@ def read_graph(path: Path, reading: Reading, shape: tuple[int, ...]) -> Graph:
     with path.open("rb") as file:
         head = file.read(16)
     if head.startswith(b"PK"):
-        with np.load(path) as archive:
-            reading.check_nodes(int(max(archive["shape"])))
+        _check_archive(path, reading)
         return as_graph(scipy.sparse.load_npz(path))
     if head.lower().startswith(b"%%matrixmarket"):
-        reading.check_nodes(scipy.io.mminfo(path)[0])
+        rows, columns, entries, *_ = scipy.io.mminfo(path)
+        reading.check_nodes(max(rows, columns))
+        # An entry takes two bytes, and a symmetric matrix stores only those below its diagonal.
+        if entries > path.stat().st_size + rows:
+            raise InputError(f"its header says {entries} entries, so the file is truncated")
         return as_graph(scipy.sparse.coo_array(scipy.io.mmread(path)))
     return _edge_list(path, reading, shape)
 
 
+def _check_archive(path: Path, reading: Reading) -> None:
+    """Check the header of each array in a `.npz` before any is unpacked."""
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            with archive.open(member) as file:
+                is_first = np.lib.format.read_magic(file) == (1, 0)
+                headers = np.lib.format.read_array_header_1_0, np.lib.format.read_array_header_2_0
+                lengths, _, dtype = headers[not is_first](file)
+            if math.prod(lengths) * dtype.itemsize > member.file_size:
+                raise InputError("the .npz file is truncated")
+            reading.check([math.prod(lengths)], claim=f"the header of {member.filename} says")
+    with np.load(path) as arrays:
+        reading.check_nodes(int(max(arrays["shape"])))
+
+
 def _edge_list(path: Path, reading: Reading, shape: tuple[int, ...]) -> Graph:
-    table = read_table(path)
+    table = read_table(path, reading, of_nodes=False)
     values = table.numbers(_columns(table))
     ends = values[:, :2]
     weights = values[:, 2] if values.shape[1] == 3 else np.ones(len(ends))

@@ -34,7 +34,7 @@ class Typed(Block):
 
 
 def read(path: Path, reading: Reading) -> list[Picture]:
-    table = read_table(path)
+    table = read_table(path, reading)
     reading.check_nodes(len(table.cells))
     asked = [table.find(name) if not name.isdigit() else int(name) for name in reading.columns]
     numeric = [
