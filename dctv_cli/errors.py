@@ -69,6 +69,11 @@ def note(message: str) -> None:
         collected.notes.append(message)
 
 
+def is_collecting() -> bool:
+    """Whether a job is running here, whose record takes the warnings."""
+    return _collector.get() is not None
+
+
 @contextlib.contextmanager
 def collecting_remarks() -> Iterator[Remarks]:
     """Unlike `warnings.catch_warnings`, this keeps apart jobs that share a process."""

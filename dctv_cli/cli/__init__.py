@@ -4,9 +4,7 @@ import contextlib
 import gc
 import io
 import os
-import signal
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -16,6 +14,7 @@ from dctv_cli.cli import interruption
 from dctv_cli.cli.commands import dctv
 from dctv_cli.cli.messages import say
 from dctv_cli.errors import DctvError, OptionError
+from dctv_cli.jobs import libraries
 
 
 def main() -> NoReturn:
@@ -24,10 +23,8 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name may be beyond the console's page
         sys.stdout.reconfigure(errors="backslashreplace")
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, interruption.stop)
-    if "--debug" not in sys.argv:
-        warnings.simplefilter("ignore")  # other libraries'; ours go through the record
+    interruption.listen()
+    libraries.silence(debug="--debug" in sys.argv)
     # Importing numba makes many objects and no garbage, and looking for some costs a third more.
     gc.set_threshold(100_000)
     status = run(sys.argv[1:])

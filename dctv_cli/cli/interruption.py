@@ -1,6 +1,8 @@
 """Ctrl-C and SIGTERM: stop at once, and leave nothing half written."""
 
+import functools
 import os
+import signal
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +10,14 @@ from typing import Any
 tidy_up: list[Callable[[], None]] = []
 
 
-def stop(number: int, _: Any) -> None:
+def listen() -> None:
+    # A copy, since standard error itself is captured while some decoders run.
+    terminal = os.dup(2) if sys.stderr else 2
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, functools.partial(_stop, terminal))
+
+
+def _stop(terminal: int, number: int, _: Any) -> None:
     """An exception would wait for every thread, and could be swallowed while numba compiles."""
     try:
         if processes := sys.modules.get("multiprocessing"):
@@ -17,6 +26,6 @@ def stop(number: int, _: Any) -> None:
                 worker.join(0.3)
         for chore in tidy_up:
             chore()
-        os.write(2, b"\ndctv: interrupted\n"[not os.isatty(2) :])
+        os.write(terminal, b"\ndctv: interrupted\n"[not os.isatty(terminal) :])
     finally:
         os._exit(128 + number)

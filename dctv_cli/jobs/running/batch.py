@@ -3,12 +3,12 @@
 import os
 import signal
 import threading
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 from dctv_cli.errors import InputError
+from dctv_cli.jobs import libraries
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.planning.plan import is_done
 from dctv_cli.jobs.reports.records import Outcome, blank_record, failure
@@ -65,7 +65,9 @@ def _in_workers(jobs: Sequence[Job], workers: int) -> Iterator[Outcome]:
 
     def work(job: Job) -> Outcome:
         if getattr(own, "pool", None) is None:
-            own.pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+            own.pool = ProcessPoolExecutor(
+                1, multiprocessing.get_context("spawn"), _start_worker, (job.handling.debug,)
+            )
             pools.append(own.pool)
         try:
             return own.pool.submit(
@@ -86,7 +88,7 @@ def _in_workers(jobs: Sequence[Job], workers: int) -> Iterator[Outcome]:
         pool.shutdown()
 
 
-def _start_worker() -> None:
+def _start_worker(debug: bool) -> None:
     import multiprocessing
 
     def follow(parent: Any) -> None:
@@ -94,5 +96,5 @@ def _start_worker() -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides, and tidies up
-    warnings.simplefilter("ignore")
+    libraries.silence(debug)
     threading.Thread(target=follow, args=[multiprocessing.parent_process()], daemon=True).start()

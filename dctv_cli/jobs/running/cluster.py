@@ -10,6 +10,7 @@ from typing import Any
 
 from dctv_cli.errors import InputError
 from dctv_cli.formats.picture import optional
+from dctv_cli.jobs import libraries
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.planning.plan import companions
 from dctv_cli.jobs.reports.records import Outcome, failure
@@ -97,6 +98,7 @@ def _memory_per_thread(dask_worker: Any) -> int:
 def _file_on_worker(job: _Opaque) -> Outcome | None:
     from distributed import get_worker
 
+    libraries.silence_in_jobs()
     own = replace(job.content, allowance=_memory_per_thread(get_worker()))
     try:
         with threads.limited_to(1):  # the worker has a thread for each of its cores already
@@ -106,6 +108,7 @@ def _file_on_worker(job: _Opaque) -> Outcome | None:
 
 
 def _tile_on_worker(work: TileWork, tile: _Opaque) -> Any:
+    libraries.silence_in_jobs()
     with threads.limited_to(work.threads):
         return work(tile.content)
 
