@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dctv_cli.formats.encoding import as_cell
+from dctv_cli.jobs.reports.earlier import with_earlier_records
 from dctv_cli.jobs.reports.page import page
 from dctv_cli.jobs.reports.records import Outcome, as_json
 from dctv_cli.jobs.running.staging import Stage
@@ -15,6 +16,7 @@ SUFFIXES = (".json", ".csv", ".html", ".htm")
 
 
 def write_report(path: Path, outcomes: Sequence[Outcome]) -> None:
+    outcomes = with_earlier_records(path, outcomes)
     records = [outcome.record for outcome in outcomes]
     match path.suffix.lower():
         case ".json":

@@ -1,18 +1,22 @@
 """The report as one HTML page that needs nothing from anywhere else."""
 
 import base64
+import json
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
-from html import escape
+from html import escape, unescape
 from pathlib import Path
 from string import Template
 from typing import Any
 
-from dctv_cli.jobs.reports.records import Outcome
+from dctv_cli.jobs.reports.records import Outcome, as_json
 
 _SUMMARY = ("status", "sigma", "weight", "input_psnr", "psnr", "ssim", "seconds")
 _ELSEWHERE = ("schema", "input", "error", "warnings", "command", "status")
+_OUTCOME = re.compile(r'id="input-\d+" data-outcome="([^"]*)"')
+_IMAGE = re.compile(r'<img class="(\w+)" alt="\w+" src="data:image/png;base64,([^"]*)">')
 
 
 def page(outcomes: Sequence[Outcome]) -> str:
@@ -32,6 +36,24 @@ def page(outcomes: Sequence[Outcome]) -> str:
         rows="\n".join(rows),
         sections="\n".join(_section(number, outcome) for number, outcome in enumerate(outcomes)),
     )
+
+
+def outcomes_in(text: str) -> list[Outcome]:
+    """What a page was made from. Only data are taken from it, never markup."""
+    outcomes = []
+    for section in text.split("<section ")[1:]:
+        if not (found := _OUTCOME.match(section)) or "</section>" not in section:
+            continue
+        data = json.loads(unescape(found[1]))
+        pictures = {name: base64.b64decode(png) for name, png in _IMAGE.findall(section)}
+        history = [(int(done), float(gap)) for done, gap in data["history"] if gap is not None]
+        outcome = Outcome(data["record"], history=history, pictures=pictures)
+        outcome.pictures["gain"] = data["gain"]
+        page([outcome])  # raises now if it cannot be shown again
+        outcomes.append(outcome)
+    if not outcomes:
+        raise ValueError("no records")
+    return outcomes
 
 
 def _section(number: int, outcome: Outcome) -> str:
@@ -63,7 +85,9 @@ def _section(number: int, outcome: Outcome) -> str:
         if name not in _ELSEWHERE and value is not None and not isinstance(value, dict | list)
     )
     body = f'{"".join(notes)}<div class="figures">{"".join(figures)}<table>{facts}</table></div>'
-    return f'<section id="input-{number}"><h2>{escape(record["input"])}</h2>{body}</section>'
+    data = as_json({"record": record, "history": outcome.history, "gain": pictures.get("gain")})
+    opening = f'<section id="input-{number}" data-outcome="{escape(data)}">'
+    return f"{opening}<h2>{escape(record['input'])}</h2>{body}</section>"
 
 
 def _figure(content: str, caption: str) -> str:

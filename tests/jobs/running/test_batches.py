@@ -1,5 +1,6 @@
 import csv
 import errno
+import json
 import shutil
 from html.parser import HTMLParser
 from pathlib import Path
@@ -102,3 +103,35 @@ def test_a_formula_after_a_semicolon_is_quoted(dctv):
     Path("t.csv").write_text('"a;=1+1",b\n1,2\n3,4\n5,6\n')
     dctv("denoise t.csv -o o.csv")
     assert Path("o.csv").read_text().startswith('"a;=1+1",b\n')
+
+
+@pytest.mark.parametrize("report", ["run.json", "run.csv", "run.html"])
+def test_skipped_files_keep_their_records(dctv, report):
+    shutil.copy("noisy.png", "=c.png")
+    line = f"denoise scans =c.png -o out/ --report {report} --skip-existing --json"
+    dctv(line)
+    first = Path(report).read_text("utf-8")
+    for _ in range(2):
+        assert {record["status"] for record in dctv(line).records} == {"skipped"}
+        assert Path(report).read_text("utf-8") == first
+
+
+def test_a_report_of_a_partly_skipped_batch(dctv):
+    dctv("denoise scans -o out/ --report run.json --weight 3")
+    dctv("denoise clean.png -o out/")
+    Path("out/b.PNG").unlink()
+    line = f"denoise {Path('scans').absolute()} clean.png -o out/ --report run.json"
+    dctv(f"{line} --weight 5 --skip-existing")
+    told = [(each["status"], each["weight"]) for each in json.loads(Path("run.json").read_text())]
+    assert told == [("ok", 3), ("ok", 5), ("skipped", None)]
+    dctv("zoom scans -o out/ --report run.json --skip-existing")
+    assert {each["status"] for each in json.loads(Path("run.json").read_text())} == {"skipped"}
+
+
+@pytest.mark.parametrize("report", ["run.json", "run.csv", "run.html"])
+@pytest.mark.parametrize("old", [b"", b'[{"status": "ok"', b'{"a": 1}', b"status\nok\n", b"\xff\0"])
+def test_an_earlier_report_that_cannot_be_read(dctv, report, old):
+    Path(report).write_bytes(old)
+    said = dctv(f"denoise noisy.png -o clean.png --report {report} --skip-existing").err
+    assert f"warning: the earlier {report} cannot be read" in said
+    assert "skipped" in Path(report).read_text("utf-8")
