@@ -1,9 +1,12 @@
 """The formats we know, by suffix and by content. Light enough to plan a batch with."""
 
+import contextlib
 import importlib
 import importlib.util
+import itertools
 import re
 import zlib
+from collections.abc import Iterable
 from pathlib import Path, PurePath
 from types import ModuleType
 from typing import NamedTuple
@@ -59,6 +62,7 @@ _AVIF_SIGNATURE = rb"....ftyp(avi[fs]|m[is]f1(....){1,6}avi[fs])"
 _HEIF_SUFFIXES, _HEIF_SIGNATURE = ("heic", "heif", "hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)"
 _JP2_SIGNATURE = rb"\x00\x00\x00\x0cjP  |\xff\x4f\xff\x51"
 _NIFTI_SIGNATURE = rb".{344}n\+1\x00|....n\+2\x00"
+_PACKED_FITS_SUFFIXES = "fits.gz", "fit.gz", "fts.gz", "fits.fz", "fz"
 _BIO_FORMATS = "Bio-Formats: bfconvert FILE out.ome.tif"
 # Formats that we know and do not read: a signature, and what converts them.
 _FOREIGN = {
@@ -78,6 +82,7 @@ _FOREIGN = {
     ),
 }
 _FOREIGN_SUFFIXES = {"DICOM": "dcm", "Zeiss CZI": "czi", "Nikon ND2": "nd2", "video": "mp4 mov mts"}
+_MOST_PROBED = 100  # files of a folder
 
 FORMATS = {
     each.name: each
@@ -101,6 +106,9 @@ FORMATS = {
         Format("pnm", "pictures.pnm", ("pnm", "pgm", "ppm", "pbm"), rb"P[1-6]\s"),
         Format("pfm", "pictures.pfm", ("pfm",), rb"P[fF]\s"),
         Format("fits", "arrays.fits", ("fits", "fit", "fts"), rb"SIMPLE  ="),
+        Format(
+            "compressed fits", "arrays.fits", _PACKED_FITS_SUFFIXES, None, None, "astropy", True
+        ),
         Format("npy", "arrays.npy", ("npy",), rb"\x93NUMPY"),
         Format("zarr", "arrays.zarr", ("zarr",)),
         Format("csv", "tables.signals", ("csv", "tsv")),
@@ -141,8 +149,9 @@ def identify(path: Path) -> Format:
     if not head:
         raise InputError("the file is empty")
     named = by_suffix(path)
-    if head.startswith(b"\x1f\x8b\x08") and re.match(_NIFTI_SIGNATURE, _unzipped(head), re.DOTALL):
-        return FORMATS["nifti"]
+    for each in (FORMATS["nifti"], FORMATS["fits"]) if head.startswith(b"\x1f\x8b\x08") else ():
+        if each.signature and re.match(each.signature, _unzipped(head), re.DOTALL):
+            return each
     for each in FORMATS.values():
         if each.signature and re.match(each.signature, head, re.DOTALL):
             return (
@@ -154,10 +163,8 @@ def identify(path: Path) -> Format:
         return FORMATS["stl"]
     if named and (named.is_mesh or named.is_table or named.is_raw):
         return named
-    for name, (signature, tool) in _FOREIGN.items():
-        by_name = path.suffix[1:].lower() in _FOREIGN_SUFFIXES.get(name, "").split()
-        if by_name or re.match(signature, head, re.DOTALL):
-            raise InputError(f"dctv does not read {name} files; convert it with {tool}")
+    if advice := _advice(path, head):
+        raise InputError(advice)
     head = head[:96]
     if re.search(rb"^(v|vn|mtllib) ", head, re.MULTILINE):
         return FORMATS["obj"]
@@ -166,6 +173,23 @@ def identify(path: Path) -> Format:
     raise InputError(
         "it is not an image, mesh or table that dctv reads; `dctv --help` lists the formats"
     )
+
+
+def foreign_advice(paths: Iterable[Path]) -> str | None:
+    """What to do with the first of these files whose format we know and do not read."""
+    for path in itertools.islice(filter(Path.is_file, paths), _MOST_PROBED):
+        with contextlib.suppress(OSError), path.open("rb") as file:
+            if not by_suffix(path) and (advice := _advice(path, file.read(4096))):
+                return advice
+    return None
+
+
+def _advice(path: Path, head: bytes) -> str | None:
+    for name, (signature, tool) in _FOREIGN.items():
+        by_name = path.suffix[1:].lower() in _FOREIGN_SUFFIXES.get(name, "").split()
+        if by_name or re.match(signature, head, re.DOTALL):
+            return f"dctv does not read {name} files; convert it with {tool}"
+    return None
 
 
 def _unzipped(head: bytes) -> bytes:

@@ -125,11 +125,13 @@ class Decoded:
         return values
 
 
-def decoded(picture: Picture, line: Calibration = IDENTITY, fill: float = math.nan) -> Array:
+def decoded(
+    picture: Picture, line: Calibration = IDENTITY, fill: float = math.nan, least: type = np.float32
+) -> Array:
     """A picture's values mapped by `line`, with `fill` where the file marks no data."""
     if line.is_identity and not picture.marks_missing:
         return picture.values
-    return Decoded(picture, line, fill)
+    return Decoded(picture, line, fill, least)
 
 
 def physical(picture: Picture, fill: float = math.nan) -> Array:

@@ -3,6 +3,8 @@
 Rows are kept in the order of the file, as astropy gives them.
 """
 
+import io
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from dctv_cli.errors import InputError
+from dctv_cli.formats.arrays import fits_checks, gzipped
 from dctv_cli.formats.metadata.roles import is_no_picture
 from dctv_cli.formats.metadata.sky import BAYER, FitsHeader
-from dctv_cli.formats.picture import WORD_TYPES, Capacity, Picture, optional
+from dctv_cli.formats.picture import WORD_TYPES, Array, Capacity, Picture, nan_marker, optional
 from dctv_cli.formats.reading import Reading
 
 CAPACITY = Capacity(
@@ -26,21 +29,14 @@ def read(path: Path, reading: Reading) -> list[Picture]:
     fits = optional("astropy.io.fits", "fits", "FITS")
     pictures: list[Picture] = []
     others: list[Any] = []
-    with fits.open(path, memmap=False) as units:
+    fits_checks.check_sizes(fits, path, reading)
+    with fits.open(path, memmap=False, do_not_scale_image_data=True) as units:
         for unit in units:
+            fits_checks.repair(fits, path, unit)
             if not (unit.is_image and unit.header.get("NAXIS") and all(unit.shape)):
                 others.append(unit.copy())
                 continue
-            reading.check(unit.shape)
-            place = unit.fileinfo()
-            if (
-                not isinstance(unit, fits.CompImageHDU)
-                and place["datLoc"] + unit.size > path.stat().st_size
-            ):
-                raise InputError("the FITS file is truncated")
-            values = unit.data.astype(unit.data.dtype.newbyteorder("="))
-            blank = unit.header.get("BLANK") if values.dtype.kind in "ui" else None
-            nodata = None if blank is None else blank + unit.header.get("BZERO", 0)
+            values, nodata = _values(unit)
             axes = _axes(values.shape, unit.header)
             picture = Picture(
                 values,
@@ -75,13 +71,57 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
         if picture.history:
             header.add_history(picture.history)
         units += kept.before
-        unit = (fits.ImageHDU if units else fits.PrimaryHDU)(values, header)
+        if picture.nodata is not None and values.dtype.kind == "f":  # they have no marker but NaN
+            values = np.where(values == picture.nodata, np.nan, values)
+        if path.suffix.lower() == ".fz":
+            units = units or [fits.PrimaryHDU()]
+            unit = _compressed(fits, values, header)
+        else:
+            unit = (fits.ImageHDU if units else fits.PrimaryHDU)(values, header)
         if picture.nodata is not None and values.dtype.kind in "ui":
-            unit.header["BLANK"] = int(picture.nodata) - unit.header.get("BZERO", 0)
-        elif picture.nodata is not None:  # floats have no marker but NaN
-            unit.data = np.where(values == picture.nodata, np.nan, values)
+            unit.header["BLANK"] = int(picture.nodata) - _zero(values.dtype)
         units += [unit, *kept.after]
-    fits.HDUList(units).writeto(path, output_verify="silentfix+ignore")
+    place = io.BytesIO() if path.suffix.lower() == ".gz" else path
+    fits.HDUList(units).writeto(place, output_verify="silentfix+ignore")
+    if isinstance(place, io.BytesIO):
+        gzipped.write(path, place.getvalue())
+
+
+def _values(unit: Any) -> tuple[Array, float | None]:
+    """The physical values and their no-data marker. Integers stay so unless they are scaled."""
+    stored = unit.data.astype(unit.data.dtype.newbyteorder("="))
+    scale, zero = unit.header.get("BSCALE", 1), unit.header.get("BZERO", 0)
+    if not all(isinstance(each, int | float) for each in (scale, zero)):
+        raise InputError(f"its BSCALE and BZERO must be numbers, not {scale!r} and {zero!r}")
+    blank = unit.header.get("BLANK") if stored.dtype.kind in "ui" else None
+    blank = int(blank) if isinstance(blank, int | float) else None
+    if stored.dtype.kind in "ui" and scale == 1:
+        other = np.dtype(f"{'i' if stored.dtype.kind == 'u' else 'u'}{stored.itemsize}")
+        if zero in (0, _zero(other)):
+            values = stored.view(other) + other.type(zero) if zero else stored
+            return values, None if blank is None else blank + int(zero)
+    values = stored.astype(np.result_type(stored.dtype, np.float32), copy=False)
+    if (scale, zero) != (1, 0):
+        values *= scale
+        values += zero
+    if blank is None:
+        return values, nan_marker(values)
+    values[stored == blank] = np.nan
+    return values, math.nan
+
+
+def _zero(dtype: np.dtype) -> int:
+    """The BZERO by which FITS holds signed bytes, and wider integers without a sign."""
+    if dtype.itemsize == 1:
+        return -128 if dtype.kind == "i" else 0
+    return 2 ** (8 * dtype.itemsize - 1) if dtype.kind == "u" else 0
+
+
+def _compressed(fits: Any, values: Array, header: Any) -> Any:
+    """An image in tiles, without loss. Rice's code is for integers of up to 32 bits."""
+    if values.dtype.kind in "ui" and values.itemsize <= 4:
+        return fits.CompImageHDU(values, header, compression_type="RICE_1")
+    return fits.CompImageHDU(values, header, compression_type="GZIP_2", quantize_level=0)
 
 
 def _pattern(header: Any, shape: tuple[int, ...]) -> str | None:

@@ -3,7 +3,7 @@
 The file's i, j, k and t are our X, Y, Z and T.
 """
 
-import gzip
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -11,9 +11,10 @@ from typing import Any, Self
 import numpy as np
 
 from dctv_cli.errors import InputError
+from dctv_cli.formats.arrays import gzipped
 from dctv_cli.formats.metadata import lengths
 from dctv_cli.formats.metadata.changes import Block, Rescaling, Zoom
-from dctv_cli.formats.picture import WORD_TYPES, Capacity, Picture, optional
+from dctv_cli.formats.picture import WORD_TYPES, Capacity, Picture, nan_marker, optional
 from dctv_cli.formats.reading import Reading
 
 CAPACITY = Capacity(
@@ -24,12 +25,32 @@ _THEIR_AXES = "XYZTC"
 _SECOND_HEADER, _LABELS = 540, 1002
 _UNITS = {"meter": "m", "mm": "mm", "micron": "µm"}
 _LONGEST_SIDE = 2**15 - 1  # of NIfTI-1
+_MOST_EXTENSIONS = 2**28  # bytes between the header and the values
 
 
 @dataclass(frozen=True, eq=False)
 class NiftiHeader(Block):
     fields: Any
     scaling: tuple[float, float] = (1.0, 0.0)  # slope and intercept
+
+    def calibration(self, channel: int) -> tuple[float, float]:
+        return self.scaling
+
+    def respaced(self, spacing: dict[str, float], unit: str) -> Self:
+        fields = self.fields.copy()
+        (qform, q_code), (sform, s_code) = fields.get_qform(True), fields.get_sform(True)
+        for at, axis in enumerate("XYZ"):
+            if axis in spacing:
+                fields["pixdim"][at + 1] = spacing[axis]
+                for form in (each for each in (qform, sform) if each is not None):
+                    form[:3, at] *= spacing[axis] / (np.linalg.norm(form[:3, at]) or 1)
+        if q_code:
+            fields.set_qform(qform, int(q_code))
+        if s_code:
+            fields.set_sform(sform, int(s_code))
+        name = next(name for name, symbol in _UNITS.items() if symbol == unit)
+        fields.set_xyzt_units(name, fields.get_xyzt_units()[1])
+        return replace(self, fields=fields)
 
     def zoomed(self, zoom: Zoom) -> Self:
         fields, to_old = self.fields.copy(), np.eye(4)
@@ -49,17 +70,15 @@ class NiftiHeader(Block):
 
 def read(path: Path, reading: Reading) -> list[Picture]:
     nibabel = optional("nibabel", "nifti", "NIfTI")
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    with gzip.open(path) if zipped else path.open("rb") as stream:
+    with gzipped.opened(path) as stream:
         size = stream.read(4)
         stream.seek(0)
         is_second = _SECOND_HEADER in (int.from_bytes(size), int.from_bytes(size, "little"))
-        image = (nibabel.Nifti2Image if is_second else nibabel.Nifti1Image).from_stream(stream)
+        kind = nibabel.Nifti2Image if is_second else nibabel.Nifti1Image
+        _check_sizes(kind.header_class, stream.read(_SECOND_HEADER), path, reading)
+        stream.seek(0)
+        image = kind.from_stream(stream)
         header, stored = image.header, image.get_data_dtype()
-        reading.check((*image.shape, 1))
-        if np.prod(image.shape) * stored.itemsize > path.stat().st_size * (1100 if zipped else 1):
-            raise InputError("the NIfTI file is truncated")
         if len(image.shape) > 5 or not (stored.names or stored.kind in "uif"):
             raise InputError(f"it must hold real numbers on up to five axes, not {stored}")
         values = np.array(image.dataobj.get_unscaled().T, stored.newbyteorder("="), order="C")
@@ -73,6 +92,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
         values,
         axes,
         spacing={axis: float(n) for axis, n in zip("XYZ", header.get_zooms(), strict=False)},
+        nodata=nan_marker(values),
         unit=_UNITS.get(header.get_xyzt_units()[0]),
         native={"NIfTI header": NiftiHeader(header, scaling)},
         passive="a map of labels" if header["intent_code"] == _LABELS else None,
@@ -95,8 +115,20 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
         steps = [picture.spacing.get(axis, 1.0) * (to_millimetres or 1) for axis in "XYZ"]
         image = kind(values, np.diag([*steps, 1]), dtype=values.dtype)
         image.header.set_xyzt_units("mm" if to_millimetres else None)
-    data = image.to_bytes()
-    path.write_bytes(gzip.compress(data, 1, mtime=0) if path.suffix.lower() == ".gz" else data)
+    gzipped.write(path, image.to_bytes())
+
+
+def _check_sizes(kind: Any, head: bytes, path: Path, reading: Reading) -> None:
+    """Check the bare header, since nibabel reads every extension as it opens a file."""
+    header = kind(head[: kind.sizeof_hdr], check=False)
+    shape, start = header.get_data_shape(), header.get_data_offset()
+    if not shape or min(shape) < 1:
+        raise InputError(f"the array is empty: its shape is {shape}")
+    reading.check((*shape, 1))
+    if not gzipped.holds(path, start + math.prod(shape) * header.get_data_dtype().itemsize):
+        raise InputError("the NIfTI file is truncated")
+    if start > _MOST_EXTENSIONS:
+        raise InputError(f"its header claims {start} bytes of extensions, so it is damaged")
 
 
 def _in_their_order(picture: Picture) -> np.ndarray:

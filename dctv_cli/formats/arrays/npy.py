@@ -1,6 +1,5 @@
 """NumPy's own format: the exact path. Nothing is ever unpickled."""
 
-import math
 import os
 from pathlib import Path
 
@@ -24,7 +23,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
         array = DiskArray(path.absolute(), shape, dtype, file.tell(), fortran)
     if dtype.kind not in "buif":
         raise InputError(f"it must hold real numbers, not {dtype}")
-    if not shape or not math.prod(shape):
+    if not shape or min(shape) < 1:
         raise InputError(f"the array is empty: its shape is {shape}")
     reading.check(shape, streamed=True)
     return [Picture(array.whole(), None)]

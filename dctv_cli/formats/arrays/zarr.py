@@ -1,5 +1,6 @@
 """Zarr arrays and OME-Zarr images, read and written chunk by chunk."""
 
+import math
 import os
 import shutil
 from dataclasses import dataclass, replace
@@ -9,7 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from dctv_cli.errors import InputError, warn
-from dctv_cli.formats.metadata import ngff, updating
+from dctv_cli.formats.metadata import cf, ngff, roles, updating
+from dctv_cli.formats.metadata.cf import Attributes
 from dctv_cli.formats.metadata.changes import Block, Rescaling, Zoom
 from dctv_cli.formats.picture import Array, Capacity, Picture, optional, repeated
 from dctv_cli.formats.reading import Reading
@@ -22,6 +24,7 @@ CAPACITY = Capacity(
     streamed=True,
 )  # fmt: skip
 _CHUNK = {"T": 1, "Z": 16, "Y": 512, "X": 512}
+_SMALL = 2**24  # samples in a chunk, which any limit allows
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,21 +35,6 @@ class Storage(Block):
 
     def rescaled(self, change: Rescaling) -> Self:
         return replace(self, fill=self.fill and change(self.fill))
-
-
-@dataclass(frozen=True, eq=False)
-class Attributes(Block):
-    told: dict[str, Any]
-
-    def rescaled(self, change: Rescaling) -> Self:
-        """By the CF conventions."""
-        told = dict(self.told)
-        if told.keys() & {"scale_factor", "add_offset", "units"}:
-            line = change.calibration(told.get("scale_factor", 1), told.get("add_offset", 0))
-            told["scale_factor"], told["add_offset"] = map(float, line)
-        markers = (key for key in ("_FillValue", "missing_value") if key in told)
-        told |= {key: change(told[key]) for key in markers if isinstance(told[key], int | float)}
-        return replace(self, told=told)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +77,31 @@ class Reordered:
         return [at for at in self.order if isinstance(index[at], slice)]
 
 
+@dataclass(frozen=True, eq=False)
+class OneMarker:
+    """A stored array with several markers of no data, which all read as the first."""
+
+    stored: Any
+    markers: list[float]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.stored.shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.stored.dtype
+
+    def __getitem__(self, index: Any) -> Array:
+        values = np.array(self.stored[index])
+        for marker in self.markers[1:]:
+            values[values == marker] = self.markers[0]
+        return values
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        return self[...]
+
+
 def read(path: Path, reading: Reading) -> list[Picture]:
     zarr = optional("zarr", "cluster", "Zarr")
     node = zarr.open(str(path.absolute()), mode="r")
@@ -101,6 +114,10 @@ def create(path: Path, picture: Picture, chunks: tuple[int, ...], is_ome: bool) 
     storage, where = picture.native.get("Zarr layout", Storage()), str(path.absolute())
     multiscale, order = picture.native.get("OME-Zarr metadata"), tuple(range(len(axes)))
     options: dict[str, Any] = {"dtype": picture.values.dtype, "fill_value": _fill(picture, storage)}
+    own = picture.native.get("Zarr attributes", Attributes({})).told
+    if is_ome or multiscale:  # whose readers take no `fill_value` for a marker
+        own = {key: value for key, value in own.items() if key != cf.DIMENSIONS}
+    options["attributes"] = cf.marked(own, picture.nodata, picture.values.dtype, storage.version)
     if is_ome or multiscale:
         order = tuple(sorted(order, key=lambda at: ngff.ORDER.index(axes[at])))
         told = ngff.attributes(
@@ -112,14 +129,12 @@ def create(path: Path, picture: Picture, chunks: tuple[int, ...], is_ome: bool) 
             [axis["name"] for axis in told.get("ome", told)["multiscales"][0]["axes"]],
         )
         options |= {"dimension_separator": "/"} if storage.version == 2 else {}
-        if "Zarr attributes" in picture.native:
-            options["attributes"] = picture.native["Zarr attributes"].told
     else:
         names = storage.names if len(storage.names or ()) == len(axes) else list(axes.lower())
         size = (
             {"voxel_size": picture.spacing, "voxel_unit": picture.unit} if picture.spacing else {}
         )
-        options["attributes"] = picture.native.get("Zarr attributes", Attributes({})).told | size
+        options["attributes"] |= size
     if storage.version == 3:
         options["dimension_names"] = names
     options["shape"] = tuple(picture.values.shape[at] for at in order)
@@ -165,12 +180,15 @@ def _write_whole(path: Path, picture: Picture, is_ome: bool) -> None:
 
 
 def _array(node: Any, reading: Reading) -> Picture:
-    reading.check(node.shape, streamed=True)
-    told, storage = dict(node.attrs), _storage(node)
+    _check(node, reading)
+    told = dict(node.attrs)
+    values, nodata, storage = _opened(node, fill_marks=cf.DIMENSIONS in told)
     spacing, unit = told.pop("voxel_size", {}), told.pop("voxel_unit", None)
-    native = {"Zarr layout": storage} | ({"Zarr attributes": Attributes(told)} if told else {})
-    axes = _axes(storage.names or told.get("_ARRAY_DIMENSIONS"))
-    return Picture(node, axes, spacing=spacing, unit=unit, nodata=_marker(node), native=native)
+    native: dict[str, Any] = {"Zarr layout": storage}
+    if told:
+        native["Zarr attributes"] = Attributes(told)
+    axes = _axes(storage.names or told.get(cf.DIMENSIONS) or ())
+    return Picture(values, axes, spacing=spacing, unit=unit, nodata=nodata, native=native)
 
 
 def _image(group: Any, reading: Reading) -> Picture:
@@ -184,34 +202,63 @@ def _image(group: Any, reading: Reading) -> Picture:
     finest, *coarser = image["datasets"]
     if coarser or len(ome["multiscales"]) > 1:
         warn("only the full resolution is restored; smaller copies are left out")
-    values = group[finest["path"]]
-    reading.check(values.shape, streamed=True)
-    axes = (
-        _axes([each["name"] for each in ngff.described_axes(image)]) or ngff.ORDER[-values.ndim :]
-    )
+    node = group[finest["path"]]
+    _check(node, reading)
+    values, nodata, storage = _opened(node, fill_marks=False)
+    axes = ngff.letters_of(image, node.ndim)
     multiscale = ngff.Multiscale.of(attributes, axes)
-    native = {"Zarr layout": _storage(values), "OME-Zarr metadata": multiscale}
+    native = {"Zarr layout": storage, "OME-Zarr metadata": multiscale}
     if "labels" in group:
         members = (each for each in group["labels"].groups() if _has_image(each[1]))
         native["OME-Zarr labels"] = Labels({name: _image(each, reading) for name, each in members})
-    return Picture(values, axes, native=native, **multiscale.facts())
+    return Picture(values, axes, nodata=nodata, native=native, **multiscale.facts())
 
 
 def _has_image(group: Any) -> bool:
     return "multiscales" in group.attrs.get("ome", group.attrs)
 
 
-def _storage(node: Any) -> Storage:
-    names = getattr(node.metadata, "dimension_names", None)
-    return Storage(node.metadata.zarr_format, names, node.fill_value)
+def _check(node: Any, reading: Reading) -> None:
+    """A chunk is decoded whole, however little of it lies within the array."""
+    if node.dtype.kind not in "buif":
+        raise InputError(f"it must hold real numbers, not {node.dtype}")
+    if not node.shape or min(*node.shape, *node.chunks) < 1:
+        raise InputError(f"the array is empty: its shape is {node.shape}, in {node.chunks}")
+    reading.check(node.shape, streamed=True)
+    if math.prod(node.chunks) > _SMALL:
+        reading.check(node.chunks, claim="its chunks are")
+        if math.prod(node.chunks) > 16 * max(math.prod(node.shape), _SMALL):
+            raise InputError(f"its chunks of {node.chunks} are far larger than it; rechunk it")
+    if node.shards and math.prod(node.shards) // math.prod(node.chunks) > _SMALL:
+        raise InputError(f"its shards of {node.shards} hold too many chunks; rechunk it")
 
 
-def _marker(node: Any) -> float | None:
-    """A fill value marks missing data if it is declared to, or lies far below zero."""
-    marker = node.attrs.get("_FillValue", node.attrs.get("missing_value"))
-    if isinstance(marker, int | float):
-        return marker
-    return float(node.fill_value) if (node.fill_value or 0) <= -999 else None
+def _opened(node: Any, fill_marks: bool) -> tuple[Array, float | None, Storage]:
+    """An array's values, their marker of no data, and how they are stored.
+
+    xarray takes the fill value of format 2 for a marker. So do we if it is NaN or far below zero.
+    """
+    version, fill = node.metadata.zarr_format, node.fill_value
+    markers = cf.markers(dict(node.attrs))
+    if fill is not None and node.dtype.kind != "b":
+        is_telling = not markers and not fill.item() > -999
+        markers = (
+            [fill.item(), *markers] if is_telling or (fill_marks and version == 2) else markers
+        )
+    markers = [each for each in markers if _is_possible(each, node.dtype)]
+    # An output whose holes are filled must not keep the marker as its fill value.
+    storage = Storage(
+        version, getattr(node.metadata, "dimension_names", None), None if markers else fill
+    )
+    if len(set(map(repr, map(node.dtype.type, markers)))) > 1:
+        return OneMarker(node, markers), markers[0], storage
+    return node, markers[0] if markers else None, storage
+
+
+def _is_possible(marker: float, dtype: np.dtype) -> bool:
+    if dtype.kind not in "ui":
+        return dtype.kind == "f"
+    return np.iinfo(dtype).min <= marker <= np.iinfo(dtype).max and marker == round(marker)
 
 
 def _fill(picture: Picture, storage: Storage) -> Any:
@@ -222,5 +269,11 @@ def _fill(picture: Picture, storage: Storage) -> Any:
 
 
 def _axes(names: Any) -> str | None:
-    axes = "".join(str(name)[:1] for name in names or ()).upper()
-    return axes if axes and set(axes) <= set("TZYXC") and len(set(axes)) == len(axes) else None
+    """By the names' initials, or else by those that speak of time or channels."""
+    initials = "".join(str(name)[:1] for name in names).upper()
+    letters = [roles.axis_letter(name) for name in names]
+    agree = all(letter in (None, each) for letter, each in zip(letters, initials, strict=False))
+    if agree and len(set(initials) & set("TZYXC")) == len(names) and initials != "T":
+        return initials or None
+    is_a_picture = letters.count(None) >= 2 and letters.count("C") <= 1
+    return roles.with_space(letters) if any(letters) and is_a_picture else None

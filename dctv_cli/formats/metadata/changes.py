@@ -55,6 +55,10 @@ class Block:
         """The slope and intercept that take a channel's stored values to physical ones, if any."""
         return None
 
+    def respaced(self, spacing: dict[str, float], unit: str) -> Self:
+        """With the voxel size that the user gave, by axis."""
+        return self
+
     def zoomed(self, zoom: Zoom) -> Self:
         return self
 

@@ -4,7 +4,7 @@ import copy
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from dctv_cli.formats.metadata import lengths
+from dctv_cli.formats.metadata import lengths, roles
 from dctv_cli.formats.metadata.changes import Block, Rescaling, Zoom
 from dctv_cli.formats.picture import Picture
 
@@ -46,9 +46,7 @@ class Multiscale(Block):
 
     def facts(self) -> dict[str, Any]:
         """Fields of a `Picture`."""
-        outer: dict[str, float] = next(
-            (step["scale"] for step in self.outer_steps if "scale" in step), {}
-        )
+        outer = self._outer_scale
         sizes = {
             axis: (self.scale.get(axis, 1.0) * outer.get(axis, 1.0), told.get("unit"))
             for axis, told in self.axes.items()
@@ -60,6 +58,21 @@ class Multiscale(Block):
         if labels in (["red", "green", "blue"], ["red", "green", "blue", "alpha"]):
             facts |= {"colour": "rgb", "alpha": len(labels) == 4}
         return facts
+
+    def respaced(self, spacing: dict[str, float], unit: str) -> Self:
+        named = {"unit": lengths.NAMES[lengths.symbol(unit)]}
+        axes = {axis: told | named if axis in spacing else told for axis, told in self.axes.items()}
+        # A translation is in its axis's unit too.
+        translation = {
+            axis: shift * (lengths.ratio(self.axes[axis].get("unit"), axes[axis].get("unit")) or 1)
+            for axis, shift in self.translation.items()
+        }
+        scale = {axis: size / self._outer_scale.get(axis, 1.0) for axis, size in spacing.items()}
+        return replace(self, axes=axes, scale=self.scale | scale, translation=translation)
+
+    @property
+    def _outer_scale(self) -> dict[str, float]:
+        return next((step["scale"] for step in self.outer_steps if "scale" in step), {})
 
     def zoomed(self, zoom: Zoom) -> Self:
         scale = {axis: self.scale.get(axis, 1.0) / zoom.factor(axis) for axis in self.axes}
@@ -81,6 +94,27 @@ def described_axes(image: dict[str, Any]) -> list[dict[str, Any]]:
     return [
         each if isinstance(each, dict) else {"name": each} for each in image.get("axes", "tczyx")
     ]
+
+
+def letters_of(image: dict[str, Any], count: int) -> str:
+    """The axes of an image: by their types, and by their names where they have none."""
+    described = described_axes(image)[-count:]
+    kinds = {"time": "T", "channel": "C", "space": None}
+    told = [
+        kinds[axis["type"]]
+        if axis.get("type") in kinds
+        else roles.axis_letter(axis["name"]) or ("C" if axis.get("type") else None)
+        for axis in described
+    ]
+    initials = [str(axis["name"])[:1].upper() for axis in described]
+    by_name = "".join(
+        letter or (initial if initial in "ZYX" else "?")
+        for letter, initial in zip(told, initials, strict=True)
+    )
+    for letters in (by_name, roles.with_space(told), "".join(initials)):
+        if letters and len(set(letters) & set(ORDER)) == len(letters) == count:
+            return letters
+    return ORDER[-count:]
 
 
 def attributes(

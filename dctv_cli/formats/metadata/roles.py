@@ -1,6 +1,7 @@
-"""What a name tells of an extension, a series or a column."""
+"""What a name tells of an extension, a series, a column or an axis."""
 
 import re
+from collections.abc import Sequence
 
 _BESIDE_A_PICTURE = re.compile(
     r"(\w*[_ .-])?(dq|flags?|quality|qc|masks?|bpm|labels?|seg|segmentation|err|errors?|uncert"
@@ -14,6 +15,26 @@ _AXIS = re.compile(
     r"(\s*[(\[_/].*)?",
     re.IGNORECASE,
 )
+# Each index along a T is solved by itself, which suits the members of an ensemble too.
+_LETTERS = {
+    "T": r"t|(\w+_)?times?(_\w+|stamps?|points?)?|date(time)?s?|years?|months?|days?|hours?|frames?"
+    r"|steps?|epochs?|members?|number|realization|ensemble",
+    "C": r"c|ch|channels?|bands?|wavelengths?|colou?rs?|rgba?|variables?",
+}
+
+
+def axis_letter(name: object) -> str | None:
+    """T or C, if an array's axis is named like one."""
+    matches = (each for each, names in _LETTERS.items() if re.fullmatch(names, str(name), re.I))
+    return next(matches, None)
+
+
+def with_space(letters: Sequence[str | None]) -> str | None:
+    """The axes, with Z, Y and X in that order for those that have no letter."""
+    if (count := letters.count(None)) > 3:
+        return None
+    space = iter("ZYX"[3 - count :])
+    return "".join(letter or next(space) for letter in letters)
 
 
 def is_no_signal(name: str) -> bool:

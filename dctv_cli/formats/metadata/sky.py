@@ -11,8 +11,11 @@ _AXES = {1: "X", 2: "Y"}
 _RIGID = re.compile(r"C[PQ]DIS\d.?|D2IM\w*|AXISCORR|PLTRAH|AMD[XY]\d+")
 _WORLD = re.compile(
     r"(C(TYPE|UNIT|RVAL|RPIX|DELT|ROTA|[PQ]DIS|[PQ]ERR)\d|(CD|PC|PV|PS)\d+_\d+|WCS(AXES|NAME)"
-    r"|L(ON|AT)POLE)[A-Z]?|[AB]P?_\w+|D[PQ]\d.*|D2IM.*|AXISCORR|PLT\w+|AMD\w+|PPO\d|CNPIX\d"
+    r"|(CD|PC)00\d00\d|L(ON|AT)POLE)[A-Z]?|[AB]P?_\w+|D[PQ]\d.*|D2IM.*|AXISCORR|PLT\w+|AMD\w+|PPO\d|CNPIX\d"
 )
+_NUMERIC = re.compile(r"(C(RVAL|RPIX|DELT|ROTA)\d|(CD|PC)[\d_]+)[A-Z]?|[AB]P?_\d+_\d+|LT[VM][\d_]+")
+# An entry of the matrix: CD1_2, or CD001002 and CD01_02 as drafts of the standard had it.
+_ENTRY = r"(CD|PC)0{0,2}(\d)(?:_0?|00)(\d)"
 _PIXEL_SIZES = {
     "X": "XPIXSZ PIXSIZE1 PIXSCAL1 SECPIX1 PIXSCALE SECPIX SCALE PIXSIZE",
     "Y": "YPIXSZ PIXSIZE2 PIXSCAL2 SECPIX2",
@@ -32,11 +35,14 @@ class FitsHeader(Block):
     def zoomed(self, zoom: Zoom) -> Self:
         cards = self.cards.copy()
         tabular = any(str(value).endswith("-TAB") for value in cards["CTYPE*"].values())
-        if tabular or any(map(_RIGID.fullmatch, cards)):
-            dropped("the world coordinates, with their table of distortions,", zoom)
-            for name in set(filter(_WORLD.fullmatch, cards)):
+        faulty = [n for n in filter(_NUMERIC.fullmatch, cards) if not _is_number(cards[n])]
+        if tabular or faulty or any(map(_RIGID.fullmatch, cards)):
+            why = f"whose {faulty[0]} is no number" if faulty else "with their table of distortions"
+            dropped(f"the world coordinates, {why},", zoom)
+            for name in {*filter(_WORLD.fullmatch, cards), *faulty}:
                 cards.remove(name, ignore_missing=True, remove_all=True)
-        systems = (re.fullmatch(r"C(?:TYPE|RPIX|DELT|D\d_)[12]([A-Z]?)", name) for name in cards)
+        of_a_system = r"C(?:TYPE|RPIX|DELT|D\d+_0?|D00\d00)[12]([A-Z]?)"
+        systems = (re.fullmatch(of_a_system, name) for name in cards)
         for letter in sorted({found[1] for found in systems if found}):
             _zoom_system(cards, letter, zoom)
         _zoom_polynomials(cards, zoom)
@@ -55,7 +61,7 @@ class FitsHeader(Block):
     def rescaled(self, change: Rescaling) -> Self:
         cards = self.cards.copy()
         for name in _LEVELS.split():
-            if isinstance(cards.get(name), int | float):
+            if _is_number(cards.get(name)):
                 cards[name] = change(cards[name])
         _drop(cards, [*_CALIBRATION.split(), "GAIN"], change)
         return replace(self, cards=cards)
@@ -68,7 +74,7 @@ def _zoom_system(cards: Any, letter: str, zoom: Zoom) -> None:
         if number <= cards["NAXIS"]:
             name = f"CRPIX{number}{letter}"
             cards[name] = zoom.moved(axis, cards.get(name, 0.0), first=1)
-    matrix = (re.fullmatch(rf"(CD|PC)(\d)_(\d){letter}", name) for name in list(cards))
+    matrix = (re.fullmatch(_ENTRY + letter, name) for name in dict.fromkeys(cards))
     entries = [(found[0], found[1], int(found[2]), int(found[3])) for found in matrix if found]
     for name, kind, row, column in entries:
         scaled_row = factors.get(row, 1) if kind == "PC" else 1  # its CDELT takes that back
@@ -90,8 +96,12 @@ def _zoom_polynomials(cards: Any, zoom: Zoom) -> None:
 
 
 def _multiply(cards: Any, name: str, factor: float, default: float | None = None) -> None:
-    if isinstance(value := cards.get(name, default), int | float):
+    if _is_number(value := cards.get(name, default)):
         cards[name] = value * factor
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float)
 
 
 def _drop(cards: Any, names: list[str], change: Zoom | Rescaling) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dctv_cli.formats.metadata import exif, xmp
+from dctv_cli.formats.metadata import exif, lengths, xmp
 from dctv_cli.formats.metadata.changes import Block, Rescaling, Zoom
 from dctv_cli.formats.picture import Array, Picture
 
@@ -57,6 +57,19 @@ def zoomed(picture: Picture, zoom: Zoom) -> Picture:
         dpi=picture.dpi and (picture.dpi[0] * zoom.x, picture.dpi[1] * zoom.y),
         spacing={axis: step / zoom.factor(axis) for axis, step in picture.spacing.items()},
     )
+
+
+def respaced(picture: Picture, sizes: dict[str, float], in_microns: bool) -> Picture:
+    """With the voxel size of `--spacing`, by axis.
+
+    That is in µm, but a scanner's file in mm or m has it in its own unit unless `in_microns`.
+    """
+    per_micron = lengths.ratio("µm", picture.unit)
+    unit = picture.unit if per_micron and picture.unit else "µm"
+    if per_micron and (in_microns or lengths.symbol(unit) not in ("mm", "m")):
+        sizes = {axis: float(f"{size * per_micron:.12g}") for axis, size in sizes.items()}
+    changed = _with_blocks(picture, lambda block: block.respaced(sizes, unit))
+    return replace(changed, spacing=sizes, unit=unit)
 
 
 def rescaled(picture: Picture, change: Rescaling) -> Picture:

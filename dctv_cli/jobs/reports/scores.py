@@ -25,7 +25,7 @@ def scores(reference: Picture, picture: Picture, peak: Any) -> metrics.Metrics:
     peak = float(peak or reference.white or metrics.peak_of(ranged, own))
     lines = values.calibrations(reference, picture)
     truth, tried = (
-        values.Decoded(each, line, least=np.float64)
+        values.decoded(each, line, least=np.float64)
         for each, line in zip((reference, picture), lines, strict=True)
     )
     factor = white_of(reference) / white_of(picture) if all(e.is_identity for e in lines) else 1

@@ -13,10 +13,12 @@ from dctv_cli.formats.depth import Depth, choose_depth
 from dctv_cli.formats.metadata import updating
 from dctv_cli.formats.metadata.changes import Zoom
 from dctv_cli.formats.nodata import Marking
-from dctv_cli.formats.picture import Picture
+from dctv_cli.formats.picture import Picture, repeated
+from dctv_cli.formats.values import decoded
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.runtime import threads
 from dctv_cli.layout import Layout, Planes, Source, slabs
+from dctv_cli.options.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +109,25 @@ def _of_pixels(layout: Layout) -> Layout:
     """The layout without its axis of channels."""
     lengths = (n for axis, n in zip(layout.axes, layout.shape, strict=True) if axis != "C")
     return Layout(layout.axes.replace("C", ""), tuple(lengths))
+
+
+def with_given_spacing(picture: Picture, layout: Layout, s: Settings, target: Format) -> Picture:
+    """The picture with the voxel size of `--spacing`, if the output has a place for one."""
+    is_placed = any(getattr(each, "placed", False) for each in picture.native.values())
+    if "spacing" not in s.given or is_placed or "spacing" not in target.module.CAPACITY.keeps:
+        return picture
+    sizes = dict(zip(layout.space_axes, s.spacing or (), strict=True))
+    optical = any(getattr(each, "name", None) in ("widefield", "confocal") for each in s.psf)
+    return updating.respaced(picture, sizes, in_microns=optical)
+
+
+def with_holes(part: Picture, source: Picture, zoom: Zoom) -> Picture:
+    """A part of a decomposition, with NaN where its source is marked as no data."""
+    if not source.marks_missing:
+        return part
+    holes = Picture(np.isnan(np.asarray(decoded(source))), part.axes)
+    values = np.where(repeated(holes, zoom.y, zoom.x), np.nan, part.values)
+    return replace(part, values=values, nodata=math.nan, missing=None)
 
 
 def zoom_between(source: Layout, result: Layout, centred: bool) -> Zoom:

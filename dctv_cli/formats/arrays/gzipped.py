@@ -1,0 +1,36 @@
+"""Files that may be wrapped in gzip, as FITS and NIfTI often are."""
+
+import gzip
+from pathlib import Path
+from typing import IO, Any
+
+_MOST_RATIO = 1100  # that deflate can reach
+_USUAL_RATIO = 20
+
+
+def is_gzipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+def opened(path: Path) -> IO[Any] | gzip.GzipFile:
+    return gzip.open(path) if is_gzipped(path) else path.open("rb")
+
+
+def holds(path: Path, size: int) -> bool:
+    """Whether a file may have so many bytes of content, found without keeping them.
+
+    A modest claim of a gzip stream is believed, since to check it would double the time.
+    """
+    packed = path.stat().st_size
+    if not is_gzipped(path):
+        return size <= packed
+    if not _USUAL_RATIO * packed < size <= _MOST_RATIO * packed:
+        return size <= _USUAL_RATIO * packed
+    with gzip.open(path) as stream:
+        return stream.seek(size) == size
+
+
+def write(path: Path, data: bytes) -> None:
+    """Compressed if the suffix says so, with no time in it so that runs give the same bytes."""
+    path.write_bytes(gzip.compress(data, 1, mtime=0) if path.suffix.lower() == ".gz" else data)
