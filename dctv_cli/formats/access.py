@@ -2,11 +2,16 @@
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dctv_cli.errors import DctvError, InputError
 from dctv_cli.formats.catalogue import Format, identify
+from dctv_cli.formats.disk import DiskArray
+from dctv_cli.formats.picture import Array, Picture
 from dctv_cli.formats.reading import Reading
 
 
@@ -28,7 +33,41 @@ def read(path: Path, reading: Reading) -> tuple[Format, Any]:
             raise InputError(
                 f"no picture in it can be decoded, so the {kind.title} file is damaged"
             )
+    if kind.is_mesh:
         return kind, content
+    return kind, [_guarded(each, f"{kind.title} file {path.name}") for each in content]
+
+
+@dataclass(frozen=True, eq=False)
+class _Lazy:
+    """Values that are decoded as they are sliced, so that damage shows long after `read`."""
+
+    source: Array
+    what: str
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.source.shape
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.source.dtype
+
+    def __getitem__(self, index: Any) -> Array:
+        with explained(self.what):
+            return self.source[index]
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        return np.asarray(self[(slice(None),) * len(self.shape)])
+
+
+def _guarded(picture: Picture, what: str) -> Picture:
+    is_decoded = isinstance(picture.values, np.ndarray | DiskArray)
+    return picture if is_decoded else replace(picture, values=_Lazy(picture.values, what))
 
 
 @contextlib.contextmanager

@@ -7,6 +7,7 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 import pytest
+import zarr
 from PIL import Image
 
 pytestmark = pytest.mark.usefixtures("samples")
@@ -107,6 +108,13 @@ def test_files_that_cannot_be_used(refused):
 def test_companions_that_cannot_be_used(refused, option, values, words):
     np.save("given.npy", values)
     refused(f"{option} given.npy noisy.png -o out.png", words, 1)
+
+
+@pytest.mark.parametrize("line", ["zoom in.zarr", "denoise in.zarr --tile 16 --weight 1"])
+def test_damage_that_shows_only_when_a_chunk_is_read(refused, line):
+    zarr.create_array("in.zarr", data=imagecodecs.imread("noisy.png"), chunks=(16, 16))
+    Path("in.zarr/c/2/2").write_bytes(b"junk" * 9)
+    refused(f"{line} -o out.tif", "ZARR file in.zarr is damaged", 1)
 
 
 def test_a_traceback_only_with_debug(dctv):
