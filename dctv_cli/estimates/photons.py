@@ -95,7 +95,11 @@ def _line(means: Array, fine: Array, middle: Array) -> np.polynomial.Polynomial 
         sound = fine < _DETAILED * fitted
         if sound.mean() < 0.8 or not np.ptp(means[sound]) > 0:
             return None
-        line = np.polynomial.Polynomial.fit(means[sound], fine[sound], 1, w=1 / fitted[sound])
+        line, (_, rank, *_) = np.polynomial.Polynomial.fit(
+            means[sound], fine[sound], 1, w=1 / fitted[sound], full=True
+        )
+        if rank < 2:  # blocks without any noise, as in print, have taken all the weight
+            return None
         fitted = np.maximum(line(means), np.quantile(fine, 0.01))
     for members in (sound & (bins == b) for b in np.unique(bins)):
         if (count := members.sum()) < 4:

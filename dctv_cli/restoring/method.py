@@ -76,6 +76,7 @@ class Fidelity:
     may_finish: bool  # the solve may stop when more work would not show
     may_mend: bool = False  # what the model has left may be improved on
     floor: float | str | None = None  # or "auto"
+    fills_masked: bool = False  # only what the file marks is kept missing
 
     @property
     def may_deconvolve(self) -> bool:

@@ -92,6 +92,8 @@ def _solve_excerpt(
     if known is not None and fidelity.keep_missing:
         unseen = ~known.max(axis=0) if camera.channels is None else camera.holes(known[0])[None]
         marks, unseen = (delivered(camera.enlarged(each, False), False) for each in (given, unseen))
+        if fidelity.fills_masked:
+            unseen = unseen & ~np.isfinite(marks)
         np.copyto(solution.values, marks, where=unseen)
     if excerpt.hidden is not None and solution.values.shape == given.shape:
         np.copyto(solution.values, given, where=excerpt.hidden & (known is None or known[0]))

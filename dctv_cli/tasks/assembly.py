@@ -77,7 +77,7 @@ def method(task: Task, scene: Scene, s: Settings) -> Method:
         s.weight, s.radius, s.strength, keep_missing,
         may_finish=is_free and s.prior.has_energy,
         may_mend=(is_free or not s.prior.has_energy) and law.quadratic and not exact,
-        floor=_floor(s, scene),
+        floor=_floor(s, scene), fills_masked="keep_missing" not in s.given,
     )  # fmt: skip
     effort = Effort(s.solver, s.tol, s.max_iter)
     return Method(task.name, s.graph_name, regulariser, fidelity, effort)

@@ -14,6 +14,7 @@ from dctv_cli.tasks.task import Product, Task
 with deferred(globals()):
     import numpy as np
 
+    from dctv_cli.estimates.smoothing import fill
     from dctv_cli.kernels import Array
     from dctv_cli.layout import Layout, Planes, Source, describe, whole
     from dctv_cli.operators.blur import make_blur
@@ -50,14 +51,19 @@ class Degrade(Task):
     mesh_signals = "positions", "colors"
 
 
-def spoil(clean: Source, s: Settings, white: float | None = None) -> tuple[Array, Layout]:
-    """Floats, in the input's units. Missing pixels become NaN, or 0 if the input held integers."""
+def spoil(
+    clean: Source, s: Settings, white: float | None = None, stored: np.dtype | None = None
+) -> tuple[Array, Layout]:
+    """Floats, in the input's units. Missing pixels become NaN, or 0 if the input held integers.
+
+    `stored` is the file's type, where its integers were made floats to hold NaN.
+    """
     # Masks and maps describe the sensor, so they are checked against what the optics deliver.
     sharp = replace(s, psf=(), factor=1)
     scene = assembly.scene(Degrade(), [clean], replace(sharp, mask=None, gain=None, sigma_map=None))
     seen = _through_optics(scene, s)
     sharp = replace(sharp, axes=seen.layout.axes, alpha=scene.alpha)
-    chance, limits = np.random.default_rng(s.seed), _limits(scene.views[0], white)
+    chance, limits = np.random.default_rng(s.seed), _limits(scene.views[0], white, stored)
     for frame in assembly.scene(Degrade(), [seen.source], sharp).frames:
         excerpt = frame.whole()
         values = excerpt.views[0] if excerpt.gain is None else excerpt.views[0] * excerpt.gain
@@ -101,9 +107,15 @@ def _through_optics(scene: Scene, s: Settings) -> Planes:
             .astype(float)
         )
         colours, alpha = values[: scene.channels], values[scene.channels :]
-        if psfs and not np.isfinite(colours).all():
+        known = np.isfinite(colours)
+        if not psfs or known.all():
+            colours = blur.apply(colours)[0]
+        elif s.keep_missing:  # the file's no data stays where it is
+            filled = fill(np.where(known, colours, 0), known)
+            colours = np.where(known, blur.apply(filled)[0], np.nan)
+        else:
             raise InputError("a blur would spread the NaN in this image; inpaint it first")
-        colours = sampling.apply(blur.apply(colours)[0][whole_blocks])
+        colours = sampling.apply(colours[whole_blocks])
         if s.pattern:
             colours = (colours * bayer_mask(s.pattern, colours.shape[1:])).sum(
                 axis=0, keepdims=True
@@ -113,9 +125,10 @@ def _through_optics(scene: Scene, s: Settings) -> Planes:
     return seen
 
 
-def _limits(clean: Source, white: float | None) -> tuple[float, float]:
+def _limits(clean: Source, white: float | None, stored: np.dtype | None) -> tuple[float, float]:
     """Black and white: the ends of an integer type, or the span of floats."""
-    if clean.dtype.kind in "ui":
-        return np.iinfo(clean.dtype).min, white or np.iinfo(clean.dtype).max
+    dtype = clean.dtype if stored is None else stored
+    if dtype.kind in "ui":
+        return np.iinfo(dtype).min, white or np.iinfo(dtype).max
     finite = np.asarray(clean)[np.isfinite(clean)]
     return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dctv_cli.errors import InputError, OptionError, flag
-from dctv_cli.formats.catalogue import BY_SUFFIX, FORMATS, Format, by_suffix
+from dctv_cli.formats.catalogue import BY_SUFFIX, FORMATS, Format, by_suffix, foreign_advice
 from dctv_cli.jobs.handling import Handling
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.planning.destination import Destination, check_fields, filled
@@ -56,7 +56,9 @@ def plan(
         deeper = "" if handling.recursive else "; --recursive looks in subfolders"
         absent = [kind for kind in map(by_suffix, unread) if kind and not kind.is_installed]
         deeper = f'; {absent[0].title} needs pip install "dctv-cli[all]"' if absent else deeper
-        raise InputError(f"{folders[0]}: it holds nothing that {task.name} reads{deeper}")
+        advice = None if absent else foreign_advice(unread)
+        nothing = f"it holds nothing that {task.name} reads{deeper}"
+        raise InputError(f"{folders[0]}: {advice or nothing}")
 
     jobs: list[Job] = []
     for each in found[: 1 if task.merges else None]:
@@ -154,14 +156,11 @@ def _comparisons(
     if len(inputs) < 2:
         raise OptionError("compare needs a reference, and then what to compare with it")
     reference, *others = inputs
-    found = [
-        each
-        for path in others
-        for each in expand(path, handling.recursive, None)
-        if _is_wanted(each, lambda kind: kind.name not in ("raw", "csv"))
-    ]
+    listed = [each for path in others for each in expand(path, handling.recursive, None)]
+    found = [e for e in listed if _is_wanted(e, lambda kind: kind.name not in ("raw", "csv"))]
     if not found:
-        raise InputError(f"{others[0]}: it holds nothing to compare")
+        advice = foreign_advice(each.path for each in listed)
+        raise InputError(f"{others[0]}: {advice or 'it holds nothing to compare'}")
     match = Matcher()
     jobs: list[Job] = []
     for each in found:

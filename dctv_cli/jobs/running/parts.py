@@ -8,13 +8,15 @@ from dctv_cli.errors import OptionError, warn
 from dctv_cli.formats.catalogue import BY_SUFFIX, FORMATS, Format
 from dctv_cli.formats.conversion import check_shape
 from dctv_cli.formats.picture import Picture
+from dctv_cli.formats.values import decoded
 from dctv_cli.jobs.planning.overwriting import PART_NAME
 from dctv_cli.jobs.reports import previews
 from dctv_cli.jobs.reports.records import Outcome
 from dctv_cli.jobs.running.loading import Loader
 from dctv_cli.jobs.running.passive import Columns, with_roles
 from dctv_cli.jobs.running.pictures import outcome_of, write
-from dctv_cli.jobs.running.sink import Sink, zoom_between
+from dctv_cli.jobs.running.sidecars import publish_sidecars
+from dctv_cli.jobs.running.sink import Sink, with_given_spacing, with_holes, zoom_between
 from dctv_cli.tasks import assembly
 from dctv_cli.tasks.decompose.parts import layout_of
 
@@ -31,18 +33,22 @@ def decompose_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Out
         )
     suffix = parts_suffix(loader, kind.name if kind.name in ("npy", "csv", "fits") else "tif")
     settings = loader.settings(source)
-    scene = assembly.scene(loader.job.task, [source.values], settings)
+    arrays = [decoded(loader.marked(source))]
+    scene = assembly.scene(loader.job.task, arrays, settings)
+    source = with_given_spacing(source, scene.layout, settings, BY_SUFFIX[suffix])
     loader.check_result(scene, streamed=False)
-    result = loader.job.task.run([source.values], settings)
+    result = loader.job.task.run(arrays, settings)
     assert result.parts
-    parts = {}
+    parts, zooms = {}, {}
     for name, values in result.parts.items():
         layout = layout_of(name, scene)
-        zoom = zoom_between(scene.layout, layout, settings.sampling == "area")
+        zooms[name] = zoom = zoom_between(scene.layout, layout, settings.sampling == "area")
         like = Sink.following(source, layout, FORMATS["npy"], None, zoom, alpha=scene.alpha).picture
         # Details are signed, so a colour profile would only mislead a viewer.
-        bare: dict = dict.fromkeys(("white", "nodata", "icc", "exif", "xmp", "iptc", "comment"))
-        parts[name] = replace(like, values=values, **bare)
+        bare: dict = dict.fromkeys(("white", "icc", "exif", "xmp", "iptc", "comment"))
+        parts[name] = replace(like, values=values, nodata=None, **bare)
+        if settings.keep_missing:
+            parts[name] = with_holes(parts[name], source, zoom)
         check_shape(parts[name], BY_SUFFIX[suffix])
     sheet = previews.contact_sheet(parts, replace(source, axes=scene.layout.axes))
     staged = [write(loader, [sheet], FORMATS["png"], Path("preview.png"))]
@@ -52,6 +58,10 @@ def decompose_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Out
     ]
     outcome = outcome_of(result)
     outcome.pictures = {"sheet": staged[0].read_bytes()} if loader.job.preview else {}
+    assert loader.job.output
+    for name, zoom in zooms.items():
+        path = loader.job.output / f"{name}.{suffix}"
+        publish_sidecars(loader.job, kind, path, BY_SUFFIX[suffix], zoom)
     outcome.record["parts"] = publish_parts(loader, staged)
     return outcome
 

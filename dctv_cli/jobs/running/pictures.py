@@ -12,6 +12,7 @@ from dctv_cli.formats import conversion as fitting
 from dctv_cli.formats.catalogue import BY_SUFFIX, Format, by_suffix
 from dctv_cli.formats.metadata.changes import Zoom
 from dctv_cli.formats.picture import Picture
+from dctv_cli.formats.values import decoded
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.reports import previews
 from dctv_cli.jobs.reports.records import Outcome
@@ -20,7 +21,7 @@ from dctv_cli.jobs.running import psf_files, views
 from dctv_cli.jobs.running.loading import Loader
 from dctv_cli.jobs.running.passive import Columns, passed_through, with_roles
 from dctv_cli.jobs.running.sidecars import publish_sidecars
-from dctv_cli.jobs.running.sink import Sink, zoom_between
+from dctv_cli.jobs.running.sink import Sink, with_given_spacing, zoom_between
 from dctv_cli.jobs.running.staging import Stage
 from dctv_cli.jobs.running.tiled import TiledSolve
 from dctv_cli.options.settings import Settings
@@ -140,6 +141,7 @@ def _restored(
     loader: Loader, picture: Picture, series: int, settings: Settings, target: Format, cluster: Any
 ) -> tuple[Picture, Outcome, Zoom]:
     job, finished = loader.job, []
+    arrays = views.arrays(loader, picture, series)
 
     def solve(scene: Scene, method: Method) -> Result:
         filled = {} if settings.keep_missing else {"nodata": None}
@@ -149,10 +151,10 @@ def _restored(
             settings.sampling == "area",
         )
         sink = Sink.following(
-            picture,
+            with_given_spacing(picture, scene.layout, settings, target),
             scene.result,
             target,
-            job.handling.depth,
+            job.handling.depth or views.depth_for(picture, arrays, target),
             zoom,
             alpha=scene.alpha,
             **filled,
@@ -165,7 +167,7 @@ def _restored(
             return TiledSolve(loader, sink, target, series, cluster).restore(scene, method)
         return restore(scene, method)
 
-    result = job.task.run(views.arrays(loader, picture, series), settings, solve)
+    result = job.task.run(arrays, settings, solve)
     ((sink, zoom),) = finished
     output = replace(
         sink.picture, values=result.values if result.tiles else sink.converted(result.values)
@@ -199,7 +201,7 @@ def _scored(loader: Loader, source: Picture, output: Picture, series: int) -> di
 def _degraded(
     loader: Loader, picture: Picture, series: int, s: Settings, target: Format, cluster: Any
 ) -> tuple[Picture, Outcome, Zoom]:
-    values, layout = spoil(np.asarray(picture.values), s, picture.white)
+    values, layout = spoil(np.asarray(decoded(picture)), s, picture.white, picture.values.dtype)
     zoom = Zoom(1 / s.factor, 1 / s.factor, s.sampling == "area")
     sink = Sink.following(picture, layout, target, loader.job.handling.depth, zoom, alpha=s.alpha)
     output = replace(sink.picture, values=sink.converted(values))

@@ -43,6 +43,14 @@ def test_a_world_file_follows(dctv, picture, world, line, output):
     assert Path(world).read_text() == WORLD
 
 
+def test_each_part_gets_its_own(dctv):
+    placed()
+    for _ in range(2):
+        assert "warning" not in dctv("decompose in.tif -o out/ --into texture --factor 2").err
+    for name in ("cartoon", "texture"):
+        assert corners(f"out/{name}.tif") == pytest.approx(corners("in.tif"), abs=1e-6)
+
+
 def test_with_point_sampling_the_first_pixel_stays(dctv):
     placed()
     assert "warning" not in dctv("zoom in.tif -o out.tif --sampling point").err

@@ -23,6 +23,13 @@ class OmeMetadata(Block):
     image: Element
     has_regions: bool = True
 
+    def respaced(self, spacing: dict[str, float], unit: str) -> Self:
+        image = copy.deepcopy(self.image)
+        for axis, size in spacing.items():
+            _pixels(image).set(f"PhysicalSize{axis}", repr(size))
+            _pixels(image).set(f"PhysicalSize{axis}Unit", lengths.symbol(unit))
+        return replace(self, image=image)
+
     def zoomed(self, zoom: Zoom) -> Self:
         image = copy.deepcopy(self.image)
         pixels = _pixels(image)
