@@ -101,8 +101,8 @@ dctv = _Group(
       dctv denoise noisy.png -o clean.png
       dctv deblur shaken.jpg -o sharp.jpg
 
-    --strength adjusts the result. --model patch is the slower, best setting; it minimises no
-    stated energy. --weight states a model of total variation, and gives its true minimiser.""",
+    --strength adjusts the result. --model patch is slower, and better on most photographs.
+    --weight states a model of total variation, and gives its true minimiser.""",
     epilog="""Pictures are PNG, TIFF, JPEG, WebP, AVIF, HEIC, GIF, JPEG 2000, BMP, PNM, PFM, FITS,
     NIfTI, Zarr, .npy or camera RAW; meshes are PLY, OBJ, OFF, STL or XYZ; tables are CSV.
     'dctv COMMAND -h' has examples.""",

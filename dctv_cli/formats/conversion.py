@@ -38,6 +38,7 @@ def check_shape(picture: Picture, target: Format) -> None:
     channels = picture.length("C") - picture.alpha
     if (
         capacity.colours
+        and "other" not in capacity.colours
         and channels not in (1, 3)
         and picture.colour != "cmyk"
         and picture.length("C") not in (2, 4)
@@ -68,7 +69,7 @@ def fit(picture: Picture, target: Format) -> Picture:
     if written.is_identity and not calibration(picture).is_identity:
         lost.append("the scale and offset, so it holds stored values and not physical ones")
     if capacity.colours:
-        picture = _interleaved(picture)
+        picture = _interleaved(picture, holds_bands="other" in capacity.colours)
         if picture.premultiplied:
             picture = _straightened(picture)
         if picture.alpha and "alpha" not in capacity.keeps:
@@ -95,7 +96,7 @@ def _true_of_itself(picture: Picture) -> Picture:
     return updating.sized(replace(picture, exif=exif, xmp=packet))
 
 
-def _interleaved(picture: Picture) -> Picture:
+def _interleaved(picture: Picture, holds_bands: bool) -> Picture:
     """As (frames, rows, columns, channels), without the frames if there is only one."""
     axes = picture.axes or ""
     order = sorted(range(len(axes)), key=lambda at: "TZYXC".index(axes[at]))
@@ -103,7 +104,8 @@ def _interleaved(picture: Picture) -> Picture:
     values = (
         np.asarray(picture.values).transpose(order).reshape([picture.length(axis) for axis in ours])
     )
-    if picture.colour != "other":
+    are_bands = holds_bands and values.shape[-1] - picture.alpha not in (1, 3)
+    if picture.colour != "other" or are_bands:
         return replace(picture, values=values, axes=ours)
     channels = values.shape[-1]
     return replace(

@@ -1,5 +1,6 @@
 """Jobs that turn pictures into a picture: the restorations, and `degrade`."""
 
+import shutil
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import dctv_cli
 from dctv_cli.errors import InputError, warn
 from dctv_cli.formats import conversion as fitting
 from dctv_cli.formats.catalogue import BY_SUFFIX, Format, by_suffix
+from dctv_cli.formats.metadata import aspect
 from dctv_cli.formats.metadata.changes import Zoom
 from dctv_cli.formats.picture import Picture
 from dctv_cli.formats.values import decoded
@@ -176,7 +178,18 @@ def _restored(
     _doubt_rounding(result, sink)
     if job.preview and not series:
         outcome.pictures = previews.before_and_after(picture, output) | previews.of_psf(result.psf)
-    return output, outcome, zoom
+    return _squared(loader, output, target), outcome, zoom
+
+
+def _squared(loader: Loader, picture: Picture, target: Format) -> Picture:
+    """With square pixels, where a RAW file's are not."""
+    if aspect.PIXEL_ASPECT not in picture.native:
+        return picture
+    spool, room = loader.stage.path("square.npy"), loader.budget / 16
+    picture = aspect.with_square_pixels(picture, lambda size: spool if size > room else None)
+    shutil.rmtree(loader.stage.lasting(), ignore_errors=True)  # the tiles of a Zarr store
+    fitting.check_shape(picture, target)
+    return picture
 
 
 def _doubt_rounding(result: Result, sink: Sink) -> None:

@@ -145,7 +145,9 @@ def test_cdef_decides_what_is_alpha(dctv, roles, order, colour, alpha):
     rows = b"".join(struct.pack(">3H", band, *role) for band, role in enumerate(roles or []))
     jp2("in.jp2", values, **({"cdef": len(order).to_bytes(2) + rows} if roles else {}))
     dctv("denoise in.jp2 -o out.tif --weight 0")
-    for picture in map(stored, ("in.jp2", "out.tif")):
+    for source, target in (("in.jp2", "a.jp2"), ("out.tif", "b.jp2")):
+        assert "warning" not in dctv(f"denoise {source} -o {target} --weight 0").err
+    for picture in map(stored, ("in.jp2", "out.tif", "a.jp2", "b.jp2")):
         assert (picture.colour, picture.alpha) == (colour, alpha)
         assert np.array_equal(picture.values, values[..., order])
 

@@ -1,11 +1,16 @@
 """Camera RAW files, against what LibRaw makes of them."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import rawpy
 import tifffile
 
+from dctv_cli.formats import access
 from dctv_cli.formats.pictures import raw
+from dctv_cli.formats.reading import Reading
+from tests.pictures import rms
 
 TO_CAMERA = [[0.70, -0.08, -0.10], [-0.44, 1.26, 0.21], [-0.09, 0.20, 0.58]]
 
@@ -57,6 +62,30 @@ def test_libraw_prints_nothing(tmp_path, capfd):
         with pytest.raises(rawpy.LibRawError):
             raw._unpack(file)
     assert capfd.readouterr().err == ""
+
+
+@pytest.mark.parametrize(
+    ("line", "scale", "orientation"),
+    [
+        ("demosaic in.dng -o out.tif", (1, 2), 1),
+        ("demosaic in.dng -o out.tif", (1.33, 1), 6),
+        ("demosaic in.dng -o out.tif --tile 32", (1, 1.07), 8),
+        ("demosaic in.dng -o out.zarr --tile 32", (2, 1), 1),
+        ("fuse in.dng too.dng -o out.tif", (1, 2), 1),
+    ],
+)
+def test_pixels_come_out_square(dctv, line, scale, orientation):
+    for name in ("in.dng", "too.dng"):
+        dng(name, scale, orientation)
+    assert "no place" not in dctv(line).err.replace("no place for the ICC", "")
+    (output,) = set(Path().iterdir()) - {Path("in.dng"), Path("too.dng")}
+    ours = np.asarray(access.read(output, Reading(10**6, 1))[1][0].values)
+    with rawpy.imread("in.dng") as file:
+        theirs = file.postprocess(
+            use_camera_wb=True, no_auto_bright=True, gamma=(2.4, 12.92), output_bps=16
+        )
+    assert ours.shape == theirs.shape
+    assert rms(ours[4:-4, 4:-4], theirs[4:-4, 4:-4]) < 0.01 * 65535
 
 
 def test_square_pixels_have_the_limit_too(refused):
