@@ -20,6 +20,8 @@ _DECODING = {"png": 2, "pfm": 2, "raw": 3, "jpeg": 4, "bmp": 3, "pnm": 3, "gif":
 _ENCODING = {"png": 2, "pfm": 2, "jpeg": 2, "bmp": 2, "pnm": 2, "gif": 4}
 _ENCODING |= {"jpeg 2000": 10, "webp": 14, "avif": 15}
 _OTHER_CODECS = 6
+_STREAMED = "tiff", "npy", "zarr"
+_PER_SCORED, _SCORING = 90, 90 * 2**20  # bytes for a sample, and at most for a slab of them
 # Text is parsed into Python objects: in multiples of the file, and in bytes for a number written.
 _TEXTS, _PARSING, _PRINTING = ("csv", "obj", "off", "xyz"), 28, 80
 _DEPTHS = {"8": 1, "16": 2, "float": 4, "unscaled": 4}
@@ -78,16 +80,17 @@ def _foresee_output(job: Job, kind: Format, samples: float, itemsize: int) -> No
         encoding = _ENCODING.get(target.name, _OTHER_CODECS) * size
         printing = _PRINTING * samples if target.is_table else 0
         budget.expects(max(encoding, printing), f"writing {target.title} whole")
-    reference = job.options.get("reference")
-    if reference and (its := by_suffix(Path(reference))) and not its.is_mesh and its.is_installed:
-        is_streamed = its.writable and its.module.CAPACITY.streamed
-        budget.expects(0 if is_streamed else _decoding(its, size), "reading the reference whole")
+    if reference := job.options.get("reference"):
+        scoring = min(_PER_SCORED * samples, _SCORING)
+        budget.expects(scoring, "--reference")
+        # A lossy output is read back, to be scored as it was written.
+        for each in (by_suffix(Path(reference)), target if capacity.lossy else None):
+            if each and each.name not in _STREAMED:
+                budget.expects(max(_decoding(each, size), size + scoring), "--reference")
 
 
 def _decoding(kind: Format, size: float) -> float:
-    if kind.name in ("tiff", "npy", "zarr"):
-        return size
-    return _DECODING.get(kind.name, _OTHER_CODECS) * size
+    return size if kind.name in _STREAMED else _DECODING.get(kind.name, _OTHER_CODECS) * size
 
 
 def _result_samples(job: Job, picture: Picture) -> int:

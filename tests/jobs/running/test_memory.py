@@ -101,6 +101,7 @@ def files(dctv):
         ("denoise cloud.xyz -o out.xyz", "whole"),
         ("denoise signal.npy -o out.npy --graph edges.csv", "graph"),
         ("zoom a.png -o out.webp", "writing WEBP"),
+        ("denoise a.npy -o out.jpg --reference a.png", "--reference"),
         ("denoise a.npy -o out.npy", "even in tiles"),
     ],
 )
