@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from dctv_cli import budget
 from dctv_cli.errors import InputError, note
 from dctv_cli.estimates.points import mean_point
 from dctv_cli.kernels import Array
@@ -20,6 +21,9 @@ def psfs(spec: Shape, scene: Scene, view: int, s: Settings) -> list[Array]:
         raise InputError("--psf points needs a FILE here, on the grid of the result")
     if isinstance(spec.source, str):
         raise InputError("from Python, give an array as the PSF, or points without a file")
+    if spec.source is None:
+        pixels = min(math.prod(scene.layout.space), _MOST_PIXELS)
+        budget.needs(pixels * (20 + 3 * scene.channels), "--psf points")  # measured bytes a pixel
     channels = (
         searched(scene, view) if spec.source is None else spec.source.channels(scene.channels)
     )
