@@ -16,14 +16,8 @@ from dctv_cli.errors import (
 )
 
 if TYPE_CHECKING:
+    from dctv_cli.api import deblur, decompose, demosaic, denoise, fuse, inpaint, zoom
     from dctv_cli.restoring.result import Result
-    from dctv_cli.tasks.deblur import deblur
-    from dctv_cli.tasks.decompose import decompose
-    from dctv_cli.tasks.demosaic import demosaic
-    from dctv_cli.tasks.denoise import denoise
-    from dctv_cli.tasks.fuse import fuse
-    from dctv_cli.tasks.inpaint import inpaint
-    from dctv_cli.tasks.zoom import zoom
 
 __version__ = "0.1.0"
 
@@ -37,7 +31,7 @@ def __getattr__(name: str) -> Any:
     # `Result` brings numba with it, which `dctv --help` must not wait for.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = "restoring.result" if name == "Result" else f"tasks.{name}"
+    home = "restoring.result" if name == "Result" else "api"
     return getattr(importlib.import_module(f"dctv_cli.{home}"), name)
 
 

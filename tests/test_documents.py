@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from dctv_cli.jobs.handling import Handling
+from dctv_cli.jobs.io_options import IoOptions
 from dctv_cli.options.declaration import options_of
 from dctv_cli.options.settings import Settings
 
@@ -79,5 +79,5 @@ def test_links_lead_somewhere(page):
 def test_every_option_is_in_the_manual():
     words = set(re.findall(r"--[a-z-]+", "".join(page.read_text("utf-8") for page in PAGES)))
     assert {
-        option.flag for holder in (Settings, Handling) for option in options_of(holder).values()
+        option.flag for holder in (Settings, IoOptions) for option in options_of(holder).values()
     } <= words

@@ -1,37 +1,21 @@
 """Imports point down the list of packages, as docs/architecture.md says."""
 
 import ast
+import graphlib
 from pathlib import Path
 
 import pytest
 
 import dctv_cli
+from dctv_cli.denoisers import DENOISERS
 from dctv_cli.models import MODELS
 from dctv_cli.noises import NOISES
 from dctv_cli.tasks import TASKS
 
-LAYERS = [
-    "cli",
-    "jobs",
-    "formats",
-    "tasks",
-    "options",
-    "models",
-    "noises",
-    "restoring",
-    "estimates",
-    "solvers",
-    "terms",
-    "operators",
-    "graphs",
-    "layout",
-    "kernels",
-    "imports",
-    "budget",
-    "machine",
-    "progress",
-    "errors",
-]
+LAYERS = """
+api cli jobs formats tasks restoring methods problems observing options denoisers models noises
+estimates solvers terms operators graphs layout kernels registry budget machine progress errors
+""".split()  # noqa: SIM905
 ROOT = Path(dctv_cli.__file__).parent
 
 
@@ -60,8 +44,28 @@ def test_no_folder_is_crowded():
     assert all(len([*path.parent.glob("[a-z]*.py")]) <= 15 for path in ROOT.rglob("__init__.py"))
 
 
-def test_the_stages_know_no_task_model_or_noise_by_name():
-    for path in [*ROOT.glob("restoring/**/*.py"), *ROOT.glob("estimates/*.py")]:
-        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
-        words = {node.value for node in nodes if isinstance(node, ast.Constant)}
-        assert not words & {*TASKS, *MODELS, *NOISES} - {"auto"}, path
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions, and those for type checkers, count too."""
+    paths = {
+        ".".join(path.relative_to(ROOT.parent).with_suffix("").parts): path
+        for path in ROOT.rglob("*.py")
+    }
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
+
+    def module_of(name):
+        return name if name in paths else name.rpartition(".")[0]
+
+    graph = {name: {*map(module_of, imported(path))} & paths.keys() for name, path in paths.items()}
+    assert len([*graphlib.TopologicalSorter(graph).static_order()]) == len(paths)
+
+
+def test_nothing_replaces_the_import_statement():
+    assert not [path for path in ROOT.rglob("*.py") if "__import__" in path.read_text("utf-8")]
+
+
+def test_shared_code_knows_no_task_model_or_noise_by_name():
+    for package in ("restoring", "methods", "problems", "observing", "estimates"):
+        for path in ROOT.glob(f"{package}/*.py"):
+            nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+            words = {node.value for node in nodes if isinstance(node, ast.Constant)}
+            assert not words & {*TASKS, *MODELS, *DENOISERS, *NOISES} - {"auto"}, path

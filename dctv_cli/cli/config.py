@@ -7,7 +7,7 @@ from typing import Any
 
 from dctv_cli.errors import ConflictError, OptionError, flag
 from dctv_cli.formats.encoding import decode
-from dctv_cli.jobs.handling import Handling
+from dctv_cli.jobs.io_options import IoOptions
 from dctv_cli.options.declaration import Option, options_of, suggestion
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks import TASKS
@@ -88,8 +88,8 @@ def _checked(table: dict[str, Any], command: str | None, where: str) -> dict[str
 
 def _options(command: str | None) -> dict[str, Option]:
     if command:
-        return TASKS[command].declared(Settings) | TASKS[command].declared(Handling)
-    options = options_of(Settings) | options_of(Handling)
+        return TASKS[command].declared(Settings) | TASKS[command].declared(IoOptions)
+    options = options_of(Settings) | options_of(IoOptions)
     for name, kind in (each for task in TASKS.values() for each in task.kinds.items()):
         options[name] = options[name]._replace(kind=kind)
     return options

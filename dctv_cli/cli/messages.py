@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 if TYPE_CHECKING:
-    from dctv_cli.jobs.handling import Handling
+    from dctv_cli.jobs.io_options import IoOptions
     from dctv_cli.jobs.reports.records import Outcome
 
 
@@ -24,13 +24,13 @@ def printable(text: str) -> str:
 class Messages(logging.Handler):
     """While it is open, it also passes on what the package logs."""
 
-    def __init__(self, handling: "Handling", jobs: int, remarks: Sequence[str] = ()) -> None:
+    def __init__(self, io: "IoOptions", jobs: int, remarks: Sequence[str] = ()) -> None:
         super().__init__()
-        self._handling, self._jobs, self._tally = handling, jobs, Counter[str]()
+        self._io, self._jobs, self._tally = io, jobs, Counter[str]()
         self._bar: Any = None
         self._warned: set[str] = set()  # ahead of the record
         self.watcher: Callable[[float], None] | None = None
-        if sys.stderr.isatty() and not handling.quiet:
+        if sys.stderr.isatty() and not io.quiet:
             from tqdm import tqdm
 
             shape = "{percentage:3.0f}%|{bar}| {elapsed}" + (" < {remaining}" if jobs > 1 else "")
@@ -63,7 +63,7 @@ class Messages(logging.Handler):
         from dctv_cli.cli import wording
         from dctv_cli.jobs.reports.records import as_json
 
-        record, handling = outcome.record, self._handling
+        record, io = outcome.record, self._io
         self._tally[record["status"]] += 1
         if self._bar is not None:
             self._bar.clear()
@@ -73,17 +73,17 @@ class Messages(logging.Handler):
             if warning not in self._warned or self._jobs > 1:
                 self._note(f"warning: {record['input']}: {warning}")
         if record["status"] == "failed":
-            sys.stderr.write(outcome.trace if handling.debug else "")
+            sys.stderr.write(outcome.trace if io.debug else "")
             say(f"error: {record['input']}: {record['error']}")
         elif record["output"]:
             for line in [
                 wording.summary(record),
-                *(wording.details(record) if handling.verbose else ()),
+                *(wording.details(record) if io.verbose else ()),
             ]:
                 self._note(line, prefix="")
-        elif not handling.json:
-            print(*map(printable, wording.findings(record)), sep="\n", flush=True)
-        if handling.json:
+        elif not io.json:
+            print(*map(printable, wording.inspected(record)), sep="\n", flush=True)
+        if io.json:
             print(as_json(record), flush=True)
         self._advance(0)
 
@@ -94,5 +94,5 @@ class Messages(logging.Handler):
     def _note(self, line: str, prefix: str = "dctv: ") -> None:
         if self._bar is not None:
             self._bar.clear()
-        if not self._handling.quiet:
+        if not self._io.quiet:
             say(line, prefix)

@@ -3,7 +3,7 @@
 import click
 from click.shell_completion import CompletionItem
 
-from dctv_cli.jobs.handling import Handling
+from dctv_cli.jobs.io_options import IoOptions
 from dctv_cli.options import kinds
 from dctv_cli.options.declaration import Group, Option
 from dctv_cli.options.settings import SECTIONS, Settings, files
@@ -44,8 +44,8 @@ class _Flag(click.Option):
 
 
 def parameters(task: Task) -> list[click.Parameter]:
-    first, *handling = task.declared(Handling).values()
-    declared = [first, *task.declared(Settings).values(), *handling, _CONFIG]
+    first, *io = task.declared(IoOptions).values()
+    declared = [first, *task.declared(Settings).values(), *io, _CONFIG]
     declared.sort(key=lambda option: SECTIONS.index(option.section))
     paths = click.Path(readable=False, allow_dash=True)
     inputs = click.Argument(["inputs"], True, nargs=-1, type=paths, metavar=task.arguments)

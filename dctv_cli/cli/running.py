@@ -14,12 +14,12 @@ from dctv_cli.cli import interruption
 from dctv_cli.cli.messages import Messages
 from dctv_cli.errors import ConflictError, InputError, OptionError
 from dctv_cli.formats.catalogue import by_suffix, split_name
-from dctv_cli.jobs.handling import Handling
+from dctv_cli.jobs.io_options import IoOptions
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.planning.discovery import is_folder, with_wildcards
 from dctv_cli.jobs.planning.plan import companions, plan
 from dctv_cli.jobs.reports import files as reports
-from dctv_cli.jobs.running import staging
+from dctv_cli.jobs.running import atomic
 from dctv_cli.jobs.running.batch import run_batch
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.task import Product, Task
@@ -38,27 +38,27 @@ def run_command(task: Task, names: Sequence[str], flags: dict[str, Any]) -> int:
         from dctv_cli.cli.config import merged
 
         flags, remarks = merged(path, task.name, flags, lambda options: _checked(task, options))
-    options, handling = _checked(task, flags)
+    options, io = _checked(task, flags)
     for companion in companions(options):
         if not companion.exists():
             raise InputError(f"{companion}: there is no such file; check its name")
 
     with (
-        _planned(task, with_wildcards(names), options, handling) as (jobs, passed_over),
-        Messages(handling, len(jobs), [*remarks, *_counted(passed_over)]) as messages,
+        _planned(task, with_wildcards(names), options, io) as (jobs, passed_over),
+        Messages(io, len(jobs), [*remarks, *_counted(passed_over)]) as messages,
     ):
         outputs = [job.output for job in jobs if job.output]
         interruption.tidy_up[:] = [
             *interruption.tidy_up,
-            staging.discard_open_stages,
-            lambda: staging.discard_abandoned_stages(outputs),
+            atomic.discard_open_writes,
+            lambda: atomic.discard_abandoned_writes(outputs),
         ]
         outcomes = []
         for outcome in run_batch(jobs, messages.watcher):
             messages.tell(outcome)
             outcomes.append(outcome)
-        if handling.report:
-            reports.write_report(Path(handling.report), outcomes)
+        if io.report:
+            reports.write_report(Path(io.report), outcomes)
     failed = [outcome for outcome in outcomes if outcome.record["status"] == "failed"]
     return (
         2
@@ -73,10 +73,10 @@ def _counted(passed_over: Sequence[Path]) -> list[str]:
     return [f"passed over {counts}"] if tally else []
 
 
-def _checked(task: Task, given: Mapping[str, Any]) -> tuple[dict[str, Any], Handling]:
+def _checked(task: Task, given: Mapping[str, Any]) -> tuple[dict[str, Any], IoOptions]:
     """The options that shape the result, still as they were given, and those that do not."""
-    ours = task.declared(Handling)
-    handling = Handling(**task.parse(Handling, {name: given[name] for name in given.keys() & ours}))
+    ours = task.declared(IoOptions)
+    io = IoOptions(**task.parse(IoOptions, {name: given[name] for name in given.keys() & ours}))
     shaping = task.declared(Settings)
     options = {
         name: value
@@ -85,39 +85,37 @@ def _checked(task: Task, given: Mapping[str, Any]) -> tuple[dict[str, Any], Hand
     }
     # A RAW file brings noise, so what needs noise can only be judged once the file is known.
     task.settle(task.for_raw(options))
-    if task.writes and not handling.output:
+    if task.writes and not io.output:
         raise OptionError(f"{task.name} needs -o, to say where the result goes")
-    if handling.report and Path(handling.report).suffix.lower() not in reports.SUFFIXES:
-        raise OptionError(f"--report must end in .json, .csv or .html, not {handling.report!r}")
-    to_stream = handling.output == _STREAM
+    if io.report and Path(io.report).suffix.lower() not in reports.SUFFIXES:
+        raise OptionError(f"--report must end in .json, .csv or .html, not {io.report!r}")
+    to_stream = io.output == _STREAM
     conflicts = {
-        "quiet verbose": handling.quiet and handling.verbose and "-q and -v contradict each other",
-        "save_psf psf": handling.save_psf
+        "quiet verbose": io.quiet and io.verbose and "-q and -v contradict each other",
+        "save_psf psf": io.save_psf
         and not task.settle(task.for_raw(options)).psf
         and "--save-psf needs --psf",
-        "jobs scheduler": handling.jobs > 1
-        and handling.scheduler
+        "jobs scheduler": io.jobs > 1
+        and io.scheduler
         and "--jobs is for this machine; a cluster has its workers",
-        "json output": to_stream
-        and handling.json
-        and "--json and -o - both need stdout; use --report",
+        "json output": to_stream and io.json and "--json and -o - both need stdout; use --report",
         "skip_existing output": to_stream
-        and handling.skip_existing
+        and io.skip_existing
         and "--skip-existing needs a file for -o",
     }
     for names, why in conflicts.items():
         if why:
             raise ConflictError(why, names.split())
-    if to_stream and (task.product is Product.PARTS or handling.format == "zarr"):
+    if to_stream and (task.product is Product.PARTS or io.format == "zarr"):
         raise OptionError("a folder cannot go to stdout; name one with -o")
-    if to_stream and not handling.format:
+    if to_stream and not io.format:
         raise OptionError("-o - needs --format, such as --format png")
-    return options, handling
+    return options, io
 
 
 @contextlib.contextmanager
 def _planned(
-    task: Task, names: Sequence[str], options: dict[str, Any], handling: Handling
+    task: Task, names: Sequence[str], options: dict[str, Any], io: IoOptions
 ) -> Iterator[tuple[list[Job], list[Path]]]:
     """Streams pass through files in a temporary folder, since decoders need to seek."""
     interruption.tidy_up.clear()
@@ -126,20 +124,20 @@ def _planned(
         name == _STREAM or path.is_fifo() or path.is_char_device()
         for name, path in zip(names, paths, strict=True)
     ]
-    if not any(piped) and handling.output != _STREAM:
-        yield plan(task, paths, options, handling)
+    if not any(piped) and io.output != _STREAM:
+        yield plan(task, paths, options, io)
         return
     if names.count(_STREAM) > 1:
         raise OptionError("standard input can be read only once")
-    if handling.scheduler:
+    if io.scheduler:
         raise OptionError("a cluster needs files on shared storage, not - for a stream")
-    if handling.output == _STREAM and not task.merges and (len(paths) > 1 or is_folder(paths[0])):
+    if io.output == _STREAM and not task.merges and (len(paths) > 1 or is_folder(paths[0])):
         raise OptionError("-o - takes one input; name a folder for several")
     if (
         any(piped)
-        and handling.output
+        and io.output
         and task.product is not Product.PARTS
-        and not (handling.format or by_suffix(Path(handling.output)))
+        and not (io.format or by_suffix(Path(io.output)))
     ):
         raise OptionError(
             "a stream has no name to take a suffix from; give -o a file, or add --format"
@@ -147,7 +145,7 @@ def _planned(
 
     with tempfile.TemporaryDirectory(prefix="dctv-") as folder:
         interruption.tidy_up.append(lambda: shutil.rmtree(folder, ignore_errors=True))
-        result = Path(folder, f"stdout.{handling.format}")
+        result = Path(folder, f"stdout.{io.format}")
         shown = {result: _STREAM}
         for at, name in enumerate(names):
             if piped[at]:
@@ -156,7 +154,7 @@ def _planned(
                 paths[at].write_bytes(
                     sys.stdin.buffer.read() if name == _STREAM else Path(name).read_bytes()
                 )
-        own = replace(handling, output=str(result)) if handling.output == _STREAM else handling
+        own = replace(io, output=str(result)) if io.output == _STREAM else io
         jobs, passed_over = plan(task, paths, options, own)
         yield [replace(job, names=shown) for job in jobs], passed_over
         if result.exists():

@@ -11,7 +11,7 @@ _SCORES = {
     "ssim": ("SSIM", "{:.4f}", ""),
     "normal_error": ("normal error", "{:.2f}", " degrees"),
 }
-_NOT_FINDINGS = (
+_NOT_LISTED = (
     "schema",
     "input",
     "status",
@@ -45,11 +45,13 @@ def details(record: Record) -> Iterator[str]:
     names += " tiles"
     yield from _listed({name: record.get(name) for name in names.split()})
     yield from _noise(record.get("noise") or {})
+    for name, each in (record.get("plan") or {}).items():
+        yield f"  plan: {name:9} {each['choice']} ({each['reason']})"
     for layer in record.get("layers") or ():
         yield f"  {layer['name']}: scale {layer['scale']:.4g}, energy {layer['energy']:.4g}"
 
 
-def findings(record: Record) -> Iterator[str]:
+def inspected(record: Record) -> Iterator[str]:
     """What `compare` and `info` print."""
     for number, own in enumerate(record.get("series", [record])):
         name = record["input"] + (f" [series {number}]" if "series" in record else "")
@@ -57,9 +59,7 @@ def findings(record: Record) -> Iterator[str]:
             yield f"{name}: {', '.join(_scores(own)) if own['psnr'] is not None else 'identical'}"
         else:
             yield name
-            yield from _listed(
-                {key: value for key, value in own.items() if key not in _NOT_FINDINGS}
-            )
+            yield from _listed({key: value for key, value in own.items() if key not in _NOT_LISTED})
             yield from _noise(own.get("noise") or {})
 
 

@@ -1,6 +1,8 @@
 """What lies under sparse bright objects: an empty background, or a glow."""
 
 import functools
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -23,8 +25,38 @@ _WINGS = 0.02  # of its peak, where a PSF is taken to end
 _CLEAR, _ROUNDING = 1.4, 0.45
 
 
-def level(channel: Array, known: Array | None, noise: Noise, span: float) -> float | None:
-    """It errs low, since a floor above the background would add light."""
+class Background(NamedTuple):
+    """Whether bright objects are sparse, and what lies under them."""
+
+    levels: tuple[float, ...] | None = None  # of an empty background, in each channel
+    has_peaks: bool = False  # a few samples are far brighter than the rest
+    is_starry: bool = False  # most of what stands out is points, on any background
+
+    @property
+    def is_sparse(self) -> bool:
+        return bool(self.levels) or self.is_starry
+
+    @property
+    def is_sky(self) -> bool:
+        """Whether bright points lie on an empty background."""
+        return bool(self.levels) and self.has_peaks
+
+
+def levels(
+    channels: Array, known: Array | None, noises: Sequence[Noise], span: float
+) -> tuple[float, ...] | None:
+    """The level of an empty background in each channel, if all of them have one."""
+    found = []
+    for number, channel in enumerate(channels):
+        level = _level(channel, None if known is None else known[number], noises[number], span)
+        if level is None:
+            return None
+        found.append(level)
+    return tuple(found)
+
+
+def _level(channel: Array, known: Array | None, noise: Noise, span: float) -> float | None:
+    """The background of a channel. It errs low, since a floor above it would add light."""
     if channel.ndim < 2 or min(channel.shape[-2:]) < 2 * _SIDE:
         return None
     means = tile(channel, _SIDE).mean(axis=(1, 2))
@@ -45,8 +77,14 @@ def level(channel: Array, known: Array | None, noise: Noise, span: float) -> flo
     return min(level, float(smooth.min()) + _BRIGHT * error)
 
 
-def is_starry(plane: Array, sigma: float, width: float) -> bool:
-    """Whether most of what stands out is small and bright, and enough of that is points so wide."""
+def is_starry(channels: Array, known: Array | None, sigma: float, psf: Array) -> bool:
+    """Whether most of what stands out is small and bright, and enough of that is like the PSF."""
+    if channels.ndim != 3 or min(channels.shape[1:]) < 32:
+        return False
+    plane, width = channels.mean(axis=0), max(float(psf.max()) ** -0.5, 2)  # at half the height
+    if known is not None:
+        seen = known.all(axis=0)
+        plane = np.where(seen, plane, np.median(plane[seen]) if seen.any() else 0)
     blocks = tile(plane, 2 * _SIDE)
     low, middle, top = np.quantile(blocks, [0, 0.5, 1], axis=(1, 2))
     up, down = top - middle, middle - low

@@ -1,10 +1,12 @@
 """Find the pixels that impulse noise has replaced."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
+from dctv_cli.estimates.noise import robust_deviation
 from dctv_cli.kernels import Array
 
 _STRAY, _CAUGHT = 40, 0.7  # grey levels from the local median; the share of random values beyond
@@ -46,10 +48,11 @@ def _marked(channels: Array, limits: tuple[float, float], surplus: Array) -> Arr
     return pepper | ((channels >= limits[1]) & (surplus < _SOLID))
 
 
-def has_specks(channels: Array, limits: tuple[float, float], sigma: float) -> bool:
+def are_visible(channels: Array, limits: tuple[float, float]) -> bool:
     """Whether many lone pixels sit at an end of the range, further out than noise would be."""
     if channels.ndim < 3 or min(channels.shape[-2:]) < 16:
         return False
+    sigma = robust_deviation(np.diff(channels[..., ::8, :])) / math.sqrt(2)
     centre = channels[..., 1:-1, 1:-1]
     lone = (centre <= limits[0]) | (centre >= limits[1])
     for y, x in ((0, 1), (2, 1), (1, 0), (1, 2)):

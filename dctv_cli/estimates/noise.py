@@ -7,6 +7,7 @@ Gaussian, alike from block to block, and levelling off towards the coarse end.
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from dctv_cli.estimates.blocks import RINGS, SIDE, Blocks, ring_of, tile
 from dctv_cli.graphs.graph import Graph
 from dctv_cli.kernels import Array
+from dctv_cli.operators.colour import ColourSpace
 
 _AREAS = np.bincount(ring_of.ravel()) / SIDE**2
 _OCTAVES = np.array([0.3, 0.25, 0.2, 0.15, 0.1])  # roughly each ring's share of the scales
@@ -33,12 +35,14 @@ _CLIPPING_POWER = -0.79  # clipping a share q of a Gaussian leaves (1 - q)^0.79 
 class Noise:
     """Of one channel."""
 
-    rings: tuple[float, ...]  # the standard deviation of white noise as strong, coarse to fine
+    spectrum: tuple[
+        float, ...
+    ]  # in each band from coarse to fine, the sigma of white noise as strong
     # The variance at brightness v is 1 + slope × (v - brightness) times that above...
     slope: float = 0.0
     brightness: float = 0.0
     observed: tuple[float, float] = (0.0, 0.0)  # ...for v in this range, and level beyond it
-    counted: bool = False  # that line is known to be the one of counted photons
+    is_poisson: bool = False  # that line is known to be the one of counted photons
 
     @classmethod
     def white(cls, sigma: float) -> "Noise":
@@ -46,22 +50,22 @@ class Noise:
 
     @property
     def is_white(self) -> bool:
-        return self.rings[0] == self.rings[-1]
+        return self.spectrum[0] == self.spectrum[-1]
 
     @property
     def sigma(self) -> float:
         """The standard deviation of a pixel."""
-        return self.rings[0] if self.is_white else math.sqrt(_AREAS @ np.square(self.rings))
+        return self.spectrum[0] if self.is_white else math.sqrt(_AREAS @ np.square(self.spectrum))
 
     @property
     def severity(self) -> float:
         """The sigma of white noise that takes as much smoothing: every octave counts alike."""
-        return self.rings[0] if self.is_white else math.sqrt(_OCTAVES @ np.square(self.rings))
+        return self.spectrum[0] if self.is_white else math.sqrt(_OCTAVES @ np.square(self.spectrum))
 
     @property
     def blotchiness(self) -> float:
         """By how much the coarsest ring exceeds the finest."""
-        return max(self.rings[0] - self.rings[-1], 0.0)
+        return max(self.spectrum[0] - self.spectrum[-1], 0.0)
 
     @property
     def skewness(self) -> float:
@@ -74,13 +78,13 @@ class Noise:
         return self.slope * self.sigma**2
 
     @property
-    def is_sparse(self) -> bool:
+    def has_few_photons(self) -> bool:
         """Whether a typical pixel has so few photons that they are nothing like a Gaussian."""
-        return self.counted and self.skewness > _FEW_PHOTONS
+        return self.is_poisson and self.skewness > _FEW_PHOTONS
 
     def radius(self, dimensions: int) -> int:
         """Of a box that holds enough photons to tell the brightness."""
-        pixels = _ENOUGH_PHOTONS * (self.slope * self.sigma) ** 2 * self.counted
+        pixels = _ENOUGH_PHOTONS * (self.slope * self.sigma) ** 2 * self.is_poisson
         return int(np.clip(pixels ** (1 / dimensions) // 2, 2, 10))
 
     def at(self, brightness: float) -> float:
@@ -88,18 +92,36 @@ class Noise:
         return self.sigma * float(self.level(np.array(brightness, float)))
 
     def at_least(self, sigma: float) -> "Noise":
-        return replace(self, rings=tuple(max(ring, sigma) for ring in self.rings))
+        return replace(self, spectrum=tuple(max(ring, sigma) for ring in self.spectrum))
 
     def stretched(self, factor: float) -> "Noise":
         """The same noise, where brightness is measured `factor` times larger."""
         low, high = self.observed
         line = self.slope / factor, self.brightness * factor, (low * factor, high * factor)
-        return Noise(self.rings, *line, self.counted)
+        return Noise(self.spectrum, *line, self.is_poisson)
+
+    def rescaled(self, scale: float, offset: float) -> "Noise":
+        """The same noise, in units where each value v has become scale × v + offset."""
+        low, brightness, high = (
+            scale * v + offset for v in (self.observed[0], self.brightness, self.observed[1])
+        )
+        spectrum = tuple(scale * sigma for sigma in self.spectrum)
+        return Noise(spectrum, self.slope / scale, brightness, (low, high), self.is_poisson)
 
     def level(self, brightness: Array) -> Array:
         """The standard deviation at each brightness, over `sigma`."""
         variance = 1 + self.slope * (brightness.clip(*self.observed) - self.brightness)
         return np.sqrt(np.maximum(variance, 0.02), dtype=brightness.dtype)
+
+
+def severity(noises: Sequence[Noise]) -> float:
+    """The root mean square of the severities of a group of channels."""
+    return math.sqrt(np.mean([noise.severity**2 for noise in noises]))
+
+
+def as_stored(noises: Sequence[Noise], colours: ColourSpace) -> Sequence[Noise]:
+    """The noise of each channel as it is stored, given that in the colour basis."""
+    return noises if colours.basis is None else [noises[0].stretched(3**-0.5)] * 3
 
 
 def measure(channels: Array, known: Array | None = None, basis: Array | None = None) -> list[Noise]:
@@ -163,7 +185,7 @@ def _from_blocks(tiles: Array, brightness: Array, luma: Noise | None = None) -> 
     if luma:  # demosaicing and compression leave it in blotches, and it holds little detail
         excess = 1 - white / (_OCTAVES @ flattest)
         suspicion /= 2
-        if excess > _PLAIN_EXCESS and flattest[0] < luma.rings[0] ** 2:  # too faint to doubt
+        if excess > _PLAIN_EXCESS and flattest[0] < luma.spectrum[0] ** 2:  # too faint to doubt
             suspicion = 0
     else:
         excess = 1 - white / (_AREAS[1:] @ flattest[1:] / _AREAS[1:].sum())
@@ -172,7 +194,7 @@ def _from_blocks(tiles: Array, brightness: Array, luma: Noise | None = None) -> 
         flattest[0] = min(flattest[0], flattest[1] ** 2 / flattest[2])  # no steeper than the rest
     trust = float(np.clip((_PER_EXCESS * excess - _BASE_DOUBT - suspicion) / _DOUBT_TO_TRUST, 0, 1))
     rings = math.sqrt(white) + trust * (np.sqrt(flattest) - math.sqrt(white))
-    return replace(trend, rings=tuple(rings.tolist()))
+    return replace(trend, spectrum=tuple(rings.tolist()))
 
 
 def _ranked_mean(energy: Array, start: float, stop: float) -> tuple[Array, Array]:

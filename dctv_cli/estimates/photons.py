@@ -37,8 +37,8 @@ def measure(channel: Array, known: Array | None) -> Noise | None:
     if not variance > 0:
         return None
     slope, observed = line.deriv()(0) / variance, (darkest, float(channel.max()))
-    rings = Noise.white(math.sqrt(variance)).rings
-    return Noise(rings, float(slope), brightness, observed, counted=True)
+    rings = Noise.white(math.sqrt(variance)).spectrum
+    return Noise(rings, float(slope), brightness, observed, is_poisson=True)
 
 
 def of_a_sensor(phases: Array, known: Array) -> Noise | None:
@@ -62,8 +62,11 @@ def of_a_sensor(phases: Array, known: Array) -> Noise | None:
     dark, brightness, bright = np.quantile(means, [0.05, 0.5, 0.95]).tolist()
     if not (line(brightness) > 0 and line(bright) > 2 * line(dark)):
         return None
-    rings, slope = Noise.white(math.sqrt(line(brightness))).rings, line.coef[1] / line(brightness)
-    return Noise(rings, float(slope), brightness, (dark, float(phases.max())), counted=True)
+    rings, slope = (
+        Noise.white(math.sqrt(line(brightness))).spectrum,
+        line.coef[1] / line(brightness),
+    )
+    return Noise(rings, float(slope), brightness, (dark, float(phases.max())), is_poisson=True)
 
 
 def _blocks(channel: Array, known: Array | None) -> tuple[Array, Array, Array, Array] | None:

@@ -24,19 +24,21 @@ _RING_MIDDLES = 4, 6.5, 10, 14, 18  # the radii, in a block's spectrum, that the
 _FEWEST_VALUES = 400  # below which the estimate is noisier than the guess
 
 
-class Trial(NamedTuple):
+class Minimum(NamedTuple):
     weight: float
     error: float  # the estimate of the sum of its squares, which may come out negative
 
 
-def best_weight(prior: FusedPrior, data: Array, draw: Array, counts: Array | float = 1.0) -> Trial:
+def best_weight(
+    prior: FusedPrior, data: Array, draw: Array, counts: Array | float = 1.0
+) -> Minimum:
     """Search around `prior.weight`, each trial starting from the flow of the last.
 
     `counts` is a factor on the error at each pixel.
     """
     guess = prior.weight
     if data.size < _FEWEST_VALUES:
-        return Trial(guess, 0.0)
+        return Minimum(guess, 0.0)
     probe, total = prior.pack(draw * counts**2), norm(draw * counts) ** 2
     emphasis = 1.0 if np.isscalar(counts) else prior.pack(np.broadcast_to(counts, data.shape))
     runs = [_Run(prior, prior.pack(values)) for values in (data, data + _NUDGE * draw)]
@@ -60,11 +62,11 @@ def best_weight(prior: FusedPrior, data: Array, draw: Array, counts: Array | flo
         try_step(step)
     while (best := min(risks, key=risks.__getitem__)) in (min(risks), max(risks)):
         if abs(best) == _FURTHEST:
-            return Trial(guess * _RATIO**best, risks[best] - total)
+            return Minimum(guess * _RATIO**best, risks[best] - total)
         try_step(best + (1 if best > 0 else -1))
     below, at, above = (risks[best + step] for step in (-1, 0, 1))
     vertex = best + (below - above) / (2 * (below - 2 * at + above) + 1e-30)
-    return Trial(guess * _RATIO**vertex, at - total)
+    return Minimum(guess * _RATIO**vertex, at - total)
 
 
 class _Run:
@@ -86,6 +88,6 @@ def draw_noise(noises: Sequence[Noise], space: tuple[int, ...], dtype: np.dtype)
             draw *= noise.sigma
             continue
         radius = np.hypot(*np.ix_(*(np.arange(length) * SIDE / length for length in space[-2:])))
-        amplitude = np.interp(radius, _RING_MIDDLES, noise.rings)
+        amplitude = np.interp(radius, _RING_MIDDLES, noise.spectrum)
         draw[...] = scipy.fft.idctn(draw * amplitude, axes=(-2, -1), norm="ortho")
     return draws

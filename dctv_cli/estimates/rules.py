@@ -22,14 +22,14 @@ class Conditions:
     brightness: float  # their mean
     passed: float  # the mean over frequencies of how much the views' blurs let through
     density: float  # samples per pixel of the result
-    doubt: float  # the PSF's error over a measured one's; 0 if there is none, or sigma has it
+    psf_error: float  # the PSF's error over a measured one's; 0 if there is none, or sigma has it
     outliers: float = 0.0  # the share of bad samples that cannot be left out
     coupling: float = 1.0  # how much longer the gradient is, of channels that share their edges
 
 
 def gaussian_weight(sigma: float, c: Conditions) -> float:
     """For `tv` on one channel: sigma² over a typical gradient, and less where little is seen."""
-    sigma = math.hypot(sigma, _PSF_ERROR * c.doubt)
+    sigma = math.hypot(sigma, _PSF_ERROR * c.psf_error)
     slope = _PER_CONTRAST * c.contrast + _PER_SIGMA * sigma
     return sigma**2 / max(slope, 1e-9) * c.passed**_BLUR_POWER * c.density**_DENSITY_POWER
 

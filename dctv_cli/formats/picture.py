@@ -40,7 +40,7 @@ class Picture:
     # places or of values is a `Block`.
     native: dict[str, Any] = field(default_factory=dict)
     left_out: tuple[str, ...] = ()  # what the file holds, and no output will
-    passive: str | None = None  # its name, if it holds flags, errors or labels and no picture
+    auxiliary: str | None = None  # its name, if it holds flags, errors or labels and no picture
     history: str | None = None  # what was done to it
     # From a sensor: its Bayer pattern, and the map from demosaiced values to a finished picture.
     pattern: str | None = None

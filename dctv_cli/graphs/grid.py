@@ -34,13 +34,13 @@ class Grid:
         return [math.hypot(*o) / math.hypot(*(o * spacing / spacing.min())) for o in self.offsets]
 
     @property
-    def colours(self) -> int:
+    def colour_classes(self) -> int:
         return 2 ** len(self.shape) if self.diagonals else 2
 
     def colour(self, coordinates: Array) -> Array:
         """Classes in which no two nodes are neighbours, for coordinates along the last axis."""
         place_values = 2 ** np.arange(len(self.shape)) if self.diagonals else 1
-        return (coordinates % 2 * place_values).sum(axis=-1) % self.colours
+        return (coordinates % 2 * place_values).sum(axis=-1) % self.colour_classes
 
     def gradient_length(self, values: Array) -> Array:
         """Couprie (3.3), over all of a node's edges, as the root mean square of the channels."""

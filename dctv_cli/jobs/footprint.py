@@ -31,9 +31,9 @@ _DEMOSAICING = 310  # bytes a pixel, for a whole RAW view
 def budgeted(job: Job) -> contextlib.AbstractContextManager[None]:
     """The job's budget, if its command takes --memory."""
     # By default, the threads of a cluster's worker leave half its memory to their one process.
-    with_process = job.allowance is None or job.handling.memory is not None
+    with_process = job.allowance is None or job.io.memory is not None
     size = job.budget if _has_budget(job) else None
-    return budget.limited_to(size, job.handling.jobs, with_process)
+    return budget.limited_to(size, job.io.jobs, with_process)
 
 
 def count_file(path: Path, kind: Format, content: Any) -> None:
@@ -55,7 +55,7 @@ def foresee(job: Job, kind: Format, content: Any) -> None:
     settings = job.task.settle(job.task.for_raw(job.options) if kind.is_raw else job.options)
     samples = sum(_result_samples(job, each) for each in content) * settings.factor**2
     own = 2 if kind.is_raw else content[0].values.dtype.itemsize
-    _foresee_output(job, kind, samples, _DEPTHS.get(job.handling.depth or "", own))
+    _foresee_output(job, kind, samples, _DEPTHS.get(job.io.depth or "", own))
     if job.task.merges and kind.is_raw:
         pixels = math.prod(content[0].values.shape)
         budget.holds(12 * pixels)  # the first view, in colour

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dctv_cli.jobs.handling import Handling
+from dctv_cli.jobs.io_options import IoOptions
 from dctv_cli.machine import usable_memory
 from dctv_cli.tasks import TASKS
 from dctv_cli.tasks.task import Product, Task
@@ -17,7 +17,7 @@ class Job:
     inputs: tuple[Path, ...]  # one, the views of `fuse`, or a reference and its candidate
     output: Path | None
     options: Mapping[str, Any]  # for `settle`, with the name of a file wherever it takes an array
-    handling: Handling
+    io: IoOptions
     suffix: str | None = None  # of the output's format; None follows the input's content
     psf_output: Path | None = None
     fault: str | None = None  # found while planning
@@ -40,8 +40,8 @@ class Job:
     @property
     def budget(self) -> int:
         """The bytes of memory that it may use."""
-        handling = self.handling
-        return (handling.memory or (self.allowance or usable_memory()) // 2) // handling.jobs
+        io = self.io
+        return (io.memory or (self.allowance or usable_memory()) // 2) // io.jobs
 
     def name(self, path: Path) -> str:
         return self.names.get(path, str(path))

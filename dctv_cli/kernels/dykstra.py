@@ -44,7 +44,7 @@ class Stars(NamedTuple):
     # whether its colour comes `later` than that of the other end
     edges: Array
     colour: Array  # [line]
-    colours: int
+    colour_classes: int
     diamond: bool  # an l1 ball, else l2
     shares: Array  # of the tails, then of the heads, each laid out as a flow
 
@@ -165,8 +165,8 @@ def descend(
 ) -> None:  # fmt: skip
     """As `stencil.descend`, with Dykstra's sweeps over the colours in place of the projection."""
     for visit in range(start, stop):
-        iteration, stage = divmod(first + visits[visit, 0], 1 + sweeps * stars.colours)
-        sweep, colour = divmod(stage - 1, stars.colours)
+        iteration, stage = divmod(first + visits[visit, 0], 1 + sweeps * stars.colour_classes)
+        sweep, colour = divmod(stage - 1, stars.colour_classes)
         step, push = schedule.steps[iteration], schedule.pushes[iteration]
         for line in range(visits[visit, 1], visits[visit, 2]):
             if stage == 0:
@@ -186,7 +186,7 @@ def measure(
         for line in range(visits[visit, 1], visits[visit, 2]):
             if stage == stars.colour[line]:
                 _project(k, radii, stars, line, flow)
-            elif stage == stars.colours:
+            elif stage == stars.colour_classes:
                 answer_flow(k, line, data, x, answer, flow, sums)
-            elif stage > stars.colours:
+            elif stage > stars.colour_classes:
                 _bound_from_above(k, radii, stars, line, x, flow, sums)

@@ -1,16 +1,13 @@
 """Semi-local total variation: the differences between nearby gradients (Condat (7))."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from dctv_cli.imports import deferred
-from dctv_cli.restoring.model import Model
+from dctv_cli.models.model import Model
 
-with deferred(globals()):
+if TYPE_CHECKING:
     from dctv_cli.graphs.grid import Grid
-    from dctv_cli.operators import differences
-
+    from dctv_cli.operators.differences import Pattern
 
 _RATE = 0.76  # on a flat grid, shared among the offsets
 
@@ -27,8 +24,10 @@ class Sltv(Model):
     def context(self) -> int:
         return self.reach + 1
 
-    def pattern(self, grid: Grid) -> differences.Pattern:
-        return differences.semilocal(grid, self.reach)
+    def pattern(self, grid: "Grid") -> "Pattern":
+        from dctv_cli.operators.differences import semilocal
 
-    def rate_on_grid(self, grid: Grid) -> float:
+        return semilocal(grid, self.reach)
+
+    def rate_on_grid(self, grid: "Grid") -> float:
         return _RATE * super().rate_on_grid(grid) / len(self.pattern(grid))

@@ -4,130 +4,24 @@ R(x) is the least ‖∇x - v‖₁ + 2 ‖E v‖₁ over fields of slopes v, wh
 v's Jacobian. A jump costs as in `tv`, and a ramp nothing.
 """
 
-from __future__ import annotations
+from typing import TYPE_CHECKING
 
-from collections.abc import Sequence
-from dataclasses import replace
+from dctv_cli.models.model import Model
 
-from dctv_cli.imports import deferred
-from dctv_cli.restoring.model import Model
-from dctv_cli.terms.prior import Measure, Prior
-
-with deferred(globals()):
-    import numpy as np
-
-    from dctv_cli.estimates import plate
-    from dctv_cli.estimates.smoothing import local_mean
+if TYPE_CHECKING:
     from dctv_cli.graphs.grid import Grid
-    from dctv_cli.kernels import Array, slopes
-    from dctv_cli.kernels.arrays import combine, norm
-    from dctv_cli.kernels.runtime import threads
-    from dctv_cli.kernels.runtime.wavefront import sweep
-    from dctv_cli.operators import differences
-    from dctv_cli.operators.sampling import Sampling
-    from dctv_cli.restoring.statement import Terms
-    from dctv_cli.solvers.choice import Effort, solve
-    from dctv_cli.solvers.loop import Solution
-    from dctv_cli.solvers.problem import Problem
-    from dctv_cli.terms.grid_priors import GridPrior
-    from dctv_cli.terms.losses import Exact
-
-_RATIO = 2.0  # of the second order's weight to the first's, as is the custom
-# ‖∇x - v‖² is at most ‖∇x‖² / (1 - a) + ‖v‖² / a, which lets x and v step each by itself. That a,
-# and the step of the moments over the flow's, were fastest on terrain and photographs.
-_SHARE, _FIRMER = 0.25, 6
+    from dctv_cli.kernels import Array
+    from dctv_cli.terms.prior import Prior
 
 
 class Tgv(Model):
     name = "tgv"
     takes_graphs = cheap_g_norm = False
+    facets_voids = True
     arrays_per_flow = 5
     context = 8
 
-    def on_grid(self, grid: Grid, like: Array, weight: float, g: Array | None) -> Prior:
-        first_order = super().on_grid(grid, like, weight, g)
-        assert isinstance(first_order, GridPrior)
-        return _WithSlopes(first_order, grid)
+    def on_grid(self, grid: "Grid", like: "Array", weight: float, g: "Array | None") -> "Prior":
+        from dctv_cli.models.tgv_prior import TgvPrior
 
-    def solve(self, terms: Terms, effort: Effort) -> Solution:
-        """Across a void the minimiser has facets and peaks, which suit only a narrow cliff.
-
-        So where nothing is stated, the other voids of exact data get a thin plate.
-        """
-        problem, known = terms.problem(), terms.evidence.known
-        is_free = terms.weights.exact and terms.camera.is_bare and not terms.fidelity.stated
-        if not is_free or known is None or terms.excerpt.gain is not None or known.shape[1] > 1:
-            return solve(problem, effort)
-        voids = plate.suited(problem.start, ~known[0, 0])
-        start = plate.filled(problem.start, voids, terms.grid.gains) if voids.any() else None
-        if start is None:
-            return solve(problem, effort)
-        if (given := known | voids).all():
-            return Solution(start, solver=None, gap=None)
-        gain = given.astype(start.dtype)
-        seen = replace(problem.observation, sampling=Sampling(gain))
-        return solve(Problem(problem.prior, seen, Exact(start * gain), start), effort)
-
-
-class _WithSlopes(Prior):
-    """To a solver it is TV, whose flow is bound in a way that takes steps of its own."""
-
-    carries_unknowns, harmless_gap = True, 0.3
-
-    def __init__(self, tv: GridPrior, grid: Grid) -> None:
-        self._tv, self._grid, self._is_started = tv, grid, False
-        self.name, self.shape, self.dtype, self.weight = tv.name, tv.shape, tv.dtype, tv.weight
-        self.flow_size, self.squared_norm = tv.flow_size, tv.squared_norm
-        self._earlier = tv.zero_flow()
-        axes, planes = len(grid.shape), tv.shape[0] * len(grid.shape)
-        jacobian = differences.stencil(
-            grid, differences.forward(grid), tv.lattice, planes, tv.dtype
-        )
-        self._field = slopes.Field(
-            jacobian, tv.zero_flow(),
-            tv.lattice.zeros(planes * axes, tv.dtype), tv.zero_flow(), _RATIO,
-        )  # fmt: skip
-
-    def apply(self, x: Array) -> Array:
-        return self._tv.apply(x)
-
-    def adjoint(self, flow: Array) -> Array:
-        return self._tv.adjoint(flow)
-
-    def symbol(self, frequencies: Sequence[Array]) -> Array:
-        return self._tv.symbol(frequencies)
-
-    def project(self, flow: Array, colour: int) -> None:
-        self._tv.weight = self.weight
-        self._tv.project(flow, colour)
-
-    def ascend(self, flow: Array, x: Array, step: float, relaxation: float, out: Array) -> None:
-        if not self._is_started:
-            self._start(x)
-        step *= 1 - _SHARE
-        for_slopes = 1 / (step / _SHARE + _FIRMER * step * self.squared_norm)
-        steps = slopes.Steps(float(step), _FIRMER * float(step), for_slopes, float(relaxation))
-        buffer = self._tv.lattice.pack(x, self._tv.scratch)
-        sweep(slopes.advance, self._tv.blocks, range(2), *self._model(), buffer, flow, steps)
-        self._tv.lattice.unpack(buffer, -1, out)
-
-    def measure(self, x: Array, flow: Array) -> Measure:
-        lattice, cost = self._tv.lattice, self._tv.blocks.values_per_line
-        buffer, sums = lattice.pack(x, self._tv.scratch), np.zeros((lattice.lines, 2))
-        threads.split(slopes.measure, lattice.lines, *self._model(), buffer, flow, sums, cost=cost)
-        value, pairing = sums.sum(axis=0).tolist()
-        # The slopes have a residual too, and their way since the last look stands in for the rest.
-        way = norm(combine((1, self._field.slopes), (-1, self._earlier)))
-        self._earlier[:] = self._field.slopes
-        return Measure(value, pairing - way * norm(self._field.imbalance))
-
-    def _start(self, x: Array) -> None:
-        """Slopes spread slowly, so they begin as those of the first guess."""
-        axes = len(self._grid.shape)
-        gradient = self._tv.unpack(self.apply(x))
-        self._tv.lattice.pack(local_mean(gradient, axes, 2), self._field.slopes)
-        self._is_started = True
-
-    def _model(self) -> tuple:
-        self._tv.weight = self.weight
-        return self._tv.stencil, self._tv.radii(), self._field
+        return TgvPrior(super().on_grid(grid, like, weight, g), grid)

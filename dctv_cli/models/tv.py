@@ -1,8 +1,6 @@
 """Isotropic total variation: the length of the forward-difference gradient (Gao (7))."""
 
-from __future__ import annotations
-
-from dctv_cli.restoring.model import Model
+from dctv_cli.models.model import Model
 
 
 class Tv(Model):

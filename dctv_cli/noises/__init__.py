@@ -1,5 +1,5 @@
-"""A module for each noise law: its loss, and how it is measured, weighted and drawn."""
+"""A module for each noise model: its loss, its weight and radius, and how to draw such noise."""
 
-from dctv_cli.imports import registered
+from dctv_cli.registry import registered
 
 NOISES = registered(__name__, "auto", "gaussian", "impulse", "uniform", "poisson")

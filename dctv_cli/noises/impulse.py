@@ -1,23 +1,14 @@
 """Impulses, which replace some samples outright, and the sum of absolute residuals."""
 
-from __future__ import annotations
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from dataclasses import dataclass, replace
+from dctv_cli.noises.noise_model import Draw, NoiseModel
 
-from dctv_cli.imports import deferred
-from dctv_cli.restoring.law import NoiseLaw
-
-with deferred(globals()):
-    import numpy as np
-
-    from dctv_cli.estimates import impulses, rules
+if TYPE_CHECKING:
+    from dctv_cli.estimates.rules import Conditions
     from dctv_cli.kernels import Array
-    from dctv_cli.restoring.scene import Excerpt, Frame
-    from dctv_cli.restoring.statement import Statement
-    from dctv_cli.restoring.units import Ranges
-    from dctv_cli.restoring.weights import by_rule
-    from dctv_cli.terms import losses
-
+    from dctv_cli.terms.losses import Loss
 
 # Fitted to the best `tv` weights on grey test pictures: the weight that rejects a few bad samples,
 # its growth with their share, and with that share squared under a blur; and the weight for none.
@@ -26,7 +17,7 @@ _LEAST_SIGMA = 0.3  # about that of rounding to 8 bits
 
 
 @dataclass(frozen=True)
-class Impulse(NoiseLaw):
+class Impulse(NoiseModel):
     share: float = 0.1
 
     name = "impulse"
@@ -35,39 +26,22 @@ class Impulse(NoiseLaw):
     exponent = 1.0
     level_power = 0
     grey_levels_per_weight = 16
-    blurred_sketch = 80
+    pilot_iterations = 80
 
-    def loss(self, data: Array) -> losses.Loss:
-        return losses.Absolute(data)
+    def loss(self, data: "Array") -> "Loss":
+        from dctv_cli.terms.losses import Absolute
 
-    def outliers(self, sample: Excerpt, ranges: Ranges) -> impulses.Impulses:
-        views, usable = ranges.units.inward(sample.views, np.float32), None
-        planes = views.reshape(-1, *views.shape[2:])
-        if sample.usable is not None:
-            usable = np.broadcast_to(sample.usable, views.shape).reshape(planes.shape)
-            planes = np.where(usable, planes, sum(ranges.ends) / 2)
-        return impulses.measure_impulses(planes, usable, ranges.ends)
+        return Absolute(data)
 
-    def weight(self, gaussian: float, sigma: float, conditions: rules.Conditions) -> float:
-        """Enough for the bad samples that could not be left out, and for the other noise."""
+    def weight(self, gaussian: float, sigma: float, conditions: "Conditions") -> float:
+        """A weight that rejects the bad samples which remain, and smooths the other noise."""
         share, erased = conditions.outliers, 1 - min(conditions.passed, 1)
         rejecting = (_REJECTING + _PER_SHARE * share) * (1 + _UNDER_BLUR * share**2 * erased)
         for_the_rest = gaussian * conditions.coupling / max(sigma, _LEAST_SIGMA)
         return max(for_the_rest, (rejecting if share else _CLEAN) * conditions.passed)
 
-    def radius(self, frame: Frame, draft: Statement) -> float:
-        """What a restoration that ignores the impulses leaves unexplained."""
-        excerpt = frame.whole()
-        found = self.outliers(excerpt, draft.measurement.ranges)
-        ignoring = replace(draft, measurement=replace(draft.measurement, impulses=found))
-        weights = replace(draft.weights, first=by_rule(excerpt, ignoring))
-        estimate = replace(ignoring, weights=weights).on(excerpt).first_estimate
-        evidence = draft.on(excerpt).evidence
-        return losses.length(evidence.observation.apply(estimate) - evidence.data, 1)
+    def noisy(self, draw: Draw) -> "Array":
+        import numpy as np
 
-    def draw(
-        self, values: Array, sigma: Array | float, limits: tuple[float, float],
-        chance: np.random.Generator,
-    ) -> Array:  # fmt: skip
-        extremes = np.where(chance.random(values.shape) < 0.5, *limits)
-        return np.where(chance.random(values.shape) < self.share, extremes, values)
+        extremes = np.where(draw.random.random(draw.values.shape) < 0.5, *draw.limits)
+        return np.where(draw.random.random(draw.values.shape) < self.share, extremes, draw.values)

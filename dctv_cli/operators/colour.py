@@ -14,14 +14,14 @@ LUMA_CHROMA = np.array([[1, 1, 1], [-1, 2, -1], [1, 0, -1]]) / np.sqrt([[3], [6]
 
 
 @dataclass(frozen=True, eq=False)
-class Colours:
+class ColourSpace:
     """Channels in groups that share their edges, after a change to an orthonormal `basis`."""
 
     sizes: tuple[int, ...]
     basis: Array | None = None
 
     @classmethod
-    def named(cls, mode: str, channels: int) -> "Colours":
+    def named(cls, mode: str, channels: int) -> "ColourSpace":
         if mode == "lumachroma" and channels == 3:
             return cls((1, 2), LUMA_CHROMA)
         return cls((channels,) if mode == "coupled" else (1,) * channels)

@@ -28,7 +28,7 @@ def check(s: Settings, rules: Iterable[Rule]) -> None:
 
 
 def _owned(choice: str, owners: Mapping[str, Any]) -> Iterator[Rule]:
-    """For the options that belong to one model, or to one noise law."""
+    """For the options that belong to one model, or to one noise model."""
     for name, owner in owners.items():
 
         def another_is_chosen(s: Settings, name: str = name) -> bool:
@@ -52,19 +52,19 @@ RULES = (
     # The model
     Rule(
         "weight constrained radius eta graph guide luma_weight solver tol max_iter",
-        lambda s: not s.prior.has_energy,
+        lambda s: not s.has_energy,
         "does not apply to --model {s.model}, which minimises no energy; --strength adjusts it",
         "model",
     ),
     Rule(
         "noise",
-        lambda s: s.law.always_constrained and not s.prior.has_energy,
+        lambda s: s.named_noise.always_constrained and not s.has_energy,
         "{s.noise} is a constraint, which --model {s.model} cannot keep; use gaussian",
         "model",
     ),
     Rule(
         "graph",
-        lambda s: not s.prior.takes_graphs and s.graph_name != "grid4",
+        lambda s: not s.takes_graphs and s.graph_name != "grid4",
         "must be grid4 for --model {s.model}; dctv, wtv and atv take any graph",
         "model",
     ),
@@ -120,11 +120,11 @@ RULES = (
     ),
     Rule(
         "constrained radius",
-        lambda s: s.law.exponent is None,
+        lambda s: s.named_noise.exponent is None,
         "needs gaussian, impulse or uniform noise",
         "noise",
     ),
-    Rule("sigma_map", lambda s: not s.law.quadratic, "needs gaussian noise", "noise"),
+    Rule("sigma_map", lambda s: not s.named_noise.quadratic, "needs gaussian noise", "noise"),
     Rule(
         "sigma_map",
         lambda s: "sigma" in s.given,
@@ -138,7 +138,7 @@ RULES = (
     ),
     Rule(
         "eta",
-        lambda s: s.eta > 0 and (s.constrained or s.exact or not s.law.quadratic),
+        lambda s: s.eta > 0 and (s.constrained or s.exact or not s.named_noise.quadratic),
         "needs gaussian noise and a weight, not a constraint",
         "constrained radius noise sigma",
     ),

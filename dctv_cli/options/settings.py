@@ -2,10 +2,14 @@
 
 import math
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
+from dctv_cli.denoisers import DENOISERS
 from dctv_cli.models import MODELS
+from dctv_cli.models.model import Model
+from dctv_cli.models.tv import Tv
 from dctv_cli.noises import NOISES
+from dctv_cli.noises.noise_model import NoiseModel
 from dctv_cli.options import kinds as k
 from dctv_cli.options.declaration import (
     ALWAYS,
@@ -16,8 +20,6 @@ from dctv_cli.options.declaration import (
     WRITING,
     Section,
 )
-from dctv_cli.restoring.law import NoiseLaw
-from dctv_cli.restoring.model import Model
 
 SECTIONS = (
     "Options", "Files and reports", "What was observed", "Stating the problem",
@@ -33,11 +35,25 @@ SOLVER_NAMES = (
 _VAST = 1e18  # a factor whose square is still a float32
 
 
+class Profile(NamedTuple):
+    """What measuring and planning need to know of a task."""
+
+    name: str = ""
+    restores: bool = False  # so its guides are pilot estimates, and not the data themselves
+    needs_noise: bool = True
+    may_keep_missing: bool = False  # else its purpose is to fill them
+    pilot: Model = Tv()  # the plainest model that suits it
+    patch_neighbors: int = 10  # as Hidane
+    weight_factors: tuple[float, float] = (1, 0.75)  # on the rule, fitted in grey and in colour
+    exact_luma_weight: float = 0.625  # Condat's
+
+
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """Made by a task's `settle`, which fills in its defaults."""
+    """The options of a run, with its task's defaults filled in by `Task.settle`."""
 
     given: frozenset[str] = frozenset()
+    profile: Profile = Profile()
     least_sigma: float = 0.0  # the error that a file's compression is known to have left
     voxel: tuple[float, ...] | None = None  # in µm, as the file says
     optics: tuple[Any, ...] = ()  # for each channel, likewise
@@ -98,7 +114,7 @@ class Settings:
     )
     model: str = main(
         SOLVING,
-        k.Choice("auto", *MODELS),
+        k.Choice("auto", *MODELS, *DENOISERS),
         "The prior. patch is slower, better on most photographs, and minimises no energy. [auto]",
         "auto",
     )
@@ -286,15 +302,30 @@ class Settings:
         return math.ceil(self.factor)
 
     @property
-    def prior(self) -> Model:
-        return self._made(MODELS[self.model])
+    def has_energy(self) -> bool:
+        """Whether the prior is a variational model, and not a denoiser."""
+        return self.model not in DENOISERS
 
     @property
-    def law(self) -> NoiseLaw:
+    def prior(self) -> Model:
+        """The variational model; under a denoiser, that of the pilot estimate."""
+        return self._made(MODELS[self.model]) if self.has_energy else self.profile.pilot
+
+    @property
+    def takes_graphs(self) -> bool:
+        return self.has_energy and self.prior.takes_graphs
+
+    @property
+    def named_noise(self) -> NoiseModel:
         return self._made(NOISES[self.noise])
 
+    @property
+    def noise_model(self) -> NoiseModel:
+        """The noise model that serves in this run."""
+        return self.named_noise.serving(self.stated or self.constrained)
+
     def _made(self, kind: Any) -> Any:
-        """The fields of a model or a law are the options of the same names."""
+        """A model or a noise model, with its fields from the options of the same names."""
         return kind(**{field.name: getattr(self, field.name) for field in fields(kind)})
 
     @property
@@ -317,5 +348,15 @@ class Settings:
 
     @property
     def asks_for_the_minimiser(self) -> bool:
-        bounded = self.constrained and not self.law.always_constrained
+        bounded = self.constrained and not self.named_noise.always_constrained
         return self.stated or bounded or bool(self.given & {"model", "solver", "tol"})
+
+    @property
+    def may_stop_early(self) -> bool:
+        """Whether any method and stopping rule will do, as long as the picture is good."""
+        return not self.asks_for_the_minimiser and self.graph_name != "custom"
+
+    @property
+    def leaves_the_model_open(self) -> bool:
+        of_a_model = {"model", "solver", "graph", "norm", "chi", "epsilon", "guide", "node_weights"}
+        return not (self.stated or self.given & of_a_model)

@@ -1,4 +1,4 @@
-"""The one way that every restoration takes: measure, choose, state, solve.
+"""The way of every restoration: measure, plan, tune on a crop, and solve whole or in tiles.
 
-No stage sees the settings, or knows the name of a task, a model or a noise law.
+Nothing here knows the name of a task, a model or a noise model.
 """

@@ -5,42 +5,50 @@ from dataclasses import replace
 
 import numpy as np
 
+from dctv_cli.errors import warn
 from dctv_cli.layout import Planes, whole
+from dctv_cli.observing.measurements import measure
+from dctv_cli.observing.observation import Frame, Observation
+from dctv_cli.options.settings import Settings
 from dctv_cli.progress import in_turn
-from dctv_cli.restoring.measurement import measure
-from dctv_cli.restoring.method import Method
-from dctv_cli.restoring.rehearsal import rehearsed
+from dctv_cli.restoring.plan import Plan
+from dctv_cli.restoring.planning import make_plan
 from dctv_cli.restoring.result import Result, summarise
-from dctv_cli.restoring.scene import Frame, Scene
-from dctv_cli.restoring.solving import solve_window
-from dctv_cli.restoring.statement import Statement
-from dctv_cli.restoring.weights import choose
-from dctv_cli.solvers.choice import Effort
+from dctv_cli.restoring.tuning import tuned
+from dctv_cli.restoring.windows import solve_window
 from dctv_cli.solvers.loop import Solution
 
-Solve = Callable[[Scene, Sequence[Statement], Effort], Solution]
+Solve = Callable[[Observation, Sequence[Plan]], Solution]
+# Given the plans, it returns what will solve them in tiles, or None to solve each frame whole.
+Tiler = Callable[[Observation, Sequence[Plan]], Solve | None]
 
 
-def restore(scene: Scene, method: Method, solve: Solve | None = None) -> Result:
-    """`solve` stands in for solving each frame whole and in memory."""
-    regulariser, fidelity, statements = method.regulariser, method.fidelity, []
-    for frame in scene.frames:
-        measurement = measure(frame, fidelity)
-        weights = choose(frame, measurement, regulariser, fidelity)
-        chosen = regulariser.smoothed() if weights.smooth else regulariser
-        statements.append(Statement(scene.camera, chosen, fidelity, measurement, weights))
-    solution = (solve or _in_memory)(scene, statements, method.effort)
-    return summarise(method, statements, solution)
+def restore(observation: Observation, s: Settings, tiler: Tiler | None = None) -> Result:
+    plans = [make_plan(observation, measure(frame, s), s) for frame in observation.frames]
+    if any(map(_overlooks_impulses, plans)):
+        warn("many lone pixels are black or white; if they are faults, add --noise impulse")
+    in_tiles = tiler(observation, plans) if tiler else None
+    plans = [
+        tuned(frame, plan, s.strength, tiled=in_tiles is not None)
+        for frame, plan in zip(observation.frames, plans, strict=True)
+    ]
+    return summarise(s, plans, (in_tiles or _whole)(observation, plans))
 
 
-def _in_memory(scene: Scene, statements: Sequence[Statement], effort: Effort) -> Solution:
-    values = np.empty(scene.result.shape, scene.result_dtype)
+def _whole(observation: Observation, plans: Sequence[Plan]) -> Solution:
+    values = np.empty(observation.result.shape, observation.result_dtype)
 
-    def solve(each: tuple[Frame, Statement]) -> Solution:
-        frame, statement = each
-        own = rehearsed(frame, statement, effort, tiled=False)
-        solution = solve_window(frame, whole(scene.layout.space), statement, own)
-        Planes(values, scene.result, frame.index, slice(None)).fill(solution.values)
+    def solve(each: tuple[Frame, Plan]) -> Solution:
+        frame, plan = each
+        solution = solve_window(frame, whole(observation.layout.space), plan)
+        Planes(values, observation.result, frame.index, slice(None)).fill(solution.values)
         return replace(solution, values=values)
 
-    return Solution.combined(values, in_turn(solve, [*zip(scene.frames, statements, strict=True)]))
+    return Solution.combined(values, in_turn(solve, [*zip(observation.frames, plans, strict=True)]))
+
+
+def _overlooks_impulses(plan: Plan) -> bool:
+    problem, measurements = plan.problem, plan.problem.measurements
+    is_automatic = "auto" in measurements.given and not (problem.stated or problem.weights.exact)
+    is_gaussian = problem.noise_model.quadratic and not measurements.has_few_photons
+    return is_automatic and is_gaussian and measurements.statistics.has_impulses

@@ -9,8 +9,10 @@ import numpy as np
 from dctv_cli.errors import ConvergenceWarning, warn
 from dctv_cli.estimates.noise import Noise
 from dctv_cli.kernels import Array
-from dctv_cli.restoring.method import Method
-from dctv_cli.restoring.statement import Statement
+from dctv_cli.observing.measurements import Measurements
+from dctv_cli.operators.colour import ColourSpace
+from dctv_cli.options.settings import Settings
+from dctv_cli.restoring.plan import Plan
 from dctv_cli.solvers.loop import Solution
 
 _LUMA_CHROMA = ("luminance", "green-magenta", "red-blue")
@@ -64,77 +66,77 @@ class Result:
     alignment: list[dict[str, Any]] | None = field(default=None, repr=False)
     specks: int | None = field(default=None, repr=False)
     psf: Any = field(default=None, repr=False)  # the array that was used; a list for several views
+    plan: dict[str, dict[str, str]] | None = field(default=None, repr=False)
 
 
-def summarise(method: Method, statements: Sequence[Statement], solution: Solution) -> Result:
+def summarise(s: Settings, plans: Sequence[Plan], solution: Solution) -> Result:
+    """The result of a run. Of a series it gives the median figures, and the first frame's plan."""
     if not solution.converged:
         stopped = f"stopped at {solution.iterations} iterations"
         warn(f"{stopped}, short of the tolerance; raise --max-iter", ConvergenceWarning)
-    frames = [described_noise(each) | _described_weights(each) for each in statements]
-    noise = frames[0] if len(frames) == 1 else {"frames": frames}
+    frames = [
+        described_noise(each.problem.measurements, each.problem.colour_space)
+        | _described_weights(each, s)
+        for each in plans
+    ]
 
     def overall(name: str) -> float | None:
         figures = [frame[name] for frame in frames if frame.get(name) is not None]
         return float(np.median(figures)) if figures else None
 
-    first, psfs = statements[0], statements[0].camera.kernels
-    psfs = [np.ones((1, 1))] if first.camera.is_sharp else psfs
-    used = (
-        first.regulariser.smoothed() if first.fidelity.law.takes_over(first) else first.regulariser
-    )
-    floor = None if first.lowest is None else first.lowest.ravel().tolist()
+    first, problem = plans[0], plans[0].problem
+    psfs = [np.ones((1, 1))] if problem.forward.is_sharp else problem.forward.kernels
+    floor = None if problem.lowest is None else problem.lowest.ravel().tolist()
+    kind = problem.noise_model.kind(problem.measurements.is_poisson)
     return Result(
-        solution.values, method.task, used.model.name, method.graph, solution.solver,
+        solution.values, s.profile.name, first.method.prior(problem), s.graph_name, solution.solver,
         overall("sigma"), overall("weight"), overall("luma_weight"), overall("radius"),
         solution.iterations, solution.converged, solution.gap,
-        missing=sum(each.measurement.ranges.missing for each in statements),
-        noise={"kind": method.fidelity.law.kind(first.measurement), **noise},
+        missing=sum(each.problem.measurements.ranges.missing for each in plans),
+        noise={"kind": kind, **(frames[0] if len(frames) == 1 else {"frames": frames})},
         history=solution.history, stop=solution.stop,
         floor=floor[0] if floor and len(set(floor)) == 1 else floor,
-        psf=psfs[0] if len(psfs) == 1 else list(psfs) or None,
+        psf=psfs[0] if len(psfs) == 1 else list(psfs) or None, plan=first.choices() or None,
     )  # fmt: skip
 
 
-def described_noise(statement: Statement) -> dict[str, Any]:
-    """In the user's units. Here and below, what the user stated is repeated to the last digit."""
-    measurement, scale = statement.measurement, statement.units.scale
-    if not measurement.noise:
+def described_noise(measurements: Measurements, colours: ColourSpace) -> dict[str, Any]:
+    """The record's `noise`, in the user's units. A sigma that was given keeps all its digits."""
+    units, scale = measurements.units, measurements.units.scale
+    if not measurements.noise:
         return {}
 
     def channel(number: int, noise: Noise) -> dict[str, Any]:
-        dark = statement.units.offset + (noise.brightness - 1 / (noise.slope or 1)) / scale
-        return ({"gain": noise.gain / scale, "offset": dark} if noise.counted else {}) | {
-            "channel": number
-            if statement.regulariser.colours.basis is None
-            else _LUMA_CHROMA[number],
+        dark = units.offset + (noise.brightness - 1 / (noise.slope or 1)) / scale
+        return ({"gain": noise.gain / scale, "offset": dark} if noise.is_poisson else {}) | {
+            "channel": number if colours.basis is None else _LUMA_CHROMA[number],
             "sigma": noise.sigma / scale,
-            "scales": [ring / scale for ring in noise.rings],
+            "scales": [sigma / scale for sigma in noise.spectrum],
             "variance_per_value": noise.sigma**2 * noise.slope / scale,
         }
 
     views = []
-    each = statement.fidelity.sigmas, measurement.sigmas, measurement.noise
+    each = measurements.given, measurements.sigmas, measurements.noise
     for given, found, noises in zip(*each, strict=True):
         channels = [channel(*numbered) for numbered in enumerate(noises)]
         views.append({"sigma": found / scale if given == "auto" else given, "channels": channels})
     least = min(view["sigma"] for view in views)
     told = views[0] if len(views) == 1 else {"sigma": least, "views": views}
-    return told | ({"share": measurement.impulses.share} if measurement.impulses else {})
+    return told | ({"share": measurements.impulses.share} if measurements.impulses else {})
 
 
-def _described_weights(statement: Statement) -> dict[str, Any]:
-    fidelity, regulariser, scale = statement.fidelity, statement.regulariser, statement.units.scale
-    chosen, lumachroma = statement.weights.final, regulariser.colours.basis is not None
-    told: dict[str, Any] = {}
-    if statement.weights.radius is not None:
-        told["radius"] = fidelity.radius or statement.weights.radius / scale
-    elif fidelity.law.takes_over(statement):
-        return told
-    elif regulariser.model.has_energy:
-        weights = np.divide(chosen, scale if fidelity.law.quadratic else 1)
-        typical = float(weights[-1] if lumachroma else weights.mean())
-        told["weights"] = weights.tolist()
-        told["weight"] = typical if fidelity.weight is None else fidelity.weight
-    if lumachroma and chosen[1] and regulariser.model.has_energy:
-        told["luma_weight"] = regulariser.luma_weight or round(chosen[0] / chosen[1], 9)
+def _described_weights(plan: Plan, s: Settings) -> dict[str, Any]:
+    """The weights or the radius. What the user stated keeps all its digits."""
+    problem, chosen = plan.problem, plan.problem.weights.final
+    lumachroma, told = problem.colour_space.basis is not None, dict[str, Any]()
+    if problem.weights.radius is not None:
+        told["radius"] = s.radius or problem.weights.radius / problem.units.scale
+    elif plan.method.minimises:
+        typical = float(plan.weights[-1] if lumachroma else plan.weights.mean())
+        told = {
+            "weights": plan.weights.tolist(),
+            "weight": typical if s.weight is None else s.weight,
+        }
+    if lumachroma and chosen[1] and plan.method.minimises:
+        told["luma_weight"] = s.luma_weight or round(chosen[0] / chosen[1], 9)
     return told

@@ -37,23 +37,23 @@ class Admm(_Spectral):
     name = "admm"
 
     def __init__(self, problem: Problem) -> None:
-        super().__init__(problem, problem.observation.blur.padded())
+        super().__init__(problem, problem.operator.blur.padded())
         self._views = self.blur.apply(self.x)
 
     def prepare(self) -> None:
-        observation = self.problem.observation
-        metric = self.penalty * self.laplacian + self.data_penalty * observation.power
+        operator = self.problem.operator
+        metric = self.penalty * self.laplacian + self.data_penalty * operator.power
         self._gain = RELAXATION / (metric + self.floor_penalty)
 
     def resistances(self, change: Array) -> tuple[float, float]:
-        loss, observation = self.problem.loss, self.problem.observation
+        loss, operator = self.problem.loss, self.problem.operator
         roughness = self.problem.prior.gradient_norm(change)
         if loss.constraint:
             # Exact data leave valleys so flat that only a light penalty lets x slide to their end.
-            seen = self.blur.apply(change) * np.sqrt(observation.view_norms)
+            seen = self.blur.apply(change) * np.sqrt(operator.view_norms)
             return (12 if isinstance(loss, Exact) else 2.5) * roughness, norm(seen)
         # M also holds back the margin, which the data hardly see, and which has furthest to go.
-        blurred = np.sqrt(observation.power) * self.blur.basis.forward(change)
+        blurred = np.sqrt(operator.power) * self.blur.basis.forward(change)
         return 2 * roughness, 3 * self.blur.basis.energy(blurred) ** 0.5
 
     def move(self, force: Terms) -> None:
@@ -71,13 +71,13 @@ class MultigridAdmm(Splitting):
 
     def __init__(self, problem: Problem) -> None:
         self._multigrid = Multigrid(problem.prior.laplacian())
-        sampled = problem.observation.sampling.adjoint(np.ones_like(problem.loss.data))
+        sampled = problem.operator.sampling.adjoint(np.ones_like(problem.loss.data))
         self._seen = sampled.any(axis=(0, 1))
         super().__init__(problem)
 
     def prepare(self) -> None:
         # A trace of the data's weight everywhere holds a component that has no sample.
-        weight = self.data_penalty * float(self.problem.observation.view_norms.sum())
+        weight = self.data_penalty * float(self.problem.operator.view_norms.sum())
         self._multigrid.prepare(
             self.penalty, weight * (self._seen.ravel() + 1e-6) + self.floor_penalty
         )
@@ -96,12 +96,10 @@ class QuadraticAdmm(_Spectral):
     name = "admm"
 
     def __init__(self, problem: Problem) -> None:
-        observation = problem.observation
-        self.power, self.fidelity = observation.power, 1.0
-        self.projected_data = observation.blur.correlate(
-            observation.sampling.adjoint(problem.loss.data)
-        )
-        super().__init__(problem, observation.blur)
+        operator = problem.operator
+        self.power, self.fidelity = operator.power, 1.0
+        self.projected_data = operator.blur.correlate(operator.sampling.adjoint(problem.loss.data))
+        super().__init__(problem, operator.blur)
 
     def prepare(self) -> None:
         self.metric = self.penalty * self.laplacian + self.floor_penalty
@@ -148,7 +146,7 @@ class SecularAdmm(QuadraticAdmm):
     def objection(problem: Problem) -> str | None:
         if not (isinstance(problem.loss, Ball) and problem.loss.p == 2):
             return "only solves --constrained problems with Gaussian noise"
-        if not problem.observation.diagonal:
+        if not problem.operator.diagonal:
             return "needs every pixel, and --boundary periodic (or reflect, with a symmetric PSF)"
         return None
 
@@ -158,14 +156,12 @@ class SecularAdmm(QuadraticAdmm):
         seen = self.power > 1e-12
         self._inverse_power = seen / np.where(seen, self.power, 1)
         self._best_fit = self.projected_data * self._inverse_power
-        unexplained = (
-            problem.observation.apply(self.blur.invert(self._best_fit)) - problem.loss.data
-        )
+        unexplained = problem.operator.apply(self.blur.invert(self._best_fit)) - problem.loss.data
         floor = float(np.square(unexplained, dtype=np.float64).sum())
         self._target = max(problem.loss.radius**2 - floor, 1e-6 * problem.loss.radius**2)
 
     def multiplier(self) -> Array:
-        return self.fidelity * (self.problem.observation.apply(self.x) - self.problem.loss.data)
+        return self.fidelity * (self.problem.operator.apply(self.x) - self.problem.loss.data)
 
     def fit(self, push: Array) -> None:
         """Newton's method on Ψ(δ) = α² (Ng (28)), in the form Ψ^-½ that is nearly linear."""

@@ -8,11 +8,11 @@ from dctv_cli.kernels import Array
 from dctv_cli.progress import in_turn, report_step
 from dctv_cli.solvers.admm import Admm, MultigridAdmm, QuadraticAdmm, SecularAdmm
 from dctv_cli.solvers.dual import Chambolle, Fista, HybridGradient, ProjectedGradient
-from dctv_cli.solvers.loop import Course, Rule, Solution, Solver, run
+from dctv_cli.solvers.loop import PilotSchedule, Solution, Solver, StoppingRule, run
 from dctv_cli.solvers.parallel import Msfbf, Ppxa
 from dctv_cli.solvers.primal_dual import PrimalDual
 from dctv_cli.solvers.problem import Problem
-from dctv_cli.solvers.stopping import Finished, Minimised, Rehearsed
+from dctv_cli.solvers.stopping import Convergence, EarlyStopping, FixedSchedule
 from dctv_cli.terms.channels import ChannelSum
 
 # A transform or a cycle of multigrid costs many plain iterations, and pays where information must
@@ -28,39 +28,39 @@ SOLVERS: dict[str, type[Solver]] = {
 
 
 @dataclass(frozen=True)
-class Effort:
+class SolverOptions:
     solver: str = "auto"
     tolerance: float | None = None
     max_iterations: int = 10_000
-    finish: bool = False  # stop when the picture is finished, and not only at the minimiser
+    early: bool = False  # stop when the picture is finished, and not only at the minimiser
     noise: float = 0.0  # in grey levels, for that
-    course: Course | None = None  # from a rehearsal
+    schedule: PilotSchedule | None = None  # from a rehearsal
 
-    def rule(self, problem: Problem, solver: type[Solver]) -> Rule:
-        if not (self.finish and _may_finish(problem)):
-            enough = _ENOUGH if self.finish and problem.is_denoising else math.inf
-            return Minimised(self.tolerance, self.max_iterations, enough)
-        if self.course and self.course.solver is solver:
-            return Rehearsed(self.course)
-        return Finished(self.noise)
+    def rule(self, problem: Problem, solver: type[Solver]) -> StoppingRule:
+        if not (self.early and _may_stop_early(problem)):
+            enough = _ENOUGH if self.early and problem.is_denoising else math.inf
+            return Convergence(self.tolerance, self.max_iterations, enough)
+        if self.schedule and self.schedule.solver is solver:
+            return FixedSchedule(self.schedule)
+        return EarlyStopping(self.noise)
 
 
-def solve(problem: Problem, effort: Effort) -> Solution:
+def solve(problem: Problem, options: SolverOptions) -> Solution:
     prior = problem.prior
     if problem.is_denoising and isinstance(prior, ChannelSum):
         groups = _by_group(problem, prior)
-        parts = in_turn(lambda each: replace(solve(each, effort), flow=None), groups)
+        parts = in_turn(lambda each: replace(solve(each, options), flow=None), groups)
         return Solution.combined(prior.join([part.values for part in parts]), parts)
-    solver = choose(problem, effort.solver, hurried=effort.finish)
-    return run(solver(problem), effort.rule(problem, solver), effort.max_iterations)
+    solver = choose(problem, options.solver, early=options.early)
+    return run(solver(problem), options.rule(problem, solver), options.max_iterations)
 
 
-def sketch(problem: Problem, iterations: int) -> Array:
+def pilot_estimate(problem: Problem, iterations: int) -> Array:
     """Where so many plain iterations lead. No step adapts to the picture, so tiles agree."""
     prior = problem.prior
     if problem.is_denoising and isinstance(prior, ChannelSum):
-        return prior.join([sketch(each, iterations) for each in _by_group(problem, prior)])
-    solver = choose(problem, "auto", hurried=True)(problem)
+        return prior.join([pilot_estimate(each, iterations) for each in _by_group(problem, prior)])
+    solver = choose(problem, "auto", early=True)(problem)
     count = round(iterations / solver.pace)
     while solver.iterations < count:
         solver.advance(count if solver.fused else min(count - solver.iterations, 4))
@@ -68,7 +68,7 @@ def sketch(problem: Problem, iterations: int) -> Array:
     return solver.values()
 
 
-def _may_finish(problem: Problem) -> bool:
+def _may_stop_early(problem: Problem) -> bool:
     """Denoising is soon at its minimiser, and a constraint under a blur is met only there."""
     return not problem.is_denoising and (problem.has_data_prox or not problem.loss.constraint)
 
@@ -78,14 +78,14 @@ def _by_group(problem: Problem, prior: ChannelSum) -> list[Problem]:
     return [Problem.denoising(*group) for group in groups]
 
 
-def choose(problem: Problem, name: str, hurried: bool = False) -> type[Solver]:
-    solver = _fastest(problem, hurried) if name == "auto" else SOLVERS[name]
+def choose(problem: Problem, name: str, early: bool = False) -> type[Solver]:
+    solver = _fastest(problem, early) if name == "auto" else SOLVERS[name]
     if objection := _objection(solver, problem):
         able = [other for other, each in SOLVERS.items() if not _objection(each, problem)]
         raise OptionError(f"--solver {name} {objection}; use one of auto, {', '.join(able)}")
-    if solver is Admm and not problem.prior.on_grid and problem.observation.blur.identity:
+    if solver is Admm and not problem.prior.on_grid and problem.operator.blur.identity:
         return MultigridAdmm
-    if solver is Admm and problem.is_quadratic and problem.observation.diagonal:
+    if solver is Admm and problem.is_quadratic and problem.operator.diagonal:
         return QuadraticAdmm
     if solver is PrimalDual and not HybridGradient.objection(problem):
         return HybridGradient
@@ -98,19 +98,19 @@ def _objection(solver: type[Solver], problem: Problem) -> str | None:
     return solver.objection(problem)
 
 
-def _fastest(problem: Problem, hurried: bool) -> type[Solver]:
+def _fastest(problem: Problem, early: bool) -> type[Solver]:
     """If `hurried`, the first iterations are what counts, and wide holes come filled."""
-    prior, observation, blur = problem.prior, problem.observation, problem.observation.blur
+    prior, operator, blur = problem.prior, problem.operator, problem.operator.blur
     hybrid = problem.is_denoising and prior.exact_projection  # the cheapest of all iterations
     stiff = problem.is_quadratic and prior.stiffness > _STIFF * (4 if hybrid else 1)
-    if hurried and prior.on_grid:
-        coarse = max(observation.sampling.factors, default=1) >= _WIDE
+    if early and prior.on_grid:
+        coarse = max(operator.sampling.factors, default=1) >= _WIDE
         far = stiff or coarse or not blur.identity
     else:
-        far = stiff or observation.sampling.has_gaps(_WIDE if prior.on_grid else 1)
+        far = stiff or operator.sampling.has_gaps(_WIDE if prior.on_grid else 1)
     if blur.identity:
         return Admm if far else PrimalDual if hybrid or Fista.objection(problem) else Fista
     # Transforms save most of the iterations where they invert the blur, or a ball must be met.
-    saving = (problem.is_quadratic and observation.diagonal) or problem.has_ball
+    saving = (problem.is_quadratic and operator.diagonal) or problem.has_ball
     costly = blur.taps > _FEW_TAPS * blur.views * max(len(blur.scene) - 1, 1)
     return Admm if costly or (prior.on_grid and (far or saving)) else PrimalDual

@@ -12,7 +12,7 @@ from dctv_cli.graphs.graph import Graph
 from dctv_cli.graphs.grid import Grid
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import dot, norm
-from dctv_cli.solvers.choice import Effort
+from dctv_cli.solvers.choice import SolverOptions
 from dctv_cli.solvers.potential import Potential
 from dctv_cli.solvers.splitting import RELAXATION
 from dctv_cli.terms.losses import DUAL_EXPONENT, length
@@ -25,7 +25,7 @@ _PENALTY = {1: 0.3, 2: 1.0, math.inf: 0.04}
 
 
 def negative_norm(
-    field: FusedPrior, domain: Grid | Graph, values: Array, p: float, effort: Effort
+    field: FusedPrior, domain: Grid | Graph, values: Array, p: float, options: SolverOptions
 ) -> float:
     """By the iteration of `splitting`, with a potential u as the multiplier of Kᵀg = f.
 
@@ -47,17 +47,17 @@ def negative_norm(
     level, divergence = size(flow, q) * penalty, field.adjoint(flow)
     u *= penalty
     upper, lower = math.inf, 0.0
-    for iteration in range(effort.max_iterations):
+    for iteration in range(options.max_iterations):
         gradient = field.apply(u)
         if iteration % 10 == 0:
             correction = potential(f - divergence)
             bound = size(flow + field.apply(correction), p)
             lower = max(lower, dot(f, u) / max(size(gradient, q), 1e-30))
             upper = min(upper, bound) if potential.exact else bound
-            doubt = abs(upper - lower) / upper + (
+            uncertainty = abs(upper - lower) / upper + (
                 0 if potential.exact else norm(f - divergence) / norm(f)
             )
-            if doubt <= (effort.tolerance or _DEFAULT_TOLERANCE):
+            if uncertainty <= (options.tolerance or _DEFAULT_TOLERANCE):
                 return upper
         # By Moreau's identity, the prox of a norm takes away the projection onto its dual ball.
         removed = flow + gradient

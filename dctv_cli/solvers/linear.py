@@ -9,10 +9,10 @@ class NormalEquations:
     """A pair of transforms where they make it diagonal; elsewhere they precondition CG."""
 
     def __init__(self, problem: Problem, gamma: float) -> None:
-        self._prior, self._observation, self._gamma = problem.prior, problem.observation, gamma
-        self._blur = problem.observation.blur
+        self._prior, self._observation, self._gamma = problem.prior, problem.operator, gamma
+        self._blur = problem.operator.blur
         laplacian = problem.prior.symbol(self._blur.basis.frequencies())
-        self._inverse = 1 / (problem.observation.power + gamma * laplacian)
+        self._inverse = 1 / (problem.operator.power + gamma * laplacian)
 
     def solve(self, b: Array, guess: Array) -> Array:
         """Each call starts from the last answer, so the errors shrink as the iteration settles."""

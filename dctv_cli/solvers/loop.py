@@ -55,11 +55,15 @@ class Solver(ABC):
         """The current point."""
 
 
-class Course(NamedTuple):
+class PilotSchedule(NamedTuple):
     """All that a solver did, so that it can do the same on another part of a picture."""
 
     solver: type[Solver]
-    legs: tuple[tuple[int, Steps], ...]  # up to which iteration it took which steps
+    stages: tuple[tuple[int, Steps], ...]  # up to which iteration it took which steps
+
+    @property
+    def iterations(self) -> int:
+        return self.stages[-1][0]
 
 
 @dataclass
@@ -72,7 +76,7 @@ class Solution:
     stop: str | None = None  # the kind of rule that ended it
     history: list[tuple[int, float]] = field(default_factory=list)
     flow: Array | None = None  # for a later solve to start from
-    course: Course | None = None
+    schedule: PilotSchedule | None = None
 
     @classmethod
     def combined(cls, values: Array, parts: Sequence["Solution"]) -> "Solution":
@@ -85,7 +89,7 @@ class Solution:
         return replace(slowest, values=values, converged=converged, gap=gap, stop=stop, flow=None)
 
 
-class Rule(ABC):
+class StoppingRule(ABC):
     """When to look at a solver, and when to stop it. `stopping` has them all."""
 
     kind: str
@@ -94,24 +98,24 @@ class Rule(ABC):
         self.progress = 0.0  # 1 when it is content
         self.history: list[tuple[int, float]] = []
         self.gap: float | None = None
-        self.course: Course | None = None
+        self.schedule: PilotSchedule | None = None
 
     @abstractmethod
-    def next_look(self, solver: Solver) -> int:
+    def next_check(self, solver: Solver) -> int:
         """After how many more iterations."""
 
     @abstractmethod
-    def look(self, solver: Solver) -> None:
+    def check(self, solver: Solver) -> None:
         """Update `progress`."""
 
 
-def run(solver: Solver, rule: Rule, max_iterations: int) -> Solution:
+def run(solver: Solver, rule: StoppingRule, max_iterations: int) -> Solution:
     while rule.progress < 1 and solver.iterations < max_iterations:
-        solver.advance(min(rule.next_look(solver), max_iterations - solver.iterations))
-        rule.look(solver)
+        solver.advance(min(rule.next_check(solver), max_iterations - solver.iterations))
+        rule.check(solver)
         report_step(rule.progress, 1)
     content = rule.progress >= 1
     ending = content, rule.gap, rule.kind if content else LIMIT, rule.history
     return Solution(
-        solver.values(), solver.name, solver.iterations, *ending, solver.flow, rule.course
+        solver.values(), solver.name, solver.iterations, *ending, solver.flow, rule.schedule
     )

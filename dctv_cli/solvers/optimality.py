@@ -24,7 +24,7 @@ class Path:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._blur = problem.observation.blur
+        self._blur = problem.operator.blur
         self._older = self._newer = problem.start
         self._newer_iteration = 0
         self.rms, self.furthest = math.inf, 0.0
@@ -71,13 +71,13 @@ class Optimality:
         `lift` is the multiplier of a floor.
         """
         problem, way = self._problem, self._path.follow(iteration, x)
-        prior, loss, prediction = problem.prior, problem.loss, problem.observation.apply(x)
+        prior, loss, prediction = problem.prior, problem.loss, problem.operator.apply(x)
         if problem.is_denoising:
             flow = prior.feasible(flow)
             y, imbalance = -prior.adjoint(flow)[None], 0.0
         else:
             y = prediction - loss.data if y is None else y
-            excess = prior.adjoint(flow) + problem.observation.adjoint(y)
+            excess = prior.adjoint(flow) + problem.operator.adjoint(y)
             excess = excess if lift is None else excess + lift
             # The product can vanish by chance, and the bound of Cauchy and Schwarz is far too wide.
             imbalance = max(abs(dot(excess, way)), 0.1 * norm(excess) * norm(way))

@@ -64,10 +64,10 @@ class Ppxa(_Parallel):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._gamma = self.prior.colours * first_penalty(problem)
+        self._gamma = self.prior.colour_classes * first_penalty(problem)
         self._system = NormalEquations(problem, self._gamma)
-        self._projected_data = problem.observation.adjoint(problem.loss.data)
-        self._copies = [problem.first_flow() for _ in range(self.prior.colours + 1)]
+        self._projected_data = problem.operator.adjoint(problem.loss.data)
+        self._copies = [problem.first_flow() for _ in range(self.prior.colour_classes + 1)]
 
     def step(self) -> None:
         *for_colours, last = self._copies
@@ -94,12 +94,12 @@ class Msfbf(_Parallel):
         super().__init__(problem)
         size = max(1.0, self.prior.squared_norm**0.5)
         balance = size * first_penalty(problem)
-        self._forward = not problem.observation.blur.identity
-        curvature = float(problem.observation.power.max()) if self._forward else 0.0
+        self._forward = not problem.operator.blur.identity
+        curvature = float(problem.operator.power.max()) if self._forward else 0.0
         gamma = 0.99 / (size + curvature / balance)
         self._flow_step, self._step = gamma * balance, gamma / balance
-        self._copies = [problem.first_flow() for _ in range(self.prior.colours + 1)]
-        self._parts = [self.prior.zero_flow() for _ in range(self.prior.colours)]  # the a_r
+        self._copies = [problem.first_flow() for _ in range(self.prior.colour_classes + 1)]
+        self._parts = [self.prior.zero_flow() for _ in range(self.prior.colour_classes)]  # the a_r
         self._x = self.x
 
     def step(self) -> None:
@@ -122,7 +122,7 @@ class Msfbf(_Parallel):
         self._x = self.x - self._step * (self._force(self.x, self.flow) - force)
 
     def _force(self, x: Array, flow: Array) -> Array:
-        observation, force = self.problem.observation, self.prior.adjoint(flow)
+        operator, force = self.problem.operator, self.prior.adjoint(flow)
         if self._forward:
-            force += observation.adjoint(observation.apply(x) - self.problem.loss.data)
+            force += operator.adjoint(operator.apply(x) - self.problem.loss.data)
         return force

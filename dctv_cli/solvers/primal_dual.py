@@ -18,7 +18,7 @@ class PrimalDual(Splitting):
 
     def __init__(self, problem: Problem) -> None:
         if not problem.has_data_prox:
-            outline = replace(problem.observation, blur=problem.observation.blur.outline())
+            outline = replace(problem.operator, blur=problem.operator.blur.outline())
             self._power = outline.power
             self._laplacian = problem.prior.symbol(outline.blur.basis.frequencies())
         super().__init__(problem)
@@ -49,10 +49,10 @@ class PrimalDual(Splitting):
         return 4 * (for_prior * problem.prior.gradient_norm(change)) ** 0.5, 0
 
     def move(self, force: Terms) -> None:
-        problem, blur, step = self.problem, self.problem.observation.blur, self._step
+        problem, blur, step = self.problem, self.problem.operator.blur, self._step
         if problem.has_data_prox:
             ahead = combine((1, self.x), *((-step * factor, each) for factor, each in force))
-            held = problem.loss.step(self.y, problem.observation.sampling, ahead[None], 1 / step, 0)
+            held = problem.loss.step(self.y, problem.operator.sampling, ahead[None], 1 / step, 0)
             accumulate(self.x, 1 - RELAXATION, (RELAXATION, ahead), (-RELAXATION * step, held))
         else:
             forces = *force, (1, blur.adjoint(self.step_multiplier(blur.apply(self.x))))

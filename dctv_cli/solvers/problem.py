@@ -9,7 +9,7 @@ import numpy as np
 
 from dctv_cli.kernels import Array
 from dctv_cli.operators.blur import Blur
-from dctv_cli.operators.observation import Observation
+from dctv_cli.operators.forward import ForwardOperator
 from dctv_cli.terms.losses import Absolute, Exact, Loss, Squared
 from dctv_cli.terms.prior import Prior
 
@@ -17,7 +17,7 @@ from dctv_cli.terms.prior import Prior
 @dataclass(frozen=True, eq=False)
 class Problem:
     prior: Prior
-    observation: Observation
+    operator: ForwardOperator
     loss: Loss
     start: Array
     flow: Array | None = None  # to start from
@@ -26,7 +26,7 @@ class Problem:
     @classmethod
     def denoising(cls, prior: Prior, data: Array, flow: Array | None = None) -> "Problem":
         start = data if flow is None else data - prior.adjoint(flow)
-        identity = Observation(Blur(data.shape[1:], data.dtype))
+        identity = ForwardOperator(Blur(data.shape[1:], data.dtype))
         return cls(prior, identity, Squared(data[None]), start, flow)
 
     def first_flow(self) -> Array:
@@ -37,7 +37,7 @@ class Problem:
 
     @property
     def has_data_prox(self) -> bool:
-        return self.observation.blur.identity and self.loss.exact_prox
+        return self.operator.blur.identity and self.loss.exact_prox
 
     @property
     def is_quadratic(self) -> bool:
@@ -45,7 +45,7 @@ class Problem:
 
     @property
     def is_denoising(self) -> bool:
-        return self.is_quadratic and self.observation.identity and self.floor is None
+        return self.is_quadratic and self.operator.identity and self.floor is None
 
     @property
     def is_pinned(self) -> bool:
@@ -53,7 +53,7 @@ class Problem:
         return (
             isinstance(self.loss, Exact)
             and self.has_data_prox
-            and not self.observation.sampling.factors
+            and not self.operator.sampling.factors
         )
 
     @property
@@ -63,13 +63,13 @@ class Problem:
     @property
     def has_valleys(self) -> bool:
         """Whether the loss is flat, or nearly so, along some changes of x."""
-        blur, sampling = self.observation.blur, self.observation.sampling
+        blur, sampling = self.operator.blur, self.operator.sampling
         unseen = not blur.identity or bool(sampling.missing or sampling.factors)
         return unseen or isinstance(self.loss, Absolute)
 
     def data_prox(self, x: Array, step: float) -> Array:
         """Of step × loss(H ·), where H has no blur."""
-        return self.loss.prox(self.observation.sampling, x, step)
+        return self.loss.prox(self.operator.sampling, x, step)
 
     def enforce(self, x: Array) -> Array:
         """The nearest point that meets a constraint, where that has a closed form."""

@@ -15,10 +15,10 @@ from dctv_cli.errors import SolverError
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import accumulate, combine
 from dctv_cli.kernels.runtime.recycling import recycling
-from dctv_cli.operators.observation import Observation
+from dctv_cli.operators.forward import ForwardOperator
 from dctv_cli.progress import report_step
 from dctv_cli.solvers.loop import Solution
-from dctv_cli.solvers.stopping import Finished
+from dctv_cli.solvers.stopping import EarlyStopping
 from dctv_cli.terms.prior import Prior
 
 NAME = "richardson-lucy"
@@ -42,12 +42,12 @@ class Light(NamedTuple):
 
 
 def solve(
-    priors: Sequence[Prior], observation: Observation, data: Array, start: Array, levels: Light,
+    priors: Sequence[Prior], operator: ForwardOperator, data: Array, start: Array, levels: Light,
     iterations: int,
 ) -> Solution:  # fmt: skip
-    step, seed = _Step(observation, data, levels), _SEED * levels.pedestal
+    step, seed = _Step(operator, data, levels), _SEED * levels.pedestal
     light = np.maximum(start - levels.lowest, 0.2 * levels.pedestal, order="C")
-    light = before = np.maximum(observation.adjoint(observation.apply(light)) * step.per_seen, seed)
+    light = before = np.maximum(operator.adjoint(operator.apply(light)) * step.per_seen, seed)
     flows, pulls = [prior.zero_flow() for prior in priors], [np.zeros_like(light) for _ in priors]
     with recycling():
         for done in range(iterations - _PLAIN_STEPS):
@@ -68,21 +68,21 @@ def solve(
             light = step(light)
     if not np.isfinite(light.sum(dtype=np.float64)):
         raise SolverError(f"{NAME} diverged; check the data's range, or try --solver admm")
-    return Solution(light + levels.lowest, NAME, iterations, gap=None, stop=Finished.kind)
+    return Solution(light + levels.lowest, NAME, iterations, gap=None, stop=EarlyStopping.kind)
 
 
 class _Step:
     """Multiplies the light above the floor, in place."""
 
-    def __init__(self, observation: Observation, data: Array, levels: Light) -> None:
-        self._observation = observation
-        gain = 1 if observation.sampling.gain is None else observation.sampling.gain
+    def __init__(self, operator: ForwardOperator, data: Array, levels: Light) -> None:
+        self._observation = operator
+        gain = 1 if operator.sampling.gain is None else operator.sampling.gain
         self._excess = data - gain * levels.floor
         self._pedestal = np.maximum(gain * levels.pedestal, np.float32(1e-20))
         if levels.glow is not None:
-            seen = np.maximum(observation.apply(levels.glow), 0)
+            seen = np.maximum(operator.apply(levels.glow), 0)
             self._excess, self._pedestal = self._excess - seen, self._pedestal + seen
-        self.per_seen = 1 / np.maximum(observation.adjoint(np.ones_like(data)), _LEAST_SEEN)
+        self.per_seen = 1 / np.maximum(operator.adjoint(np.ones_like(data)), _LEAST_SEEN)
 
     def __call__(self, light: Array) -> Array:
         expected = np.maximum(self._observation.apply(light), 0)

@@ -62,7 +62,7 @@ class Splitting(Solver):
 
     def first_data_penalty(self) -> float:
         """Chosen on photographs under disks, Gaussians, boxes and shakes, for an early stop."""
-        blurred = not self.problem.observation.blur.identity
+        blurred = not self.problem.operator.blur.identity
         if not self.problem.is_quadratic:
             return (50 if blurred and not self.problem.loss.constraint else 20) * self.penalty
         return float(np.clip(0.3 * self.problem.prior.weight, 0.02, 0.18)) if blurred else 0.04
@@ -140,9 +140,9 @@ class Splitting(Solver):
 
     def step_multiplier(self, views: Array) -> Array:
         """Update y, given the blurred x, and return Sᵀ(2ỹ - y)."""
-        observation = self.problem.observation
-        penalties = self.data_penalty * observation.view_norms
-        return self.problem.loss.step(self.y, observation.sampling, views, penalties, RELAXATION)
+        operator = self.problem.operator
+        penalties = self.data_penalty * operator.view_norms
+        return self.problem.loss.step(self.y, operator.sampling, views, penalties, RELAXATION)
 
     def _rebalance(self) -> None:
         """Set each penalty so that its dual variable and its image of x have as far to go.
@@ -156,7 +156,7 @@ class Splitting(Solver):
         then, self._snapshot = self._snapshot, now
         if then is None:
             return
-        observation = self.problem.observation
+        operator = self.problem.operator
         for_prior, for_data = self.resistances(self.x - then.x)
         flow_change = norm(now.flow - then.flow) * stride**0.5
         self.penalty = min(_towards(self.penalty, flow_change, for_prior), self.highest_penalty())
@@ -164,11 +164,11 @@ class Splitting(Solver):
             lifted = _towards(self.floor_penalty, norm(now.lift - then.lift), norm(now.x - then.x))
             self.floor_penalty = lifted if now.lift.any() else min(lifted, self.penalty)
         if for_data:
-            y_change = (self.y - then.y) / np.sqrt(observation.view_norms)
+            y_change = (self.y - then.y) / np.sqrt(operator.view_norms)
             # A loss that carries an unknown of its own moves it in inverse proportion to δ.
-            for_data *= 1 if self.problem.loss.exact_prox else 10 if observation.identity else 2
+            for_data *= 1 if self.problem.loss.exact_prox else 10 if operator.identity else 2
             self.data_penalty = _towards(
-                self.data_penalty, norm(observation.sampling.adjoint(y_change)), for_data
+                self.data_penalty, norm(operator.sampling.adjoint(y_change)), for_data
             )
         self.prepare()
 

@@ -10,7 +10,7 @@ import numpy as np
 from dctv_cli.errors import SolverError
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import norm
-from dctv_cli.solvers.loop import Course, Rule, Solver, Steps
+from dctv_cli.solvers.loop import PilotSchedule, Solver, Steps, StoppingRule
 
 _INVERSE_TOLERANCE = 3e-4
 # Gaps per sample in denoising. Its objective is strongly convex, so the first proves an RMS error
@@ -20,10 +20,10 @@ _LONGEST_WAIT = 2500  # plain iterations; where the minimiser is not unique, pix
 # What does not show. Chosen on crops of Set12 and Kodak, to end within 0.05 dB of the minimiser.
 _OF_THE_WAY, _OF_THE_NOISE, _LEAST_UNSEEN = 0.07, 0.4, 0.02
 _UNSEEN_UNDER_BLUR = 0.35, 1.0  # at the least and at the most
-_FIRST_LOOK, _FIRST_RETUNING, _LAST_LOOK = 20, 60, 1000  # in plain iterations
+_FIRST_CHECK, _FIRST_RETUNING, _LAST_CHECK = 20, 60, 1000  # in plain iterations
 
 
-class Finished(Rule):
+class EarlyStopping(StoppingRule):
     """Stop once the last quarter of the run has hardly moved the picture.
 
     That is measured against the `noise` under a blur, and else against the whole way from the
@@ -35,51 +35,51 @@ class Finished(Rule):
     def __init__(self, noise: float) -> None:
         super().__init__()
         self._unseen = float(np.clip(_OF_THE_NOISE * noise, *_UNSEEN_UNDER_BLUR))
-        self._legs: list[tuple[int, Steps]] = []
+        self._stages: list[tuple[int, Steps]] = []
         self._steps: Steps = ()
 
-    def next_look(self, solver: Solver) -> int:
+    def next_check(self, solver: Solver) -> int:
         if solver.iterations * solver.pace >= _FIRST_RETUNING:
             self._steps = solver.retune()
         # Relaxed iterations overshoot in turn, so an even number is compared.
-        return 2 * math.ceil(solver.iterations / 6 or _FIRST_LOOK / solver.pace / 2)
+        return 2 * math.ceil(solver.iterations / 6 or _FIRST_CHECK / solver.pace / 2)
 
-    def look(self, solver: Solver) -> None:
-        problem, x, blur = solver.problem, solver.values(), solver.problem.observation.blur
+    def check(self, solver: Solver) -> None:
+        problem, x, blur = solver.problem, solver.values(), solver.problem.operator.blur
         lately = _finite(solver, _rms(blur.crop(solver.path.follow(solver.iterations, x))))
         unseen = _OF_THE_WAY * _rms(blur.crop(x - problem.start))
         unseen = unseen if blur.identity else max(unseen / 2, self._unseen)
-        self._legs.append((solver.iterations, self._steps))
-        self.course = Course(type(solver), tuple(self._legs))
+        self._stages.append((solver.iterations, self._steps))
+        self.schedule = PilotSchedule(type(solver), tuple(self._stages))
         self.history.append((solver.iterations, lately))
         nearness = max(unseen, _LEAST_UNSEEN) / max(lately, 1e-30)
-        self.progress = max(nearness, solver.iterations * solver.pace / _LAST_LOOK)
+        self.progress = max(nearness, solver.iterations * solver.pace / _LAST_CHECK)
 
 
-class Rehearsed(Rule):
+class FixedSchedule(StoppingRule):
     """Repeat a course without a look at the picture, so that all its tiles agree."""
 
-    kind = Finished.kind
+    kind = EarlyStopping.kind
 
-    def __init__(self, course: Course) -> None:
+    def __init__(self, schedule: PilotSchedule) -> None:
         super().__init__()
-        self._legs = course.legs
+        self._stages = schedule.stages
         self._steps: Steps = ()  # which leaves a solver its first ones
 
-    def next_look(self, solver: Solver) -> int:
-        end, steps = next(leg for leg in self._legs if leg[0] > solver.iterations)
+    def next_check(self, solver: Solver) -> int:
+        end, steps = next(stage for stage in self._stages if stage[0] > solver.iterations)
         if steps != self._steps:
             self._steps = solver.retune(steps)
         # A large picture takes few at a time, for the sake of the progress bar.
         return min(end - solver.iterations, 2 + 2**25 // solver.problem.start.size)
 
-    def look(self, solver: Solver) -> None:
-        self.progress = solver.iterations / self._legs[-1][0]
+    def check(self, solver: Solver) -> None:
+        self.progress = solver.iterations / self._stages[-1][0]
         if self.progress == 1:
             _finite(solver, norm(solver.values()))
 
 
-class Minimised(Rule):
+class Convergence(StoppingRule):
     """Stop at a relative duality gap; by default, within a quarter of a grey level."""
 
     kind = "minimiser"
@@ -90,7 +90,7 @@ class Minimised(Rule):
         super().__init__()
         self._tolerance, self._max_iterations, self._enough = tolerance, max_iterations, enough
 
-    def next_look(self, solver: Solver) -> int:
+    def next_check(self, solver: Solver) -> int:
         """A look costs about an iteration, so skip those that even a fast fall would fail."""
         if not (done := solver.iterations):
             return 10
@@ -99,7 +99,7 @@ class Minimised(Rule):
         longest = min(2 * done if solver.fused else done // 3, done // 3 + 40)
         return max(4, done // 16, min(hopeless, max(10, longest)))
 
-    def look(self, solver: Solver) -> None:
+    def check(self, solver: Solver) -> None:
         error = _finite(solver, solver.assess())
         goal = self._tolerance or self._default(solver, error)
         self.history.append((solver.iterations, error))
@@ -108,7 +108,7 @@ class Minimised(Rule):
         # Errors fall roughly as the inverse square of the iterations.
         self.progress = 1 if error <= goal else min(math.sqrt(goal / error), 0.999)
         if self.progress < 1 and solver.iterations * solver.pace >= self._enough:
-            self.progress, self.kind = 1, Finished.kind
+            self.progress, self.kind = 1, EarlyStopping.kind
 
     def _default(self, solver: Solver, error: float) -> float:
         """A few pixels may slide on when all else is done, and hardly show in the objective.
@@ -148,7 +148,7 @@ def _inverse_tolerance(solver: Solver) -> float:
     if problem.has_ball:  # its slack is its radius times an extreme of y, and lags far behind x
         return _INVERSE_TOLERANCE * (100 if path.rms < 0.07 else 1)
     if problem.is_pinned and path.furthest > 0.1:  # given pixels swell the objective alone
-        return _INVERSE_TOLERANCE * max(problem.observation.sampling.missing, 0.1) ** 2
+        return _INVERSE_TOLERANCE * max(problem.operator.sampling.missing, 0.1) ** 2
     return _INVERSE_TOLERANCE
 
 

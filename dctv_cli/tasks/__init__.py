@@ -1,6 +1,6 @@
 """A module for each command: its help, options, defaults and checks, and what it observes."""
 
-from dctv_cli.imports import registered
+from dctv_cli.registry import registered
 from dctv_cli.tasks.task import Task
 
 _CLASSES = registered(

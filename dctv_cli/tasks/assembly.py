@@ -1,4 +1,4 @@
-"""From arrays and settings to what the stages take: a checked `Scene`, and a `Method`."""
+"""From arrays and settings to a checked `Observation`."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,92 +8,35 @@ from typing import Any
 import numpy as np
 
 from dctv_cli.errors import InputError, OptionError, flag, warn
-from dctv_cli.estimates.edges import Falloff
 from dctv_cli.graphs.graph import Graph, as_graph
-from dctv_cli.graphs.grid import Grid
 from dctv_cli.layout import Layout, Source, as_source, describe, guess_axes
-from dctv_cli.models.sltv import Sltv
-from dctv_cli.models.wtv import Wtv
-from dctv_cli.operators.colour import Colours
+from dctv_cli.observing.forward_model import ForwardModel
+from dctv_cli.observing.observation import ON_RESULT, ON_SENSOR, Observation
+from dctv_cli.operators.colour import ColourSpace
 from dctv_cli.options.settings import Settings
-from dctv_cli.restoring.camera import Camera
-from dctv_cli.restoring.method import Fidelity, Method, PatchGraph, Regulariser
-from dctv_cli.restoring.scene import ON_RESULT, ON_SENSOR, Scene
-from dctv_cli.solvers.choice import SOLVERS, Effort
-from dctv_cli.tasks.psfs import with_psfs
+from dctv_cli.tasks.psfs.choice import with_psfs
 from dctv_cli.tasks.task import Task
 
 
-def scene(task: Task, given: Sequence[Any], s: Settings) -> Scene:
+def observe(task: Task, given: Sequence[Any], s: Settings) -> Observation:
     views = _views(given)
     layout, graph = _layout(tuple(views[0].shape), s)
     holes_in_alpha = isinstance(s.mask, str) and s.mask == "alpha"
     alpha = s.alpha or (holes_in_alpha and layout.channels in (2, 4))
     factors = tuple(1 if axis == "Z" else s.whole_factor for axis in layout.space_axes)
-    camera = task.camera(
-        s, Camera((), s.boundary, factors, s.sampling == "area", s.eta, task.direct)
-    )
-    channels = camera.channels or layout.channels - alpha
-    result = layout.resized(camera.in_result(layout.space, layout.space), channels + alpha)
+    plain = ForwardModel((), s.boundary, factors, s.sampling == "area", s.eta, task.direct)
+    forward = task.forward_model(s, plain)
+    channels = forward.channels or layout.channels - alpha
+    result = layout.resized(forward.in_result(layout.space, layout.space), channels + alpha)
     in_colour = (result.axes[-1] == "C" and graph is None) or s.luma_weight is not None
-    colours = Colours.named(s.color or ("lumachroma" if in_colour else "separate"), channels)
-    bare = Scene(
-        views, layout, result, *_types(views), camera, colours, graph, {}, alpha, holes_in_alpha,
-        s.invert_mask, s.nodata,
+    colours = ColourSpace.named(s.color or ("lumachroma" if in_colour else "separate"), channels)
+    bare = Observation(
+        views, layout, result, *_types(views), forward, colours, graph, {}, alpha, holes_in_alpha,
+        s.invert_mask, s.nodata, _each_view("sigma", s.sigma or ("auto",), len(views)),
     )  # fmt: skip
     _check(s, bare)
     task.check(s, bare)
     return with_psfs(replace(bare, maps=dict(_maps(s, bare))), s)
-
-
-def method(task: Task, scene: Scene, s: Settings) -> Method:
-    spacing = s.spacing and tuple(np.divide(s.spacing, scene.camera.factors).tolist())
-    patches = PatchGraph(s.neighbors or task.patch_neighbors, s.patch_size, s.window)
-    regulariser = Regulariser(
-        model=s.prior,
-        plain=Wtv() if scene.graph else task.plain,
-        sketched=task.sketched,
-        colours=scene.colours,
-        luma_weight=s.luma_weight,
-        exact_luma_weight=task.exact_luma_weight(s),
-        weight_factor=task.weight_factor(scene.colours.basis is not None),
-        falloff=Falloff(s.chi, s.epsilon),
-        grid=Grid(scene.solved.space, s.graph_name == "grid8", spacing),
-        patches=patches if s.graph_name == "nonlocal" else None,
-        graph=scene.graph,
-        smooth=Sltv() if _leaves_the_model_open(s) else None,
-    )
-    sigmas = scene.sigmas or _each_view("sigma", s.sigma or ("auto",), len(scene.views))
-    keep_missing = s.keep_missing or (False if "keep_missing" in task.options else None)
-    # Where no blur was found, nothing was asked for, unless the user has spoken of noise.
-    is_left = scene.camera.is_sharp and not (
-        s.stated or s.given & {"sigma", "noise", "constrained", "floor"}
-    )
-    exact = s.exact or is_left
-    is_free = not s.asks_for_the_minimiser and scene.graph is None
-    law = s.law.settled(s.stated or s.constrained)
-    fidelity = Fidelity(
-        law, sigmas if task.needs_noise(s) else (), s.least_sigma, exact, s.constrained,
-        s.weight, s.radius, s.strength, keep_missing,
-        may_finish=is_free and s.prior.has_energy,
-        may_mend=(is_free or not s.prior.has_energy) and law.quadratic and not exact,
-        floor=_floor(s, scene), fills_masked="keep_missing" not in s.given,
-    )  # fmt: skip
-    effort = Effort(s.solver, s.tol, s.max_iter)
-    return Method(task.name, s.graph_name, regulariser, fidelity, effort)
-
-
-def _leaves_the_model_open(s: Settings) -> bool:
-    of_a_model = {"model", "solver", "graph", "norm", "chi", "epsilon", "guide", "node_weights"}
-    return not (s.stated or s.given & of_a_model)
-
-
-def _floor(s: Settings, scene: Scene) -> float | str | None:
-    if s.floor is not None:
-        return None if s.floor == "none" or s.exact else s.floor
-    can_keep_it = s.solver == "auto" or SOLVERS[s.solver].takes_floors
-    automatic = not (s.stated or s.constrained or s.exact)
-    return "auto" if automatic and can_keep_it and scene.camera.blurs else None
 
 
 def _views(given: Sequence[Any]) -> list[Source]:
@@ -131,28 +74,28 @@ def _each_view(name: str, values: tuple[Any, ...], count: int) -> tuple[Any, ...
     return values * count if len(values) == 1 else values
 
 
-def _maps(s: Settings, scene: Scene) -> Iterator[tuple[str, tuple[Source, Layout]]]:
+def _maps(s: Settings, observation: Observation) -> Iterator[tuple[str, tuple[Source, Layout]]]:
     for name in (*ON_SENSOR, *ON_RESULT):
-        if getattr(s, name, None) is None or (name == "mask" and scene.holes_in_alpha):
+        if getattr(s, name, None) is None or (name == "mask" and observation.holes_in_alpha):
             continue
         source = as_source(getattr(s, name), flag(name))
-        like = scene.layout if name in ON_SENSOR else scene.solved
+        like = observation.layout if name in ON_SENSOR else observation.solved
         layout = like.fitting(tuple(source.shape), flag(name))
         allowed = {"mask": layout.channels, "guide": layout.channels, "node_weights": 1}
-        if layout.channels not in (1, allowed.get(name, scene.stored_channels)):
+        if layout.channels not in (1, allowed.get(name, observation.stored_channels)):
             raise InputError(f"{flag(name)} has {layout.channels} channels; give a grey picture")
         yield name, (source, layout)
 
 
-def _check(s: Settings, scene: Scene) -> None:
-    channels, axes = scene.channels, scene.layout.space_axes
+def _check(s: Settings, observation: Observation) -> None:
+    channels, axes = observation.channels, observation.layout.space_axes
     if s.signal:
         raise InputError("--signal is for meshes and point clouds")
     if s.neighbors and s.graph_name != "nonlocal":
         raise OptionError("--neighbors needs --graph nonlocal, or a point cloud")
-    if scene.holes_in_alpha and not scene.alpha:
+    if observation.holes_in_alpha and not observation.alpha:
         raise InputError("--mask alpha needs an input with an alpha channel")
-    if not scene.stored_channels:
+    if not observation.stored_channels:
         raise InputError("--alpha leaves no channel to work on")
     if s.spacing and len(s.spacing) != len(axes):
         raise InputError(f"--spacing has {len(s.spacing)} sizes for the axes {axes}")

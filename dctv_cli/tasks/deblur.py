@@ -1,19 +1,11 @@
 """H is a convolution."""
 
-from __future__ import annotations
-
 from typing import Any
 
-from dctv_cli.imports import deferred
 from dctv_cli.models.wtv import Wtv
 from dctv_cli.options.kinds import AUTO, Psf
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.restoration import Inversion
-
-with deferred(globals()):
-    from numpy.typing import ArrayLike
-
-    from dctv_cli.restoring.result import Result
 
 
 class Deblur(Inversion):
@@ -42,9 +34,3 @@ class Deblur(Inversion):
         takes_dctv = s.given & {"norm", "chi", "epsilon", "node_weights", "guide"}
         model = {"model": Wtv.name} if is_blind and not takes_dctv else {}
         return super().defaults(s) | model | {"psf": (AUTO,)}
-
-
-@Deblur.public
-def deblur(values: ArrayLike, **options: Any) -> Result:
-    """Undo the blur `psf`, which by default is found from the picture."""
-    return Deblur().call([values], options)

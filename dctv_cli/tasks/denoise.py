@@ -1,16 +1,6 @@
 """H is the identity."""
 
-from __future__ import annotations
-
-from typing import Any
-
-from dctv_cli.imports import deferred
 from dctv_cli.tasks.restoration import Restoration
-
-with deferred(globals()):
-    from numpy.typing import ArrayLike
-
-    from dctv_cli.restoring.result import Result
 
 
 class Denoise(Restoration):
@@ -27,9 +17,3 @@ class Denoise(Restoration):
     options = "keep_missing signal"
     mesh_signals = "normals", "positions", "colors"
     direct = True
-
-
-@Denoise.public
-def denoise(values: ArrayLike, **options: Any) -> Result:
-    """Remove noise from a picture, a volume, a signal, or values on a graph."""
-    return Denoise().call([values], options)

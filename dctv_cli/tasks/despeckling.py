@@ -8,31 +8,33 @@ import numpy as np
 from dctv_cli import budget
 from dctv_cli.errors import InputError
 from dctv_cli.estimates import specks
-from dctv_cli.estimates.noise import Noise
+from dctv_cli.estimates.noise import Noise, as_stored
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.runtime import threads
 from dctv_cli.layout import slabs
-from dctv_cli.restoring.measurement import Measurement, measure
-from dctv_cli.restoring.method import Fidelity
-from dctv_cli.restoring.scene import Frame, Scene, Specks
+from dctv_cli.observing.measurements import Measurements, survey
+from dctv_cli.observing.observation import Frame, Observation, Specks
+from dctv_cli.options.settings import Settings
 
 _PER_PHOTON = 1.2  # the tail of a few photons is longer than a Gaussian's
 _LEAST_SIGMA = 0.1  # grey levels
 _PER_SLAB = 2**26  # bytes, while a thread searches it
 
 
-def despeckled(scene: Scene, fidelity: Fidelity) -> Scene:
-    if len(scene.layout.space) < 2 or min(scene.layout.space[-2:]) < 4:
+def despeckled(observation: Observation, s: Settings) -> tuple[Observation, int]:
+    """The observation with its specks marked, and their number."""
+    if len(observation.layout.space) < 2 or min(observation.layout.space[-2:]) < 4:
         raise InputError("--despeckle needs a picture; for a signal, use --noise impulse")
-    sigmas = tuple(each or "auto" for each in fidelity.sigmas) or ("auto",) * len(scene.views)
-    fidelity = replace(fidelity, sigmas=sigmas, weight=None, radius=None)
-    found = {frame.index: _in_frame(frame, measure(frame, fidelity)) for frame in scene.frames}
-    return replace(scene, specks=found)
+    observation, surveys = survey(observation, s)
+    found = dict(
+        zip(observation.layout.frames, map(_in_frame, observation.frames, surveys), strict=True)
+    )
+    return replace(observation, specks=found), sum(len(each.places) for each in found.values())
 
 
-def _in_frame(frame: Frame, measurement: Measurement) -> Specks:
-    scene, units, found = frame.scene, measurement.ranges.units, {}
-    space = scene.layout.space
+def _in_frame(frame: Frame, measurements: Measurements) -> Specks:
+    observation, units, found = frame.observation, measurements.units, {}
+    space = observation.layout.space
 
     def search(numbered: tuple[int, list[list[slice]]]) -> None:
         number, runs = numbered
@@ -41,18 +43,20 @@ def _in_frame(frame: Frame, measurement: Measurement) -> Specks:
             slice(max(run.start - specks.MARGIN, 0), min(run.stop + specks.MARGIN, n))
             for run, n in zip(core[-2:], space[-2:], strict=True)
         ]
-        excerpt = frame.take([[run] for run in window])
-        values = units.inward(excerpt.views[:, : scene.stored_channels], np.float32)
-        if excerpt.known is not None:
+        crop = frame.take([[run] for run in window])
+        values = units.inward(crop.views[:, : observation.stored_channels], np.float32)
+        if crop.known is not None:
             seen = (
-                excerpt.known.max(axis=1, keepdims=True) if scene.camera.channels else excerpt.known
+                crop.known.max(axis=1, keepdims=True)
+                if observation.forward.channels
+                else crop.known
             )
             values = np.where(seen, values, np.float32(np.nan))
         for index in np.ndindex(values.shape[:-2]):
-            noise = _noise(measurement, scene, *index[:2])
+            noise = as_stored(measurements.noise[index[0]], observation.colour_space)[index[1]]
             sigma = functools.partial(_sigma, noise)
             with np.errstate(invalid="ignore"):
-                places, expected = specks.find(values[index], sigma, scene.camera.period)
+                places, expected = specks.find(values[index], sigma, observation.forward.period)
             places = np.c_[np.tile(index, (len(places), 1)), places]
             places[:, 2:] += [run.start for run in window]
             own = (places[:, 2:] >= [run.start for run in core]) & (
@@ -61,15 +65,10 @@ def _in_frame(frame: Frame, measurement: Measurement) -> Specks:
             found[number, index] = places[own.all(axis=1)], units.outward(expected[own.all(axis=1)])
 
     with threads.limited_to(budget.at_once(_PER_SLAB, threads.count())):
-        threads.share(search, [*enumerate(slabs(space, 8 * scene.result.channels))])
+        threads.share(search, [*enumerate(slabs(space, 8 * observation.result.channels))])
     budget.release()
     places, values = zip(*(found[key] for key in sorted(found)), strict=True)
     return Specks(np.concatenate(places), np.concatenate(values))
-
-
-def _noise(measurement: Measurement, scene: Scene, view: int, channel: int) -> Noise:
-    noises = measurement.noise[view]
-    return noises[channel] if scene.colours.basis is None else noises[0].stretched(3**-0.5)
 
 
 def _sigma(noise: Noise, brightness: Array) -> Array:

@@ -2,38 +2,30 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from dctv_cli.imports import deferred
+from dctv_cli import budget
 from dctv_cli.models.dctv import Dctv
 from dctv_cli.models.sltv import Sltv
 from dctv_cli.models.wtv import Wtv
 from dctv_cli.options.declaration import Group
 from dctv_cli.options.rules import NEEDS_WEIGHT, Rule
-from dctv_cli.options.settings import Settings
-from dctv_cli.restoring.model import Model
+from dctv_cli.options.settings import Profile, Settings
 from dctv_cli.tasks.task import Product, Task
 
-with deferred(globals()):
-    from dctv_cli import budget
-    from dctv_cli.restoring.method import Method
-    from dctv_cli.restoring.pipeline import restore
+if TYPE_CHECKING:
+    from dctv_cli.observing.observation import Observation
+    from dctv_cli.restoring.pipeline import Tiler
     from dctv_cli.restoring.result import Result
-    from dctv_cli.restoring.scene import Scene
-    from dctv_cli.restoring.tiles import memory
-    from dctv_cli.tasks import assembly
-    from dctv_cli.tasks.despeckling import despeckled
 
 
 class Restoration(Task):
     product = Product.RESTORATION
     groups = Task.groups | Group.WRITING | Group.SOLVING | Group.RESTORING
-    sketched = True
-    patch_neighbors = 6  # faster than 10, and better on noisy photographs
     rules: tuple[Rule, ...] = (
         Rule(
             "strength",
-            lambda s: s.exact and s.prior.has_energy,
+            lambda s: s.exact and s.has_energy,
             "changes nothing while the data are exact; add --sigma auto",
             "sigma",
         ),
@@ -50,27 +42,34 @@ class Restoration(Task):
         return {
             "model": Wtv.name if s.graph_name == "nonlocal" else Dctv.name,
             "sigma": ("auto",),
-            "constrained": s.radius is not None or s.law.always_constrained,
+            "constrained": s.radius is not None or s.named_noise.always_constrained,
         }
 
-    def needs_noise(self, s: Settings) -> bool:
-        """A stated problem needs it for its first estimate, or for the record if it is given."""
+    def profile(self, s: Settings) -> Profile:
+        # A stated problem needs the noise for a pilot estimate, or for the record if it is given.
         estimates = s.prior.weighs_nodes and s.node_weights is None and s.guide is None
         estimates = (estimates and s.weight != 0) or s.graph_name == "nonlocal"
-        return (
-            not s.stated or s.floor == "auto" or estimates or self.merges or "auto" not in s.sigma
-        )
+        needs_noise = not s.stated or s.floor == "auto" or estimates or self.merges
+        return super().profile(s)._replace(
+            restores=True, needs_noise=needs_noise or "auto" not in s.sigma,
+            patch_neighbors=6,  # faster than 10, and better on noisy photographs
+        )  # fmt: skip
 
-    def prepared(self, s: Settings, scene: Scene) -> tuple[Scene, dict[str, Any]]:
+    def prepared(self, s: Settings, observation: Observation) -> tuple[Observation, dict[str, Any]]:
+        from dctv_cli.restoring.memory import least
+        from dctv_cli.tasks.despeckling import despeckled
+
         budget.release()
-        budget.needs(*memory.least(scene))
+        budget.needs(*least(observation))
         if not s.despeckle:
-            return scene, {}
-        scene = despeckled(scene, assembly.method(self, scene, s).fidelity)
-        return scene, {"specks": sum(len(each.places) for each in (scene.specks or {}).values())}
+            return observation, {}
+        observation, count = despeckled(observation, s)
+        return observation, {"specks": count}
 
-    def solve(self, scene: Scene, method: Method, s: Settings) -> Result:
-        return restore(scene, method)
+    def solve(self, observation: Observation, s: Settings, tiler: Tiler | None) -> Result:
+        from dctv_cli.restoring.pipeline import restore
+
+        return restore(observation, s, tiler)
 
 
 class Inversion(Restoration):
@@ -87,12 +86,13 @@ class Interpolation(Inversion):
     help = {
         "sigma": "The noise's standard deviation, or auto to measure it. [0: the data are exact]"
     }
-    plain: Model = Sltv()
 
     def defaults(self, s: Settings) -> dict[str, Any]:
-        noisy = s.sigma_map is not None or s.stated or s.law.implies_noise
+        noisy = s.sigma_map is not None or s.stated or not s.named_noise.quadratic
         model = Sltv.name if s.graph_name == "grid4" else Wtv.name
         return super().defaults(s) | {"model": model, "sigma": ("auto" if noisy else 0.0,)}
 
-    def weight_factor(self, colour: bool) -> float:
-        return super().weight_factor(colour=True)  # grey does best at as little
+    def profile(self, s: Settings) -> Profile:
+        usual = super().profile(s)
+        in_colour = usual.weight_factors[1]  # grey does best at as little
+        return usual._replace(pilot=Sltv(), weight_factors=(in_colour, in_colour))

@@ -1,37 +1,30 @@
-"""What the command line, the jobs and the stages ask of a task."""
+"""The interface of a task.
+
+`--help` and usage errors ask the tasks about themselves, and must not wait for NumPy or numba. So
+tasks import the modules that do their work inside their methods.
+"""
 
 from __future__ import annotations
 
 import enum
-import inspect
-import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from dctv_cli.errors import OptionError
-from dctv_cli.imports import deferred
-from dctv_cli.models.tv import Tv
 from dctv_cli.models.wtv import Wtv
 from dctv_cli.options.declaration import Group, Option, options_of, suggestion
 from dctv_cli.options.kinds import Kind
 from dctv_cli.options.rules import RULES, Rule, check
-from dctv_cli.options.settings import Settings
-from dctv_cli.restoring.camera import Camera
-from dctv_cli.restoring.model import Model
+from dctv_cli.options.settings import Profile, Settings
 
-with deferred(globals()):
-    from dctv_cli.estimates import metrics
-    from dctv_cli.kernels.runtime import threads
-    from dctv_cli.kernels.runtime.compiler import working_clock
-    from dctv_cli.layout import Source, as_source
-    from dctv_cli.restoring.method import Method
+if TYPE_CHECKING:
+    from dctv_cli.observing.forward_model import ForwardModel
+    from dctv_cli.observing.observation import Observation
+    from dctv_cli.restoring.pipeline import Tiler
     from dctv_cli.restoring.result import Result
-    from dctv_cli.restoring.scene import Scene
-    from dctv_cli.tasks import assembly
 
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 _CHOSEN = ("model", "solver", "noise")  # for which "auto" is to say nothing
 
 
@@ -61,10 +54,7 @@ class Task:
     mesh_signals: tuple[str, ...] = ()  # what it can work on in a mesh, its preference first
     makes_colour = False
     fills_holes = False  # even those that a file marks as no data
-    direct = False  # see `Camera`
-    plain: Model = Tv()  # see `Regulariser`, for this and the next
-    sketched = False
-    patch_neighbors = 10  # as Hidane
+    direct = False  # see `ForwardModel`
 
     @property
     def writes(self) -> bool:
@@ -96,7 +86,7 @@ class Task:
         }
         given = frozenset(parsed)
         s = Settings(given, **self.defaults(Settings(given, **parsed)) | parsed)
-        if s.graph_name != "grid4":
+        if s.graph_name != "grid4" and s.has_energy:
             s = replace(s, model=s.prior.name_on_graphs)
         check(s, (*self.rules, *RULES))
         return s
@@ -109,66 +99,21 @@ class Task:
         """For the options that are not given."""
         return {"model": Wtv.name}
 
-    def check(self, s: Settings, scene: Scene) -> None:
+    def check(self, s: Settings, observation: Observation) -> None:
         """Refuse the arrays that it cannot work on."""
 
-    def camera(self, s: Settings, plain: Camera) -> Camera:
+    def forward_model(self, s: Settings, plain: ForwardModel) -> ForwardModel:
         return plain
 
-    def needs_noise(self, s: Settings) -> bool:
-        return True
+    def profile(self, s: Settings) -> Profile:
+        return Profile(self.name, may_keep_missing="keep_missing" in self.options)
 
-    def weight_factor(self, colour: bool) -> float:
-        """On the rule for weights, which was fitted in grey with `tv`."""
-        return 0.75 if colour else 1  # fitted to the best weights on colour photographs
+    def profiled(self, s: Settings) -> Settings:
+        return replace(s, profile=self.profile(s))
 
-    def exact_luma_weight(self, s: Settings) -> float:
-        return 0.625  # Condat's
+    def prepared(self, s: Settings, observation: Observation) -> tuple[Observation, dict[str, Any]]:
+        """The observation as it is to be solved, and fields of the result that say how."""
+        return observation, {}
 
-    def solve(self, scene: Scene, method: Method, s: Settings) -> Result:
+    def solve(self, observation: Observation, s: Settings, tiler: Tiler | None) -> Result:
         raise NotImplementedError
-
-    def run(
-        self, views: Sequence[Source], s: Settings,
-        solve: Callable[[Scene, Method], Result] | None = None,
-    ) -> Result:  # fmt: skip
-        """`solve` stands in for the task's own."""
-        started, working = time.perf_counter(), working_clock()
-        with threads.limited_to(s.threads):
-            given = assembly.scene(self, views, s)
-            scene, found = self.prepared(s, given)
-            method = assembly.method(self, scene, s)
-            result = solve(scene, method) if solve else self.solve(scene, method, s)
-        found["solve_seconds"] = working_clock() - working
-        if s.reference is not None:
-            found |= _scores(given, s, result.values)
-        return replace(result, **found, seconds=time.perf_counter() - started)
-
-    def prepared(self, s: Settings, scene: Scene) -> tuple[Scene, dict[str, Any]]:
-        """The scene as it is to be solved, and fields of the result that say how."""
-        return scene, {}
-
-    def call(self, views: Sequence[Any], options: Mapping[str, Any]) -> Result:
-        return self.run(views, self.settle(options))
-
-    @classmethod
-    def public(cls, function: Function) -> Function:
-        """Show the options in the signature and the help of the task's function."""
-        options, signature = cls().declared(Settings), inspect.signature(function)
-        first = next(iter(signature.parameters.values()))
-        keywords = [inspect.Parameter(name, first.KEYWORD_ONLY, default=None) for name in options]
-        function.__signature__ = signature.replace(parameters=[first, *keywords])  # type: ignore[attr-defined]
-        lines = (f"{name}: {option.help}" for name, option in options.items())
-        function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), "", *lines])
-        return function
-
-
-def _scores(scene: Scene, s: Settings, values: Source) -> metrics.Metrics:
-    reference, layout = as_source(s.reference, "the reference"), scene.result
-    own = layout.fitting(tuple(reference.shape), "the reference")
-    peak = s.peak or metrics.peak_of(reference, own)
-    after = metrics.compare(reference, values, layout, scene.alpha, peak)
-    before: metrics.Metrics = dict.fromkeys(after)
-    if scene.layout == layout:  # a mosaic or a smaller picture has no score of its own
-        before = metrics.compare(reference, scene.views[0], layout, scene.alpha, peak)
-    return {"peak": peak, **after, **{f"input_{name}": value for name, value in before.items()}}

@@ -8,12 +8,12 @@ import numpy as np
 
 from dctv_cli.graphs.multigrid import Matrix
 from dctv_cli.kernels import Array
-from dctv_cli.operators.colour import Colours
+from dctv_cli.operators.colour import ColourSpace
 from dctv_cli.terms.prior import Measure, Prior
 
 
 class ChannelSum(Prior):
-    def __init__(self, parts: Sequence[Prior], colours: Colours) -> None:
+    def __init__(self, parts: Sequence[Prior], colours: ColourSpace) -> None:
         self.parts, self.split, self.join = parts, colours.split, colours.join
         self._colours, first = colours, parts[0]
         self.shape = (sum(part.shape[0] for part in parts), *first.shape[1:])
@@ -25,8 +25,8 @@ class ChannelSum(Prior):
         self.flow_size = sum(part.flow_size for part in parts)
 
     @property
-    def colours(self) -> int:  # type: ignore[override]
-        return self.parts[0].colours
+    def colour_classes(self) -> int:  # type: ignore[override]
+        return self.parts[0].colour_classes
 
     def feasible(self, flow: Array) -> Array:
         pairs = zip(self.parts, self._flows(flow), strict=True)

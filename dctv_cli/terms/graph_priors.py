@@ -153,17 +153,17 @@ class GraphDctv(GraphPrior):
         super().__init__("dctv", k, shape, weight, None)
         graph, table = k.graph, k.graph.incidence
         self._diamond, self._sweeps = diamond, 1
-        self.colours = int(graph.colouring.max()) + 1
+        self.colour_classes = int(graph.colouring.max()) + 1
 
         per_chunk = -(-graph.nodes // (_CHUNKS * _NEARBY))
         stretch = np.arange(graph.nodes) * _CHUNKS * per_chunk // graph.nodes
         chunk, late = stretch // per_chunk, np.zeros(graph.nodes, bool)
         late[graph.heads[chunk[graph.tails] != chunk[graph.heads]]] = True
-        classes = (stretch + late * _CHUNKS * per_chunk) * self.colours + graph.colouring
+        classes = (stretch + late * _CHUNKS * per_chunk) * self.colour_classes + graph.colouring
         slices = Slices.of(np.diff(table.starts), classes)
         self._lay_out(slices, slices.by_place(k.damping[table.rows], 1), g)
         self._chunk_ends = np.searchsorted(
-            slices.classes, np.arange(_CHUNKS + 1) * per_chunk * self.colours
+            slices.classes, np.arange(_CHUNKS + 1) * per_chunk * self.colour_classes
         )
         rows = slices.by_place(table.rows, self._rows - 1)
         places = slices.places.astype(np.int32)[graph.places]
@@ -171,7 +171,7 @@ class GraphDctv(GraphPrior):
         self._stars = network.Stars(unsigned(rows), unsigned(places), shares)
 
     def project(self, flow: Array, colour: int) -> None:
-        chosen = np.flatnonzero(self._slices.classes % self.colours == colour)
+        chosen = np.flatnonzero(self._slices.classes % self.colour_classes == colour)
         arguments = chosen, self._balls(), self._afresh(), self._planes(flow), self.dtype.type(1)
         threads.split(network.share_out, len(chosen), *arguments, cost=256)
 

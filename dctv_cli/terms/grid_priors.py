@@ -145,20 +145,20 @@ class GridDctv(GridPrior):
         self, grid: Grid, channels: int, dtype: np.dtype, weight: float, g: Array, diamond: bool
     ) -> None:
         super().__init__("dctv", grid, differences.forward(grid), channels, dtype, weight, g[None])
-        self.colours = self._projections = grid.colours
+        self.colour_classes = self._projections = grid.colour_classes
         self.sharpen(1)
         self._stars = dykstra.Stars(
             differences.star_table(
                 Grid(grid.shape, grid.diagonals), self.lattice, channels, grid.similarity is None
             ),
             grid.colour(self.lattice.origins),
-            grid.colours,
+            grid.colour_classes,
             diamond,
             aligned_zeros(2 * self.flow_size, dtype),
         )
 
     def sharpen(self, sweeps: int) -> None:
-        self._sweeps, self._stages = sweeps, 1 + sweeps * self.colours
+        self._sweeps, self._stages = sweeps, 1 + sweeps * self.colour_classes
 
     def project(self, flow: Array, colour: int) -> None:
         self._measure(range(colour, colour + 1), self._nothing, self._nothing, self._nothing, flow)

@@ -1,20 +1,15 @@
 """What solvers may ask of a prior."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dctv_cli.imports import deferred
+import numpy as np
 
-with deferred(globals()):
-    import numpy as np
-
-    from dctv_cli.graphs.multigrid import Matrix
-    from dctv_cli.kernels import Array
-    from dctv_cli.kernels.arrays import aligned_zeros, norm
-    from dctv_cli.kernels.stencil import Schedule
+from dctv_cli.graphs.multigrid import Matrix
+from dctv_cli.kernels import Array
+from dctv_cli.kernels.arrays import aligned_zeros, norm
+from dctv_cli.kernels.stencil import Schedule
 
 
 class Measure(NamedTuple):
@@ -37,7 +32,7 @@ class Prior(ABC):
     weight: float
     flow_size: int
     squared_norm: float  # a bound on ‖K‖²
-    colours = 1  # families of balls; those of one family do not overlap
+    colour_classes = 1  # families of balls; those of one family do not overlap
     exact_projection = True  # else `ascend` and `descend` make do with a step towards it
     carries_unknowns = False  # of its own, which `ascend` moves; its gap is then an estimate
     harmless_gap = 0.0  # per sample, where it is measured to overstate the error of denoising
@@ -87,7 +82,7 @@ class Prior(ABC):
     def feasible(self, flow: Array) -> Array:
         """A copy inside every ball: projections only shrink, so a later one undoes no earlier."""
         flow = flow.copy()
-        for colour in range(self.colours):
+        for colour in range(self.colour_classes):
             self.project(flow, colour)
         return flow
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dctv_cli.jobs.handling import Handling
+from dctv_cli.jobs.io_options import IoOptions
 from dctv_cli.options import kinds
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks import TASKS
@@ -123,7 +123,7 @@ def test_a_result_or_a_refusal(dctv, layout):
     statuses = collections.Counter()
     for _ in range(DRAWS // len(LAYOUTS) + 1):
         command = chance.choice(list(TASKS))
-        declared = TASKS[command].declared(Settings) | TASKS[command].declared(Handling)
+        declared = TASKS[command].declared(Settings) | TASKS[command].declared(IoOptions)
         names = chance.sample(sorted(declared.keys() - LEAVES_THIS_PROCESS), chance.randint(0, 3))
         drawn = {name: chance.choice(values_of(declared[name].kind, axes)) for name in names}
         options = NEEDED.get(command, {}) | drawn

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from dctv_cli.graphs.graph import as_graph
 from dctv_cli.graphs.grid import Grid
 from dctv_cli.operators.blur import make_blur
-from dctv_cli.operators.observation import Observation
+from dctv_cli.operators.forward import ForwardOperator
 from dctv_cli.operators.psf import from_formula
 from dctv_cli.operators.sampling import Sampling
 from dctv_cli.options.kinds import Psf
@@ -40,7 +40,7 @@ def test_observations(boundary, sampling, seed, rows, columns, views):
     blur = make_blur(psfs, boundary, (6, 4), DOUBLE)
     gain = rng.random((1, 1, 6, 4)) * (rng.random((6, 4)) < 0.7) if sampling == "gain" else None
     factors = (2, 2) if sampling in ("area", "point") else ()
-    h = Observation(blur, Sampling(gain, factors, sampling == "area"))
+    h = ForwardOperator(blur, Sampling(gain, factors, sampling == "area"))
     x = rng.standard_normal((2, *blur.shape))
     y = rng.standard_normal(h.apply(x).shape)
     assert np.vdot(h.apply(x), y) == pytest.approx(np.vdot(x, h.adjoint(y)), abs=1e-10)

@@ -4,8 +4,9 @@ import pytest
 import scipy
 
 import dctv_cli
-from dctv_cli.tasks import assembly
+from dctv_cli.tasks.assembly import observe
 from dctv_cli.tasks.info import Info
+from dctv_cli.tasks.info.facts import facts
 from tests import oracle
 from tests.pictures import blocks, camera, noisy, tangled_graph
 
@@ -40,7 +41,7 @@ def test_the_dual_norms_are_cvxpys(domain):
     shape, edges = DOMAINS[domain]
     values = blocks(*shape)
     settings = Info().settle({"dual_norms": True, "tol": 1e-4, **options_for(domain)})
-    found = Info().facts(assembly.scene(Info(), [values], settings), settings)
+    found = facts(observe(Info(), [values], settings), settings)
     assert found["g_norm"] == pytest.approx(least_flow(values, edges, True, np.inf), rel=1e-3)
     for p, ours in found["negative_norms"].items():
         assert ours == pytest.approx(

@@ -141,12 +141,15 @@ def test_stars_on_a_glow_take_little_of_its_light(dctv, tiling):
 
 
 def test_a_texture_with_highlights_is_no_field_of_stars():
+    def starry(plane, sigma):
+        return is_starry(plane[None], None, sigma, psf=np.array([3.5**-2]))
+
     chance = np.random.default_rng(2)
     lights = scenes.spots((192, 192), chance.uniform(0, 192, (25, 2)), np.full(25, 3000.0), 1.5)
     seen = noisy(100 + lights, 1)
-    assert is_starry(seen, 1, 3.5)
-    assert not is_starry(seen + 8 * scenes.hills((192, 192), 1.5, chance), 1, 3.5)
-    assert not is_starry(scenes.mri(1)[1], 10, 3.5)
+    assert starry(seen, 1)
+    assert not starry(seen + 8 * scenes.hills((192, 192), 1.5, chance), 1)
+    assert not starry(scenes.mri(1)[1], 10)
 
 
 @pytest.mark.parametrize("dose", [30, 300, 3000])

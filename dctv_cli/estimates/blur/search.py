@@ -36,7 +36,7 @@ _SHARPER = 0.4  # of the blur's width: a part with edges so narrow does not have
 class Found(NamedTuple):
     kernel: Array | None
     words: str  # what it is, or why there is none
-    doubt: float = 1.0  # its error over that of a measured one
+    psf_error: float = 1.0  # its error over that of a measured one
 
 
 class _Scale(NamedTuple):

@@ -144,9 +144,9 @@ class Spectrum:
                 support
             ] + strain / freedom
 
-        bounds, effort = scipy.optimize.Bounds(0, np.inf), {"maxfun": 25, "maxiter": 25}
+        bounds, options = scipy.optimize.Bounds(0, np.inf), {"maxfun": 25, "maxiter": 25}
         moved[support] = scipy.optimize.minimize(
-            cost_and_slope, start, jac=True, method="L-BFGS-B", bounds=bounds, options=effort
+            cost_and_slope, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         ).x
         return moved / moved.sum()
 

@@ -16,7 +16,7 @@ from dctv_cli.graphs.grid import Grid
 from dctv_cli.kernels import Array
 from dctv_cli.operators.differences import forward
 from dctv_cli.progress import watched_by
-from dctv_cli.solvers.choice import sketch
+from dctv_cli.solvers.choice import pilot_estimate
 from dctv_cli.solvers.problem import Problem
 from dctv_cli.terms.grid_priors import GridPrior
 
@@ -33,16 +33,16 @@ def find(pictures: Sequence[Windows], side: int) -> tuple[list[Array], float]:
     windows = [each.at(1, max(_WINDOW, _KERNELS_ACROSS * side), pictures[0]) for each in pictures]
     anchor, stack = int(_sharpness(windows).argmax()), _Stack(windows, side)
     with watched_by(None):
-        own, _, doubt = search.find(pictures[anchor], side)
+        own, _, psf_error = search.find(pictures[anchor], side)
         _, clean = shake.placed(_denoised(windows[anchor]), stack.frame)
     if own is None:  # a sharp view is the scene itself
         found = stack.kernels(clean)
         found[anchor] = np.ones((1, 1), np.float32)
-        return [*map(kernels.tight, found)], doubt
+        return [*map(kernels.tight, found)], psf_error
     found = stack.kernels(clean, kernels.transfer(own, stack.frame))
     for _ in range(_ROUNDS):
         found = stack.kernels(stack.cartoon(found))
-    return _on_the_first(found), doubt
+    return _on_the_first(found), psf_error
 
 
 class _Stack:
@@ -96,7 +96,7 @@ def _sharpness(windows: Sequence[Window]) -> Array:
 def _denoised(window: Window) -> Window:
     values, grid = window.values[None].copy(), Grid(window.values.shape)
     prior = GridPrior("tv", grid, forward(grid), 1, values.dtype, _WEIGHT * window.sigma)
-    return window._replace(values=sketch(Problem.denoising(prior, values), _ITERATIONS)[0])
+    return window._replace(values=pilot_estimate(Problem.denoising(prior, values), _ITERATIONS)[0])
 
 
 def _on_the_first(found: Sequence[Array]) -> list[Array]:

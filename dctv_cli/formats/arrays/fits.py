@@ -45,7 +45,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
                 nodata=nodata,
                 native={"FITS header": FitsHeader(unit.header.copy(), tuple(others))},
                 pattern=_pattern(unit.header, values.shape),
-                passive=unit.name if is_no_picture(unit.name) else None,
+                auxiliary=unit.name if is_no_picture(unit.name) else None,
             )
             pictures.append(picture)
             others = []

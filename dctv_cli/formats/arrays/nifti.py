@@ -95,7 +95,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
         nodata=nan_marker(values),
         unit=_UNITS.get(header.get_xyzt_units()[0]),
         native={"NIfTI header": NiftiHeader(header, scaling)},
-        passive="a map of labels" if header["intent_code"] == _LABELS else None,
+        auxiliary="a map of labels" if header["intent_code"] == _LABELS else None,
         **facts,
     )
     return [picture]

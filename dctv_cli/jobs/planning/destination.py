@@ -6,7 +6,7 @@ from pathlib import Path, PurePath
 
 from dctv_cli.errors import OptionError
 from dctv_cli.formats.catalogue import BY_SUFFIX, by_suffix, split_name
-from dctv_cli.jobs.handling import Handling
+from dctv_cli.jobs.io_options import IoOptions
 from dctv_cli.jobs.planning.discovery import Found, is_folder
 from dctv_cli.tasks.task import Product, Task
 
@@ -15,10 +15,10 @@ _FIELDS = ("stem", "name", "suffix")
 
 
 class Destination:
-    def __init__(self, task: Task, handling: Handling, several: bool) -> None:
-        self._task, self._format, self._several = task, handling.format, several
+    def __init__(self, task: Task, io: IoOptions, several: bool) -> None:
+        self._task, self._format, self._several = task, io.format, several
         self._has_parts = task.product is Product.PARTS
-        self._text = text = handling.output or ""
+        self._text = text = io.output or ""
         self._is_pattern = (
             bool(_FIELD.search(text)) and not Path(text).parent.joinpath(Path(text).name).exists()
         )

@@ -22,7 +22,7 @@ def check_targets(jobs: Sequence[Job], sources: Sequence[Path]) -> None:
     replaced = [path for job in jobs for path in _replaced_by(job)]
     targets += [(job.psf_output, f"the PSF of {job.subject}") for job in jobs if job.psf_output]
     replaced += [job.psf_output for job in jobs if job.psf_output]
-    if report := jobs[0].handling.report:
+    if report := jobs[0].io.report:
         targets.append((Path(report), "--report"))
         replaced.append(Path(report))
     _check_sources(sources, replaced)

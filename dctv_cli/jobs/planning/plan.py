@@ -7,7 +7,7 @@ from typing import Any
 
 from dctv_cli.errors import InputError, OptionError, flag
 from dctv_cli.formats.catalogue import BY_SUFFIX, FORMATS, Format, by_suffix, foreign_advice
-from dctv_cli.jobs.handling import Handling
+from dctv_cli.jobs.io_options import IoOptions
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.planning.destination import Destination, check_fields, filled
 from dctv_cli.jobs.planning.discovery import Found, Matcher, expand, identity, is_folder
@@ -22,16 +22,16 @@ _HAVE_QUALITY = "jpeg", "webp", "avif", "jpeg 2000"
 
 
 def plan(
-    task: Task, inputs: Sequence[Path], options: Mapping[str, Any], handling: Handling
+    task: Task, inputs: Sequence[Path], options: Mapping[str, Any], io: IoOptions
 ) -> tuple[list[Job], list[Path]]:
     """The jobs, and the files of the folders that are passed over."""
     folders = [path for path in inputs if is_folder(path)]
-    if handling.recursive and not folders:
+    if io.recursive and not folders:
         raise OptionError("--recursive needs a folder among the inputs")
     if task.product is Product.SCORES:
-        return _comparisons(task, inputs, options, handling), []
+        return _comparisons(task, inputs, options, io), []
     several = not task.merges and (len(inputs) > 1 or bool(folders))
-    destination = Destination(task, handling, several) if task.writes else None
+    destination = Destination(task, io, several) if task.writes else None
 
     def wanted(kind: Format) -> bool:
         """Tables and meshes are often a folder's notes and models, and RAW files its originals."""
@@ -42,8 +42,8 @@ def plan(
         return not kind.is_mesh or bool(task.mesh_signals)
 
     avoid = destination.root if destination else None
-    helpers = {identity(path) for path in (*companions(options), Path(handling.report or ""))}
-    listed = [each for path in inputs for each in expand(path, handling.recursive, avoid)]
+    helpers = {identity(path) for path in (*companions(options), Path(io.report or ""))}
+    listed = [each for path in inputs for each in expand(path, io.recursive, avoid)]
     listed = [each for each in listed if not (each.listed and identity(each.path) in helpers)]
     found = [each for each in listed if _is_wanted(each, wanted)]
     unread = [each.path for each in listed if not _is_wanted(each, wanted)]
@@ -51,9 +51,9 @@ def plan(
     giving_way = _giving_way(found, destination, task.merges, options, match)
     found = [each for each in found if each not in giving_way]
     if destination and several:
-        found = _without_outputs(found, destination, handling.save_psf)
+        found = _without_outputs(found, destination, io.save_psf)
     if not found:
-        deeper = "" if handling.recursive else "; --recursive looks in subfolders"
+        deeper = "" if io.recursive else "; --recursive looks in subfolders"
         absent = [kind for kind in map(by_suffix, unread) if kind and not kind.is_installed]
         deeper = f'; {absent[0].title} needs pip install "dctv-cli[all]"' if absent else deeper
         advice = None if absent else foreign_advice(unread)
@@ -64,11 +64,9 @@ def plan(
     for each in found[: 1 if task.merges else None]:
         output, suffix = destination(each) if destination else (None, None)
         views = tuple(view.path for view in found) if task.merges else (each.path,)
-        job = Job(
-            task.name, views, output, options, handling, suffix, preview=_previews(handling, jobs)
-        )
-        if handling.save_psf:
-            job = replace(job, psf_output=_psf_output(handling.save_psf, each))
+        job = Job(task.name, views, output, options, io, suffix, preview=_previews(io, jobs))
+        if io.save_psf:
+            job = replace(job, psf_output=_psf_output(io.save_psf, each))
         jobs.append(_with_own_companions(job, each, match))
     _check(jobs)
     return jobs, [*unread, *(each.path for each in giving_way)]
@@ -151,12 +149,12 @@ def _with_own_companions(job: Job, found: Found, match: Matcher) -> Job:
 
 
 def _comparisons(
-    task: Task, inputs: Sequence[Path], options: Mapping[str, Any], handling: Handling
+    task: Task, inputs: Sequence[Path], options: Mapping[str, Any], io: IoOptions
 ) -> list[Job]:
     if len(inputs) < 2:
         raise OptionError("compare needs a reference, and then what to compare with it")
     reference, *others = inputs
-    listed = [each for path in others for each in expand(path, handling.recursive, None)]
+    listed = [each for path in others for each in expand(path, io.recursive, None)]
     found = [e for e in listed if _is_wanted(e, lambda kind: kind.name not in ("raw", "csv"))]
     if not found:
         advice = foreign_advice(each.path for each in listed)
@@ -168,21 +166,21 @@ def _comparisons(
         if each.yields and not (own and is_folder(reference)) and any(not e.yields for e in found):
             continue
         fault = None if own else f"{reference} has no single file named like it"
-        pair, preview = (own or reference, each.path), _previews(handling, jobs)
-        jobs.append(Job(task.name, pair, None, options, handling, fault=fault, preview=preview))
+        pair, preview = (own or reference, each.path), _previews(io, jobs)
+        jobs.append(Job(task.name, pair, None, options, io, fault=fault, preview=preview))
     _check(jobs)
     return jobs
 
 
 def _check(jobs: list[Job]) -> None:
-    handling = jobs[0].handling
+    io = jobs[0].io
     sources = [path for job in jobs for path in (*job.inputs, *companions(job.options))]
     check_targets(jobs, sources)
     lossy = (job.suffix is None or BY_SUFFIX[job.suffix].name in _HAVE_QUALITY for job in jobs)
-    if handling.quality and not any(lossy):
+    if io.quality and not any(lossy):
         raise OptionError("--quality needs a JPEG, WebP, AVIF or JPEG 2000 output")
 
 
-def _previews(handling: Handling, earlier: Sequence[Job]) -> bool:
-    has_page = (handling.report or "").lower().endswith((".html", ".htm"))
+def _previews(io: IoOptions, earlier: Sequence[Job]) -> bool:
+    has_page = (io.report or "").lower().endswith((".html", ".htm"))
     return has_page and len(earlier) < _MOST_PREVIEWS

@@ -10,7 +10,7 @@ from dctv_cli.formats.encoding import as_cell
 from dctv_cli.jobs.reports.earlier import with_earlier_records
 from dctv_cli.jobs.reports.page import page
 from dctv_cli.jobs.reports.records import Outcome, as_json
-from dctv_cli.jobs.running.staging import Stage
+from dctv_cli.jobs.running.atomic import AtomicWrite
 
 SUFFIXES = (".json", ".csv", ".html", ".htm")
 
@@ -25,10 +25,10 @@ def write_report(path: Path, outcomes: Sequence[Outcome]) -> None:
             text = _table(records)
         case _:
             text = page(outcomes)
-    with Stage(path) as stage:
-        staged = stage.path("report")
+    with AtomicWrite(path) as scratch:
+        staged = scratch.path("report")
         staged.write_bytes(text.encode(errors="backslashreplace"))
-        stage.publish(staged, path)
+        scratch.publish(staged, path)
 
 
 def _table(records: Sequence[dict[str, Any]]) -> str:

@@ -10,8 +10,8 @@ from dctv_cli.estimates import metrics
 from dctv_cli.formats import values
 from dctv_cli.formats.depth import white_of
 from dctv_cli.formats.picture import Picture
+from dctv_cli.jobs.running.auxiliary import Columns
 from dctv_cli.jobs.running.loading import arranged_like
-from dctv_cli.jobs.running.passive import Columns
 from dctv_cli.layout import Layout, Planes, Source, guess_axes, scattered
 
 

@@ -12,7 +12,7 @@ from dctv_cli.jobs import libraries
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.planning.plan import is_done
 from dctv_cli.jobs.reports.records import Outcome, blank_record, failure
-from dctv_cli.jobs.running.staging import discard_abandoned_stages
+from dctv_cli.jobs.running.atomic import discard_abandoned_writes
 from dctv_cli.machine import usable_cores
 
 Watcher = Callable[[float], None]
@@ -20,13 +20,13 @@ Watcher = Callable[[float], None]
 
 def run_batch(jobs: Sequence[Job], watcher: Watcher | None = None) -> Iterator[Outcome]:
     """Outcomes come in the order of the jobs."""
-    handling = jobs[0].handling
-    discard_abandoned_stages(job.output for job in jobs if job.output)
+    io = jobs[0].io
+    discard_abandoned_writes(job.output for job in jobs if job.output)
     foregone = [_foregone(job) for job in jobs]
     work = [job for job, outcome in zip(jobs, foregone, strict=True) if outcome is None]
-    workers = min(handling.jobs, len(work))
-    work = [replace(job, handling=replace(handling, jobs=workers)) for job in work]
-    if work and handling.scheduler:
+    workers = min(io.jobs, len(work))
+    work = [replace(job, io=replace(io, jobs=workers)) for job in work]
+    if work and io.scheduler:
         from dctv_cli.jobs.running.cluster import on_cluster
 
         outcomes = on_cluster(work, watcher)
@@ -40,7 +40,7 @@ def run_batch(jobs: Sequence[Job], watcher: Watcher | None = None) -> Iterator[O
 
 
 def _foregone(job: Job) -> Outcome | None:
-    if job.handling.skip_existing and is_done(job):
+    if job.io.skip_existing and is_done(job):
         return Outcome(blank_record(job, "skipped"))
     for path in job.inputs:
         if not os.path.exists(path):
@@ -66,7 +66,7 @@ def _in_workers(jobs: Sequence[Job], workers: int) -> Iterator[Outcome]:
     def work(job: Job) -> Outcome:
         if getattr(own, "pool", None) is None:
             own.pool = ProcessPoolExecutor(
-                1, multiprocessing.get_context("spawn"), _start_worker, (job.handling.debug,)
+                1, multiprocessing.get_context("spawn"), _start_worker, (job.io.debug,)
             )
             pools.append(own.pool)
         try:
@@ -76,7 +76,7 @@ def _in_workers(jobs: Sequence[Job], workers: int) -> Iterator[Outcome]:
         except BrokenExecutor:
             own.pool.shutdown()
             own.pool = None
-            discard_abandoned_stages([job.output] if job.output else [])
+            discard_abandoned_writes([job.output] if job.output else [])
             return failure(
                 job,
                 InputError("its worker was killed; if memory ran out, lower --jobs or --memory"),

@@ -19,7 +19,7 @@ from dctv_cli.jobs.running.tiled import NeedsTiles, TileWork
 from dctv_cli.kernels.runtime import threads
 from dctv_cli.machine import usable_memory
 from dctv_cli.progress import Watcher
-from dctv_cli.restoring.tiles.tiling import Tile
+from dctv_cli.restoring.tiling import Tile
 
 _PATIENCE = 3  # seconds, for a scheduler to answer
 
@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 def on_cluster(jobs: Sequence[Job], watcher: Watcher | None) -> Iterator[Outcome]:
     distributed = optional("distributed", "cluster", "--scheduler")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    address = jobs[0].handling.scheduler
+    address = jobs[0].io.scheduler
     try:
         client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -63,7 +63,7 @@ def on_cluster(jobs: Sequence[Job], watcher: Watcher | None) -> Iterator[Outcome
             log.info(f"waiting for a worker to join {address}")
         placed = [_absolute(job) for job in jobs]
         futures = [
-            None if job.handling.tile else client.submit(_file_on_worker, _Opaque(job), pure=False)
+            None if job.io.tile else client.submit(_file_on_worker, _Opaque(job), pure=False)
             for job in placed
         ]
         for job, future in zip(placed, futures, strict=True):

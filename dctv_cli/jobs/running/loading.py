@@ -20,30 +20,28 @@ from dctv_cli.formats.reading import Reading
 from dctv_cli.formats.tables.edges import read_graph
 from dctv_cli.jobs import footprint
 from dctv_cli.jobs.job import Job
-from dctv_cli.jobs.running.passive import Columns, has_columns
+from dctv_cli.jobs.running.atomic import AtomicWrite
+from dctv_cli.jobs.running.auxiliary import Columns, has_columns
 from dctv_cli.jobs.running.psf_files import as_measured, voxel_of
-from dctv_cli.jobs.running.staging import Stage
 from dctv_cli.layout import Layout, Source, guess_axes
+from dctv_cli.observing.observation import Observation
 from dctv_cli.options.kinds import Shape
 from dctv_cli.options.settings import Settings
-from dctv_cli.restoring.scene import Scene
 from dctv_cli.tasks.task import Task
 
 
 class Loader:
-    def __init__(self, job: Job, stage: Stage) -> None:
-        self.job, self.stage, handling = job, stage, job.handling
+    def __init__(self, job: Job, scratch: AtomicWrite) -> None:
+        self.job, self.scratch, io = job, scratch, job.io
         self.budget = job.budget
-        self._spools = (stage.path(f"spool-{number}.npy") for number in itertools.count())
-        self._reading = Reading(
-            handling.max_pixels, handling.max_nodes, handling.linear, handling.columns, self._spool
-        )
+        self._spools = (scratch.path(f"spool-{number}.npy") for number in itertools.count())
+        self._reading = Reading(io.max_pixels, io.max_nodes, io.linear, io.columns, self._spool)
 
     def read(self, path: Path) -> tuple[Format, Any]:
         """A `Mesh`, or the `Picture`s that are wanted."""
         kind, content = access.read(path, self._reading)
         footprint.count_file(path, kind, content)
-        series = self.job.handling.series
+        series = self.job.io.series
         if (
             series is not None
             and not kind.is_mesh
@@ -53,7 +51,7 @@ class Loader:
                 raise InputError(
                     f"--series {series} is asked for, but it has {len(content)}, counted from 0"
                 )
-            content = [replace(content[series], passive=None)]
+            content = [replace(content[series], auxiliary=None)]
         return kind, content
 
     def picture(self, path: Path | str, role: str, series: int = 0) -> Picture:
@@ -72,7 +70,7 @@ class Loader:
             if options.setdefault("pattern", picture.pattern).upper() != picture.pattern:
                 raise InputError(f"its pattern is {picture.pattern}; leave out --pattern")
             options = dict(task.for_raw(options))
-        elif self.job.handling.linear:
+        elif self.job.io.linear:
             raise OptionError("--linear needs a RAW file")
         elif picture.pattern and task.makes_colour:
             options.setdefault("pattern", picture.pattern)
@@ -105,10 +103,10 @@ class Loader:
         given = self.job.task.settle(self.job.options).nodata
         return picture if given is None else replace(picture, nodata=given)
 
-    def check_result(self, scene: Scene, streamed: bool) -> None:
+    def check_result(self, observation: Observation, streamed: bool) -> None:
         """What is enlarged has the same limit as what is read."""
-        if scene.result.space != scene.layout.space:
-            self._reading.check(scene.result.shape, streamed, "the result would be")
+        if observation.result.space != observation.layout.space:
+            self._reading.check(observation.result.shape, streamed, "the result would be")
 
     def shared(self, source: Source) -> Source:
         """In a form that a cluster's workers can read by slices."""

@@ -22,7 +22,7 @@ from dctv_cli.tasks.task import Product
 def mesh_file(loader: Loader, kind: Format, mesh: Mesh) -> Outcome:
     job, surface = loader.job, mesh.surface
     for name in ("depth", "quality", "tile", "series"):
-        if getattr(job.handling, name) is not None:
+        if getattr(job.io, name) is not None:
             raise OptionError(f"{flag(name)} applies to pictures, not to a mesh or point cloud")
     s = job.task.settle(job.options)
     if job.task.product is Product.SCORES:
@@ -56,11 +56,11 @@ def mesh_file(loader: Loader, kind: Format, mesh: Mesh) -> Outcome:
             f"input_{name}": value for name, value in before.items() if name != "peak"
         }
         outcome.record |= surfaces.compare_surfaces(reference, changed, signal, s.peak)
-    staged = loader.stage.path("output")
+    staged = loader.scratch.path("output")
     staged.write_bytes(
         mesh.rewrite(changed) if target == kind else _converted(mesh, changed, target)
     )
-    loader.stage.publish(staged, job.output)
+    loader.scratch.publish(staged, job.output)
     return outcome
 
 
@@ -73,7 +73,7 @@ def _decomposed(loader: Loader, kind: Format, mesh: Mesh, signal: str) -> Outcom
     assert result.parts
     staged = []
     for number, values in enumerate(np.cumsum(result.values[:-1], axis=0)):
-        staged.append(loader.stage.path(f"preview_{number:02}.{kind.suffixes[0]}"))
+        staged.append(loader.scratch.path(f"preview_{number:02}.{kind.suffixes[0]}"))
         staged[-1].write_bytes(mesh.rewrite(_with_values(mesh.surface, signal, values)))
     for name, values in result.parts.items():
         staged.append(

@@ -12,20 +12,21 @@ from dctv_cli.formats.values import decoded
 from dctv_cli.jobs.planning.overwriting import PART_NAME
 from dctv_cli.jobs.reports import previews
 from dctv_cli.jobs.reports.records import Outcome
+from dctv_cli.jobs.running.auxiliary import Columns, with_roles
 from dctv_cli.jobs.running.loading import Loader
-from dctv_cli.jobs.running.passive import Columns, with_roles
 from dctv_cli.jobs.running.pictures import outcome_of, write
 from dctv_cli.jobs.running.sidecars import publish_sidecars
 from dctv_cli.jobs.running.sink import Sink, with_given_spacing, with_holes, zoom_between
-from dctv_cli.tasks import assembly
+from dctv_cli.tasks.assembly import observe
 from dctv_cli.tasks.decompose.parts import layout_of
+from dctv_cli.tasks.running import run
 
 _HOLD_FLOATS = ("tif", "npy", "fits", "pfm", "csv", "zarr")
 
 
 def decompose_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Outcome:
-    source, *others = (each for each in with_roles(pictures) if not each.passive)
-    columns = Columns.of(source, loader.job.handling.columns, loader.job.options.get("axes"))
+    source, *others = (each for each in with_roles(pictures) if not each.auxiliary)
+    columns = Columns.of(source, loader.job.io.columns, loader.job.options.get("axes"))
     source = columns.signals
     if others:
         warn(
@@ -34,23 +35,25 @@ def decompose_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Out
     suffix = parts_suffix(loader, kind.name if kind.name in ("npy", "csv", "fits") else "tif")
     settings = loader.settings(source)
     arrays = [decoded(loader.marked(source))]
-    scene = assembly.scene(loader.job.task, arrays, settings)
-    source = with_given_spacing(source, scene.layout, settings, BY_SUFFIX[suffix])
-    loader.check_result(scene, streamed=False)
-    result = loader.job.task.run(arrays, settings)
+    observation = observe(loader.job.task, arrays, settings)
+    source = with_given_spacing(source, observation.layout, settings, BY_SUFFIX[suffix])
+    loader.check_result(observation, streamed=False)
+    result = run(loader.job.task, arrays, settings)
     assert result.parts
     parts, zooms = {}, {}
     for name, values in result.parts.items():
-        layout = layout_of(name, scene)
-        zooms[name] = zoom = zoom_between(scene.layout, layout, settings.sampling == "area")
-        like = Sink.following(source, layout, FORMATS["npy"], None, zoom, alpha=scene.alpha).picture
+        layout = layout_of(name, observation)
+        zooms[name] = zoom = zoom_between(observation.layout, layout, settings.sampling == "area")
+        like = Sink.following(
+            source, layout, FORMATS["npy"], None, zoom, alpha=observation.alpha
+        ).picture
         # Details are signed, so a colour profile would only mislead a viewer.
         bare: dict = dict.fromkeys(("white", "icc", "exif", "xmp", "iptc", "comment"))
         parts[name] = replace(like, values=values, nodata=None, **bare)
         if settings.keep_missing:
             parts[name] = with_holes(parts[name], source, zoom)
         check_shape(parts[name], BY_SUFFIX[suffix])
-    sheet = previews.contact_sheet(parts, replace(source, axes=scene.layout.axes))
+    sheet = previews.contact_sheet(parts, replace(source, axes=observation.layout.axes))
     staged = [write(loader, [sheet], FORMATS["png"], Path("preview.png"))]
     staged += [
         write(loader, [columns.merged(part)], BY_SUFFIX[suffix], Path(f"{name}.{suffix}"))
@@ -86,5 +89,5 @@ def publish_parts(loader: Loader, staged: list[Path]) -> list[str]:
         ):
             shutil.rmtree(old) if old.is_dir() else old.unlink()
     for path in staged:
-        loader.stage.publish(path, folder / path.name)
+        loader.scratch.publish(path, folder / path.name)
     return [path.name for path in staged]

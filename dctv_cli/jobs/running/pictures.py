@@ -1,6 +1,7 @@
 """Jobs that turn pictures into a picture: the restorations, and `degrade`."""
 
 import shutil
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,19 +21,20 @@ from dctv_cli.jobs.reports import previews
 from dctv_cli.jobs.reports.records import Outcome
 from dctv_cli.jobs.reports.scores import scores
 from dctv_cli.jobs.running import psf_files, views
+from dctv_cli.jobs.running.atomic import AtomicWrite
+from dctv_cli.jobs.running.auxiliary import Columns, passed_through, with_roles
 from dctv_cli.jobs.running.loading import Loader
-from dctv_cli.jobs.running.passive import Columns, passed_through, with_roles
 from dctv_cli.jobs.running.sidecars import publish_sidecars
 from dctv_cli.jobs.running.sink import Sink, with_given_spacing, zoom_between
-from dctv_cli.jobs.running.staging import Stage
-from dctv_cli.jobs.running.tiled import TiledSolve
+from dctv_cli.jobs.running.tiled import NeedsTiles, TiledSolve
+from dctv_cli.observing.observation import Observation
 from dctv_cli.options.settings import Settings
-from dctv_cli.restoring.method import Method
-from dctv_cli.restoring.pipeline import restore
+from dctv_cli.restoring.memory import fits, is_cheaper_in_tiles
+from dctv_cli.restoring.plan import Plan
 from dctv_cli.restoring.result import Result
-from dctv_cli.restoring.scene import Scene
-from dctv_cli.restoring.tiles.memory import fits, is_cheaper_in_tiles
-from dctv_cli.tasks.degrade import spoil
+from dctv_cli.restoring.tiling import check_tileable
+from dctv_cli.tasks.degrade.spoiling import spoil
+from dctv_cli.tasks.running import run
 from dctv_cli.tasks.task import Product
 
 _FAINT = 1.5  # the noise, in steps of the output
@@ -48,12 +50,12 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
             f"{target.title} holds one of its {len(pictures)} images; "
             "write .tif for all, or choose by --series"
         )
-        pictures = [next(each for each in pictures if not each.passive)]
+        pictures = [next(each for each in pictures if not each.auxiliary)]
     make = _degraded if job.task.product is Product.TEST else _restored
     made, zooms = {}, []
     for series, picture in enumerate(pictures):
-        if not picture.passive:
-            columns = Columns.of(picture, job.handling.columns, job.options.get("axes"))
+        if not picture.auxiliary:
+            columns = Columns.of(picture, job.io.columns, job.options.get("axes"))
             settings = loader.settings(columns.signals, series)
             output, outcome, zoom = make(loader, columns.signals, series, settings, target, cluster)
             made[series] = replace(columns.merged(output), history=_history(job, outcome)), outcome
@@ -76,18 +78,18 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
         output, outcome = next(iter(made.values()))
         _save_psf(psf_files.as_picture(outcome.psf, output, job.psf_output), job.psf_output)
     publish_sidecars(job, kind, job.output, target, zooms[0])
-    loader.stage.publish(staged, job.output)
+    loader.scratch.publish(staged, job.output)
     return combined([outcome for _, outcome in made.values()])
 
 
 def _save_psf(picture: Picture, path: Path) -> None:
     target = by_suffix(path)
     assert target
-    with Stage(path) as stage:
-        staged = stage.path("psf") / path.name
+    with AtomicWrite(path) as scratch:
+        staged = scratch.path("psf") / path.name
         staged.parent.mkdir()
         target.module.write(staged, [fitting.fit(picture, target)], None)
-        stage.publish(staged, path)
+        scratch.publish(staged, path)
 
 
 def _history(job: Job, outcome: Outcome) -> str:
@@ -107,10 +109,10 @@ def target_of(loader: Loader, kind: Format) -> Format:
 
 def write(loader: Loader, pictures: list[Picture], target: Format, name: Path | None) -> Path:
     assert name
-    staged = loader.stage.path("output") / name.name
+    staged = loader.scratch.path("output") / name.name
     staged.parent.mkdir(exist_ok=True)
     target.module.write(
-        staged, [fitting.fit(picture, target) for picture in pictures], loader.job.handling.quality
+        staged, [fitting.fit(picture, target) for picture in pictures], loader.job.io.quality
     )
     return staged
 
@@ -131,7 +133,7 @@ def outcome_of(result: Result) -> Outcome:
     always = (
         "model graph solver sigma weight iterations converged stop gap solve_seconds missing noise"
     )
-    sometimes = "luma_weight radius floor specks shifts alignment layers g_norm tiles"
+    sometimes = "luma_weight radius floor specks shifts alignment layers g_norm tiles plan"
     record = {name: getattr(result, name) for name in always.split()}
     record |= {
         name: value for name in sometimes.split() if (value := getattr(result, name)) is not None
@@ -142,40 +144,35 @@ def outcome_of(result: Result) -> Outcome:
 def _restored(
     loader: Loader, picture: Picture, series: int, settings: Settings, target: Format, cluster: Any
 ) -> tuple[Picture, Outcome, Zoom]:
-    job, finished = loader.job, []
+    job, sinks, tiles = loader.job, [], dict[str, Any]()
     arrays = views.arrays(loader, picture, series)
 
-    def solve(scene: Scene, method: Method) -> Result:
-        filled = {} if settings.keep_missing else {"nodata": None}
-        zoom = zoom_between(
-            replace(scene.layout, shape=tuple(picture.values.shape)),
-            scene.result,
-            settings.sampling == "area",
-        )
+    def tiler(observation: Observation, plans: Sequence[Plan]) -> TiledSolve | None:
+        stored = replace(observation.layout, shape=tuple(picture.values.shape))
+        zoom = zoom_between(stored, observation.result, settings.sampling == "area")
         sink = Sink.following(
-            with_given_spacing(picture, scene.layout, settings, target),
-            scene.result,
-            target,
-            job.handling.depth or views.depth_for(picture, arrays, target),
-            zoom,
-            alpha=scene.alpha,
-            **filled,
-        )
-        finished.append((sink, zoom))
-        thrifty = job.handling.memory is None and is_cheaper_in_tiles(scene, method)
-        too_large = not fits(scene, method, loader.budget)
-        loader.check_result(scene, streamed=too_large and target.module.CAPACITY.streamed)
-        if job.handling.tile or thrifty or too_large:
-            return TiledSolve(loader, sink, target, series, cluster).restore(scene, method)
-        return restore(scene, method)
+            with_given_spacing(picture, observation.layout, settings, target), observation.result,
+            target, job.io.depth or views.depth_for(picture, arrays, target), zoom,
+            alpha=observation.alpha, **({} if settings.keep_missing else {"nodata": None}),
+        )  # fmt: skip
+        sinks.append((sink, zoom))
+        thrifty = job.io.memory is None and is_cheaper_in_tiles(observation, plans, settings)
+        too_large = not fits(observation, plans, loader.budget)
+        loader.check_result(observation, streamed=too_large and target.module.CAPACITY.streamed)
+        if not (job.io.tile or thrifty or too_large):
+            return None
+        if cluster is NeedsTiles:
+            raise NeedsTiles
+        check_tileable(observation, plans, settings)
+        return TiledSolve(loader, sink, target, series, cluster, tiles)
 
-    result = job.task.run(arrays, settings, solve)
-    ((sink, zoom),) = finished
+    result = replace(run(job.task, arrays, settings, tiler), tiles=tiles or None)
+    ((sink, zoom),) = sinks
     output = replace(
         sink.picture, values=result.values if result.tiles else sink.converted(result.values)
     )
     outcome = outcome_of(result)
-    _doubt_rounding(result, sink)
+    _warn_of_rounding(result, sink)
     if job.preview and not series:
         outcome.pictures = previews.before_and_after(picture, output) | previews.of_psf(result.psf)
     return _squared(loader, output, target), outcome, zoom
@@ -185,14 +182,14 @@ def _squared(loader: Loader, picture: Picture, target: Format) -> Picture:
     """With square pixels, where a RAW file's are not."""
     if aspect.PIXEL_ASPECT not in picture.native:
         return picture
-    spool, room = loader.stage.path("square.npy"), loader.budget / 16
+    spool, room = loader.scratch.path("square.npy"), loader.budget / 16
     picture = aspect.with_square_pixels(picture, lambda size: spool if size > room else None)
-    shutil.rmtree(loader.stage.lasting(), ignore_errors=True)  # the tiles of a Zarr store
+    shutil.rmtree(loader.scratch.lasting(), ignore_errors=True)  # the tiles of a Zarr store
     fitting.check_shape(picture, target)
     return picture
 
 
-def _doubt_rounding(result: Result, sink: Sink) -> None:
+def _warn_of_rounding(result: Result, sink: Sink) -> None:
     """With a photon or less to a pixel, what is restored lies between the whole numbers."""
     depth = sink.encoding.depth
     is_faint = result.noise.get("kind") == "poisson" and (result.sigma or 1) * depth.scale < _FAINT
@@ -216,7 +213,7 @@ def _degraded(
 ) -> tuple[Picture, Outcome, Zoom]:
     values, layout = spoil(np.asarray(decoded(picture)), s, picture.white, picture.values.dtype)
     zoom = Zoom(1 / s.factor, 1 / s.factor, s.sampling == "area")
-    sink = Sink.following(picture, layout, target, loader.job.handling.depth, zoom, alpha=s.alpha)
+    sink = Sink.following(picture, layout, target, loader.job.io.depth, zoom, alpha=s.alpha)
     output = replace(sink.picture, values=sink.converted(values))
     outcome = Outcome(
         {"sigma": s.sigma[0] if s.sigma else None, "noise": {"kind": s.noise}, "seed": s.seed}

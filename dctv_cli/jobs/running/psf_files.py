@@ -9,7 +9,7 @@ from dctv_cli.formats.conversion import check_shape
 from dctv_cli.formats.metadata import lengths
 from dctv_cli.formats.picture import Array, Picture
 from dctv_cli.formats.values import physical
-from dctv_cli.tasks.psfs import stacked
+from dctv_cli.tasks.psfs.choice import stacked
 from dctv_cli.tasks.psfs.measured import Measured
 
 

@@ -10,7 +10,7 @@ from dctv_cli.formats.metadata.changes import Zoom
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.planning.discovery import identity
 from dctv_cli.jobs.planning.plan import companions
-from dctv_cli.jobs.running.staging import Stage
+from dctv_cli.jobs.running.atomic import AtomicWrite
 
 _TAKE_WORLD_FILES = "tiff", "png", "jpeg", "jpeg 2000", "gif", "bmp", "webp", "pnm"
 _ORIENTATION, _LONGEST = 274, 2**20
@@ -78,10 +78,10 @@ def _published(content: bytes, path: Path, job: Job, output: Path) -> bool:
             return True
         if not path.is_file() or identity(path) in _of_others(job, output):
             return False
-    with Stage(path) as stage:
-        staged = stage.path(path.name)
+    with AtomicWrite(path) as scratch:
+        staged = scratch.path(path.name)
         staged.write_bytes(content)
-        stage.publish(staged, path)
+        scratch.publish(staged, path)
     return True
 
 

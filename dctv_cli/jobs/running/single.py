@@ -7,12 +7,12 @@ from dctv_cli.errors import InputError, OptionError, collecting_remarks, warn
 from dctv_cli.jobs import footprint
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.reports.records import Outcome, blank_record, failure, strict
-from dctv_cli.jobs.running.findings import compare_file, describe_file
+from dctv_cli.jobs.running.atomic import AtomicWrite
+from dctv_cli.jobs.running.inspection import compare_file, describe_file
 from dctv_cli.jobs.running.loading import Loader
 from dctv_cli.jobs.running.meshes import mesh_file
 from dctv_cli.jobs.running.parts import decompose_file
 from dctv_cli.jobs.running.pictures import restore_file
-from dctv_cli.jobs.running.staging import Stage
 from dctv_cli.jobs.running.tiled import NeedsTiles
 from dctv_cli.kernels.runtime import threads
 from dctv_cli.progress import Watcher, watched_by
@@ -24,8 +24,8 @@ def run_job(job: Job, watcher: Watcher | None = None, cluster: Any = None) -> Ou
     started = time.perf_counter()
     with collecting_remarks() as remarks, watched_by(watcher), threads.limited_to(job.threads):
         try:
-            with Stage(job.output) as stage, footprint.budgeted(job):
-                outcome = _dispatch(Loader(job, stage), cluster)
+            with AtomicWrite(job.output) as scratch, footprint.budgeted(job):
+                outcome = _dispatch(Loader(job, scratch), cluster)
             outcome.record = blank_record(job, "ok") | outcome.record | vars(remarks)
         except NeedsTiles:
             raise
@@ -44,7 +44,7 @@ def _dispatch(loader: Loader, cluster: Any) -> Outcome:
         raise InputError("it is a camera RAW file; develop it first with dctv demosaic")
     if "signal" in loader.job.options:
         raise OptionError("--signal is for meshes and point clouds")
-    if loader.job.handling.columns and not kind.is_table:
+    if loader.job.io.columns and not kind.is_table:
         raise OptionError("--columns needs a table")
     if content[0].pattern and not kind.is_raw and (task.merges or not task.takes_raw):
         warn("it is a Bayer mosaic, whose colours this mixes; run dctv demosaic first")

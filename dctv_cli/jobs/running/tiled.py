@@ -1,4 +1,4 @@
-"""Restore a scene tile by tile, here or on a cluster, into memory, a file or a Zarr store."""
+"""Restore tile by tile, here or on a cluster, into memory, a file or a Zarr store."""
 
 import functools
 import hashlib
@@ -6,7 +6,7 @@ import json
 import shutil
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,23 +22,17 @@ from dctv_cli.jobs.running.loading import Loader
 from dctv_cli.jobs.running.sink import Sink
 from dctv_cli.kernels.runtime import threads
 from dctv_cli.layout import Source
+from dctv_cli.observing.observation import Observation
 from dctv_cli.progress import current_watcher, watched_by
-from dctv_cli.restoring.method import Method
-from dctv_cli.restoring.pipeline import restore
-from dctv_cli.restoring.rehearsal import rehearsed
-from dctv_cli.restoring.result import Result
-from dctv_cli.restoring.scene import Scene
-from dctv_cli.restoring.statement import Statement
-from dctv_cli.restoring.tiles.memory import bytes_per_sample
-from dctv_cli.restoring.tiles.tiling import (
+from dctv_cli.restoring import memory
+from dctv_cli.restoring.plan import Plan
+from dctv_cli.restoring.tiling import (
     HoleTooWide,
     Tile,
     Tiling,
-    check_tileable,
     memory_for_whole,
     solve_tile,
 )
-from dctv_cli.solvers.choice import Effort
 from dctv_cli.solvers.loop import Solution
 
 
@@ -50,8 +44,8 @@ class NeedsTiles(Exception):
 class TileWork:
     """All that a worker needs, beside the tile."""
 
-    scene: Scene
-    frames: dict[tuple[int, ...], tuple[Statement, Effort]]
+    observation: Observation
+    plans: dict[tuple[int, ...], Plan]  # by frame
     threads: int  # on a cluster
     room: int
     sink: Sink
@@ -59,10 +53,10 @@ class TileWork:
 
     def __call__(self, tile: Tile) -> tuple[Tile, Solution, list[str]]:
         with watched_by(None), collecting_remarks() as remarks:
-            solution = solve_tile(self.scene, tile, *self.frames[tile.frame], self.room)
+            solution = solve_tile(self.observation, tile, self.plans[tile.frame], self.room)
             solution.values = self.sink.encoding(solution.values)
         if self.store is not None:
-            self.sink.put(self.store, tile.frame, tile.enlarged(self.scene), solution.values)
+            self.sink.put(self.store, tile.frame, tile.enlarged(self.observation), solution.values)
             solution.values = np.empty(0)
         return tile, solution, remarks.warnings
 
@@ -74,30 +68,24 @@ class TiledSolve:
     target: Format
     series: int
     cluster: Any
-    facts: dict[str, Any] = field(default_factory=dict)
+    facts: dict[str, Any]  # are filled in for the record
 
-    def restore(self, scene: Scene, method: Method) -> Result:
-        if self.cluster is NeedsTiles:
-            raise NeedsTiles
-        check_tileable(scene, method)
-        solve = functools.partial(self._solve, bytes_per_sample(scene, method))
+    def __call__(self, observation: Observation, plans: Sequence[Plan]) -> Solution:
         try:
-            return replace(restore(scene, method, solve), tiles=self.facts)
+            return self._solve(observation, plans)
         except HoleTooWide as error:
-            enough = memory_for_whole(scene, method)
+            enough = memory_for_whole(observation, plans)
             raise HoleTooWide(f"{error} ({enough} holds the whole picture)") from None
 
-    def _solve(
-        self, cost: int, scene: Scene, statements: Sequence[Statement], effort: Effort
-    ) -> Solution:
-        job = self.loader.job
+    def _solve(self, observation: Observation, plans: Sequence[Plan]) -> Solution:
+        job, cost = self.loader.job, memory.per_pixel(observation, plans)
         tiling = Tiling.within(
-            scene.layout.space, statements, cost, self.loader.budget, job.handling.tile
+            observation.layout.space, plans, cost, self.loader.budget, job.io.tile
         )
-        if job.handling.tile and not self.cluster:
-            budget.needs(tiling.pixels * cost, f"--tile {job.handling.tile}")
-        store, ledger = self._store(scene, tiling)
-        tiles = tiling.tiles(scene)
+        if job.io.tile and not self.cluster:
+            budget.needs(tiling.pixels * cost, f"--tile {job.io.tile}")
+        store, ledger = self._store(observation, tiling)
+        tiles = tiling.tiles(observation)
         solutions = [found for tile in tiles if ledger and (found := ledger.recall(tile))]
         remaining = [tile for tile in tiles if not (ledger and ledger.recall(tile))]
         watcher, turn = current_watcher(), threading.Lock()
@@ -106,7 +94,7 @@ class TiledSolve:
             if ledger:
                 ledger.note(tile, solution)
             else:
-                self.sink.put(store, tile.frame, tile.enlarged(scene), solution.values)
+                self.sink.put(store, tile.frame, tile.enlarged(observation), solution.values)
             budget.release()
             with turn:
                 solutions.append(replace(solution, values=np.empty(0)))
@@ -116,19 +104,10 @@ class TiledSolve:
                     watcher(len(solutions) / len(tiles))
 
         if self.cluster:
-            scene = scene.with_sources(self.loader.shared)
-        by_frame = {
-            frame.index: (statement, rehearsed(frame, statement, effort, tiled=True))
-            for frame, statement in zip(scene.frames, statements, strict=True)
-        }
-        work = TileWork(
-            scene,
-            by_frame,
-            job.threads or 1,
-            tiling.room,
-            self.sink,
-            store if ledger else None,
-        )
+            observation = observation.with_sources(self.loader.shared)
+        by_frame = dict(zip(observation.layout.frames, plans, strict=True))
+        shared = store if ledger else None
+        work = TileWork(observation, by_frame, job.threads or 1, tiling.room, self.sink, shared)
         at_once = budget.at_once(tiling.pixels * cost, tiling.at_once)
         budget.release()
         (self.cluster or functools.partial(_locally, at_once))(work, remaining, collect)
@@ -136,15 +115,19 @@ class TiledSolve:
         self.facts.update(count=len(tiles), resumed=resumed, sides=tiling.sides, halo=tiling.halo)
         return Solution.combined(store, solutions)
 
-    def _store(self, scene: Scene, tiling: Tiling) -> tuple[Source, "Ledger | None"]:
-        layout, dtype, stage = self.sink.layout, self.sink.picture.values.dtype, self.loader.stage
+    def _store(self, observation: Observation, tiling: Tiling) -> tuple[Source, "Ledger | None"]:
+        layout, dtype, scratch = (
+            self.sink.layout,
+            self.sink.picture.values.dtype,
+            self.loader.scratch,
+        )
         # Workers may write by themselves only where each tile is a whole chunk.
-        if self.target.name == "zarr" and scene.solved == scene.result:
-            ledger = Ledger(stage.lasting(), self._fingerprint(tiling))
+        if self.target.name == "zarr" and observation.solved == observation.result:
+            ledger = Ledger(scratch.lasting(), self._fingerprint(tiling))
             sides = dict(
                 zip(
                     layout.space_axes,
-                    np.multiply(tiling.sides, scene.camera.factors).tolist(),
+                    np.multiply(tiling.sides, observation.forward.factors).tolist(),
                     strict=True,
                 )
             )
@@ -159,7 +142,7 @@ class TiledSolve:
             ), ledger
         if self.target.module.CAPACITY.streamed and self.sink.nbytes > self.loader.budget / 16:
             return DiskArray.create(
-                stage.path(f"result-{self.series}.npy"), layout.shape, dtype
+                scratch.path(f"result-{self.series}.npy"), layout.shape, dtype
             ), None
         return np.empty(layout.shape, dtype), None
 
@@ -181,9 +164,9 @@ class TiledSolve:
             if name not in ("threads", "reference", "peak")
         )
         chosen = (
-            job.handling.depth,
-            job.handling.series,
-            job.handling.linear,
+            job.io.depth,
+            job.io.series,
+            job.io.linear,
             tiling.sides,
             tiling.halo,
         )

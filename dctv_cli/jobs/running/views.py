@@ -12,10 +12,11 @@ from dctv_cli.formats import values
 from dctv_cli.formats.catalogue import Format
 from dctv_cli.formats.depth import white_of
 from dctv_cli.formats.picture import Picture
+from dctv_cli.jobs.running.auxiliary import Columns
 from dctv_cli.jobs.running.loading import Loader, arranged_like, named
-from dctv_cli.jobs.running.passive import Columns
 from dctv_cli.layout import Source, describe
-from dctv_cli.tasks.demosaic import demosaic
+from dctv_cli.tasks.demosaic import Demosaic
+from dctv_cli.tasks.running import run
 
 _KEPT_IN_MEMORY = 2**28  # bytes of views; the rest wait on disk
 
@@ -72,7 +73,7 @@ def arrays(loader: Loader, first: Picture, series: int) -> list[Source]:
     job, views = loader.job, [values.decoded(loader.marked(first))]
     for path in job.inputs[1:]:
         view = arranged_like(_read(loader, path, first, series), first.axes)
-        view = Columns.of(view, job.handling.columns, job.options.get("axes")).signals
+        view = Columns.of(view, job.io.columns, job.options.get("axes")).signals
         if tuple(view.values.shape) != tuple(first.values.shape):
             sizes = f"{describe(view.values.shape)}, not {describe(first.values.shape)}"
             raise InputError(f"the view {job.name(path)} is {sizes}; crop or resample to one size")
@@ -138,5 +139,6 @@ def _in_colour(picture: Picture) -> Picture:
     """A RAW file is merged in linear light, and developed afterwards."""
     if not (picture.is_raw and picture.pattern):
         return picture
-    values = demosaic(picture.values, pattern=picture.pattern, despeckle=True).values
+    s = Demosaic().settle({"pattern": picture.pattern, "despeckle": True})
+    values = run(Demosaic(), [picture.values], s).values
     return replace(picture, values=values, axes="YXC", colour="rgb", pattern=None)

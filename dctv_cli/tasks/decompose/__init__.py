@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from dctv_cli.imports import deferred
 from dctv_cli.models.tv import Tv
 from dctv_cli.models.wtv import Wtv
 from dctv_cli.options.declaration import Group
 from dctv_cli.options.rules import NEEDS_FACTOR, NEEDS_WEIGHT, Rule
-from dctv_cli.options.settings import Settings
+from dctv_cli.options.settings import Profile, Settings
 from dctv_cli.tasks.task import Product, Task
 
-with deferred(globals()):
-    from numpy.typing import ArrayLike
-
-    from dctv_cli.restoring.method import Method
+if TYPE_CHECKING:
+    from dctv_cli.observing.observation import Observation
+    from dctv_cli.restoring.pipeline import Tiler
     from dctv_cli.restoring.result import Result
-    from dctv_cli.restoring.scene import Scene
-    from dctv_cli.tasks.decompose.parts import decompose_scene
 
 
 class Decompose(Task):
@@ -44,7 +40,7 @@ class Decompose(Task):
     rules = (
         Rule(
             "model",
-            lambda s: not s.prior.has_energy,
+            lambda s: not s.has_energy,
             "{s.model} has no energy to decompose by; use wtv, tv, atv, dctv or sltv",
         ),
         NEEDS_WEIGHT,
@@ -63,14 +59,10 @@ class Decompose(Task):
     def defaults(self, s: Settings) -> dict[str, Any]:
         return {"model": Tv.name if s.into == "texture" else Wtv.name}  # as Ng, and as Hidane
 
-    def needs_noise(self, s: Settings) -> bool:
-        return bool(s.sigma)
+    def profile(self, s: Settings) -> Profile:
+        return super().profile(s)._replace(needs_noise=bool(s.sigma))
 
-    def solve(self, scene: Scene, method: Method, s: Settings) -> Result:
-        return decompose_scene(scene, method, s.into, s.levels, float(s.texture_norm))
+    def solve(self, observation: Observation, s: Settings, tiler: Tiler | None) -> Result:
+        from dctv_cli.tasks.decompose.parts import decomposed
 
-
-@Decompose.public
-def decompose(values: ArrayLike, **options: Any) -> Result:
-    """Split into layers from coarse to fine, or into a cartoon and a texture."""
-    return Decompose().call([values], options)
+        return decomposed(observation, s)

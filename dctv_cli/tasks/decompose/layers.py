@@ -9,8 +9,9 @@ import numpy as np
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import norm
 from dctv_cli.models.wtv import Wtv
-from dctv_cli.restoring.statement import Terms
-from dctv_cli.solvers.choice import Effort, solve
+from dctv_cli.options.settings import Settings
+from dctv_cli.problems.problem import CropProblem
+from dctv_cli.solvers.choice import SolverOptions, solve
 from dctv_cli.solvers.dual_norm import negative_norm
 from dctv_cli.solvers.loop import Solution
 from dctv_cli.solvers.problem import Problem
@@ -24,26 +25,22 @@ class Layers(NamedTuple):
     g_norm: float | None
 
 
-def layers(terms: Terms, levels: int | None, effort: Effort) -> Layers:
-    regulariser, fidelity, scale = terms.regulariser, terms.fidelity, terms.units.scale
-    model, colours = regulariser.model, regulariser.colours
-    g_norm = None if fidelity.weight else _g_norm(terms, replace(effort, solver="auto"))
-    weight = (
-        fidelity.weight * scale if fidelity.weight else fidelity.strength * (g_norm or scale) / 4
-    )
-    noise = terms.measurement.sigmas[0] if fidelity.sigmas else None
-    rests = colours.split(terms.evidence.start)
+def layers(problem: CropProblem, s: Settings, options: SolverOptions) -> Layers:
+    regulariser, scale = problem.regulariser, problem.units.scale
+    model, colours = regulariser.model, regulariser.colour_space
+    g_norm = None if s.weight else _g_norm(problem, replace(options, solver="auto"))
+    weight = s.weight * scale if s.weight else s.strength * (g_norm or scale) / 4
+    noise = problem.measurements.sigmas[0] if s.sigma else None
+    rests = colours.split(problem.data_term.start)
     priors = [
-        model.single_prior(terms.domain, rest, weight * share, g)
-        for rest, share, g in zip(
-            rests, regulariser.shares(), model.node_weights(terms), strict=True
-        )
+        model.single_prior(problem.domain, rest, weight * share, g)
+        for rest, share, g in zip(rests, regulariser.shares(), problem.node_weights, strict=True)
     ]
     flows: list[Array | None] = [None] * len(priors)
     solutions, facts = [], []
-    for level in range(levels or (_USUAL_LEVELS if noise is None else _MOST_LEVELS)):
+    for level in range(s.levels or (_USUAL_LEVELS if noise is None else _MOST_LEVELS)):
         parts = [
-            solve(Problem.denoising(*each), effort)
+            solve(Problem.denoising(*each), options)
             for each in zip(priors, rests, flows, strict=True)
         ]
         rests = [rest - part.values for rest, part in zip(rests, parts, strict=True)]
@@ -58,7 +55,7 @@ def layers(terms: Terms, levels: int | None, effort: Effort) -> Layers:
             "residual_energy": left / scale**2,
             "iterations": solutions[-1].iterations,
         })  # fmt: skip
-        if noise is not None and left <= noise**2 * terms.evidence.start.size:
+        if noise is not None and left <= noise**2 * problem.data_term.start.size:
             break
         # The rest is Kᵀ flow, so half that flow is feasible for the next scale, and a good start.
         flows = [flow / 2 for flow in ends]
@@ -67,16 +64,16 @@ def layers(terms: Terms, levels: int | None, effort: Effort) -> Layers:
     return Layers(solutions, facts, g_norm and g_norm / scale)
 
 
-def _g_norm(terms: Terms, effort: Effort) -> float:
+def _g_norm(problem: CropProblem, options: SolverOptions) -> float:
     """The least weight at which every group of channels is flattened.
 
     Where a model's own would cost more than all the layers, it borrows that of wtv at their rate
     of exchange: any first scale gives a decomposition.
     """
-    regulariser, model, norms = terms.regulariser, terms.regulariser.model, []
+    regulariser, model, norms = problem.regulariser, problem.regulariser.model, []
     lender = model if model.cheap_g_norm else Wtv()
-    groups = regulariser.colours.split(terms.evidence.start)
+    groups = regulariser.colour_space.split(problem.data_term.start)
     for values, share in zip(groups, regulariser.shares(), strict=True):
-        field = lender.fused_prior(terms.domain, values, 1.0, damped=False)
-        norms.append(negative_norm(field, terms.domain, values, math.inf, effort) / share)
+        field = lender.fused_prior(problem.domain, values, 1.0, damped=False)
+        norms.append(negative_norm(field, problem.domain, values, math.inf, options) / share)
     return float(np.max(norms)) * regulariser.rate(model) / regulariser.rate(lender)

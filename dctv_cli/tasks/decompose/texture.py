@@ -9,10 +9,11 @@ from dctv_cli.graphs.grid import Grid
 from dctv_cli.kernels import Array
 from dctv_cli.models.tv import Tv
 from dctv_cli.models.wtv import Wtv
+from dctv_cli.options.settings import Settings
+from dctv_cli.problems.data_term import best_of_views
+from dctv_cli.problems.problem import CropProblem
 from dctv_cli.progress import watched_by
-from dctv_cli.restoring.evidence import best_of_views
-from dctv_cli.restoring.statement import Terms
-from dctv_cli.solvers.choice import Effort, solve
+from dctv_cli.solvers.choice import SolverOptions, solve
 from dctv_cli.solvers.dual_norm import negative_norm
 from dctv_cli.solvers.loop import Solution
 from dctv_cli.solvers.problem import Problem
@@ -24,21 +25,21 @@ from dctv_cli.terms.prior import FusedPrior
 _FLATTENING, _TEXTURE = 0.5, 0.7
 
 
-def cartoon(terms: Terms, p: float, effort: Effort) -> tuple[Solution, float]:
+def cartoon(problem: CropProblem, s: Settings, options: SolverOptions) -> tuple[Solution, float]:
     """The cartoon, margin included, and the radius that the texture was held to."""
-    evidence, fidelity, spacing = terms.evidence, terms.fidelity, terms.grid.spacing
-    sensor_spacing = spacing and tuple(np.multiply(spacing, terms.camera.factors).tolist())
-    domain = terms.regulariser.graph or Grid(evidence.data.shape[2:], spacing=sensor_spacing)
-    field = flow_field(domain, evidence.data[0])
-    if fidelity.radius:
-        radius = fidelity.radius * terms.units.scale
+    data_term, p, spacing = problem.data_term, float(s.texture_norm), problem.grid.spacing
+    sensor_spacing = spacing and tuple(np.multiply(spacing, problem.forward.factors).tolist())
+    domain = problem.regulariser.graph or Grid(data_term.data.shape[2:], spacing=sensor_spacing)
+    field = flow_field(domain, data_term.data[0])
+    if s.radius:
+        radius = s.radius * problem.units.scale
     else:
-        filled = best_of_views(evidence.data, evidence.observation.sampling.gain, terms.camera)
-        radius = fidelity.strength * _oscillation(field, domain, filled, p)
+        filled = best_of_views(data_term.data, data_term.operator.sampling.gain, problem.forward)
+        radius = s.strength * _oscillation(field, domain, filled, p)
     if not radius:
-        return Solution(evidence.start, solver=None), 0.0
-    loss = NegativeBall(evidence.data, evidence.known, field, p, radius)
-    return solve(replace(terms.problem(), loss=loss), effort), radius
+        return Solution(data_term.start, solver=None), 0.0
+    loss = NegativeBall(data_term.data, data_term.known, field, p, radius)
+    return solve(replace(problem.variational(), loss=loss), options), radius
 
 
 def flow_field(domain: Grid | Graph, like: Array) -> FusedPrior:
@@ -54,5 +55,5 @@ def _oscillation(field: FusedPrior, domain: Grid | Graph, values: Array, p: floa
         return 0.0
     field.weight = _FLATTENING * spread * (8 / field.squared_norm) ** 0.5
     with watched_by(None):
-        smooth = solve(Problem.denoising(field, values), Effort(tolerance=1e-2)).values
-    return _TEXTURE * negative_norm(field, domain, values - smooth, p, Effort(tolerance=0.1))
+        smooth = solve(Problem.denoising(field, values), SolverOptions(tolerance=1e-2)).values
+    return _TEXTURE * negative_norm(field, domain, values - smooth, p, SolverOptions(tolerance=0.1))

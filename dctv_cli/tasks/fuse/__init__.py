@@ -2,25 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from dctv_cli.errors import InputError
-from dctv_cli.imports import deferred
+from dctv_cli.errors import InputError as InputError
 from dctv_cli.options.declaration import Group
 from dctv_cli.options.kinds import Psf
 from dctv_cli.options.rules import Rule
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.restoration import Inversion
 
-with deferred(globals()):
-    from numpy.typing import ArrayLike
-
-    from dctv_cli.restoring.result import Result
-    from dctv_cli.restoring.scene import Scene
-    from dctv_cli.tasks import assembly
-    from dctv_cli.tasks.fuse.shifting import aligned, expect_aligning
-    from dctv_cli.tasks.fuse.staging import is_burst, staged
+if TYPE_CHECKING:
+    from dctv_cli.observing.observation import Observation
 
 
 class Fuse(Inversion):
@@ -48,22 +40,16 @@ class Fuse(Inversion):
     )
     merges = takes_raw = True
 
-    def prepared(self, s: Settings, scene: Scene) -> tuple[Scene, dict[str, Any]]:
-        if is_burst(scene, s):
-            return staged(scene, assembly.method(self, scene, s), s)
+    def prepared(self, s: Settings, observation: Observation) -> tuple[Observation, dict[str, Any]]:
+        from dctv_cli.tasks.fuse.registered import is_burst, registered
+        from dctv_cli.tasks.fuse.shifting import aligned, expect_aligning
+
+        if is_burst(observation, s):
+            return registered(observation, s)
         if s.align:
-            expect_aligning(scene)
-        scene, found = super().prepared(s, scene)
+            expect_aligning(observation)
+        observation, found = super().prepared(s, observation)
         if not s.align:
-            return scene, found
-        scene, shifts = aligned(scene)
-        return scene, found | {"shifts": shifts}
-
-
-@Fuse.public
-def fuse(views: Sequence[ArrayLike], **options: Any) -> Result:
-    """Restore one scene from several views; `psf` and `sigma` are lists with an entry for each."""
-    views, settings = list(views), Fuse().settle(options)
-    if len(views) < 2:
-        raise InputError(f"fuse needs at least two views, not {len(views)}; deblur restores one")
-    return Fuse().run(views, settings)
+            return observation, found
+        observation, shifts = aligned(observation)
+        return observation, found | {"shifts": shifts}

@@ -13,11 +13,11 @@ from dctv_cli.estimates.noise import Noise, robust_deviation
 from dctv_cli.estimates.registration import Reference
 from dctv_cli.estimates.smoothing import fill, local_mean
 from dctv_cli.kernels import Array
+from dctv_cli.observing.measurements import Measurements
+from dctv_cli.observing.observation import Observation
 from dctv_cli.operators.warp import Warp, inside, sampled
+from dctv_cli.options.settings import Settings
 from dctv_cli.progress import report_step
-from dctv_cli.restoring.measurement import Measurement
-from dctv_cli.restoring.method import Fidelity
-from dctv_cli.restoring.scene import Scene
 from dctv_cli.tasks.despeckling import despeckled
 
 CONSULTED = 5  # views, whose median says what is in a star field
@@ -54,11 +54,9 @@ class View(NamedTuple):
 
 @dataclass(eq=False)
 class Burst:
-    scene: Scene
-    measurement: Measurement
-    fidelity: Fidelity
-    aligns: bool
-    despeckles: bool
+    observation: Observation
+    measurements: Measurements
+    s: Settings
     flows: bool
     blur_differs: bool = False
     aliased: bool = False
@@ -66,20 +64,19 @@ class Burst:
     def __post_init__(self) -> None:
         self.specks = 0
         self.facts: list[dict[str, Any]] = [
-            {"transform": None, "used": 0.0} for _ in self.scene.views
+            {"transform": None, "used": 0.0} for _ in self.observation.views
         ]
         # On an empty sky the first view has no say of its own: what passes is in one view only.
-        ranges = self.measurement.ranges
-        self.is_sky = self.aligns and bool(self.measurement.background) and ranges.has_peaks
-        self.is_sky &= len(self.scene.views) > 2
+        is_sky = self.measurements.background.is_sky
+        self.is_sky = self.s.align and is_sky and len(self.observation.views) > 2
 
     def views(self) -> Iterator[View]:
         first = Frame(*self._read(0), Warp(), 1.0)
         waiting = []
-        reference = Reference(first.values.mean(axis=0)) if self.aligns else None
+        reference = Reference(first.values.mean(axis=0)) if self.s.align else None
         truth = None if self.is_sky else first.values
-        for number in range(len(self.scene.views)):
-            report_step(number, len(self.scene.views))
+        for number in range(len(self.observation.views)):
+            report_step(number, len(self.observation.views))
             if view := self._registered(number, first, reference):
                 waiting.append(view)
             if truth is None and (len(waiting) == CONSULTED or number == len(self.facts) - 1):
@@ -89,19 +86,23 @@ class Burst:
                 yield self._judged(waiting.pop(0), truth, first)
 
     def _read(self, number: int) -> tuple[Array, Array | None]:
-        scene = replace(self.scene, views=[self.scene.views[number]], specks=None)
-        if self.despeckles or self.is_sky:  # fixed hot pixels would capture the alignment
-            scene = despeckled(scene, replace(self.fidelity, sigmas=("auto",)))
-            self.specks += sum(len(each.places) for each in (scene.specks or {}).values())
-        excerpt = scene.frames[0].whole()
-        values = self.measurement.ranges.units.inward(excerpt.views[0], np.float32)
-        if excerpt.usable is None:
+        whole = self.observation
+        observation = replace(
+            whole, views=[whole.views[number]], sigmas=("auto",), specks=None,
+            noise={((), 0): whole.noise.get(((), number), [])},
+        )  # fmt: skip
+        if self.s.despeckle or self.is_sky:  # fixed hot pixels would capture the alignment
+            observation, count = despeckled(observation, self.s)
+            self.specks += count
+        crop = observation.frames[0].whole()
+        values = self.measurements.units.inward(crop.views[0], np.float32)
+        if crop.usable is None:
             return values, None
-        return fill(values, excerpt.usable[0]), excerpt.usable[0].min(axis=0)
+        return fill(values, crop.usable[0]), crop.usable[0].min(axis=0)
 
     def _registered(self, number: int, first: Frame, reference: Reference | None) -> View | None:
         values, known = self._read(number) if number else first[:2]
-        shape, sigmas = values.shape[1:], np.maximum(self.measurement.sigmas, 0.02)
+        shape, sigmas = values.shape[1:], np.maximum(self.measurements.sigmas, 0.02)
         used = np.ones(shape, bool) if known is None else known
         if not (number and reference):
             frame = Frame(values, known, Warp(), 1.0)
@@ -133,10 +134,10 @@ class Burst:
 
     def _judged(self, view: View, truth: Array, first: Frame) -> View:
         if view.values is not truth:
-            noise = self.measurement.noise[0][0]
+            noise = self.measurements.noise[0][0]
             odd = _disagreeing(view, truth, noise, self._leniency)
             odd &= True if first.known is None else first.known
-            if self.aligns:
+            if self.s.align:
                 view = view._replace(used=view.used & ~scipy.ndimage.maximum_filter(odd, 5))
             elif np.mean(odd & view.used) > _PLAINLY and not self.blur_differs:
                 warn("the views plainly disagree; add --align for motion, --psf auto for blur")

@@ -11,9 +11,9 @@ from dctv_cli.estimates.smoothing import local_mean
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import dot
 from dctv_cli.layout import Layout, Planes, whole
+from dctv_cli.observing.observation import Observation
+from dctv_cli.observing.units import Units
 from dctv_cli.operators import warp
-from dctv_cli.restoring.scene import Scene
-from dctv_cli.restoring.units import Units
 from dctv_cli.tasks.fuse.burst import View
 
 _STEPS = 20  # of conjugate gradients
@@ -83,31 +83,33 @@ def finer(views: Iterable[View], factor: int) -> Merged:
     return Merged(x, coarse.precision.repeat(factor, 0).repeat(factor, 1) / factor**2)
 
 
-def stored(planes: Array, seen: Array, scene: Scene, layout: Layout, units: Units) -> Array:
+def stored(
+    planes: Array, seen: Array, observation: Observation, layout: Layout, units: Units
+) -> Array:
     """As a view of that layout, with the first view's alpha, and NaN or its marker where unseen."""
-    values, first = units.outward(planes), scene.frames[0]
-    np.copyto(values, np.nan if scene.nodata is None else scene.nodata, where=~seen)
+    values, first = units.outward(planes), observation.frames[0]
+    np.copyto(values, np.nan if observation.nodata is None else observation.nodata, where=~seen)
     view = np.empty(layout.shape, values.dtype)
     Planes(view, layout, (), slice(len(values))).fill(values)
-    if scene.alpha:
-        alpha = first.carried_opacity(whole(scene.layout.space))
+    if observation.alpha:
+        alpha = first.carried_opacity(whole(observation.layout.space))
         Planes(view, layout, (), slice(len(values), None)).fill(alpha)
     return view
 
 
-def as_scene(merged: Merged, scene: Scene, units: Units) -> Scene:
+def as_observation(merged: Merged, observation: Observation, units: Units) -> Observation:
     """Of one view, whose noise rises where fewer of the burst's were used."""
-    seen, layout = merged.precision > 0, scene.result
-    view = stored(merged.values, seen, scene, layout, units)
-    maps = {name: each for name, each in scene.maps.items() if name != "mask"}
+    seen, layout = merged.precision > 0, observation.result
+    view = stored(merged.values, seen, observation, layout, units)
+    maps = {name: each for name, each in observation.maps.items() if name != "mask"}
     usual = float(np.quantile(merged.precision[::3, ::3], 0.75)) or 1.0
     level = np.sqrt(usual / local_mean(np.maximum(merged.precision, usual / 50), 2, 1))
     if level.max() > 1.05:
         maps["noise_level"] = level, Layout("YX", level.shape)
-    camera = replace(scene.camera, psfs=[], factors=(1, 1), direct=True)
+    forward = replace(observation.forward, psfs=[], factors=(1, 1), direct=True)
     return replace(
-        scene, views=[view], layout=layout, camera=camera, maps=maps, invert_mask=False,
-        holes_in_alpha=False, specks=None,
+        observation, views=[view], layout=layout, forward=forward, maps=maps, invert_mask=False,
+        holes_in_alpha=False, specks=None, noise={},
     )  # fmt: skip
 
 

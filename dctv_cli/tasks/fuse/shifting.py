@@ -11,13 +11,13 @@ from dctv_cli import budget
 from dctv_cli.estimates.smoothing import fill, local_mean
 from dctv_cli.kernels import Array
 from dctv_cli.layout import Layout, Planes, Source
-from dctv_cli.restoring.scene import Scene
+from dctv_cli.observing.observation import Observation
 from dctv_cli.tasks.fuse import memory
 
 _LARGEST_SIDE = 1024  # of the central window that is compared
 
 
-def aligned(scene: Scene) -> tuple[Scene, list[list[float]]]:
+def aligned(observation: Observation) -> tuple[Observation, list[list[float]]]:
     """The scene with its views moved, and the shift that was applied to each.
 
     Whole pixels are moved by indexing, and the rest of the shift joins the view's PSF. Nothing is
@@ -25,39 +25,41 @@ def aligned(scene: Scene) -> tuple[Scene, list[list[float]]]:
     """
     from skimage.registration import phase_cross_correlation
 
-    first, *others = (_landmarks(scene, view) for view in scene.views)
+    first, *others = (_landmarks(observation, view) for view in observation.views)
     shifts = [np.zeros(first.ndim)]
     shifts += [
         phase_cross_correlation(first, other, upsample_factor=50, normalization=None)[0]
         for other in others
     ]
     views, psfs = [], []
-    for view, shift, psf in zip(scene.views, shifts, scene.camera.psfs, strict=True):
+    for view, shift, psf in zip(observation.views, shifts, observation.forward.psfs, strict=True):
         steps = np.round(shift).astype(int)
-        views.append(_Moved(view, scene.layout, steps.tolist(), scene.result_dtype))
-        psfs.append(_displaced(psf, (steps - shift) * scene.camera.factors))
-    moved = replace(scene, views=views, camera=replace(scene.camera, psfs=psfs))
+        views.append(_Moved(view, observation.layout, steps.tolist(), observation.result_dtype))
+        psfs.append(_displaced(psf, (steps - shift) * observation.forward.factors))
+    moved = replace(observation, views=views, forward=replace(observation.forward, psfs=psfs))
     return moved, [shift.tolist() for shift in shifts]
 
 
-def expect_aligning(scene: Scene) -> None:
+def expect_aligning(observation: Observation) -> None:
     """Note the memory that `aligned` will take."""
-    pixels = math.prod(min(n, _side(scene)) for n in scene.layout.space)
-    budget.expects(memory.shifts(pixels, scene.channels, len(scene.views)), "aligning the views")
-
-
-def _side(scene: Scene) -> int:
-    return _LARGEST_SIDE if len(scene.layout.space) < 3 else _LARGEST_SIDE // 4
-
-
-def _landmarks(scene: Scene, view: Source) -> Array:
-    """Detail of middle size, which survives both blur and noise, faded out towards the borders."""
-    space = scene.layout.space
-    side = _side(scene)
-    centre = [[slice(max((n - side) // 2, 0), min((n + side) // 2, n))] for n in space]
-    values = Planes(view, scene.layout, scene.layout.frames[0], slice(0, scene.channels)).read(
-        centre
+    pixels = math.prod(min(n, _side(observation)) for n in observation.layout.space)
+    budget.expects(
+        memory.shifts(pixels, observation.channels, len(observation.views)), "aligning the views"
     )
+
+
+def _side(observation: Observation) -> int:
+    return _LARGEST_SIDE if len(observation.layout.space) < 3 else _LARGEST_SIDE // 4
+
+
+def _landmarks(observation: Observation, view: Source) -> Array:
+    """Detail of middle size, which survives both blur and noise, faded out towards the borders."""
+    space = observation.layout.space
+    side = _side(observation)
+    centre = [[slice(max((n - side) // 2, 0), min((n + side) // 2, n))] for n in space]
+    values = Planes(
+        view, observation.layout, observation.layout.frames[0], slice(0, observation.channels)
+    ).read(centre)
     values = fill(values.astype(np.float64), np.isfinite(values)).mean(axis=0)
     detail = scipy.ndimage.gaussian_filter(values, 1) - local_mean(values, values.ndim, 5)
     for fade in np.ix_(*(scipy.signal.windows.tukey(n + 2, 0.3)[1:-1] for n in detail.shape)):

@@ -2,25 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from dctv_cli.errors import OptionError, note, warn
-from dctv_cli.imports import deferred
+from dctv_cli.errors import OptionError, note
+from dctv_cli.errors import warn as warn
 from dctv_cli.options.rules import Rule
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.restoration import Interpolation
 
-with deferred(globals()):
-    import scipy
-    from numpy.typing import ArrayLike
-
-    from dctv_cli.kernels import Array
-    from dctv_cli.restoring.result import Result
-    from dctv_cli.restoring.scene import Scene
-    from dctv_cli.tasks.inpaint.wide import expect_texture, with_texture, would_smudge
-
-
-_SOLID = 7  # pixels
+if TYPE_CHECKING:
+    from dctv_cli.observing.observation import Observation
 
 
 class Inpaint(Interpolation):
@@ -45,37 +36,21 @@ class Inpaint(Interpolation):
     )
     fills_holes = True
 
-    def check(self, s: Settings, scene: Scene) -> None:
-        if s.mask is None and s.nodata is None and scene.views[0].dtype.kind != "f":
+    def check(self, s: Settings, observation: Observation) -> None:
+        if s.mask is None and s.nodata is None and observation.views[0].dtype.kind != "f":
             raise OptionError("inpaint needs --mask or --nodata, to say which pixels are missing")
 
-    def prepared(self, s: Settings, scene: Scene) -> tuple[Scene, dict[str, Any]]:
-        if "mask" in scene.maps and not scene.graph and not s.invert_mask:
-            _doubt_mask(scene.frames[0].sample(2**20, 128).known)
+    def prepared(self, s: Settings, observation: Observation) -> tuple[Observation, dict[str, Any]]:
+        from dctv_cli.tasks.inpaint import wide
+
+        if "mask" in observation.maps and not observation.graph and not s.invert_mask:
+            wide.warn_if_inverted(observation.frames[0].sample(2**20, 128).known)
         if s.fill == "texture":
-            expect_texture(scene)
-        scene, found = super().prepared(s, scene)
+            wide.expect_texture(observation)
+        observation, found = super().prepared(s, observation)
         if s.fill == "texture":
-            scene, missing = with_texture(scene)
-            return scene, found | {"missing": missing}
-        if "fill" not in s.given and would_smudge(scene):
+            observation, missing = wide.with_texture(observation)
+            return observation, found | {"missing": missing}
+        if "fill" not in s.given and wide.would_smudge(observation):
             note("a wide hole is filled smoothly; --fill texture copies detail into it")
-        return scene, found
-
-
-def _doubt_mask(known: Array | None) -> None:
-    """Scattered pixels may be most of a picture, but a solid hole seldom is."""
-    if known is None or not 0.5 < (share := 1 - known.mean()) < 1:
-        return
-    if 1 - scipy.ndimage.maximum_filter(known[0].min(axis=0), _SOLID).mean() > 0.8 * share:
-        warn(
-            f"the mask hides {min(share, 0.99):.0%} of the picture; if black marks the holes, add "
-            "--invert-mask, and if they are erased in the input, use --mask alpha",
-            at_once=True,
-        )
-
-
-@Inpaint.public
-def inpaint(values: ArrayLike, **options: Any) -> Result:
-    """Fill the pixels that `mask`, NaN or `nodata` mark as missing."""
-    return Inpaint().call([values], options)
+        return observation, found

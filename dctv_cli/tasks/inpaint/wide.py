@@ -12,39 +12,56 @@ from dctv_cli import budget
 from dctv_cli.errors import warn
 from dctv_cli.kernels import Array
 from dctv_cli.layout import Planes, slabs, whole
-from dctv_cli.restoring.holes import wide_holes
-from dctv_cli.restoring.scene import Excerpt, Frame, Scene
+from dctv_cli.observing.observation import Crop, Frame, Observation
+from dctv_cli.problems.holes import wide_holes
 from dctv_cli.tasks.inpaint.texture import textured
 
 _WIDE, _SMUDGE = 9, 24  # pixels: a hole that gets texture, and one that plainly lacks it
 _LEAST_MARGIN = 128  # around the holes, in which patches are sought
+_SOLID = 7  # pixels across
 _CELL = 4  # pixels, in the coarse map of the holes
 _MOST_PIXELS = 2**26  # of a photograph
 
 
-def would_smudge(scene: Scene) -> bool:
-    layout = scene.layout
-    is_photograph = scene.colours.basis is not None or scene.views[0].dtype == np.uint8
+def warn_if_inverted(known: Array | None) -> None:
+    """Scattered pixels may be most of a picture, but a solid hole seldom is."""
+    if known is None or not 0.5 < (share := 1 - known.mean()) < 1:
+        return
+    if 1 - scipy.ndimage.maximum_filter(known[0].min(axis=0), _SOLID).mean() > 0.8 * share:
+        warn(
+            f"the mask hides {min(share, 0.99):.0%} of the picture; if black marks the holes, add "
+            "--invert-mask, and if they are erased in the input, use --mask alpha",
+            at_once=True,
+        )
+
+
+def would_smudge(observation: Observation) -> bool:
+    layout = observation.layout
+    is_photograph = (
+        observation.colour_space.basis is not None or observation.views[0].dtype == np.uint8
+    )
     is_photograph &= len(layout.space) == 2 and math.prod(layout.space) <= _MOST_PIXELS
-    if scene.graph or not is_photograph:
+    if observation.graph or not is_photograph:
         return False
-    cells = _missing_cells(scene.frames[0])
+    cells = _missing_cells(observation.frames[0])
     return bool(
         cells.any() and scipy.ndimage.minimum_filter(cells, _SMUDGE // _CELL, mode="constant").any()
     )
 
 
-def expect_texture(scene: Scene) -> None:
+def expect_texture(observation: Observation) -> None:
     """Note the memory that `with_texture` will take, which follows the box around the holes."""
-    space, channels = scene.layout.space, scene.stored_channels
-    itemsize = scene.views[0].dtype.itemsize
-    budget.holds(math.prod(scene.layout.shape) * (itemsize + 1))  # the filled copy and its mask
+    space, channels = observation.layout.space, observation.stored_channels
+    itemsize = observation.views[0].dtype.itemsize
+    budget.holds(
+        math.prod(observation.layout.shape) * (itemsize + 1)
+    )  # the filled copy and its mask
     finding = math.prod(space) * (4 + channels * (2 * itemsize + 1))
     per_window, per_box = 90 + 35 * channels, 50 + 26 * channels  # measured bytes a pixel
     if budget.how_many(finding + math.prod(space) * (per_window + per_box)) >= 1:
         return  # any holes would fit
     budget.expects(finding, "--fill texture")
-    for frame in scene.frames:
+    for frame in observation.frames:
         cores = scipy.ndimage.minimum_filter(_missing_cells(frame), _WIDE // _CELL)
         for cells in scipy.ndimage.find_objects(cores.astype(np.uint8)):
             box = [slice(_CELL * each.start, _CELL * each.stop) for each in cells]
@@ -54,7 +71,7 @@ def expect_texture(scene: Scene) -> None:
 
 def _missing_cells(frame: Frame) -> Array:
     """Whether every fourth pixel along each axis is missing, read a slab at a time."""
-    layout = frame.scene.layout
+    layout = frame.observation.layout
     cells = np.zeros([math.ceil(n / _CELL) for n in layout.space], bool)
     for runs in slabs(layout.space, layout.channels):
         if (known := frame.take(runs).known) is not None:
@@ -74,33 +91,33 @@ def _pixels(window: Sequence[slice], space: Sequence[int]) -> int:
     return math.prod(len(range(n)[each]) for each, n in zip(window, space, strict=True))
 
 
-def with_texture(scene: Scene) -> tuple[Scene, int]:
+def with_texture(observation: Observation) -> tuple[Observation, int]:
     """And the number of samples that were missing."""
-    layout, stored, count = scene.layout, slice(scene.stored_channels), 0
-    view = np.array(scene.views[0][(slice(None),) * len(layout.shape)])
-    mask_layout = layout.resized(layout.space, scene.stored_channels)
+    layout, stored, count = observation.layout, slice(observation.stored_channels), 0
+    view = np.array(observation.views[0][(slice(None),) * len(layout.shape)])
+    mask_layout = layout.resized(layout.space, observation.stored_channels)
     mask = np.zeros(mask_layout.shape, bool)
-    for frame in scene.frames:
-        excerpt = frame.whole()
-        if excerpt.known is None:
+    for frame in observation.frames:
+        crop = frame.whole()
+        if crop.known is None:
             continue
-        values = excerpt.views[0].copy()
-        missing = ~np.broadcast_to(excerpt.known[0], values.shape)
+        values = crop.views[0].copy()
+        missing = ~np.broadcast_to(crop.known[0], values.shape)
         count += int(np.count_nonzero(missing))
-        _fill(values, missing, excerpt)
+        _fill(values, missing, crop)
         Planes(view, layout, frame.index, stored).fill(values)
         Planes(mask, mask_layout, frame.index, slice(None)).fill(missing)
-        if scene.holes_in_alpha:
+        if observation.holes_in_alpha:
             alpha = frame.carried_opacity(whole(layout.space))
             Planes(view, layout, frame.index, slice(stored.stop, None)).fill(alpha)
-    maps = {**scene.maps, "mask": (mask, mask_layout)}
+    maps = {**observation.maps, "mask": (mask, mask_layout)}
     return replace(
-        scene, views=[view], maps=maps, invert_mask=False, holes_in_alpha=False, nodata=None,
+        observation, views=[view], maps=maps, invert_mask=False, holes_in_alpha=False, nodata=None,
         specks=None,
     ), count  # fmt: skip
 
 
-def _fill(values: Array, missing: Array, excerpt: Excerpt) -> None:
+def _fill(values: Array, missing: Array, crop: Crop) -> None:
     """In place, and what is filled is then no longer `missing`."""
     holes = np.asarray(missing.all(axis=0))
     holes &= wide_holes(holes, _WIDE) > 0
@@ -108,7 +125,7 @@ def _fill(values: Array, missing: Array, excerpt: Excerpt) -> None:
         return
     (box,) = scipy.ndimage.find_objects(holes.astype(np.uint8))
     window: Any = (..., *_around(box))
-    usable, holes = np.asarray(excerpt.usable)[0][window].all(axis=0), holes[window]
+    usable, holes = np.asarray(crop.usable)[0][window].all(axis=0), holes[window]
     seen = values[window][:, usable]
     low, high = (seen.min(), seen.max()) if seen.size else (0, 0)
     span = float(high) - float(low) or 1.0

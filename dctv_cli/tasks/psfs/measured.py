@@ -9,8 +9,8 @@ import scipy
 from dctv_cli.errors import note, warn
 from dctv_cli.estimates.noise import robust_deviation
 from dctv_cli.kernels import Array
+from dctv_cli.observing.observation import Observation
 from dctv_cli.options.settings import Settings
-from dctv_cli.restoring.scene import Scene
 
 _LEAST_SIDE = 9  # of a kernel whose rim can be told from its core
 _FLAT, _MUCH = 0.15, 0.1  # a plateau's unevenness over its level, and its share of the sum
@@ -40,26 +40,30 @@ class Measured:
         return list(values)
 
 
-def voxel_of(scene: Scene, s: Settings) -> tuple[float, ...] | None:
+def voxel_of(observation: Observation, s: Settings) -> tuple[float, ...] | None:
     """Of the result, in µm."""
     sizes = s.spacing if "spacing" in s.given else s.voxel
-    return sizes and tuple(np.divide(sizes, scene.camera.factors).tolist())
+    return sizes and tuple(np.divide(sizes, observation.forward.factors).tolist())
 
 
-def largest_psf(scene: Scene) -> tuple[int, ...]:
+def largest_psf(observation: Observation) -> tuple[int, ...]:
     """The shape of the largest PSF that is of use.
 
     The first of N planes sheds light on the last, so an open stack sees 2N - 1 planes of its PSF.
     """
-    space = scene.result.space
-    is_open_stack = len(space) == 3 and scene.camera.boundary == "unknown"
+    space = observation.result.space
+    is_open_stack = len(space) == 3 and observation.forward.boundary == "unknown"
     return (2 * space[0] - 1, *space[1:]) if is_open_stack else space
 
 
-def mended(
-    psf: Array, voxel: tuple[float, ...] | None, scene: Scene, s: Settings, as_given: bool
+def adapted(
+    psf: Array,
+    voxel: tuple[float, ...] | None,
+    observation: Observation,
+    s: Settings,
+    as_given: bool,
 ) -> Array:
-    if not np.isfinite(psf).all() or psf.ndim > len(scene.result.space) or psf.ndim < 2:
+    if not np.isfinite(psf).all() or psf.ndim > len(observation.result.space) or psf.ndim < 2:
         return psf
     if level := offset(psf):
         if as_given:
@@ -67,7 +71,7 @@ def mended(
         else:
             note(f"an offset of {level:.4g} was removed from the PSF")
             psf = without_offset(psf, level)
-    wanted = voxel_of(scene, s)
+    wanted = voxel_of(observation, s)
     ratios = np.divide(wanted[-psf.ndim :], voxel) if wanted and voxel else np.ones(1)
     if np.abs(ratios - 1).max() > _OTHER_GRID and _is_comparable(s):
         sizes = f"{_sizes(voxel)} µm, and the image {_sizes(wanted)}"
@@ -75,8 +79,8 @@ def mended(
             warn(f"the PSF has voxels of {sizes}; a stated run does not resample it")
         else:
             note(f"the PSF was resampled: it has voxels of {sizes}")
-            psf = _deepened(resampled(psf, ratios), psf.shape, largest_psf(scene))
-    depth = largest_psf(scene)[0]
+            psf = _deepened(resampled(psf, ratios), psf.shape, largest_psf(observation))
+    depth = largest_psf(observation)[0]
     if psf.ndim == 3 and len(psf) > depth and not as_given:
         note(f"the PSF's {len(psf)} planes were cut to the {depth} that the stack sees")
         psf = psf[len(psf) // 2 - depth // 2 :][:depth]

@@ -4,11 +4,11 @@ import math
 
 from dctv_cli.errors import InputError, note, warn
 from dctv_cli.kernels import Array
+from dctv_cli.observing.observation import Observation
 from dctv_cli.operators import optics
 from dctv_cli.operators.optics import Channel, Lens
 from dctv_cli.options.kinds import Shape
 from dctv_cli.options.settings import Settings
-from dctv_cli.restoring.scene import Scene
 from dctv_cli.tasks.psfs.measured import largest_psf, voxel_of
 
 _AIR, _WATER, _OIL = 1.0, 1.333, 1.515
@@ -18,9 +18,9 @@ _MODELS = {"widefield": optics.widefield, "confocal": optics.confocal}
 _WIDEST_PIXEL, _DEEPEST_STEP = 4, 50  # in Airy radii, and in depths of focus
 
 
-def psfs(spec: Shape, scene: Scene, view: int, s: Settings) -> list[Array]:
-    voxel = voxel_of(scene, s)
-    if len(scene.result.space) < 2:
+def psfs(spec: Shape, observation: Observation, view: int, s: Settings) -> list[Array]:
+    voxel = voxel_of(observation, s)
+    if len(observation.result.space) < 2:
         raise InputError(f"--psf {spec.name} needs a picture or a stack")
     channels = (
         [_completed(Channel._make((*spec.sizes, None, None, None)[:5]), s.optics)]
@@ -31,11 +31,11 @@ def psfs(spec: Shape, scene: Scene, view: int, s: Settings) -> list[Array]:
     if not (channels and all(each.aperture and each.emission for each in channels)):
         lacking["the aperture and the emission wavelength"] = f"--psf {spec.name}:NA,NM"
     if not voxel:
-        lacking["the voxel size"] = f"--spacing {','.join(scene.layout.space_axes)} in µm"
+        lacking["the voxel size"] = f"--spacing {','.join(observation.layout.space_axes)} in µm"
     if lacking or not voxel:
         what, options = ", nor ".join(lacking), " and ".join(lacking.values())
         raise InputError(f"the file does not tell {what}; give {options}")
-    return [_psf(spec.name, each, voxel, largest_psf(scene)) for each in channels]
+    return [_psf(spec.name, each, voxel, largest_psf(observation)) for each in channels]
 
 
 def _completed(given: Channel, told: tuple[Channel, ...]) -> Channel:

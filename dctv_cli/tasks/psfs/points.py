@@ -8,24 +8,28 @@ from dctv_cli import budget
 from dctv_cli.errors import InputError, note
 from dctv_cli.estimates.points import mean_point
 from dctv_cli.kernels import Array
+from dctv_cli.observing.observation import Observation
 from dctv_cli.options.kinds import Shape
 from dctv_cli.options.settings import Settings
-from dctv_cli.restoring.scene import Scene
 from dctv_cli.tasks.psfs import measured
 
 _MOST_PIXELS = 2**23  # that are searched, at the centre
 
 
-def psfs(spec: Shape, scene: Scene, view: int, s: Settings) -> list[Array]:
-    if spec.source is None and (max(scene.camera.factors) > 1 or scene.camera.channels):
+def psfs(spec: Shape, observation: Observation, view: int, s: Settings) -> list[Array]:
+    if spec.source is None and (
+        max(observation.forward.factors) > 1 or observation.forward.channels
+    ):
         raise InputError("--psf points needs a FILE here, on the grid of the result")
     if isinstance(spec.source, str):
         raise InputError("from Python, give an array as the PSF, or points without a file")
     if spec.source is None:
-        pixels = min(math.prod(scene.layout.space), _MOST_PIXELS)
-        budget.needs(pixels * (20 + 3 * scene.channels), "--psf points")  # measured bytes a pixel
+        pixels = min(math.prod(observation.layout.space), _MOST_PIXELS)
+        budget.needs(pixels * (20 + 3 * observation.channels), "--psf points")  # as measured
     channels = (
-        searched(scene, view) if spec.source is None else spec.source.channels(scene.channels)
+        searched(observation, view)
+        if spec.source is None
+        else spec.source.channels(observation.channels)
     )
     found = [mean_point(channel) if channel.ndim > 1 else None for channel in channels]
     if not any(found):
@@ -36,9 +40,9 @@ def psfs(spec: Shape, scene: Scene, view: int, s: Settings) -> list[Array]:
     best = max(filter(None, found), key=lambda points: points.used)
     note(f"the PSF is the mean of {best.used} isolated point{'s' * (best.used > 1)}")
     kernels = [measured.without_offset((points or best).psf, 0) for points in found]
-    kernels = [_within(kernel, scene.result.space) for kernel in kernels]
+    kernels = [_within(kernel, observation.result.space) for kernel in kernels]
     voxel = spec.source and spec.source.voxel
-    return [measured.mended(kernel, voxel, scene, s, as_given=False) for kernel in kernels]
+    return [measured.adapted(kernel, voxel, observation, s, as_given=False) for kernel in kernels]
 
 
 def _within(psf: Array, space: tuple[int, ...]) -> Array:
@@ -46,12 +50,12 @@ def _within(psf: Array, space: tuple[int, ...]) -> Array:
     return psf[..., cuts[0] : psf.shape[-2] - cuts[0], cuts[1] : psf.shape[-1] - cuts[1]]
 
 
-def searched(scene: Scene, view: int, most: int = _MOST_PIXELS) -> Array:
+def searched(observation: Observation, view: int, most: int = _MOST_PIXELS) -> Array:
     """[channel, *space], with NaN where a sample is missing."""
-    space = scene.layout.space
+    space = observation.layout.space
     share = min(math.sqrt(most / math.prod(space)), 1)
     lengths = [*space[:-2], *(max(int(n * share), 1) for n in space[-2:])]
     runs = [[slice((n - own) // 2, (n + own) // 2)] for n, own in zip(space, lengths, strict=True)]
-    excerpt = scene.frames[0].take(runs)
-    known = True if excerpt.usable is None else excerpt.usable
-    return np.where(known, excerpt.views, np.float32(np.nan))[view]
+    crop = observation.frames[0].take(runs)
+    known = True if crop.usable is None else crop.usable
+    return np.where(known, crop.views, np.float32(np.nan))[view]

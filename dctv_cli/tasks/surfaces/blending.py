@@ -24,7 +24,7 @@ _FEWEST_POINTS = 30
 
 def denoise_mesh(mesh: Surface, s: Settings) -> Result:
     """`mesh` is welded. The result's values are its new positions."""
-    is_free = s.law.quadratic and not (s.asks_for_the_minimiser or s.exact)
+    is_free = s.named_noise.quadratic and not (s.asks_for_the_minimiser or s.exact)
     if not is_free or len(mesh.positions) < _FEWEST_POINTS:
         return denoise_normals(mesh, s)
     bands = Bands(oriented(mesh))

@@ -17,6 +17,7 @@ from dctv_cli.kernels import Array
 from dctv_cli.options.settings import Settings
 from dctv_cli.restoring.result import Result
 from dctv_cli.tasks.denoise import Denoise
+from dctv_cli.tasks.running import run
 
 Matrix = Any  # of scipy.sparse
 
@@ -33,7 +34,7 @@ def denoise_normals(mesh: Surface, s: Settings) -> Result:
     level, bending = sigma / (mesh.mean_edge or 1), _bending(mesh)
     faces = Graph.from_pairs(len(mesh.sizes), *mesh.shared_sides()[:2])
     source, weight = mesh, s.weight
-    if weight is None and not s.constrained and s.law.quadratic:
+    if weight is None and not s.constrained and s.named_noise.quadratic:
         # Noise turns thin faces right over, and no filter of normals could tell which.
         source = replace(mesh, positions=_relaxed(mesh, _FIRST_BENDING * level**2 * bending))
         weight = _WEIGHT * s.strength * level * s.prior.rate_on_graph(faces) * s.prior.on_normals
@@ -41,7 +42,7 @@ def denoise_normals(mesh: Surface, s: Settings) -> Result:
     normals = source.normals * orientations
     tilt = 2 * level  # of a normal, when the corners of its face move by sigma
     on_faces = replace(s, graph=faces, color="coupled", axes="XC", sigma=(tilt,), weight=weight)
-    result = Denoise().run([normals.astype(np.float32)], on_faces)
+    result = run(Denoise(), [normals.astype(np.float32)], on_faces)
     positions = mesh.positions
     if result.solver:
         rise = _rise(mesh, unit(result.values.astype(np.float64)))

@@ -13,11 +13,14 @@ from dctv_cli.kernels import Array
 from dctv_cli.kernels.runtime.compiler import working_clock
 from dctv_cli.layout import Layout
 from dctv_cli.options.settings import Settings
+from dctv_cli.restoring import memory
 from dctv_cli.restoring.result import Result
-from dctv_cli.restoring.tiles import memory
-from dctv_cli.tasks import assembly
-from dctv_cli.tasks.degrade import Degrade, spoil
+from dctv_cli.tasks.assembly import observe
+from dctv_cli.tasks.degrade import Degrade
+from dctv_cli.tasks.degrade.spoiling import spoil
 from dctv_cli.tasks.info import Info
+from dctv_cli.tasks.info.facts import facts as array_facts
+from dctv_cli.tasks.running import run
 from dctv_cli.tasks.surfaces.blending import denoise_mesh
 from dctv_cli.tasks.surfaces.normals import measure_noise
 from dctv_cli.tasks.task import Task
@@ -39,13 +42,13 @@ def signal_of(task: Task, surface: Surface, s: Settings) -> str:
         raise OptionError(
             f"{flag(name)} applies to pictures and tables, not to a mesh or point cloud"
         )
-    if not s.prior.takes_graphs:
+    if not s.takes_graphs:
         raise OptionError(f"--model {s.model} needs a pixel grid; use dctv, wtv or atv")
     faces = len(surface.sizes) > 0
     signal = s.signal or (task.mesh_signals[0] if faces else "positions")
     if signal not in task.mesh_signals:
         raise OptionError(f"{task.name} takes --signal positions or colors")
-    if signal != "colors" and (s.law.counts or s.given & {"color", "luma_weight"}):
+    if signal != "colors" and (s.named_noise.counts or s.given & {"color", "luma_weight"}):
         raise OptionError("--color, --luma-weight and Poisson noise need --signal colors")
     if signal == "normals" and not faces:
         raise InputError("a point cloud has no faces to take normals from; use --signal positions")
@@ -77,7 +80,7 @@ def solve_surface(task: Task, surface: Surface, s: Settings) -> Result:
         centre = values.mean(axis=0) * (signal == "positions")  # survey coordinates are far from 0
         if signal == "positions" and "auto" in s.sigma:
             s = replace(s, sigma=(measure_noise(mesh, s.neighbors or 10),))
-        result = task.run([(values - centre).astype(np.float32)], _on_graph(mesh, s, signal))
+        result = run(task, [(values - centre).astype(np.float32)], _on_graph(mesh, s, signal))
         result.values = result.values.astype(np.float64)
         (result.values[0] if result.parts else result.values)[...] += centre
     unmoved = result.solver is None and not result.parts
@@ -93,7 +96,7 @@ def solve_surface(task: Task, surface: Surface, s: Settings) -> Result:
 def degrade_surface(surface: Surface, s: Settings) -> Array:
     """Vertices in one place move together, so that seams stay closed."""
     signal, (_, points) = signal_of(Degrade(), surface, s), surface.welded()
-    if signal == "positions" and s.law.has_outliers:
+    if signal == "positions" and s.named_noise.has_outliers:
         raise OptionError(f"{s.noise} noise needs --signal colors")
     values = _on_points(surface, signal, points).astype(_values(surface, signal).dtype)
     return spoil(values, replace(s, axes="XC", signal=None))[0][points]
@@ -115,8 +118,8 @@ def inspect_surface(surface: Surface, s: Settings) -> dict[str, Any]:
         "sigma": measure_noise(mesh, s.neighbors or 10),
     }
     if s.dual_norms:
-        scene = assembly.scene(Info(), [mesh.positions - mesh.positions.mean(axis=0)], on_graph)
-        norms = Info().facts(scene, on_graph)
+        observation = observe(Info(), [mesh.positions - mesh.positions.mean(axis=0)], on_graph)
+        norms = array_facts(observation, on_graph)
         facts |= {name: norms[name] for name in ("g_norm", "negative_norms")}
     return facts
 

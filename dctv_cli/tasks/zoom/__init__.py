@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from dctv_cli.imports import deferred
 from dctv_cli.options.kinds import Number
 from dctv_cli.options.settings import Settings
-from dctv_cli.restoring.camera import Camera
 from dctv_cli.tasks.restoration import Interpolation
-from dctv_cli.tasks.zoom.camera import Coarse
 
-with deferred(globals()):
-    from numpy.typing import ArrayLike
-
-    from dctv_cli.restoring.result import Result
+if TYPE_CHECKING:
+    from dctv_cli.observing.forward_model import ForwardModel
 
 
 class Zoom(Interpolation):
@@ -33,11 +28,7 @@ class Zoom(Interpolation):
     def defaults(self, s: Settings) -> dict[str, Any]:
         return super().defaults(s) | {"factor": 2}
 
-    def camera(self, s: Settings, plain: Camera) -> Camera:
-        return Coarse(**vars(plain), factor=s.factor) if s.factor > 1 else plain
+    def forward_model(self, s: Settings, plain: ForwardModel) -> ForwardModel:
+        from dctv_cli.tasks.zoom.forward_model import Downsampling
 
-
-@Zoom.public
-def zoom(values: ArrayLike, **options: Any) -> Result:
-    """Enlarge by `factor`, keeping edges sharp."""
-    return Zoom().call([values], options)
+        return Downsampling(**vars(plain), factor=s.factor) if s.factor > 1 else plain

@@ -11,7 +11,7 @@ import pytest
 from dctv_cli import budget
 from dctv_cli.errors import collecting_remarks
 from dctv_cli.jobs.running import tiled
-from dctv_cli.tasks import assembly
+from dctv_cli.tasks.assembly import observe
 from dctv_cli.tasks.fuse import merging
 from dctv_cli.tasks.inpaint import Inpaint, wide
 from tests.pictures import astronaut, camera, noisy
@@ -148,7 +148,7 @@ def test_wide_holes_are_looked_for_in_slabs(monkeypatch):
     hole = np.zeros((90, 70), bool)
     hole[21:55, 13:50] = True
     s = Inpaint().settle({"mask": hole})
-    scene = assembly.scene(Inpaint(), [np.zeros(hole.shape, np.uint8)], s)
+    scene = observe(Inpaint(), [np.zeros(hole.shape, np.uint8)], s)
     bands = [[[slice(at, at + 6)], [slice(0, 70)]] for at in range(0, 90, 6)]
     monkeypatch.setattr(wide, "slabs", lambda *_: bands)
     assert np.array_equal(wide._missing_cells(scene.frames[0]), hole[::4, ::4])

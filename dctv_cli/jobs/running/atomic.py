@@ -1,0 +1,97 @@
+"""Outputs appear whole or not at all: they are made in a hidden folder nearby, then renamed."""
+
+import contextlib
+import hashlib
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Self
+
+from dctv_cli.machine import is_running
+
+_open_stages: set[Path] = set()
+
+
+class AtomicWrite:
+    """Also the place for scratch files, which a cluster's workers can then reach."""
+
+    def __init__(self, output: Path | None) -> None:
+        # Through a link, it is the file at the other end that is replaced.
+        self._output = output and Path(os.path.realpath(output))
+        self._folder: Path | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._folder:
+            shutil.rmtree(self._folder, ignore_errors=True)
+            _open_stages.discard(self._folder)
+
+    def path(self, name: str) -> Path:
+        if self._folder is None:
+            if self._output is None or _is_device(self._output):
+                self._folder = Path(tempfile.mkdtemp(prefix="dctv-"))
+            else:
+                self._folder = self._output.with_name(
+                    f"{_mark(self._output)}-{os.getpid()}.partial"
+                )
+            _open_stages.add(self._folder)
+            self._folder.mkdir(parents=True, exist_ok=True)
+        return self._folder / name
+
+    def lasting(self) -> Path:
+        """A folder that outlives a failure, for work that can be resumed."""
+        assert self._output
+        return self._output.with_name(f"{_mark(self._output)}.resume")
+
+    def publish(self, staged: Path, target: Path) -> None:
+        target = Path(os.path.realpath(target))
+        if _is_device(target):
+            with staged.open("rb") as source, target.open("wb") as sink:
+                shutil.copyfileobj(source, sink)
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if target.is_dir() or (staged.is_dir() and target.exists()):
+            self._swap(staged, target)
+            return
+        with contextlib.suppress(OSError):
+            shutil.copymode(target, staged)
+        os.replace(staged, target)
+
+    def _swap(self, staged: Path, target: Path) -> None:
+        """A folder cannot be replaced in one step, so a failure brings the old one back."""
+        old = target.rename(Path(tempfile.mkdtemp(dir=self.path(""))) / "replaced")
+        try:
+            os.replace(staged, target)
+        except BaseException:
+            old.rename(target)
+            raise
+
+
+def discard_open_writes() -> None:
+    for folder in list(_open_stages):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def discard_abandoned_writes(outputs: Iterable[Path]) -> None:
+    """Those that a killed process left for these outputs."""
+    marks: dict[Path, set[str]] = {}
+    for output in map(Path, map(os.path.realpath, outputs)):
+        marks.setdefault(output.parent, set()).add(_mark(output))
+    for folder, ours in marks.items():
+        for scratch in folder.glob(".dctv-*.partial"):
+            named = re.fullmatch(r"(.*)-(\d+)\.partial", scratch.name)
+            if named and named[1] in ours and not is_running(int(named[2])):
+                shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _mark(output: Path) -> str:
+    return ".dctv-" + hashlib.sha256(os.fsencode(output.name)).hexdigest()[:12]
+
+
+def _is_device(path: Path) -> bool:
+    return path.exists() and not (path.is_file() or path.is_dir())

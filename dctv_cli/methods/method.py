@@ -1,0 +1,39 @@
+"""The interface of a method of restoration."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from dctv_cli.observing.observation import Observation
+from dctv_cli.problems.problem import CropProblem, FrameProblem
+from dctv_cli.solvers.loop import Solution
+
+
+class Method(ABC):
+    """A frozen value that holds the method's own settings, and no pixels."""
+
+    name: ClassVar[str]
+    minimises: ClassVar[bool] = False  # the problem's energy, so that its weights have a meaning
+
+    @abstractmethod
+    def run(self, problem: CropProblem) -> Solution:
+        """Restore a crop. The values are in grey levels, without the margin of a blur."""
+
+    @abstractmethod
+    def halo(self, problem: FrameProblem) -> list[float]:
+        """How far the cut around a tile is felt inside it, in pixels of the sensor on each axis."""
+
+    @abstractmethod
+    def arrays(self, observation: Observation, problem: FrameProblem) -> float:
+        """The values that it holds at its peak for each pixel of the unknown, as measured."""
+
+    @abstractmethod
+    def stop(self, problem: FrameProblem) -> str:
+        """Its stopping rule, in words."""
+
+    def prior(self, problem: FrameProblem) -> str:
+        """The name of its prior, as `--model` gives it."""
+        return problem.regulariser.model.name
+
+    def context(self, problem: FrameProblem) -> int:
+        """The known pixels around a hole that its fill depends on."""
+        return problem.regulariser.context

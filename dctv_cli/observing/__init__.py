@@ -1,0 +1,1 @@
+"""What was observed: the arrays, the forward model that made them, and their measurements."""

@@ -1,0 +1,85 @@
+"""The plan: what will run on a frame, and why."""
+
+import enum
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from dctv_cli.kernels import Array
+from dctv_cli.methods.method import Method
+from dctv_cli.models.model import Model
+from dctv_cli.problems.problem import CropProblem, FrameProblem
+
+
+class Trial(enum.Flag):
+    """What the plan leaves to pilot runs, which `tuning` makes."""
+
+    NONE = 0
+    WEIGHTS = enum.auto()  # those that minimise SURE, and the better of the model and its rival
+    RADIUS = enum.auto()  # the residual of a pilot estimate
+    SCHEDULE = enum.auto()  # the iterations and steps that a crop needs
+
+
+class Step(NamedTuple):
+    """A change to the method's result, in grey levels."""
+
+    name: str
+    reason: str
+    apply: Callable[[Array, CropProblem], Array]
+
+
+class Reasons(NamedTuple):
+    """Why each part of a plan is as it is, in a few words."""
+
+    method: str = ""
+    prior: str = ""
+    weights: str = ""
+    bound: str = ""
+    stop: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    method: Method
+    problem: FrameProblem  # with the prior, its weights and the bounds
+    reasons: Reasons = field(default_factory=Reasons)
+    steps: tuple[Step, ...] = ()
+    trials: Trial = Trial.NONE
+    rival: Model | None = None  # replaces the problem's model if the trial of weights favours it
+    wraps: bool = False  # the frame is solved with a margin from its opposite sides
+    keep_missing: bool | None = None  # None where the task is to fill them
+    fills_masked: bool = False  # only what the file marks as no data is kept missing
+
+    @property
+    def weights(self) -> Array:
+        """The weight of each group of channels, in the user's units."""
+        problem = self.problem
+        scale = problem.units.scale if problem.noise_model.quadratic else 1
+        return np.divide(problem.weights.final, scale)
+
+    def choices(self) -> dict[str, dict[str, str]]:
+        """Each choice in words, with its reason, as the record has them."""
+        method, problem = self.method, self.problem
+        has_weights = method.minimises and problem.weights.radius is None
+        bounds = [] if problem.lowest is None else [f"x >= {_listed(problem.lowest)}"]
+        if (radius := problem.weights.radius) is not None:
+            bounds += [f"|Hx - f| <= {radius / problem.units.scale:.4g}" if radius else "Hx = f"]
+        chosen = {
+            "method": method.name,
+            "prior": method.prior(problem),
+            "weights": _listed(self.weights) if has_weights else "none",
+            "bound": ", ".join(bounds) or "none",
+            "stop": method.stop(problem),
+        }
+        told = {name: (chosen[name], reason) for name, reason in self.reasons._asdict().items()}
+        if self.steps:
+            names, reasons, _ = zip(*self.steps, strict=True)
+            told["steps"] = "; ".join(names), "; ".join(reasons)
+        return {name: {"choice": what, "reason": why} for name, (what, why) in told.items() if why}
+
+
+def _listed(numbers: Array) -> str:
+    words = [f"{each:.4g}" for each in numbers.ravel()]
+    return words[0] if len(set(words)) == 1 else " ".join(words)

@@ -1,1 +1,0 @@
-"""Restoring a frame piece by piece, within a budget of memory."""

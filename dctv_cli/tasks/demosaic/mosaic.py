@@ -1,0 +1,80 @@
+"""The forward model of a Bayer sensor. Its constants were chosen on Kodak."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from dctv_cli.denoisers.denoiser import Annealing
+from dctv_cli.estimates import noise, photons
+from dctv_cli.estimates.smoothing import fill, local_mean
+from dctv_cli.kernels import Array
+from dctv_cli.observing.forward_model import ForwardModel
+from dctv_cli.operators.sampling import bayer_mask
+
+_SHARED_LUMINANCE = 0.2  # of what one colour lacks, the part that the other two lack as well
+
+
+@dataclass(frozen=True, eq=False)
+class Mosaic(ForwardModel):
+    pattern: str
+
+    channels, period = 3, 2
+
+    def samples(self, stored: Array, known: Array | None) -> tuple[Array, Array]:
+        measured = bayer_mask(self.pattern, stored.shape[2:])[None]
+        known = measured if known is None else known & measured
+        return np.broadcast_to(stored, measured.shape), known
+
+    def holes(self, known: Array) -> Array:
+        return ~known.max(axis=0)
+
+    def filled(self, values: Array, known: Array) -> Array:
+        """Colour differences are smoother than colours, most of all along edges."""
+        sites, holes = bayer_mask(self.pattern, values.shape[1:]), self.holes(known)
+        mosaic = (fill(values, known) if holes.any() else values).sum(axis=0, where=sites)
+        to_green = _green_less_colour(mosaic, np.where(sites[1], np.int8(-1), np.int8(1)))
+        green = np.where(sites[1], mosaic, mosaic + to_green)
+        red, blue = green - fill(np.stack([to_green] * 2), sites[::2])
+        return np.where(known, values, np.stack([red, green, blue]))
+
+    def measure_noise(
+        self, view: Array, known: Array | None, basis: Array | None, robust: bool
+    ) -> list[noise.Noise]:
+        """A sensor's noise is white, and shows best where the four phases are apart."""
+        assert known is not None
+        phases, seen = _phases(view[0]), _phases(known.max(axis=0))
+        if is_poisson := photons.of_a_sensor(phases, seen):
+            return [is_poisson.stretched(math.sqrt(3))] * 3
+        noises = noise.measure(phases, seen)
+        sigma = math.sqrt(np.mean([each.spectrum[-1] ** 2 for each in noises]))
+        middle = sorted(noises, key=lambda each: each.slope)[1]
+        return [
+            replace(middle.stretched(math.sqrt(3)), spectrum=noise.Noise.white(sigma).spectrum)
+        ] * 3
+
+    def annealing(self) -> Annealing:
+        """False colours are faint, and a pixel or two wide."""
+        return Annealing(10, 1.5, artefacts=4, coupled=True)
+
+    def shared_out(self, correction: Array) -> Array:
+        return correction + _SHARED_LUMINANCE * (correction.sum(axis=0) - correction)
+
+
+def _green_less_colour(mosaic: Array, signs: Array) -> Array:
+    """Hamilton and Adams's estimates along rows and columns, each trusted as far as it is even."""
+    total = trust = np.zeros((), mosaic.dtype)
+    for axis in (-2, -1):
+        along = functools.partial(scipy.ndimage.correlate1d, axis=axis, mode="mirror")
+        difference = signs * along(mosaic, [-0.25, 0.5, -0.5, 0.5, -0.25])
+        unevenness = local_mean(np.abs(along(difference, [-1, 0, 1])), 2, 2)
+        weight = 1 / (unevenness + 1e-3) ** 2
+        total, trust = total + weight * along(difference, [0.25, 0.5, 0.25]), trust + weight
+    return total / trust
+
+
+def _phases(mosaic: Array) -> Array:
+    rows, columns = (length // 2 * 2 for length in mosaic.shape[-2:])
+    return np.stack([mosaic[..., y:rows:2, x:columns:2] for y in (0, 1) for x in (0, 1)])
