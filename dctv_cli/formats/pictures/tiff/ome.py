@@ -57,7 +57,7 @@ def read(text: str, index: int) -> dict[str, Any]:
     return {
         "native": {"OME metadata": OmeMetadata(root, image)},
         "left_out": (f"the OME-XML that is nested over {markup.DEEPEST} levels deep",) * is_cut,
-        "passive": name if is_no_picture(name) else None,
+        "auxiliary": name if is_no_picture(name) else None,
         **lengths.in_one_unit(sizes),
     }
 

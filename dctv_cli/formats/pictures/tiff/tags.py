@@ -52,7 +52,7 @@ def metadata(path: Path, file: Any, index: int) -> dict[str, Any]:
     if lost:
         facts["left_out"] += (f"the instrument's own tags ({', '.join(lost)})",)
     if page.is_mask:
-        facts["passive"] = "the mask"
+        facts["auxiliary"] = "the mask"
     return facts
 
 
