@@ -2,10 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PEERS := .venv-peers
-# WRITE=1 puts the tables that bench and reproduce print into the manual.
+# WRITE=1 puts the tables that bench, harm and reproduce print into the manual.
 TABLES := $(if $(WRITE),--write)
 
-.PHONY: demo test lint bench reproduce pictures
+.PHONY: demo test lint bench harm reproduce pictures
 
 demo: $(VENV)/installed
 	$(BIN)/dctv deblur sample_images/astronaut_shaken.png -o out/astronaut.png
@@ -27,6 +27,9 @@ bench: $(PEERS)/installed
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.bursts "$(DATA)" $(TABLES))
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.surfaces "$(DATA)" $(TABLES))
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.quality "$(DATA)" $(TABLES))
+
+harm: $(VENV)/installed
+	$(BIN)/python -m benchmarks.harm $(if $(DATA),"$(DATA)") $(TABLES)
 
 reproduce: $(VENV)/installed-test
 	$(if $(DATA),,$(error give the folder of public test sets: make reproduce DATA=folder))

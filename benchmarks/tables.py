@@ -24,13 +24,19 @@ def main(page: str, experiments: Sequence[Callable[..., Rows]], needs_data: bool
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")  # many runs are cut short on purpose
     for name in arguments.only:
-        print(f"\n{name}\n")
-        lines = []
-        for line in _markdown(known[name](*[arguments.data] if needs_data else [])):
-            print(line, flush=True)
-            lines.append(line)
-        if arguments.write:
-            _replace(DOCS / page, name, "\n".join(lines))
+        rows = known[name](*[arguments.data] if needs_data else [])
+        publish(rows, page if arguments.write else None, name)
+
+
+def publish(rows: Rows, page: str | None, name: str) -> None:
+    """Print a table, and put it in its place in a page of the manual if one is given."""
+    print(f"\n{name}\n")
+    lines = []
+    for line in _markdown(rows):
+        print(line, flush=True)
+        lines.append(line)
+    if page:
+        _replace(DOCS / page, name, "\n".join(lines))
 
 
 def _markdown(rows: Rows) -> Iterator[str]:
