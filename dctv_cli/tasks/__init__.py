@@ -1,4 +1,4 @@
-"""A module for each command: its help, options, defaults and checks, and what it observes."""
+"""A module for each command: its help, options, defaults, checks and forward model."""
 
 from dctv_cli.registry import registered
 from dctv_cli.tasks.task import Task

@@ -1,4 +1,4 @@
-"""From arrays and settings to a checked `Observation`."""
+"""Build a checked `Observation` from arrays and settings."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -51,14 +51,14 @@ def _views(given: Sequence[Any]) -> list[Source]:
 
 
 def _types(views: Sequence[Source]) -> tuple[np.dtype, np.dtype]:
-    """Of the arithmetic, and of a result that holds every input value exactly."""
+    """The dtype of the arithmetic, and that of a result that holds every input value exactly."""
     double = all(view.dtype.kind == "f" and view.dtype.itemsize >= 8 for view in views)
     wide = any(view.dtype.itemsize > (4 if view.dtype.kind == "f" else 2) for view in views)
     return np.dtype("f8" if double else "f4"), np.dtype("f8" if wide else "f4")
 
 
 def _layout(shape: tuple[int, ...], s: Settings) -> tuple[Layout, Graph | None]:
-    """On a graph, values are a row for each node, unless the nodes are a picture's pixels."""
+    """The layout and any custom graph, whose nodes are the array's rows or a picture's pixels."""
     if s.graph_name != "custom":
         return Layout(s.axes or guess_axes(shape), shape), None
     graph = as_graph(s.graph)
@@ -68,7 +68,7 @@ def _layout(shape: tuple[int, ...], s: Settings) -> tuple[Layout, Graph | None]:
 
 
 def _each_view(name: str, values: tuple[Any, ...], count: int) -> tuple[Any, ...]:
-    """An option that is given once, or once for each view."""
+    """An option's value for each view. It may be given once for all of them."""
     if len(values) not in (0, 1, count):
         raise OptionError(f"{flag(name)} is given {len(values)} times for {count} views")
     return values * count if len(values) == 1 else values

@@ -1,6 +1,4 @@
-"""Scores against a reference; `estimates.metrics` has their formulas."""
-
-from __future__ import annotations
+"""`compare`: scores against a reference. `estimates.metrics` has their formulas."""
 
 from dctv_cli.tasks.task import Product, Task
 

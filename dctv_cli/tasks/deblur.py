@@ -1,4 +1,4 @@
-"""H is a convolution."""
+"""`deblur`: the forward model is a convolution."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ class Deblur(Inversion):
         "{picture}",
         "{picture} --psf gaussian:1",
         "{picture} --psf disk:9",
-        "{picture} --psf disk:9 --model wtv --mask {mask} --max-iter 20",  # burnt-out lights
+        "{picture} --psf disk:9 --model wtv --mask {mask} --max-iter 20",  # clipped highlights
         "{stack} --psf gaussian:1",
     )
     examples = (
@@ -29,7 +29,7 @@ class Deblur(Inversion):
     help = {"psf": f"The blur: {Psf.FORMS}, or a file. Repeat it for each channel. [auto]"}
 
     def defaults(self, s: Settings) -> dict[str, Any]:
-        """Node weights from a first estimate would keep the ripples of a kernel's error."""
+        """Default to a blind run with wtv: dctv's node weights would keep a wrong PSF's ripples."""
         is_blind = s.is_blind or not s.psf
         takes_dctv = s.given & {"norm", "chi", "epsilon", "node_weights", "guide"}
         model = {"model": Wtv.name} if is_blind and not takes_dctv else {}

@@ -1,4 +1,4 @@
-"""H is the identity."""
+"""`denoise`: the forward model is the identity."""
 
 from dctv_cli.tasks.restoration import Restoration
 

@@ -1,4 +1,4 @@
-"""`--despeckle`: one pass finds the specks, and every later stage sees them as missing."""
+"""`--despeckle`: one pass finds the specks, and every later step treats them as missing."""
 
 import functools
 from dataclasses import replace
@@ -16,9 +16,9 @@ from dctv_cli.observing.measurements import Measurements, survey
 from dctv_cli.observing.observation import Frame, Observation, Specks
 from dctv_cli.options.settings import Settings
 
-_PER_PHOTON = 1.2  # the tail of a few photons is longer than a Gaussian's
+_PER_PHOTON = 1.2  # added to sigma, since low counts have a longer tail than a Gaussian
 _LEAST_SIGMA = 0.1  # grey levels
-_PER_SLAB = 2**26  # bytes, while a thread searches it
+_PER_SLAB = 2**26  # bytes that a thread takes to search one slab
 
 
 def despeckled(observation: Observation, s: Settings) -> tuple[Observation, int]:
@@ -26,9 +26,8 @@ def despeckled(observation: Observation, s: Settings) -> tuple[Observation, int]
     if len(observation.layout.space) < 2 or min(observation.layout.space[-2:]) < 4:
         raise InputError("--despeckle needs a picture; for a signal, use --noise impulse")
     observation, surveys = survey(observation, s)
-    found = dict(
-        zip(observation.layout.frames, map(_in_frame, observation.frames, surveys), strict=True)
-    )
+    frames = zip(observation.frames, surveys, strict=True)
+    found = {frame.index: _in_frame(frame, measurements) for frame, measurements in frames}
     return replace(observation, specks=found), sum(len(each.places) for each in found.values())
 
 
@@ -43,14 +42,12 @@ def _in_frame(frame: Frame, measurements: Measurements) -> Specks:
             slice(max(run.start - specks.MARGIN, 0), min(run.stop + specks.MARGIN, n))
             for run, n in zip(core[-2:], space[-2:], strict=True)
         ]
+        starts, stops = [run.start for run in core], [run.stop for run in core]
         crop = frame.take([[run] for run in window])
         values = units.inward(crop.views[:, : observation.stored_channels], np.float32)
         if crop.known is not None:
-            seen = (
-                crop.known.max(axis=1, keepdims=True)
-                if observation.forward.channels
-                else crop.known
-            )
+            is_mosaic = observation.forward.channels is not None
+            seen = crop.known.max(axis=1, keepdims=True) if is_mosaic else crop.known
             values = np.where(seen, values, np.float32(np.nan))
         for index in np.ndindex(values.shape[:-2]):
             noise = as_stored(measurements.noise[index[0]], observation.colour_space)[index[1]]
@@ -59,10 +56,8 @@ def _in_frame(frame: Frame, measurements: Measurements) -> Specks:
                 places, expected = specks.find(values[index], sigma, observation.forward.period)
             places = np.c_[np.tile(index, (len(places), 1)), places]
             places[:, 2:] += [run.start for run in window]
-            own = (places[:, 2:] >= [run.start for run in core]) & (
-                places[:, 2:] < [run.stop for run in core]
-            )
-            found[number, index] = places[own.all(axis=1)], units.outward(expected[own.all(axis=1)])
+            own = ((places[:, 2:] >= starts) & (places[:, 2:] < stops)).all(axis=1)
+            found[number, index] = places[own], units.outward(expected[own])
 
     with threads.limited_to(budget.at_once(_PER_SLAB, threads.count())):
         threads.share(search, [*enumerate(slabs(space, 8 * observation.result.channels))])

@@ -1,4 +1,4 @@
-"""What the six restorations have in common, and the three of them that interpolate."""
+"""The base classes of the six restoration tasks, three of which interpolate."""
 
 from __future__ import annotations
 
@@ -46,10 +46,10 @@ class Restoration(Task):
         }
 
     def profile(self, s: Settings) -> Profile:
-        # A stated problem needs the noise for a pilot estimate, or for the record if it is given.
-        estimates = s.prior.weighs_nodes and s.node_weights is None and s.guide is None
-        estimates = (estimates and s.weight != 0) or s.graph_name == "nonlocal"
-        needs_noise = not s.stated or s.floor == "auto" or estimates or self.merges
+        # With --weight or --radius, the noise serves only a pilot estimate, or the record if given.
+        weighs_nodes = s.prior.weighs_nodes and s.node_weights is None and s.guide is None
+        needs_pilot = (weighs_nodes and s.weight != 0) or s.graph_name == "nonlocal"
+        needs_noise = not s.stated or s.floor == "auto" or needs_pilot or self.merges
         return super().profile(s)._replace(
             restores=True, needs_noise=needs_noise or "auto" not in s.sigma,
             patch_neighbors=6,  # faster than 10, and better on noisy photographs
@@ -73,7 +73,7 @@ class Restoration(Task):
 
 
 class Inversion(Restoration):
-    """It may undo a blur, and has no answer without a prior."""
+    """A restoration that may undo a blur, and is ill-posed without a prior."""
 
     groups = Restoration.groups | Group.BLURRING
     options = "save_psf"
@@ -81,7 +81,7 @@ class Inversion(Restoration):
 
 
 class Interpolation(Inversion):
-    """Its data are exact unless the user speaks of noise, and slopes matter more than edges."""
+    """An inversion whose data are exact by default, and whose prior favours slopes over edges."""
 
     help = {
         "sigma": "The noise's standard deviation, or auto to measure it. [0: the data are exact]"
@@ -94,5 +94,5 @@ class Interpolation(Inversion):
 
     def profile(self, s: Settings) -> Profile:
         usual = super().profile(s)
-        in_colour = usual.weight_factors[1]  # grey does best at as little
+        in_colour = usual.weight_factors[1]  # here the smaller factor is best for grey too
         return usual._replace(pilot=Sltv(), weight_factors=(in_colour, in_colour))

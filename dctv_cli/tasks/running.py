@@ -29,10 +29,9 @@ def run(task: Task, views: Sequence[Source], s: Settings, tiler: Tiler | None = 
 
 
 def _scores(observation: Observation, s: Settings, values: Source) -> metrics.Metrics:
-    reference, layout = as_source(s.reference, "the reference"), observation.result
-    peak = s.peak or metrics.peak_of(
-        reference, layout.fitting(tuple(reference.shape), "the reference")
-    )
+    what = "the reference"
+    reference, layout = as_source(s.reference, what), observation.result
+    peak = s.peak or metrics.peak_of(reference, layout.fitting(tuple(reference.shape), what))
     after = metrics.compare(reference, values, layout, observation.alpha, peak)
     before: metrics.Metrics = dict.fromkeys(after)
     if observation.layout == layout:  # a mosaic or a smaller picture has no score of its own

@@ -25,31 +25,31 @@ if TYPE_CHECKING:
     from dctv_cli.restoring.result import Result
 
 
-_CHOSEN = ("model", "solver", "noise")  # for which "auto" is to say nothing
+_AUTOMATIC = ("model", "solver", "noise")  # for these, "auto" is the same as not giving them
 
 
 class Product(enum.Enum):
     RESTORATION = enum.auto()
-    PARTS = enum.auto()  # a folder of them
-    TEST = enum.auto()  # a picture that is spoiled on purpose
+    PARTS = enum.auto()  # a folder with a file for each part
+    TEST = enum.auto()  # a picture that is degraded on purpose
     SCORES = enum.auto()  # against the first input
-    FACTS = enum.auto()
+    FACTS = enum.auto()  # a description of the input
 
 
 class Task:
     name: str
     summary: str
     examples: tuple[str, ...]
-    everyday: tuple[str, ...] = ()  # uses that `dctv prepare` compiles for, on its own samples
+    everyday: tuple[str, ...] = ()  # command lines that `dctv prepare` runs, to compile kernels
     product: Product
     arguments = "INPUTS..."
     groups = Group.ALWAYS | Group.BATCHES
-    options = ""  # beyond those of its groups
-    common: str  # the few that -h shows
-    help: dict[str, str] = {}  # where an option's own words do not suit
-    kinds: dict[str, Kind] = {}  # where it takes more than other tasks do
+    options = ""  # the names of its options, beyond those of its groups
+    common: str  # the few options that -h shows
+    help: dict[str, str] = {}  # replaces an option's usual help
+    kinds: dict[str, Kind] = {}  # replaces an option's usual kind, to accept more values
     rules: tuple[Rule, ...] = ()
-    merges = False  # its inputs are views of one scene
+    merges = False  # its inputs are views of one subject, and give one result
     takes_raw = False
     mesh_signals: tuple[str, ...] = ()  # what it can work on in a mesh, its preference first
     makes_colour = False
@@ -61,7 +61,7 @@ class Task:
         return Group.WRITING in self.groups
 
     def declared(self, holder: type) -> dict[str, Option]:
-        """Its options among the fields of `holder`."""
+        """The task's options among the fields of `holder`."""
         return {
             name: option._replace(
                 help=self.help.get(name, option.help), kind=self.kinds.get(name, option.kind)
@@ -71,7 +71,7 @@ class Task:
         }
 
     def parse(self, holder: type, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Clean values for those of the options that say something."""
+        """Parse and check the given options, and drop those that amount to not being given."""
         known = self.declared(holder)
         for name in given.keys() - known.keys():
             raise OptionError(f"{self.name} has no option {name!r}{suggestion(name, known)}")
@@ -81,9 +81,9 @@ class Task:
 
     def settle(self, options: Mapping[str, Any]) -> Settings:
         parsed = self.parse(Settings, options)
-        parsed = {
-            name: value for name, value in parsed.items() if name not in _CHOSEN or value != "auto"
-        }
+        for name in _AUTOMATIC:
+            if parsed.get(name) == "auto":
+                del parsed[name]
         given = frozenset(parsed)
         s = Settings(given, **self.defaults(Settings(given, **parsed)) | parsed)
         if s.graph_name != "grid4" and s.has_energy:
@@ -92,15 +92,15 @@ class Task:
         return s
 
     def for_raw(self, options: Mapping[str, Any]) -> Mapping[str, Any]:
-        """The options as they stand if the input is a camera's RAW file."""
+        """The options, with the defaults that apply to a camera's RAW file."""
         return options
 
     def defaults(self, s: Settings) -> dict[str, Any]:
-        """For the options that are not given."""
+        """The values of the options that are not given."""
         return {"model": Wtv.name}
 
     def check(self, s: Settings, observation: Observation) -> None:
-        """Refuse the arrays that it cannot work on."""
+        """Raise if the task cannot work on this observation."""
 
     def forward_model(self, s: Settings, plain: ForwardModel) -> ForwardModel:
         return plain
@@ -112,7 +112,7 @@ class Task:
         return replace(s, profile=self.profile(s))
 
     def prepared(self, s: Settings, observation: Observation) -> tuple[Observation, dict[str, Any]]:
-        """The observation as it is to be solved, and fields of the result that say how."""
+        """The observation as it is to be solved, and result fields on how it was prepared."""
         return observation, {}
 
     def solve(self, observation: Observation, s: Settings, tiler: Tiler | None) -> Result:

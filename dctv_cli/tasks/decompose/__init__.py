@@ -1,4 +1,4 @@
-"""Parts that add up to the picture: layers of scale, or a cartoon and a texture."""
+"""`decompose`: parts that add up to the picture, as layers of scale or cartoon and texture."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ class Decompose(Task):
     mesh_signals = "positions", "colors"
 
     def defaults(self, s: Settings) -> dict[str, Any]:
-        return {"model": Tv.name if s.into == "texture" else Wtv.name}  # as Ng, and as Hidane
+        return {"model": Tv.name if s.into == "texture" else Wtv.name}  # after Ng, and Hidane
 
     def profile(self, s: Settings) -> Profile:
         return super().profile(s)._replace(needs_noise=bool(s.sigma))

@@ -1,4 +1,4 @@
-"""Hidane's layers: each is what denoising keeps of the rest, at half the last one's scale."""
+"""Hidane's multiscale layers: each is the denoised residual, at half the previous weight."""
 
 import math
 from dataclasses import replace
@@ -57,7 +57,7 @@ def layers(problem: CropProblem, s: Settings, options: SolverOptions) -> Layers:
         })  # fmt: skip
         if noise is not None and left <= noise**2 * problem.data_term.start.size:
             break
-        # The rest is Kᵀ flow, so half that flow is feasible for the next scale, and a good start.
+        # The residual is Kᵀ flow, so half that flow is a feasible warm start for the next scale.
         flows = [flow / 2 for flow in ends]
         for prior in priors:
             prior.weight /= 2
@@ -67,13 +67,13 @@ def layers(problem: CropProblem, s: Settings, options: SolverOptions) -> Layers:
 def _g_norm(problem: CropProblem, options: SolverOptions) -> float:
     """The least weight at which every group of channels is flattened.
 
-    Where a model's own would cost more than all the layers, it borrows that of wtv at their rate
-    of exchange: any first scale gives a decomposition.
+    If the model's own G-norm would cost more than all the layers, that of wtv is converted to the
+    model's scale instead. This is safe, since any first scale gives a decomposition.
     """
     regulariser, model, norms = problem.regulariser, problem.regulariser.model, []
-    lender = model if model.cheap_g_norm else Wtv()
+    proxy = model if model.cheap_g_norm else Wtv()
     groups = regulariser.colour_space.split(problem.data_term.start)
     for values, share in zip(groups, regulariser.shares(), strict=True):
-        field = lender.fused_prior(problem.domain, values, 1.0, damped=False)
+        field = proxy.fused_prior(problem.domain, values, 1.0, damped=False)
         norms.append(negative_norm(field, problem.domain, values, math.inf, options) / share)
-    return float(np.max(norms)) * regulariser.rate(model) / regulariser.rate(lender)
+    return float(np.max(norms)) * regulariser.rate(model) / regulariser.rate(proxy)

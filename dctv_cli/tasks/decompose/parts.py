@@ -41,12 +41,10 @@ def decomposed(observation: Observation, s: Settings) -> Result:
     for name in fullest.parts:
         layout = layout_of(name, observation)
         parts[name] = _assembled(observation, layout, [frame.parts.get(name) for frame in frames])
-    stretch = np.floor_divide(observation.result.shape, observation.layout.shape)
+    shape = observation.result.shape
+    stretch = np.floor_divide(shape, observation.layout.shape)
     values = np.stack(
-        [
-            p if p.shape == observation.result.shape else np.kron(p, np.ones(stretch, p.dtype))
-            for p in parts.values()
-        ]
+        [p if p.shape == shape else np.kron(p, np.ones(stretch, p.dtype)) for p in parts.values()]
     )
     parts = {
         name: row if row.shape == part.shape else part
@@ -57,7 +55,7 @@ def decomposed(observation: Observation, s: Settings) -> Result:
 
 
 def layout_of(part: str, observation: Observation) -> Layout:
-    """A texture is what the cartoon leaves of the input, so it is never enlarged."""
+    """The layout of a part. A texture is the input less the cartoon, so it is never enlarged."""
     return observation.layout if part == "texture" else observation.result
 
 
@@ -65,18 +63,16 @@ def _into_layers(problem: CropProblem, s: Settings, options: SolverOptions) -> _
     solutions, facts, g_norm = layers(problem, s, options)
     parts = {}
     for level, (solution, fact) in enumerate(zip(solutions, facts, strict=True)):
-        layer = (replace(problem.units, offset=0) if level else problem.units).outward(
-            solution.values
-        )
+        units = replace(problem.units, offset=0) if level else problem.units
+        layer = units.outward(solution.values)
         parts[f"layer_{level:02}"] = layer
         fact.update(name=f"layer_{level:02}", energy=norm(layer) ** 2)
-    parts["residual"] = _remainder(
-        problem, sum(layer.astype(np.float64) for layer in parts.values())
-    )
+    explained = sum(layer.astype(np.float64) for layer in parts.values())
+    parts["residual"] = _remainder(problem, explained)
     solution = Solution.combined(parts["residual"], solutions)
     solution.iterations = sum(each.iterations for each in solutions)
-    told = {"layers": facts, "g_norm": g_norm, "weight": facts[0]["scale"], "radius": None}
-    return _Frame(parts, solution, told)
+    fields = {"layers": facts, "g_norm": g_norm, "weight": facts[0]["scale"], "radius": None}
+    return _Frame(parts, solution, fields)
 
 
 def _into_texture(problem: CropProblem, s: Settings, options: SolverOptions) -> _Frame:
@@ -86,12 +82,12 @@ def _into_texture(problem: CropProblem, s: Settings, options: SolverOptions) -> 
         "cartoon": units.outward(operator.blur.crop(solution.values)),
         "texture": _remainder(problem, units.outward(operator.apply(solution.values)[0])),
     }
-    told = {"radius": s.radius or radius / units.scale}
-    return _Frame(parts, replace(solution, flow=None), told)
+    fields = {"radius": s.radius or radius / units.scale}
+    return _Frame(parts, replace(solution, flow=None), fields)
 
 
 def _remainder(problem: CropProblem, explained: Any) -> Array:
-    """From the input as it came, so that the sum is exact. It is 0 where a pixel is missing."""
+    """The original input less `explained`, so that the sum is exact; 0 at missing pixels."""
     crop = problem.crop
     rest = np.subtract(crop.views[0], explained, dtype=np.float64)
     rest = rest if crop.known is None else np.where(crop.known[0], rest, 0)
@@ -99,19 +95,16 @@ def _remainder(problem: CropProblem, explained: Any) -> Array:
 
 
 def _assembled(observation: Observation, layout: Layout, frames: list[Array | None]) -> Array:
-    """A frame that reached its noise early has zeros for its last layers."""
-    values, everywhere = (
-        np.zeros(layout.shape, observation.result_dtype),
-        whole(observation.layout.space),
-    )
+    """One part of all the frames. It is zero in a frame that reached its noise in fewer layers."""
+    values = np.zeros(layout.shape, observation.result_dtype)
+    everywhere = whole(observation.layout.space)
     for frame, part in zip(observation.frames, frames, strict=True):
         if part is not None:
             Planes(values, layout, frame.index, slice(0, observation.channels)).fill(part)
         if observation.alpha:
             alpha = frame.opacity(everywhere)
             if layout is observation.result:
-                alpha = observation.forward.enlarged(
-                    frame.carried_opacity(everywhere).astype(values.dtype)
-                )
+                carried = frame.carried_opacity(everywhere).astype(values.dtype)
+                alpha = observation.forward.enlarged(carried)
             Planes(values, layout, frame.index, slice(observation.channels, None)).fill(alpha)
     return values

@@ -43,7 +43,7 @@ def cartoon(problem: CropProblem, s: Settings, options: SolverOptions) -> tuple[
 
 
 def flow_field(domain: Grid | Graph, like: Array) -> FusedPrior:
-    """Ng's flows have a vector at each pixel. On other graphs a node's vector is all its edges."""
+    """The differences that define the negative norm: TV's on a plain grid, as Ng's; else wtv's."""
     plain = isinstance(domain, Grid) and not domain.diagonals
     return (Tv() if plain else Wtv()).fused_prior(domain, like, 1.0, damped=False)
 

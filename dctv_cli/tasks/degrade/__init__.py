@@ -1,4 +1,4 @@
-"""Spoil a picture on purpose, to make a test."""
+"""`degrade`: simulate an observation of a clean picture, to make a test."""
 
 from dctv_cli.options.declaration import Group
 from dctv_cli.options.rules import NEEDS_FACTOR, Rule

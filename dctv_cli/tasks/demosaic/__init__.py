@@ -1,4 +1,4 @@
-"""H keeps one colour at each pixel, in a Bayer pattern. The constants were chosen on Kodak."""
+"""`demosaic`: the forward model is a Bayer mosaic. The constants were chosen on Kodak."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from dctv_cli.observing.observation import Observation
 
 
-_REACH = 2  # 1 leaves false colours for good
-_LUMA_WEIGHT = 0.5  # at that reach; Condat's goes with his reach of 4, which is slower
+_REACH = 2  # of sltv; at 1, false colours remain however long it runs
+_LUMA_WEIGHT = 0.5  # for that reach; Condat's value suits his reach of 4, which is slower
 _WEIGHT_FACTOR = 0.58
 
 
@@ -30,11 +30,10 @@ class Demosaic(Interpolation):
     takes_raw = makes_colour = True
 
     def for_raw(self, options: Mapping[str, Any]) -> Mapping[str, Any]:
-        """A sensor has noise, and hot pixels."""
+        """Measure the noise and remove hot pixels by default, since a real sensor has both."""
         usual: dict[str, Any] = {} if "sigma_map" in options else {"sigma": "auto"}
-        as_it_is = options.keys() & {"weight", "radius", "constrained"} or _is_zero(
-            options.get("sigma")
-        )
+        is_explicit = options.keys() & {"weight", "radius", "constrained"}
+        as_it_is = is_explicit or _is_zero(options.get("sigma"))
         return usual | ({} if as_it_is else {"despeckle": True}) | dict(options)
 
     def defaults(self, s: Settings) -> dict[str, Any]:
@@ -55,9 +54,8 @@ class Demosaic(Interpolation):
         return Mosaic(**vars(plain), pattern=s.pattern or "")
 
     def profile(self, s: Settings) -> Profile:
-        profile = (
-            super().profile(s)._replace(pilot=Sltv(_REACH), weight_factors=(_WEIGHT_FACTOR,) * 2)
-        )
+        profile = super().profile(s)
+        profile = profile._replace(pilot=Sltv(_REACH), weight_factors=(_WEIGHT_FACTOR,) * 2)
         at_our_reach = (s.prior == profile.pilot or not s.has_energy) and "reach" not in s.given
         return profile._replace(exact_luma_weight=_LUMA_WEIGHT) if at_our_reach else profile
 

@@ -14,7 +14,7 @@ from dctv_cli.kernels import Array
 from dctv_cli.observing.forward_model import ForwardModel
 from dctv_cli.operators.sampling import bayer_mask
 
-_SHARED_LUMINANCE = 0.2  # of what one colour lacks, the part that the other two lack as well
+_SHARED_LUMINANCE = 0.2  # the share of a correction to one colour that the other two get as well
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Mosaic(ForwardModel):
         return ~known.max(axis=0)
 
     def filled(self, values: Array, known: Array) -> Array:
-        """Colour differences are smoother than colours, most of all along edges."""
+        """Interpolate green, then the colour differences, which are smoother than colours."""
         sites, holes = bayer_mask(self.pattern, values.shape[1:]), self.holes(known)
         mosaic = (fill(values, known) if holes.any() else values).sum(axis=0, where=sites)
         to_green = _green_less_colour(mosaic, np.where(sites[1], np.int8(-1), np.int8(1)))
@@ -43,20 +43,19 @@ class Mosaic(ForwardModel):
     def measure_noise(
         self, view: Array, known: Array | None, basis: Array | None, robust: bool
     ) -> list[noise.Noise]:
-        """A sensor's noise is white, and shows best where the four phases are apart."""
+        """Measure the noise in the four Bayer phases separately, and take it to be white."""
         assert known is not None
         phases, seen = _phases(view[0]), _phases(known.max(axis=0))
-        if is_poisson := photons.of_a_sensor(phases, seen):
-            return [is_poisson.stretched(math.sqrt(3))] * 3
+        if poisson := photons.of_a_sensor(phases, seen):
+            return [poisson.stretched(math.sqrt(3))] * 3
         noises = noise.measure(phases, seen)
         sigma = math.sqrt(np.mean([each.spectrum[-1] ** 2 for each in noises]))
         middle = sorted(noises, key=lambda each: each.slope)[1]
-        return [
-            replace(middle.stretched(math.sqrt(3)), spectrum=noise.Noise.white(sigma).spectrum)
-        ] * 3
+        white = noise.Noise.white(sigma).spectrum
+        return [replace(middle.stretched(math.sqrt(3)), spectrum=white)] * 3
 
     def annealing(self) -> Annealing:
-        """False colours are faint, and a pixel or two wide."""
+        """A gentle schedule, since false colours are faint and only a pixel or two wide."""
         return Annealing(10, 1.5, artefacts=4, coupled=True)
 
     def shared_out(self, correction: Array) -> Array:
@@ -64,7 +63,7 @@ class Mosaic(ForwardModel):
 
 
 def _green_less_colour(mosaic: Array, signs: Array) -> Array:
-    """Hamilton and Adams's estimates along rows and columns, each trusted as far as it is even."""
+    """Green less red or blue (Hamilton and Adams), along rows and columns weighted by evenness."""
     total = trust = np.zeros((), mosaic.dtype)
     for axis in (-2, -1):
         along = functools.partial(scipy.ndimage.correlate1d, axis=axis, mode="mirror")

@@ -1,10 +1,9 @@
-"""H gives several views of one scene, each with its own blur, noise and shift."""
+"""`fuse`: the forward model gives several views, each with its own blur, noise and shift."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from dctv_cli.errors import InputError as InputError
 from dctv_cli.options.declaration import Group
 from dctv_cli.options.kinds import Psf
 from dctv_cli.options.rules import Rule

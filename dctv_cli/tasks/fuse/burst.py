@@ -1,4 +1,4 @@
-"""The views of a burst, one at a time: in register with the first, and where they agree with it."""
+"""Register the views of a burst with the first, one at a time, and mask where they disagree."""
 
 import math
 from collections.abc import Iterator
@@ -20,23 +20,23 @@ from dctv_cli.options.settings import Settings
 from dctv_cli.progress import report_step
 from dctv_cli.tasks.despeckling import despeckled
 
-CONSULTED = 5  # views, whose median says what is in a star field
-_SIGMAS, _UNSEEN = 4.0, 0.05  # by which a local mean must differ; the latter in grey levels
-_PLAINLY = 0.05  # of its samples
+CONSULTED = 5  # the number of views whose median is the baseline in a star field
+_SIGMAS, _UNSEEN = 4.0, 0.05  # local means disagree beyond so many sigmas plus so many grey levels
+_PLAINLY = 0.05  # without --align, warn if this share of a view's samples disagrees
 
 
-class _Leniency(NamedTuple):
+class _Tolerance(NamedTuple):
     radii: tuple[int, ...]  # of the local means that are compared
-    of_the_detail: float  # the share that may differ too, though nothing has moved
+    of_the_detail: float  # the share of local contrast that may differ though nothing has moved
 
 
 # Interpolation changes a little of the detail; seeing, aliasing and another blur change much.
-_USUAL, _OF_STARS = _Leniency((1, 3), 0.15), _Leniency((0, 1, 3), 0.6)
-_OF_ALIASES, _OF_BLURS = _Leniency((1, 3), 0.75), _Leniency((15,), 0.45)
+_USUAL, _OF_STARS = _Tolerance((1, 3), 0.15), _Tolerance((0, 1, 3), 0.6)
+_OF_ALIASES, _OF_BLURS = _Tolerance((1, 3), 0.75), _Tolerance((15,), 0.45)
 
 
 class Frame(NamedTuple):
-    """As it was taken, in the first view's exposure and in our units."""
+    """A view on its own grid, matched to the first view's exposure, in grey levels."""
 
     values: Array
     known: Array | None
@@ -47,9 +47,9 @@ class Frame(NamedTuple):
 class View(NamedTuple):
     number: int
     frame: Frame
-    values: Array  # in register
+    values: Array  # warped onto the first view's grid
     used: Array
-    precision: float  # over the first view's
+    precision: float  # inverse noise variance, relative to the first view's
 
 
 @dataclass(eq=False)
@@ -66,7 +66,7 @@ class Burst:
         self.facts: list[dict[str, Any]] = [
             {"transform": None, "used": 0.0} for _ in self.observation.views
         ]
-        # On an empty sky the first view has no say of its own: what passes is in one view only.
+        # On a sky the baseline is a median, since a passing object may be in the first view alone.
         is_sky = self.measurements.background.is_sky
         self.is_sky = self.s.align and is_sky and len(self.observation.views) > 2
 
@@ -74,16 +74,16 @@ class Burst:
         first = Frame(*self._read(0), Warp(), 1.0)
         waiting = []
         reference = Reference(first.values.mean(axis=0)) if self.s.align else None
-        truth = None if self.is_sky else first.values
+        baseline = None if self.is_sky else first.values
         for number in range(len(self.observation.views)):
             report_step(number, len(self.observation.views))
             if view := self._registered(number, first, reference):
                 waiting.append(view)
-            if truth is None and (len(waiting) == CONSULTED or number == len(self.facts) - 1):
+            if baseline is None and (len(waiting) == CONSULTED or number == len(self.facts) - 1):
                 known = [np.where(each.used, each.values, first.values) for each in waiting]
-                truth = np.median(known, axis=0) if len(known) > 2 else first.values
-            while truth is not None and waiting:
-                yield self._judged(waiting.pop(0), truth, first)
+                baseline = np.median(known, axis=0) if len(known) > 2 else first.values
+            while baseline is not None and waiting:
+                yield self._masked(waiting.pop(0), baseline, first)
 
     def _read(self, number: int) -> tuple[Array, Array | None]:
         whole = self.observation
@@ -113,11 +113,8 @@ class Burst:
         places = warp.places(shape)
         moved, used = sampled(values, places), inside(places, shape)
         if known is not None:
-            nearest = (
-                np.rint(each).clip(0, n - 1).astype(np.int32)
-                for each, n in zip(places, shape, strict=True)
-            )
-            used &= known[*nearest]
+            axes = zip(places, shape, strict=True)
+            used &= known[*(np.rint(each).clip(0, n - 1).astype(np.int32) for each, n in axes)]
         gains, offsets = _exposure(first.values, moved, used)
         for planes in (values, moved):
             planes *= gains
@@ -127,19 +124,19 @@ class Burst:
         return View(number, Frame(values, known, warp, gain), moved, used, precision)
 
     @property
-    def _leniency(self) -> _Leniency:
+    def _tolerance(self) -> _Tolerance:
         if self.is_sky:
             return _OF_STARS
         return _OF_BLURS if self.blur_differs else _OF_ALIASES if self.aliased else _USUAL
 
-    def _judged(self, view: View, truth: Array, first: Frame) -> View:
-        if view.values is not truth:
+    def _masked(self, view: View, baseline: Array, first: Frame) -> View:
+        if view.values is not baseline:
             noise = self.measurements.noise[0][0]
-            odd = _disagreeing(view, truth, noise, self._leniency)
-            odd &= True if first.known is None else first.known
+            outliers = _disagreeing(view, baseline, noise, self._tolerance)
+            outliers &= True if first.known is None else first.known
             if self.s.align:
-                view = view._replace(used=view.used & ~scipy.ndimage.maximum_filter(odd, 5))
-            elif np.mean(odd & view.used) > _PLAINLY and not self.blur_differs:
+                view = view._replace(used=view.used & ~scipy.ndimage.maximum_filter(outliers, 5))
+            elif np.mean(outliers & view.used) > _PLAINLY and not self.blur_differs:
                 warn("the views plainly disagree; add --align for motion, --psf auto for blur")
         self.facts[view.number] = {
             "transform": view.frame.warp.matrix.round(9).tolist(),
@@ -150,7 +147,7 @@ class Burst:
 
 
 def _exposure(first: Array, other: Array, used: Array) -> tuple[Array, Array]:
-    """For each channel, the line that takes the other view's values to the first's."""
+    """The gain and offset for each channel that take the other view's values to the first's."""
     step = max(round(math.sqrt(used.size) / 400), 1)
     seen = local_mean(used[::step, ::step].astype(np.float32), 2, 2) > 0.99
     lines = []
@@ -160,7 +157,7 @@ def _exposure(first: Array, other: Array, used: Array) -> tuple[Array, Array]:
         for _ in range(8 if len(ours) > 50 and ours.std() > 0 and theirs.std() > 0 else 0):
             means = [np.average(each, weights=weights) for each in (ours, theirs)]
             (own, shared), (_, their_own) = np.cov(ours, theirs, aweights=weights)
-            # Both are noisy. Where they share little, there is nothing to tell a gain by.
+            # Both are noisy, so take the ratio of spreads; weakly correlated views give no gain.
             gain = math.sqrt(own / their_own) if shared > 0.8 * math.sqrt(own * their_own) else 1.0
             offset = means[0] - gain * means[1]
             residual = gain * theirs + offset - ours
@@ -171,23 +168,20 @@ def _exposure(first: Array, other: Array, used: Array) -> tuple[Array, Array]:
     return gains, offsets
 
 
-def _disagreeing(view: View, truth: Array, noise: Noise, leniency: _Leniency) -> Array:
-    grey, difference = truth.mean(axis=0), (view.values - truth) * view.used
-    level = (
-        noise.level(local_mean(grey, 2, 2) * np.float32(math.sqrt(len(truth))))
-        if noise.slope
-        else 1
-    )
+def _disagreeing(view: View, baseline: Array, noise: Noise, tolerance: _Tolerance) -> Array:
+    grey, difference = baseline.mean(axis=0), (view.values - baseline) * view.used
+    level: Array | int = 1
+    if noise.slope:
+        level = noise.level(local_mean(grey, 2, 2) * np.float32(math.sqrt(len(baseline))))
     expected = noise.sigma * math.sqrt(1 + 1 / view.precision)
-    odd = np.zeros(grey.shape, bool)
-    for radius in leniency.radii:
+    outliers = np.zeros(grey.shape, bool)
+    for radius in tolerance.radii:
         excess = np.sqrt(np.square(local_mean(difference, 2, radius)).mean(axis=0)) / level
         usual = robust_deviation(excess[::5, ::5][view.used[::5, ::5]])
         # Correlated noise falls more slowly with the size of a box, and shows in the difference.
-        sigma = np.clip(usual, 0.5 * expected / (2 * radius + 1), 1.5 * expected) / (
-            1.25 if len(truth) > 1 else 1
-        )
+        sigma = np.clip(usual, 0.5 * expected / (2 * radius + 1), 1.5 * expected)
+        sigma /= 1.25 if len(baseline) > 1 else 1
         detail = local_mean(np.abs(grey - local_mean(grey, 2, radius + 2)), 2, radius + 1)
-        allowed = (_SIGMAS + (radius == 0)) * sigma + leniency.of_the_detail * detail / level
-        odd |= excess > allowed + _UNSEEN
-    return odd
+        allowed = (_SIGMAS + (radius == 0)) * sigma + tolerance.of_the_detail * detail / level
+        outliers |= excess > allowed + _UNSEEN
+    return outliers

@@ -7,7 +7,7 @@ _SCIPY = 40 * 2**20  # its signal package, which registration imports
 
 
 def burst(pixels: int, channels: int, views: int, s: Settings, waiting: int = 0) -> float:
-    """For flat views. `waiting` of them are kept in register, and the rest taken one at a time."""
+    """The bytes to merge 2-D views, of which `waiting` are held and the rest read one by one."""
     each = 54 + 52 * channels if s.align else 35 + 38 * channels
     if s.align and s.factor > 1:
         each = 3 * each // 4 + s.whole_factor**2 * (12 + 28 * channels)
@@ -16,5 +16,5 @@ def burst(pixels: int, channels: int, views: int, s: Settings, waiting: int = 0)
 
 
 def shifts(pixels: int, channels: int, views: int) -> float:
-    """For the phase correlation of windows of so many pixels."""
+    """The bytes for the phase correlation of windows of so many pixels."""
     return pixels * (66 + 12 * channels + 8 * views) + _SCIPY

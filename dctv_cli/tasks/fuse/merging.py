@@ -1,4 +1,4 @@
-"""A burst as one picture, with no more memory for many views than for two."""
+"""Merge a burst into one picture, with no more memory for many views than for two."""
 
 import itertools
 from collections.abc import Iterable
@@ -17,12 +17,12 @@ from dctv_cli.operators import warp
 from dctv_cli.tasks.fuse.burst import View
 
 _STEPS = 20  # of conjugate gradients
-_BENDING = 0.002  # only enough to bridge the places that no sample fell near
+_BENDING = 0.002  # the weight of smoothness: only enough to bridge gaps between samples
 
 
 class Merged(NamedTuple):
-    values: Array  # in our units
-    precision: Array  # at each pixel, over the first view's; 0 where no view saw it
+    values: Array  # in grey levels
+    precision: Array  # at each pixel, relative to the first view's; 0 where no view saw it
 
 
 def mean(views: Iterable[View]) -> Merged:
@@ -34,43 +34,42 @@ def mean(views: Iterable[View]) -> Merged:
 
 
 def finer(views: Iterable[View], factor: int) -> Merged:
-    """On a finer grid, the picture that gives each view when it is sampled at that view's pixels.
+    """Fit a picture on a finer grid to the samples of all the views, by least squares.
 
     It is still blurred by the area of a pixel, whose centre is half a step off at an even factor.
     """
     samples: list[tuple[warp.Warp, Array, float]] = []
     shift = (factor - 1) / 2 - (1 - factor % 2) / 2
 
-    def noted(view: View) -> View:
+    def accumulated(view: View) -> View:
         frame, shape = view.frame, view.used.shape
         back = warp.Warp(np.linalg.inv(frame.warp.matrix))
         places = back.places(shape)
         used = warp.inside(places, shape) & (warp.sampled(view.used[None], places)[0] > 0.9)
         used &= True if frame.known is None else frame.known
         weights = used * np.float32(view.precision)
-        warp.spread(weights * frame.values, factor * places + shift, pulled)
+        warp.spread(weights * frame.values, factor * places + shift, right_side)
         samples.append((back, np.packbits(used), view.precision))
         return view
 
     views = iter(views)
     first = next(views)
     shape, fine = first.used.shape, tuple(factor * n for n in first.used.shape)
-    pulled = np.zeros((len(first.values), *fine), np.float32)
-    coarse = mean(map(noted, itertools.chain([first], views)))
+    right_side = np.zeros((len(first.values), *fine), np.float32)
+    coarse = mean(map(accumulated, itertools.chain([first], views)))
 
     def normal(x: Array) -> Array:
         out = _BENDING * float(coarse.precision.max()) * _laplacian(_laplacian(x))
         for back, used, precision in samples:
             places = factor * back.places(shape) + shift
-            weights = np.unpackbits(used, count=places[0].size).reshape(shape) * np.float32(
-                precision
-            )
+            mask = np.unpackbits(used, count=places[0].size).reshape(shape)
+            weights = mask * np.float32(precision)
             warp.spread(weights * warp.sampled(x, places), places, out)
         return out
 
     centres = (np.indices(fine, np.float32) - shift) / factor
     x = warp.sampled(coarse.values, centres)
-    residual = pulled - normal(x)
+    residual = right_side - normal(x)
     direction, size = residual.copy(), dot(residual, residual)
     for _ in range(_STEPS):
         pushed = normal(direction)
@@ -86,7 +85,7 @@ def finer(views: Iterable[View], factor: int) -> Merged:
 def stored(
     planes: Array, seen: Array, observation: Observation, layout: Layout, units: Units
 ) -> Array:
-    """As a view of that layout, with the first view's alpha, and NaN or its marker where unseen."""
+    """The planes as a view in `layout`, with the first view's alpha, and no-data where unseen."""
     values, first = units.outward(planes), observation.frames[0]
     np.copyto(values, np.nan if observation.nodata is None else observation.nodata, where=~seen)
     view = np.empty(layout.shape, values.dtype)
@@ -98,7 +97,7 @@ def stored(
 
 
 def as_observation(merged: Merged, observation: Observation, units: Units) -> Observation:
-    """Of one view, whose noise rises where fewer of the burst's were used."""
+    """The merged burst as an observation of one view, noisier where fewer views were used."""
     seen, layout = merged.precision > 0, observation.result
     view = stored(merged.values, seen, observation, layout, units)
     maps = {name: each for name, each in observation.maps.items() if name != "mask"}
@@ -115,10 +114,5 @@ def as_observation(merged: Merged, observation: Observation, units: Units) -> Ob
 
 def _laplacian(values: Array) -> Array:
     padded = np.pad(values, [(0, 0), (1, 1), (1, 1)], "edge")
-    return (
-        4 * values
-        - padded[:, 2:, 1:-1]
-        - padded[:, :-2, 1:-1]
-        - padded[:, 1:-1, 2:]
-        - padded[:, 1:-1, :-2]
-    )
+    below, above = padded[:, 2:, 1:-1], padded[:, :-2, 1:-1]
+    return 4 * values - below - above - padded[:, 1:-1, 2:] - padded[:, 1:-1, :-2]

@@ -1,4 +1,4 @@
-"""Burst merging: the views of `fuse` in register, and merged where their blurs are alike."""
+"""Burst merging: register the views of `fuse`, and merge them if their blurs are the same."""
 
 import math
 from dataclasses import replace
@@ -24,11 +24,11 @@ from dctv_cli.tasks.fuse.burst import CONSULTED, Burst, View
 
 _MOST_SAMPLES = 2**28  # of a view that is held in memory
 _LEAST_SIDE, _WIDEST = 24, 41
-_ROUNDING = 0.5  # grey levels, that interpolation adds to the noise
+_ROUNDING = 0.5  # the noise that interpolation adds, in grey levels
 
 
 def is_burst(observation: Observation, s: Settings) -> bool:
-    """Whether its views can be taken one at a time. Any others are solved together."""
+    """Whether the views can be registered one at a time. Otherwise they are solved together."""
     space = observation.layout.space
     flat = len(space) == 2 and min(space) >= _LEAST_SIDE and "T" not in observation.layout.axes
     plain = not (observation.graph or observation.maps.keys() & {"gain", "sigma_map"})
@@ -40,36 +40,30 @@ def is_burst(observation: Observation, s: Settings) -> bool:
 
 
 def registered(observation: Observation, s: Settings) -> tuple[Observation, dict[str, Any]]:
-    """The burst in register, merged if it can be; and fields of the result that say how."""
+    """The registered burst, merged if it can be, and result fields on how that was done."""
     observation, (measurements,) = survey(observation, s)
     units, psfs = measurements.units, observation.forward.psfs
     finer = s.align and s.factor > 1
-    burst = Burst(
-        observation, measurements, s, flows=not (finer or s.is_blind),
-        blur_differs=s.is_blind or not _alike(psfs), aliased=finer,
-    )  # fmt: skip
-    _state_need(observation, s, burst.is_sky)
+    blur_differs = s.is_blind or not _alike(psfs)
+    flows = not (finer or s.is_blind)
+    burst = Burst(observation, measurements, s, flows, blur_differs, aliased=finer)
+    _declare_memory(observation, s, burst.is_sky)
     found: dict[str, Any] = {}
     with phase(0, 0.5):
-        if finer and (s.is_blind or not _alike(psfs)):
+        if finer and blur_differs:
             raise InputError("--factor with --align needs the same known blur in every view")
         if finer or _merges(observation, s):
-            merged = (
-                merging.finer(burst.views(), s.whole_factor)
-                if finer
-                else merging.mean(burst.views())
-            )
+            each = burst.views()
+            merged = merging.finer(each, s.whole_factor) if finer else merging.mean(each)
             sigma = measurements.sigmas[0] / math.sqrt(np.quantile(merged.precision, 0.75) or 1)
             psf = _with_pixel(psfs[0], s.whole_factor if finer else 1)
             observation = merging.as_observation(merged, observation, units)
             if psf.size > 1:
-                observation = replace(
-                    observation, forward=replace(observation.forward, psfs=[psf], direct=False)
-                )
+                forward = replace(observation.forward, psfs=[psf], direct=False)
+                observation = replace(observation, forward=forward)
             known = math.hypot(sigma, _ROUNDING * finer) / units.scale
-            observation = replace(
-                observation, sigmas=(known if finer or "auto" not in s.sigma else "auto",)
-            )
+            is_known = finer or "auto" not in s.sigma
+            observation = replace(observation, sigmas=(known if is_known else "auto",))
             noise = described_noise(measurements, observation.colour_space)
             found["noise"] = {"kind": s.noise_model.kind(measurements.is_poisson), **noise}
             found["sigma"] = found["noise"]["sigma"]
@@ -80,14 +74,12 @@ def registered(observation: Observation, s: Settings) -> tuple[Observation, dict
     if s.despeckle:
         found["specks"] = burst.specks
     if s.align:
-        found |= {
-            "alignment": burst.facts,
-            "shifts": [_shift(each, burst.observation) for each in burst.facts],
-        }
+        found["alignment"] = burst.facts
+        found["shifts"] = [_shift(facts, burst.observation) for facts in burst.facts]
     return observation, found
 
 
-def _state_need(observation: Observation, s: Settings, is_sky: bool) -> None:
+def _declare_memory(observation: Observation, s: Settings, is_sky: bool) -> None:
     count, pixels = len(observation.views), math.prod(observation.layout.space)
     is_merged = (s.align and s.factor > 1) or _merges(observation, s)
     waiting = CONSULTED * is_sky if is_merged else count
@@ -96,7 +88,7 @@ def _state_need(observation: Observation, s: Settings, is_sky: bool) -> None:
 
 
 def _merges(observation: Observation, s: Settings) -> bool:
-    """A stated problem has a term for each view, and so has any loss but the sum of squares."""
+    """Whether to merge the views. An explicit weight or a non-quadratic loss keeps them apart."""
     is_free = not (s.stated or s.constrained or s.exact or s.is_blind or s.eta) and s.factor == 1
     return is_free and s.noise_model.quadratic and _alike(observation.forward.psfs)
 
@@ -106,17 +98,15 @@ def _alike(psfs: Any) -> bool:
 
 
 def _with_pixel(psf: Array, factor: int) -> Array:
-    """An even box is centred half a step off, as `merging.finer` expects."""
+    """The PSF convolved with a pixel's box; an even box is off centre, as `finer` expects."""
     pixel = np.full((factor, factor), factor**-2.0)
     odd = np.pad(psf, [(0, 1 - n % 2) for n in psf.shape])
     return psf if factor == 1 else scipy.signal.convolve2d(odd, pixel)
 
 
 def _apart(observation: Observation, each: list[View], burst: Burst, s: Settings) -> Observation:
-    units = burst.measurements.units
-    forward = replace(
-        observation.forward, psfs=[observation.forward.psfs[view.number] for view in each]
-    )
+    units, forward = burst.measurements.units, observation.forward
+    forward = replace(forward, psfs=[forward.psfs[view.number] for view in each])
     if s.is_blind:
         psfs, psf_error = _blurs(each, burst, s.psf_size)
         forward = replace(forward, psfs=psfs, psf_error=psf_error)
@@ -137,12 +127,10 @@ def _apart(observation: Observation, each: list[View], burst: Burst, s: Settings
 
 def _blurs(each: list[View], burst: Burst, widest: int | None) -> tuple[list[Array], float]:
     bottom, top = burst.measurements.ranges.usual
-    sigmas = np.divide(
-        burst.measurements.sigmas, (top - bottom or 1) * math.sqrt(len(each[0].values))
-    )
+    span = top - bottom or 1
+    sigmas = np.divide(burst.measurements.sigmas, span * math.sqrt(len(each[0].values)))
     pictures = [
-        Windows((v.values.mean(axis=0) - bottom) / (top - bottom or 1), ~v.used, sigmas[v.number])
-        for v in each
+        Windows((v.values.mean(axis=0) - bottom) / span, ~v.used, sigmas[v.number]) for v in each
     ]
     side = min(widest or _WIDEST, min(each[0].used.shape) // 3) | 1
     found, psf_error = views.find(pictures, side)
@@ -152,7 +140,7 @@ def _blurs(each: list[View], burst: Burst, widest: int | None) -> tuple[list[Arr
 
 
 def _shift(facts: dict[str, Any], observation: Observation) -> list[float]:
-    """That was applied at the centre."""
+    """The shift that a view's registration applied at the centre of the picture."""
     if facts["transform"] is None:
         return [0.0, 0.0]
     centre = (np.array(observation.layout.space) - 1) / 2

@@ -1,4 +1,4 @@
-"""Signals, stacks and series are only shifted into register, by phase correlation."""
+"""Align signals, stacks and time series by translation alone, found by phase correlation."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ _LARGEST_SIDE = 1024  # of the central window that is compared
 
 
 def aligned(observation: Observation) -> tuple[Observation, list[list[float]]]:
-    """The scene with its views moved, and the shift that was applied to each.
+    """The observation with its views moved, and the shift that was applied to each.
 
     Whole pixels are moved by indexing, and the rest of the shift joins the view's PSF. Nothing is
     interpolated, so the noise stays white, and what a view never saw is simply missing from it.
@@ -27,10 +27,8 @@ def aligned(observation: Observation) -> tuple[Observation, list[list[float]]]:
 
     first, *others = (_landmarks(observation, view) for view in observation.views)
     shifts = [np.zeros(first.ndim)]
-    shifts += [
-        phase_cross_correlation(first, other, upsample_factor=50, normalization=None)[0]
-        for other in others
-    ]
+    for other in others:
+        shifts += [phase_cross_correlation(first, other, upsample_factor=50, normalization=None)[0]]
     views, psfs = [], []
     for view, shift, psf in zip(observation.views, shifts, observation.forward.psfs, strict=True):
         steps = np.round(shift).astype(int)
@@ -43,9 +41,8 @@ def aligned(observation: Observation) -> tuple[Observation, list[list[float]]]:
 def expect_aligning(observation: Observation) -> None:
     """Note the memory that `aligned` will take."""
     pixels = math.prod(min(n, _side(observation)) for n in observation.layout.space)
-    budget.expects(
-        memory.shifts(pixels, observation.channels, len(observation.views)), "aligning the views"
-    )
+    need = memory.shifts(pixels, observation.channels, len(observation.views))
+    budget.expects(need, "aligning the views")
 
 
 def _side(observation: Observation) -> int:
@@ -53,13 +50,10 @@ def _side(observation: Observation) -> int:
 
 
 def _landmarks(observation: Observation, view: Source) -> Array:
-    """Detail of middle size, which survives both blur and noise, faded out towards the borders."""
-    space = observation.layout.space
-    side = _side(observation)
-    centre = [[slice(max((n - side) // 2, 0), min((n + side) // 2, n))] for n in space]
-    values = Planes(
-        view, observation.layout, observation.layout.frames[0], slice(0, observation.channels)
-    ).read(centre)
+    """The view's centre, band-passed to what survives blur and noise, and faded at the borders."""
+    layout, side = observation.layout, _side(observation)
+    centre = [[slice(max((n - side) // 2, 0), min((n + side) // 2, n))] for n in layout.space]
+    values = Planes(view, layout, layout.frames[0], slice(0, observation.channels)).read(centre)
     values = fill(values.astype(np.float64), np.isfinite(values)).mean(axis=0)
     detail = scipy.ndimage.gaussian_filter(values, 1) - local_mean(values, values.ndim, 5)
     for fade in np.ix_(*(scipy.signal.windows.tukey(n + 2, 0.3)[1:-1] for n in detail.shape)):
@@ -73,14 +67,13 @@ def _displaced(psf: Array, shift: Array) -> Array:
             at = np.arange(-(reach := 3 + int(abs(fraction))), reach + 1) - fraction
             lanczos = np.sinc(at) * np.sinc(at / 3) * (np.abs(at) < 3)
             shape = [-1 if each == axis else 1 for each in range(psf.ndim)]
-            psf = scipy.signal.convolve(
-                psf, (lanczos / lanczos.sum()).reshape(shape), method="direct"
-            )
+            kernel = (lanczos / lanczos.sum()).reshape(shape)
+            psf = scipy.signal.convolve(psf, kernel, method="direct")
     return psf
 
 
 class _Moved:
-    """A source shifted by whole pixels, with NaN where it has none."""
+    """A source shifted by whole pixels, with NaN where it has no data."""
 
     def __init__(
         self, source: Source, layout: Layout, steps: Sequence[int], dtype: np.dtype
@@ -101,6 +94,5 @@ class _Moved:
             there.append(slice(low, high))
             before = min(max(step - start, 0), stop - start)
             margins.append((before, stop - start - before - (high - low)))
-        return np.pad(
-            np.asarray(self._source[tuple(there)], self.dtype), margins, constant_values=np.nan
-        )
+        values = np.asarray(self._source[tuple(there)], self.dtype)
+        return np.pad(values, margins, constant_values=np.nan)

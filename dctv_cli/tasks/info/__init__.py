@@ -1,10 +1,9 @@
-"""What can be told of an array without restoring it: its range, its noise and its dual norms."""
+"""`info`: the range, the noise and the dual norms of an array, without restoring it."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dctv_cli.models.wtv import Wtv as Wtv
 from dctv_cli.options.rules import Rule
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.demosaic import Demosaic
@@ -26,5 +25,5 @@ class Info(Task):
     mesh_signals = ("positions",)
 
     def forward_model(self, s: Settings, plain: ForwardModel) -> ForwardModel:
-        """A mosaic's noise shows only where its colours are taken apart."""
+        """A mosaic under --pattern, since its noise must be measured colour by colour."""
         return Demosaic().forward_model(s, plain) if s.pattern else plain

@@ -1,4 +1,4 @@
-"""The facts that `info` gives of an array."""
+"""What `info` reports about an array."""
 
 import math
 from typing import Any
@@ -16,7 +16,7 @@ from dctv_cli.tasks.decompose.texture import flow_field
 
 
 def facts(observation: Observation, s: Settings) -> dict[str, Any]:
-    """Its shape and type; and the range, the noise and the norms of its first frame."""
+    """The array's shape and type, and the range, the noise and the norms of its first frame."""
     frame = observation.frames[0]
     measurements = measure(frame, s)
     noise = described_noise(measurements, observation.colour_space)

@@ -1,11 +1,10 @@
-"""H leaves out the pixels that are missing."""
+"""`inpaint`: the forward model leaves out the pixels that are missing."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
 from dctv_cli.errors import OptionError, note
-from dctv_cli.errors import warn as warn
 from dctv_cli.options.rules import Rule
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.restoration import Interpolation

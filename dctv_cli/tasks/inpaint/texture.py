@@ -1,4 +1,4 @@
-"""Fill wide holes with patches of the rest, from coarse to fine (Wexler et al., 2007).
+"""Fill wide holes with patches of the known part, from coarse to fine (Wexler et al., 2007).
 
 Patches are also compared by the strength of their fine detail, which a coarse copy has lost and
 a mean of patches would lose (Newson et al., 2017).
@@ -13,18 +13,18 @@ from dctv_cli.estimates.smoothing import fill, halved, local_mean
 from dctv_cli.kernels import Array, copying
 from dctv_cli.progress import report_step
 
-_SIDES = {1: 15, 2: 7, 3: 5}  # of a patch, by axes
+_SIDES = {1: 15, 2: 7, 3: 5}  # of a patch, by the number of axes
 # Chosen on holes in the odd-numbered Kodak pictures.
 _COARSEST_DEPTH = 6  # of the hole, in pixels
-_DETAIL = 4.0  # its weight against that of the values
+_DETAIL = 4.0  # the weight of fine detail against that of the values, in comparing patches
 _ROUNDS, _FINE_ROUNDS = 8, 3
 _FAR, _NEAR = 64, 4  # the reach of the search, in pixels of its level
-_CHOOSY = 1.0  # in the last vote, a patch counts for e^(-this d²) at a distance d: means blur
+_FALLOFF = 1.0  # means blur, so in the last vote a patch counts e^(-this d²) at distance d
 _FEWEST_SOURCES = 20
 
 
 def textured(values: Array, holes: Array, usable: Array) -> Array | None:
-    """(channels, *space). Patches come from where it is `usable`; None if none fits there."""
+    """Fill the holes of (channels, *space) with `usable` patches; None if too few fit there."""
     channels, smooth = len(values), fill(values, usable[None])
     levels = [_Level(np.concatenate([smooth, _detail(smooth, usable)]), holes, usable)]
     if len(levels[0].choices) < _FEWEST_SOURCES:
@@ -42,12 +42,12 @@ def textured(values: Array, holes: Array, usable: Array) -> Array | None:
         for done in range(rounds):
             level.match(_NEAR if is_fine and done else _FAR, done)
             is_last = not number and done == rounds - 1
-            level.vote(_CHOOSY * is_last)
+            level.vote(_FALLOFF * is_last)
     return levels[0].planes()[:channels]
 
 
 def _detail(values: Array, usable: Array) -> Array:
-    """Along each axis."""
+    """The local strength of fine detail along each axis, as extra channels."""
     grey, axes = values.mean(axis=0), usable.ndim
     steps = np.abs([np.diff(grey, axis=a, append=grey.take([-1], a)) for a in range(axes)])
     seen = scipy.ndimage.minimum_filter(usable, 3)[None].astype(values.dtype)
@@ -67,9 +67,8 @@ class _Level:
         is_source = scipy.ndimage.minimum_filter(np.pad(usable, margin), self._side)
         touching = np.pad(scipy.ndimage.maximum_filter(holes, self._side), margin)
         self.choices, self._shape = np.flatnonzero(is_source), is_source.shape
-        (self._box,) = scipy.ndimage.find_objects(
-            scipy.ndimage.maximum_filter(touching, self._side).astype(np.uint8)
-        )
+        reached = scipy.ndimage.maximum_filter(touching, self._side)
+        (self._box,) = scipy.ndimage.find_objects(reached.astype(np.uint8))
         strides = np.cumprod([1, *self._shape[:0:-1]])[::-1].copy()
         offsets = np.indices((self._side,) * holes.ndim) - self._side // 2
         rows = np.tensordot(strides, offsets, 1)[..., 0].ravel()
@@ -94,15 +93,14 @@ class _Level:
 
     def start_nearby(self) -> None:
         p = self._patches
-        _, nearest = scipy.ndimage.distance_transform_edt(
-            ~p.is_source.reshape(self._shape), return_indices=True
-        )
+        is_source = p.is_source.reshape(self._shape)
+        _, nearest = scipy.ndimage.distance_transform_edt(~is_source, return_indices=True)
         p.sources[p.targets] = np.ravel_multi_index(nearest, self._shape).ravel()[p.targets]
         for seed in range(4):
             self.match(_FAR, 100 + seed)
 
     def start_from(self, coarse: "_Level") -> None:
-        """Each target moves twice as far as the coarse one above it."""
+        """Start from the coarser level's matches, with their offsets doubled."""
         p, margin = self._patches, self._inner[0].start
         places = np.array(np.unravel_index(p.targets, self._shape))
         above = (places - margin) // 2 + margin
@@ -116,11 +114,11 @@ class _Level:
     def match(self, reach: int, seed: int) -> None:
         copying.improve(self._patches, self._distances, reach, seed)
 
-    def vote(self, choosiness: float) -> None:
-        """And spread what the votes miss on the rim into the hole, so that no seam shows."""
+    def vote(self, falloff: float) -> None:
+        """Fill the holes with the mean of the matches, corrected on the rim to hide the seam."""
         usual = np.quantile(self._distances, 0.75) + np.float32(1e-12)
         weights = np.exp(-np.minimum(self._distances / usual, 20)).astype(np.float32)
-        tent = np.exp(-self._spread * np.float32(choosiness))
+        tent = np.exp(-self._spread * np.float32(falloff))
         sums, totals = np.zeros_like(self._values), np.zeros(self._shape, np.float32)
         copying.vote(self._patches, weights, tent, sums.reshape(-1), totals.reshape(-1))
         values, holes, totals = self._values[self._box], self._holes[self._box], totals[self._box]

@@ -1,4 +1,4 @@
-"""The wide holes of a scene. They get their texture first, so that the solve takes it for data."""
+"""Fill an observation's wide holes with texture, which the solve then treats as data."""
 
 import math
 from collections.abc import Sequence
@@ -16,15 +16,15 @@ from dctv_cli.observing.observation import Crop, Frame, Observation
 from dctv_cli.problems.holes import wide_holes
 from dctv_cli.tasks.inpaint.texture import textured
 
-_WIDE, _SMUDGE = 9, 24  # pixels: a hole that gets texture, and one that plainly lacks it
+_WIDE, _SMUDGE = 9, 24  # widths of a hole that gets texture, and of one that smudges without it
 _LEAST_MARGIN = 128  # around the holes, in which patches are sought
-_SOLID = 7  # pixels across
+_SOLID = 7  # the width in pixels from which a hole counts as solid
 _CELL = 4  # pixels, in the coarse map of the holes
-_MOST_PIXELS = 2**26  # of a photograph
+_MOST_PIXELS = 2**26  # a larger picture is not taken for a photograph
 
 
 def warn_if_inverted(known: Array | None) -> None:
-    """Scattered pixels may be most of a picture, but a solid hole seldom is."""
+    """Warn if solid holes cover most of the picture. Scattered missing pixels often do."""
     if known is None or not 0.5 < (share := 1 - known.mean()) < 1:
         return
     if 1 - scipy.ndimage.maximum_filter(known[0].min(axis=0), _SOLID).mean() > 0.8 * share:
@@ -37,25 +37,20 @@ def warn_if_inverted(known: Array | None) -> None:
 
 def would_smudge(observation: Observation) -> bool:
     layout = observation.layout
-    is_photograph = (
-        observation.colour_space.basis is not None or observation.views[0].dtype == np.uint8
-    )
+    in_colour = observation.colour_space.basis is not None
+    is_photograph = in_colour or observation.views[0].dtype == np.uint8
     is_photograph &= len(layout.space) == 2 and math.prod(layout.space) <= _MOST_PIXELS
     if observation.graph or not is_photograph:
         return False
-    cells = _missing_cells(observation.frames[0])
-    return bool(
-        cells.any() and scipy.ndimage.minimum_filter(cells, _SMUDGE // _CELL, mode="constant").any()
-    )
+    cells, side = _missing_cells(observation.frames[0]), _SMUDGE // _CELL
+    return bool(cells.any() and scipy.ndimage.minimum_filter(cells, side, mode="constant").any())
 
 
 def expect_texture(observation: Observation) -> None:
     """Note the memory that `with_texture` will take, which follows the box around the holes."""
     space, channels = observation.layout.space, observation.stored_channels
     itemsize = observation.views[0].dtype.itemsize
-    budget.holds(
-        math.prod(observation.layout.shape) * (itemsize + 1)
-    )  # the filled copy and its mask
+    budget.holds(math.prod(observation.layout.shape) * (itemsize + 1))  # a filled copy and its mask
     finding = math.prod(space) * (4 + channels * (2 * itemsize + 1))
     per_window, per_box = 90 + 35 * channels, 50 + 26 * channels  # measured bytes a pixel
     if budget.how_many(finding + math.prod(space) * (per_window + per_box)) >= 1:
@@ -92,7 +87,7 @@ def _pixels(window: Sequence[slice], space: Sequence[int]) -> int:
 
 
 def with_texture(observation: Observation) -> tuple[Observation, int]:
-    """And the number of samples that were missing."""
+    """The observation with texture in its wide holes, and how many samples were missing."""
     layout, stored, count = observation.layout, slice(observation.stored_channels), 0
     view = np.array(observation.views[0][(slice(None),) * len(layout.shape)])
     mask_layout = layout.resized(layout.space, observation.stored_channels)
@@ -118,7 +113,7 @@ def with_texture(observation: Observation) -> tuple[Observation, int]:
 
 
 def _fill(values: Array, missing: Array, crop: Crop) -> None:
-    """In place, and what is filled is then no longer `missing`."""
+    """Fill the wide holes of `values` in place, and clear them in `missing`."""
     holes = np.asarray(missing.all(axis=0))
     holes &= wide_holes(holes, _WIDE) > 0
     if not holes.any():

@@ -1,1 +1,1 @@
-"""From `--psf` to kernels: formulas, files, optics, points and blind estimates."""
+"""Turn `--psf` into kernels: from formulas, files, optics, point sources or a blind estimate."""

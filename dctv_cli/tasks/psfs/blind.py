@@ -1,4 +1,4 @@
-"""`--psf auto`: the blur of a photograph, or the stars of a field."""
+"""`--psf auto`: estimate the blur from a photograph's edges, or from the stars of a field."""
 
 import math
 from dataclasses import replace
@@ -19,10 +19,11 @@ from dctv_cli.options.settings import Settings
 from dctv_cli.progress import phase
 from dctv_cli.tasks.psfs import measured, points
 
-_WIDEST, _OF_THE_SIDE = 151, 4
+_WIDEST, _OF_THE_SIDE = 151, 4  # by default a blur is at most 151 pixels, and 1/4 of the side
 _MOST_PIXELS = 2**24
-_CLIPPED, _NEARLY = 20, 0.015  # samples at the very top; and how near to it compression leaves them
-_SMALLEST = 48  # side
+_CLIPPED = 20  # more samples than this at the maximum mean clipping
+_NEARLY = 0.015  # of the span: how far below the maximum compression leaves clipped samples
+_SMALLEST = 48  # the least side of a picture, in pixels
 _LEAST_SIGMA = 0.3 / 255  # of rounding to 8 bits
 _FEWEST_STARS, _STARS_AMONG_PEAKS = 4, 0.4
 
@@ -31,23 +32,18 @@ def found(observation: Observation, s: Settings) -> Observation:
     """The observation, with the blur that was found in its first frame."""
     check(observation)
     pixels = min(math.prod(observation.layout.space), _MOST_PIXELS)
-    budget.needs(
-        pixels * (28 + 6 * observation.channels), "finding the blur"
-    )  # measured bytes a pixel
+    budget.needs(pixels * (28 + 6 * observation.channels), "finding the blur")  # measured bytes
     # The estimate wants the noise that is in the picture, whatever the options and the file say.
-    unstated = replace(observation, sigmas=("auto",))
-    surveyed, (measurements,) = survey(unstated, replace(s, least_sigma=0.0), slice(1))
+    automatic = replace(observation, sigmas=("auto",))
+    surveyed, (measurements,) = survey(automatic, replace(s, least_sigma=0.0), slice(1))
     observation, forward = replace(observation, noise=surveyed.noise), observation.forward
     channels = points.searched(observation, 0, _MOST_PIXELS)
     with phase(0, 0.3):
         result = _search(channels, measurements, s.psf_size)
-    note(
-        f"found {result.words}"
-        if result.kernel is not None
-        else f"{result.words}; no blur is undone"
-    )
     if result.kernel is None:
+        note(f"{result.words}; no blur is undone")
         return replace(observation, forward=replace(forward, is_sharp=True))
+    note(f"found {result.words}")
     psf = from_array(result.kernel, observation.result.space, s.max_psf)
     ceiling = None if s.stated else _ceiling(channels)
     forward = replace(forward, psfs=[psf], psf_error=result.psf_error, ceiling=ceiling)
@@ -91,13 +87,10 @@ def _search(channels: Array, measurements: Measurements, widest: int | None) -> 
     sigma = measurements.noise[0][0].spectrum[-1] / math.sqrt(len(channels))
     if (windows := _windows(channels, sigma / measurements.units.scale)) is None:
         return search.Found(None, "it has too few edges to tell its blur")
-    grey = windows.grey
     if measurements.background.levels:
         stars = mean_point(channels[:, :2048, :2048].mean(axis=0))
         if stars and stars.used >= _FEWEST_STARS and stars.share > _STARS_AMONG_PEAKS:
-            return search.Found(
-                measured.without_offset(stars.psf, 0), f"the profile of {stars.used} stars"
-            )
-    return search.find(
-        windows, min(widest or _WIDEST, min(grey.shape) // (2 if widest else _OF_THE_SIDE))
-    )
+            psf = measured.without_offset(stars.psf, 0)
+            return search.Found(psf, f"the profile of {stars.used} stars")
+    fitting = min(windows.grey.shape) // (2 if widest else _OF_THE_SIDE)
+    return search.find(windows, min(widest or _WIDEST, fitting))

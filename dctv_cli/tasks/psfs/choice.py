@@ -1,4 +1,4 @@
-"""From `--psf` to the kernels of a camera: one for each view, or one for each channel."""
+"""Turn `--psf` into the kernels of the forward model: one for each view, or for each channel."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,7 +19,7 @@ _FROM_THE_DATA = {"points": points.psfs, "widefield": microscope.psfs, "confocal
 
 
 def with_psfs(observation: Observation, s: Settings, as_given: bool = False) -> Observation:
-    specs, views = s.psf, len(observation.views)
+    specs, views, forward = s.psf, len(observation.views), observation.forward
     if views > 1:
         if len(specs) == 1 and isinstance(specs[0], Measured) and specs[0].frames == views:
             specs = specs[0].by_frame()
@@ -31,11 +31,9 @@ def with_psfs(observation: Observation, s: Settings, as_given: bool = False) -> 
         # Several views are told apart by their blurs, so each needs one.
         specs = (specs or (Shape("none"),)) * (views if len(specs) < 2 else 1)
         each = [_kernels(spec, observation, view, s, as_given) for view, spec in enumerate(specs)]
-        return replace(
-            observation,
-            forward=replace(observation.forward, psfs=[stacked(k).mean(0) for k in each]),
-        )
-    if any(isinstance(spec, Shape) and spec == AUTO for spec in specs):
+        psfs = [stacked(kernels).mean(0) for kernels in each]
+        return replace(observation, forward=replace(forward, psfs=psfs))
+    if s.is_blind:
         if len(specs) > 1:
             raise OptionError("--psf auto finds one blur for all the channels; give it once")
         return blind.found(observation, s)
@@ -46,15 +44,13 @@ def with_psfs(observation: Observation, s: Settings, as_given: bool = False) -> 
         return observation
     kernels = stacked(each[0] if len(each) == 1 else [k[n % len(k)] for n, k in enumerate(each)])
     if (kernels == kernels[0]).all():
-        return replace(observation, forward=replace(observation.forward, psfs=[kernels[0]]))
-    return replace(
-        observation,
-        forward=replace(observation.forward, psfs=[kernels.mean(0)], by_channel=kernels),
-    )
+        return replace(observation, forward=replace(forward, psfs=[kernels[0]]))
+    forward = replace(forward, psfs=[kernels.mean(0)], by_channel=kernels)
+    return replace(observation, forward=forward)
 
 
 def stacked(kernels: Sequence[Array]) -> Array:
-    """Padded to one size, each around its centre."""
+    """The kernels in one array, each padded around its centre to a common size."""
     size = np.max([kernel.shape for kernel in kernels], axis=0)
     padded = []
     for kernel in kernels:
@@ -66,8 +62,8 @@ def stacked(kernels: Sequence[Array]) -> Array:
 def _kernels(
     spec: Any, observation: Observation, view: int, s: Settings, as_given: bool
 ) -> list[Array]:
-    """One for all the channels, or one for each."""
-    space = observation.result.space
+    """The kernels of one `--psf`: one for all the channels, or one for each."""
+    space, channels = observation.result.space, observation.channels
     if isinstance(spec, Shape) and spec.name not in _FROM_THE_DATA:
         return [from_formula(spec.name, spec.sizes, space, s.max_psf)]
     if isinstance(spec, Shape):
@@ -76,18 +72,16 @@ def _kernels(
         measured = spec if isinstance(spec, Measured) else _from_python(numbers(spec), observation)
         kernels = [
             adapted(kernel, measured.voxel, observation, s, as_given=as_given or s.stated)
-            for kernel in measured.channels(observation.channels)
+            for kernel in measured.channels(channels)
         ]
-    if len(kernels) not in (1, observation.channels):
-        raise InputError(
-            f"the PSF has {len(kernels)} channels, and the image {observation.channels}"
-        )
+    if len(kernels) not in (1, channels):
+        raise InputError(f"the PSF has {len(kernels)} channels, and the image {channels}")
     may_be_deeper = s.boundary == "unknown" and len(space) == 3
     return [from_array(kernel, space, s.max_psf, may_be_deeper) for kernel in kernels]
 
 
 def _from_python(values: Array, observation: Observation) -> Measured:
-    """An axis more than the picture has is that of the channels, first or last."""
+    """An array as a measured PSF. An extra axis, first or last, holds the channels."""
     if values.ndim == len(observation.result.space) + 1 > 2 and observation.channels > 1:
         if len(values) == observation.channels:
             return Measured(values[None])

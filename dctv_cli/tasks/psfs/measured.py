@@ -1,4 +1,4 @@
-"""A PSF as people have it: with the camera's offset, on another grid, too deep, or off centre."""
+"""Check and correct a measured PSF: its dark offset, voxel size, depth and centring."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,17 +12,19 @@ from dctv_cli.kernels import Array
 from dctv_cli.observing.observation import Observation
 from dctv_cli.options.settings import Settings
 
+Voxel = tuple[float, ...]  # its size along each axis, in µm
+
 _LEAST_SIDE = 9  # of a kernel whose rim can be told from its core
-_FLAT, _MUCH = 0.15, 0.1  # a plateau's unevenness over its level, and its share of the sum
-_OTHER_GRID = 0.02
-_FEWEST_PLANES = 9  # that can explain the light from out of focus
-_SYMMETRIC = 0.9  # the correlation of a spot with its mirror image
+_FLAT, _MUCH = 0.15, 0.1  # an offset's most relative unevenness, and its least share of the sum
+_OTHER_GRID = 0.02  # the relative difference in voxel size from which a PSF is resampled
+_FEWEST_PLANES = 9  # that a PSF needs to explain out-of-focus light
+_SYMMETRIC = 0.9  # the least correlation of a spot with its mirror image
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
     values: Array  # [frame, channel, *space]
-    voxel: tuple[float, ...] | None = None  # in µm
+    voxel: Voxel | None = None
     is_colour: bool = False
 
     @property
@@ -33,15 +35,15 @@ class Measured:
         return tuple(replace(self, values=each[None]) for each in self.values)
 
     def channels(self, wanted: int) -> list[Array]:
-        """A kernel that was saved in colour serves any picture. Frames are taken for slices."""
+        """One kernel, or one a channel. Frames count as slices; a colour PSF fits any picture."""
         values = self.values[0] if self.frames == 1 else self.values.swapaxes(0, 1)
         if (self.is_colour and len(values) != wanted) or (values == values[0]).all():
             return [values.mean(axis=0)]
         return list(values)
 
 
-def voxel_of(observation: Observation, s: Settings) -> tuple[float, ...] | None:
-    """Of the result, in µm."""
+def voxel_of(observation: Observation, s: Settings) -> Voxel | None:
+    """The voxel size of the result, in µm."""
     sizes = s.spacing if "spacing" in s.given else s.voxel
     return sizes and tuple(np.divide(sizes, observation.forward.factors).tolist())
 
@@ -57,12 +59,9 @@ def largest_psf(observation: Observation) -> tuple[int, ...]:
 
 
 def adapted(
-    psf: Array,
-    voxel: tuple[float, ...] | None,
-    observation: Observation,
-    s: Settings,
-    as_given: bool,
+    psf: Array, voxel: Voxel | None, observation: Observation, s: Settings, as_given: bool
 ) -> Array:
+    """The PSF corrected to suit the observation. With `as_given`, faults are only warned of."""
     if not np.isfinite(psf).all() or psf.ndim > len(observation.result.space) or psf.ndim < 2:
         return psf
     if level := offset(psf):
@@ -110,7 +109,7 @@ def offset(psf: Array) -> float:
 
 
 def without_offset(psf: Array, level: float) -> Array:
-    """Where the light does not stand out of the noise, its local mean takes its place."""
+    """The PSF less `level`, with the local mean wherever it does not stand out of the noise."""
     psf, noise = psf - level, _noise(psf)
     smooth = scipy.ndimage.uniform_filter(psf, 3)
     faint = np.where(smooth > 2 * noise / math.sqrt(3**psf.ndim), smooth, 0)
@@ -118,7 +117,7 @@ def without_offset(psf: Array, level: float) -> Array:
 
 
 def resampled(psf: Array, ratios: Array) -> Array:
-    """On a grid whose steps are `ratios` of its own, around the same centre."""
+    """The PSF on a grid whose steps are `ratios` times its own, around the same centre."""
     psf = scipy.ndimage.gaussian_filter(psf, 0.29 * np.sqrt(np.maximum(ratios**2 - 4, 0)))
     reaches = ((np.array(psf.shape) - 1) // 2 / ratios + 1e-6).astype(int)
     axes = (
@@ -130,9 +129,9 @@ def resampled(psf: Array, ratios: Array) -> Array:
 
 
 def _deepened(psf: Array, shape: tuple[int, ...], space: tuple[int, ...]) -> Array:
-    """A widefield PSF that resampling has left with a few planes gets back as many as it had.
+    """Extrapolate a widefield PSF that resampling left with few planes to as many as it had.
 
-    Each plane holds the same light, in a cone: so one further out is the last, enlarged.
+    Each plane holds the same light, in a cone, so a plane further out is the last one enlarged.
     """
     half = len(psf) // 2
     if psf.ndim < 3 or half >= _FEWEST_PLANES // 2 or not _is_cut_short(psf):
@@ -142,11 +141,10 @@ def _deepened(psf: Array, shape: tuple[int, ...], space: tuple[int, ...]) -> Arr
     deep = np.pad(psf, np.c_[margins, margins])
     for depth in range(half + 1, reaches[0] + 1):
         shrinking = np.full(2, half / depth)
+        origin = reaches[1:] * (1 - shrinking)
         for side in (-1, 1):
             last = deep[reaches[0] + side * half]
-            plane = scipy.ndimage.affine_transform(
-                last, shrinking, reaches[1:] * (1 - shrinking), order=1
-            )
+            plane = scipy.ndimage.affine_transform(last, shrinking, origin, order=1)
             deep[reaches[0] + side * depth] = plane * shrinking.prod()
     return deep
 
@@ -157,7 +155,7 @@ def _is_cut_short(psf: Array) -> bool:
 
 
 def _is_comparable(s: Settings) -> bool:
-    """By itself, `--spacing` may be a mere ratio."""
+    """Whether the image's voxel size is in µm. By itself, `--spacing` may be a mere ratio."""
     return s.voxel is not None or "spacing" not in s.given or max(s.spacing or [1]) < 1
 
 
@@ -166,7 +164,7 @@ def _noise(psf: Array) -> float:
 
 
 def _shift(psf: Array) -> list[int] | None:
-    """Of a spot, from the centre. A shake's trail has no place where it should be."""
+    """The offset of a symmetric PSF's peak from its centre. None if centred, or for a shake."""
     if min(psf.shape[-2:]) < _LEAST_SIDE:
         return None
     core = np.maximum(psf - psf.max() / 2, 0)
@@ -180,5 +178,5 @@ def _shift(psf: Array) -> list[int] | None:
     return (peak - np.array(psf.shape) // 2).tolist()
 
 
-def _sizes(voxel: tuple[float, ...] | None) -> str:
+def _sizes(voxel: Voxel | None) -> str:
     return "x".join(f"{size:.3g}" for size in voxel or ())

@@ -1,4 +1,4 @@
-"""`--psf widefield` and `confocal`: the optics as they are given, or as the file tells them."""
+"""`--psf widefield` and `confocal`: PSFs from the optics in the option, or in the file."""
 
 import math
 
@@ -12,8 +12,8 @@ from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.psfs.measured import largest_psf, voxel_of
 
 _AIR, _WATER, _OIL = 1.0, 1.333, 1.515
-_MOST_IN_AIR, _MOST_IN_WATER = 0.96, 1.27  # apertures
-_LIGHT = 200, 2000  # nm
+_MOST_IN_AIR, _MOST_IN_WATER = 0.96, 1.27  # the largest numerical apertures
+_LIGHT = 200, 2000  # the range of wavelengths, in nm
 _MODELS = {"widefield": optics.widefield, "confocal": optics.confocal}
 _WIDEST_PIXEL, _DEEPEST_STEP = 4, 50  # in Airy radii, and in depths of focus
 
@@ -22,11 +22,9 @@ def psfs(spec: Shape, observation: Observation, view: int, s: Settings) -> list[
     voxel = voxel_of(observation, s)
     if len(observation.result.space) < 2:
         raise InputError(f"--psf {spec.name} needs a picture or a stack")
-    channels = (
-        [_completed(Channel._make((*spec.sizes, None, None, None)[:5]), s.optics)]
-        if spec.sizes
-        else s.optics
-    )
+    channels = s.optics
+    if spec.sizes:
+        channels = (_completed(Channel._make((*spec.sizes, None, None, None)[:5]), s.optics),)
     lacking = {}
     if not (channels and all(each.aperture and each.emission for each in channels)):
         lacking["the aperture and the emission wavelength"] = f"--psf {spec.name}:NA,NM"
@@ -38,13 +36,13 @@ def psfs(spec: Shape, observation: Observation, view: int, s: Settings) -> list[
     return [_psf(spec.name, each, voxel, largest_psf(observation)) for each in channels]
 
 
-def _completed(given: Channel, told: tuple[Channel, ...]) -> Channel:
+def _completed(given: Channel, in_file: tuple[Channel, ...]) -> Channel:
     """The user's figures, with the rest of what the file says of that same lens and channel."""
 
     def agree(ours: float | None, theirs: float | None) -> bool:
         return not (ours and theirs) or math.isclose(ours, theirs, rel_tol=0.02)
 
-    for each in told:
+    for each in in_file:
         if agree(given.aperture, each.aperture) and agree(given.emission, each.emission):
             index = given.medium or (each.medium if each.aperture else None)
             return Channel(given.aperture, given.emission, index, each.excitation, each.mode)

@@ -1,4 +1,4 @@
-"""`--psf points`: measured in the input, or in another picture of stars or beads."""
+"""`--psf points`: the mean of isolated stars or beads, in the input or in another picture."""
 
 import math
 
@@ -17,20 +17,16 @@ _MOST_PIXELS = 2**23  # that are searched, at the centre
 
 
 def psfs(spec: Shape, observation: Observation, view: int, s: Settings) -> list[Array]:
-    if spec.source is None and (
-        max(observation.forward.factors) > 1 or observation.forward.channels
-    ):
-        raise InputError("--psf points needs a FILE here, on the grid of the result")
     if isinstance(spec.source, str):
         raise InputError("from Python, give an array as the PSF, or points without a file")
-    if spec.source is None:
+    if spec.source is not None:
+        channels = spec.source.channels(observation.channels)
+    elif max(observation.forward.factors) > 1 or observation.forward.channels:
+        raise InputError("--psf points needs a FILE here, on the grid of the result")
+    else:
         pixels = min(math.prod(observation.layout.space), _MOST_PIXELS)
-        budget.needs(pixels * (20 + 3 * observation.channels), "--psf points")  # as measured
-    channels = (
-        searched(observation, view)
-        if spec.source is None
-        else spec.source.channels(observation.channels)
-    )
+        budget.needs(pixels * (20 + 3 * observation.channels), "--psf points")  # measured bytes
+        channels = searched(observation, view)
     found = [mean_point(channel) if channel.ndim > 1 else None for channel in channels]
     if not any(found):
         raise InputError(
@@ -51,7 +47,7 @@ def _within(psf: Array, space: tuple[int, ...]) -> Array:
 
 
 def searched(observation: Observation, view: int, most: int = _MOST_PIXELS) -> Array:
-    """[channel, *space], with NaN where a sample is missing."""
+    """The central `most` pixels of a view, as [channel, *space], with NaN where missing."""
     space = observation.layout.space
     share = min(math.sqrt(most / math.prod(space)), 1)
     lengths = [*space[:-2], *(max(int(n * share), 1) for n in space[-2:])]

@@ -1,4 +1,4 @@
-"""A mesh as bands from fine to coarse, each kept where it stands out of the noise.
+"""Denoise a mesh by Wiener filtering in bands from fine to coarse.
 
 The bands are differences of diffusions along the edges. Across the surface and along it, each has a
 Wiener gain from its energy nearby. That suits whatever is smooth, and rounds a crease.
@@ -17,12 +17,12 @@ from dctv_cli.kernels import Array
 _STEPS, _STEP = (1, 2, 4, 8, 16, 32, 64), 0.65  # of diffusion, for each band
 _ORDER = 4  # of the zero that a high pass has at the lowest frequency, so that nothing shrinks
 # Chosen on a dozen meshes, from 500 to 35,000 points.
-_CAUTION = 1.55  # times the noise's energy, that is taken off a band's
-_CROWDING = 25  # more of it by the squared noise in local edges, since small faces tilt the most
-_FIRST_WINDOW, _WIDENING, _WIDEST = 10, 1.5, 80  # in steps of diffusion
-_SHARED = 0.25, 0.5  # of the other's energy, in that across the surface and that along it
-_FLAT, _QUIET = 0.4, 0.3  # the noise is measured on these shares: of the surface, and of that
-_PROBES = 30_000  # values of noise, at the least, that tell what each band passes
+_CAUTION = 1.55  # this many times the noise's energy is taken off a band's
+_CROWDING = 25  # raises that by (sigma / local edge length)², since small faces tilt the most
+_FIRST_WINDOW, _WIDENING, _WIDEST = 10, 1.5, 80  # over which energy is averaged, in diffusion steps
+_SHARED = 0.25, 0.5  # the share that the normal and the tangential energy each take from the other
+_FLAT, _QUIET = 0.4, 0.3  # the noise is measured on the flattest 40 %, at this quantile of energy
+_PROBES = 30_000  # the fewest random values that measure how much noise each band passes
 
 
 class Bands:
@@ -41,7 +41,7 @@ class Bands:
         self.normals = unit(self.around(unit(sums_by(mesh.corners, areas[mesh.owners], count)), 1))
 
     def around(self, values: Array, steps: int) -> Array:
-        """Means over a neighbourhood."""
+        """Local means of the values, by so many steps of diffusion."""
         for _ in range(steps):
             values = values + _STEP * (self._means @ values - values)
         return values
@@ -50,7 +50,7 @@ class Bands:
         return np.einsum("ij,ij->i", vectors, self.normals)
 
     def noise(self) -> float:
-        """Of each coordinate, from the finest band where the shape puts the least into it."""
+        """The noise's sigma in each coordinate, from the finest band where the mesh is flattest."""
         finest, turns = self._bands[0], self.normals - self._means @ self.normals
         bends = self.around(self._edges * np.linalg.norm(turns, axis=1), 2)
         energies = self.around(np.c_[self.across(finest[:, :3]), finest[:, 3:]] ** 2, 2)
@@ -61,11 +61,11 @@ class Bands:
         return math.sqrt(ours / drawn)
 
     def crowding(self, sigma: float) -> Array:
-        """How much more than its size the noise matters at each point."""
+        """The extra weight of the noise at each point, which is large where edges are short."""
         return _CROWDING * np.square(sigma / np.maximum(self._edges, sigma / 1.5 + 1e-300))
 
     def smoothed(self, sigma: float) -> tuple[Array, Array]:
-        """The positions, and what the same gains make of `draw`."""
+        """The denoised positions, and the response of the same filter to the noise in `draw`."""
         result, crowding = self._rest.copy(), self.crowding(sigma)[:, None]
         for number, band in enumerate(self._bands):
             heights = self.across(band[:, :3]) ** 2
@@ -92,7 +92,7 @@ class Bands:
 
 
 def _neighbour_means(mesh: Surface) -> Any:
-    """A point on a rim has only its neighbours along it, or it would be drawn in."""
+    """The matrix of neighbours' means. A rim point uses only the rim, or it would be drawn in."""
     count, tails, heads = len(mesh.positions), mesh.corners, mesh.corners[mesh.following]
     sides = scipy.sparse.csr_array((1.0 * (tails != heads), (tails, heads)), (count, count))
     sides = sides + sides.T

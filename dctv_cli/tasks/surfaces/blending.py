@@ -1,6 +1,6 @@
-"""The default for a mesh: flat faces and creases where it has them, and smooth bands elsewhere.
+"""The default for a mesh: a blend of normal filtering, for creases, and Wiener-filtered bands.
 
-The share of each minimises Stein's estimate of the error nearby, as `estimates.risk` does a weight.
+The share of each minimises a local SURE, as the weight in `estimates.risk` does a global one.
 """
 
 from dataclasses import replace
@@ -14,16 +14,16 @@ from dctv_cli.restoring.result import Result
 from dctv_cli.tasks.surfaces.bands import Bands
 from dctv_cli.tasks.surfaces.normals import denoise_normals, measure_noise, oriented
 
-_NUDGE = 0.3  # of the noise
-_WINDOW = 150  # steps of diffusion; the estimate is noisy in any less
-_FOR_NORMALS = 1.3  # on the cost of following the noise, which tilts a face more than it moves it
-_DECISIVE = 1.3  # a flat face shows even a little of the other result
-_OVERALL = 2  # a mesh that is mostly creased is likely to be so everywhere
+_NUDGE = 0.3  # the size of SURE's perturbation, in sigmas of the noise
+_WINDOW = 150  # steps of diffusion that average SURE; with fewer it is too noisy
+_FOR_NORMALS = 1.3  # on SURE's divergence term, since noise tilts a face more than it moves it
+_DECISIVE = 1.3  # sharpens the choice, since a flat face shows even a little of the smooth result
+_OVERALL = 2  # favours creases everywhere in a mesh that is mostly creased
 _FEWEST_POINTS = 30
 
 
 def denoise_mesh(mesh: Surface, s: Settings) -> Result:
-    """`mesh` is welded. The result's values are its new positions."""
+    """Denoise a welded mesh. The result's values are its new positions."""
     is_free = s.named_noise.quadratic and not (s.asks_for_the_minimiser or s.exact)
     if not is_free or len(mesh.positions) < _FEWEST_POINTS:
         return denoise_normals(mesh, s)
@@ -45,7 +45,7 @@ def denoise_mesh(mesh: Surface, s: Settings) -> Result:
     price = _FOR_NORMALS * np.maximum(crowding / np.median(crowding), 1) * (s.strength * sigma) ** 2
     gain -= price * following * bands.across(bands.draw)
     gain, cost = bands.around(np.c_[gain, bands.across(further) ** 2], _WINDOW).T
-    lead = gain / (cost + 1e-300) - 0.5  # of the creased result
+    lead = gain / (cost + 1e-300) - 0.5  # above 0 where the creased result is the better one
     overall = max(lead.clip(-0.5, 0.5).mean(), 0)
     share = np.clip(0.5 + _DECISIVE * lead + _OVERALL * overall, 0, 1)
     noise = result.noise | {"sigma": sigma}

@@ -21,15 +21,16 @@ from dctv_cli.tasks.running import run
 
 Matrix = Any  # of scipy.sparse
 
-# Chosen on the benchmark's meshes. The noise level is in mean edges; bendings are per its square.
+# Chosen on the benchmark's meshes. The noise level is sigma over the mean edge length, and the
+# weights of bending are multiplied by its square.
 _WEIGHT = 1.6  # on the normals, per noise level
-_FIRST_BENDING = 20  # of the surface that the noisy normals are taken from
+_FIRST_BENDING = 20  # smooths the surface that the noisy normals are taken from
 _FINAL_BENDING = 80  # keeps the points evenly spread, so that no face folds over
-_OBEDIENCE = 10  # to the restored normals, against staying in place
+_FIT = 10  # the weight of agreeing with the restored normals, against staying in place
 
 
 def denoise_normals(mesh: Surface, s: Settings) -> Result:
-    """`mesh` is welded. The result's values are its new positions."""
+    """Denoise a welded mesh through its normals. The result's values are its new positions."""
     sigma = measure_noise(mesh) if "auto" in s.sigma else s.sigma[0]
     level, bending = sigma / (mesh.mean_edge or 1), _bending(mesh)
     faces = Graph.from_pairs(len(mesh.sizes), *mesh.shared_sides()[:2])
@@ -46,13 +47,13 @@ def denoise_normals(mesh: Surface, s: Settings) -> Result:
     positions = mesh.positions
     if result.solver:
         rise = _rise(mesh, unit(result.values.astype(np.float64)))
-        positions = _relaxed(mesh, _OBEDIENCE * rise.T @ rise + _FINAL_BENDING * level**2 * bending)
+        positions = _relaxed(mesh, _FIT * rise.T @ rise + _FINAL_BENDING * level**2 * bending)
         positions = _without_shrinkage(mesh, positions, orientations)
     return replace(result, values=positions, sigma=sigma, noise={"kind": s.noise, "sigma": sigma})
 
 
 def measure_noise(surface: Surface, neighbors: int = 10) -> float:
-    """Of each coordinate, from how far points stand off the plane of their neighbours.
+    """The noise's sigma in each coordinate, from the points' heights over their neighbours.
 
     Curvature lifts neighbouring points alike, so their mean height is taken off first.
     """
@@ -76,7 +77,7 @@ def _point_normals(points: Array, graph: Graph) -> Array:
 
 
 def oriented(mesh: Surface) -> Surface:
-    """With the corners of some faces in reverse, so that neighbours turn the same way."""
+    """The mesh with some faces reversed, so that neighbours have the same orientation."""
     places = np.arange(len(mesh.corners))
     mirrored = (2 * np.cumsum(mesh.sizes) - mesh.sizes - 1)[mesh.owners] - places
     order = np.where(_orientations(mesh)[mesh.owners] > 0, places, mirrored)
@@ -91,11 +92,9 @@ def _orientations(mesh: Surface) -> Array:
         return np.ones(count)
     # Each face has two nodes, one for each way up; components of that graph are consistent.
     flipped = np.where(alike, 0, count)
-    pairs = (
-        np.concatenate([one, one + count]),
-        np.concatenate([other + flipped, other + count - flipped]),
-    )
-    labels = Graph.from_pairs(2 * count, *pairs).components
+    tails = np.concatenate([one, one + count])
+    heads = np.concatenate([other + flipped, other + count - flipped])
+    labels = Graph.from_pairs(2 * count, tails, heads).components
     return np.where(labels[:count] <= labels[count:], 1.0, -1.0)
 
 
@@ -108,7 +107,7 @@ def _relaxed(mesh: Surface, energy: Matrix) -> Array:
 
 
 def _without_shrinkage(mesh: Surface, positions: Array, orientations: Array) -> Array:
-    """Bending draws convex parts in. Undo the mean move along the normals, in each piece."""
+    """Undo each piece's mean move along its normals, since bending draws convex parts in."""
     areas = replace(mesh, positions=positions).area_vectors * orientations
     outwards = sums_by(mesh.corners, areas[mesh.owners], len(positions))
     pieces = mesh.point_graph(1).components
@@ -118,7 +117,7 @@ def _without_shrinkage(mesh: Surface, positions: Array, orientations: Array) -> 
 
 
 def _rise(mesh: Surface, normals: Array) -> Matrix:
-    """From all coordinates to how far each side climbs along its face's normal."""
+    """The matrix from all coordinates to how far each side climbs along its face's normal."""
     sides, count = len(mesh.corners), len(mesh.positions)
     rows, across = np.repeat(np.arange(sides), 3), normals[mesh.owners].ravel()
 
@@ -130,7 +129,10 @@ def _rise(mesh: Surface, normals: Array) -> Matrix:
 
 
 def _bending(mesh: Surface) -> Matrix:
-    """The squared distance of each point from its neighbours' mean. Rims would be drawn in."""
+    """The quadratic form of each point's distance from its neighbours' mean.
+
+    Rims are left out, since they would be drawn in.
+    """
     count, tails, heads = len(mesh.positions), mesh.corners, mesh.corners[mesh.following]
     sides = scipy.sparse.csr_array((np.ones(len(tails)), (tails, heads)), (count, count))
     sides = sides + sides.T

@@ -35,13 +35,12 @@ _EDGES_PER_NEIGHBOUR = 0.6  # in a cloud, where most neighbours are mutual
 
 
 def signal_of(task: Task, surface: Surface, s: Settings) -> str:
-    """Also refuses what makes no sense on this surface."""
+    """The signal that the task works on. Raises for options that do not suit this surface."""
     if not task.mesh_signals:
         raise OptionError(f"{task.name} works on pictures; denoise and decompose take a mesh")
     for name in sorted(s.given & set(_FOR_PICTURES.split())):
-        raise OptionError(
-            f"{flag(name)} applies to pictures and tables, not to a mesh or point cloud"
-        )
+        why = "applies to pictures and tables, not to a mesh or point cloud"
+        raise OptionError(f"{flag(name)} {why}")
     if not s.takes_graphs:
         raise OptionError(f"--model {s.model} needs a pixel grid; use dctv, wtv or atv")
     faces = len(surface.sizes) > 0
@@ -60,19 +59,17 @@ def signal_of(task: Task, surface: Surface, s: Settings) -> str:
 
 
 def with_signal(surface: Surface, signal: str, values: Array) -> Surface:
-    return (
-        replace(surface, colors=values)
-        if signal == "colors"
-        else replace(surface, positions=values)
-    )
+    if signal == "colors":
+        return replace(surface, colors=values)
+    return replace(surface, positions=values)
 
 
 def solve_surface(task: Task, surface: Surface, s: Settings) -> Result:
-    """Values and parts have a row for each vertex: its colour, or else its position."""
+    """Run a task on a surface. The result has a row for each vertex: its colour or position."""
     signal, started = signal_of(task, surface, s), working_clock()
     s = replace(s, model=s.prior.name_on_graphs, reference=None, signal=None)
     mesh, points = surface.welded()
-    _state_need(mesh, signal, s.neighbors or 10)
+    _declare_memory(mesh, signal, s.neighbors or 10)
     original, values = _values(surface, signal), _on_points(surface, signal, points)
     if signal == "normals":
         result = denoise_mesh(mesh, s)
@@ -94,7 +91,7 @@ def solve_surface(task: Task, surface: Surface, s: Settings) -> Result:
 
 
 def degrade_surface(surface: Surface, s: Settings) -> Array:
-    """Vertices in one place move together, so that seams stay closed."""
+    """The degraded signal. Vertices in one place move together, so that seams stay closed."""
     signal, (_, points) = signal_of(Degrade(), surface, s), surface.welded()
     if signal == "positions" and s.named_noise.has_outliers:
         raise OptionError(f"{s.noise} noise needs --signal colors")
@@ -127,7 +124,7 @@ def inspect_surface(surface: Surface, s: Settings) -> dict[str, Any]:
 def compare_surfaces(
     truth: Surface, surface: Surface, signal: str, peak: float | None
 ) -> metrics.Metrics:
-    """Vertex by vertex, about the truth's centre; and the mean angle between normals."""
+    """Scores vertex by vertex, about the truth's centre, and the mean angle between normals."""
     if len(truth.positions) != len(surface.positions):
         counts = f"{len(truth.positions)} vertices, but must have {len(surface.positions)}"
         raise InputError(f"the reference has {counts}")
@@ -141,14 +138,13 @@ def compare_surfaces(
     scores = {**metrics.compare(u, x, layout, False, peak), "ssim": None, "peak": peak}
     if signal != "colors" and len(truth.sizes) and np.array_equal(truth.sizes, surface.sizes):
         ours, theirs = surface.normals, truth.normals
-        angles = np.arctan2(
-            np.linalg.norm(np.cross(ours, theirs), axis=1), np.sum(ours * theirs, axis=1)
-        )
+        sines = np.linalg.norm(np.cross(ours, theirs), axis=1)
+        angles = np.arctan2(sines, np.sum(ours * theirs, axis=1))
         scores["normal_error"] = float(np.degrees(angles).mean())
     return scores
 
 
-def _state_need(mesh: Surface, signal: str, neighbors: int) -> None:
+def _declare_memory(mesh: Surface, signal: str, neighbors: int) -> None:
     corners, points = len(mesh.corners), len(mesh.positions)
     if signal == "normals":
         budget.needs(_PER_CORNER * corners + _SCIPY, "denoising the whole mesh")
@@ -158,21 +154,18 @@ def _state_need(mesh: Surface, signal: str, neighbors: int) -> None:
 
 
 def _values(surface: Surface, signal: str) -> Array:
-    return (
-        surface.colors if signal == "colors" and surface.colors is not None else surface.positions
-    )
+    is_colour = signal == "colors"
+    return surface.colors if is_colour and surface.colors is not None else surface.positions
 
 
 def _on_points(surface: Surface, signal: str, points: Array) -> Array:
     if signal != "colors":
         return surface.positions[np.unique(points, return_index=True)[1]]
-    return (
-        sums_by(points, _values(surface, signal), points.max() + 1) / np.bincount(points)[:, None]
-    )
+    sums = sums_by(points, _values(surface, signal), points.max() + 1)
+    return sums / np.bincount(points)[:, None]
 
 
 def _on_graph(mesh: Surface, s: Settings, signal: str) -> Settings:
     color = (s.color or "lumachroma") if signal == "colors" else "coupled"
-    return replace(
-        s, graph=mesh.point_graph(s.neighbors or 10), color=color, axes="XC", neighbors=None
-    )
+    graph = mesh.point_graph(s.neighbors or 10)
+    return replace(s, graph=graph, color=color, axes="XC", neighbors=None)

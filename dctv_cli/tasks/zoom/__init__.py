@@ -1,4 +1,4 @@
-"""H takes the mean, or the first pixel, of each block."""
+"""`zoom`: the forward model takes the mean, or the first pixel, of each block."""
 
 from __future__ import annotations
 

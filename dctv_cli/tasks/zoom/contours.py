@@ -13,11 +13,11 @@ from dctv_cli.operators.sampling import Sampling
 
 _REACH = 1.2  # each way, in pixels of the input
 _ROUNDS_PER_FACTOR, _MOST_ROUNDS = 2, 6
-_HASTE = 1.4  # a smooth correction gives a block only about 0.7 of what it lacks
+_OVERSHOOT = 1.4  # a smoothed correction gives a block only about 0.7 of what its mean lacks
 
 
 def smoothed(planes: Array, factor: int) -> Array:
-    """The mean of each block stays."""
+    """The planes smoothed along their contours, with the mean of each block unchanged."""
     blocks, x = Sampling(None, (factor, factor)), np.array(planes, order="C")
     means, spare = blocks.pool(x).copy(), np.empty_like(x)
 
@@ -29,11 +29,11 @@ def smoothed(planes: Array, factor: int) -> Array:
             steps = _tangents(x, factor) * x.dtype.type(_REACH * factor / 2)
         threads.split(resampling.along, x.shape[1], x, steps, spare, cost=8 * x[:, 0].size)
         x, spare = spare, x
-        x += _HASTE * local_mean(lacking(), 2, factor // 2)
+        x += _OVERSHOOT * local_mean(lacking(), 2, factor // 2)
     return x + lacking()
 
 
 def _tangents(planes: Array, factor: int) -> Array:
-    """As long as 1 at an edge, and 0 at a corner."""
+    """Vectors along the contours, of length 1 at an edge and 0 at a corner."""
     angle, coherence = orientation(planes, factor)
     return np.stack([-np.sin(angle), np.cos(angle)]) * coherence**1.5

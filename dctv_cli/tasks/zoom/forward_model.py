@@ -1,4 +1,4 @@
-"""A sensor with fewer pixels than the result. Any factor is solved on the next whole one's grid."""
+"""The forward model of `zoom`. A fractional factor is rounded up, and the solution resampled."""
 
 import math
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ class Downsampling(ForwardModel):
     factor: float
 
     def annealing(self) -> Annealing:
-        """The larger the zoom, the stronger the jags that must go."""
+        """A schedule that grows with the factor, as the jagged edges that it must remove do."""
         sigmas = _FIRST_SIGMA * max(self.factors), _LAST_SIGMA * max(self.factors)
         return Annealing(*sigmas, rounds=16, artefacts=6)
 
@@ -38,9 +38,8 @@ class Downsampling(ForwardModel):
             n if whole == 1 else math.floor(n * self.factor + 0.5 + 1e-9)
             for n, whole in zip(sensor, self.factors, strict=True)
         )
-        return [
-            (2 * at * m + n) // (2 * n) for at, m, n in zip(places, lengths, sensor, strict=True)
-        ]
+        axes = zip(places, lengths, sensor, strict=True)
+        return [(2 * at * m + n) // (2 * n) for at, m, n in axes]
 
     def resampled(
         self, planes: Array, window: Sequence[slice], sensor: Sequence[int], smooth: bool = True
@@ -66,7 +65,7 @@ class Downsampling(ForwardModel):
 
 
 def _means(edges: Array, width: float, count: int) -> Any:
-    """The matrix from so many pixels to the means over stretches that begin at these edges.
+    """The matrix from `count` pixels to their means over intervals that begin at `edges`.
 
     Each is a difference of the spline through the running sum, so no light is lost.
     """
