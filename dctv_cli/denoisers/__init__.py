@@ -1,3 +1,3 @@
-"""Priors that have no energy, each a function of a picture and its noise: a module for each."""
+"""A module for each denoiser: a prior that has no energy, and only maps noisy to clean."""
 
 DENOISERS = ("patch",)

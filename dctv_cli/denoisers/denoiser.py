@@ -27,7 +27,7 @@ class Denoiser(ABC):
 
     name: ClassVar[str]
     context: ClassVar[int]  # how far a pixel of the result can see
-    arrays: ClassVar[int]  # of one channel, that it holds in memory
+    arrays: ClassVar[int]  # how many one-channel arrays it holds in memory
     passes: ClassVar[int] = 1  # over the picture in one call, which the record calls iterations
     hedge: ClassVar[float] = 0.0  # how far its fills should fall back on a smooth one in texture
 

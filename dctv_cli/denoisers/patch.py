@@ -16,7 +16,7 @@ from dctv_cli.progress import report_step
 
 _GUIDED_PASSES = 3  # twice as many gain 0.05 dB
 _STRIDE, _LAST_STRIDE = 6, 5  # in those passes; 4 gains 0.02 dB in twice the time
-_NOISE_PUT_BACK = 0.75  # at the start, falling evenly to none
+_NOISE_PUT_BACK = 0.75  # the share of the noise that is put back at first; it falls evenly to 0
 _PER_SKEW, _PER_BLOTCH = 0.35, 1.3  # fitted to the same frames as those in `rules`
 _LUMA_IN_GUIDE, _CHROMA_IN_MATCHES = 0.2, 3  # where chrominance learns its edges from luminance
 
@@ -37,9 +37,8 @@ class Patch(Denoiser):
         """
         noisy = colours.split(values)
         groups = _matched(noisy, Grouping(side=9, members=16, stride=4), colours, origin)
-        guides = [
-            g.filter(f, None, sigma) for g, f, sigma in zip(groups, noisy, sigmas, strict=True)
-        ]
+        each = zip(groups, noisy, sigmas, strict=True)
+        guides = [g.filter(f, None, sigma) for g, f, sigma in each]
         blends = list(noisy)
         lefts: list[Array | float] = [1.0] * len(noisy)  # the share of the noise in each blend
         for done in range(1, _GUIDED_PASSES + 1):
@@ -86,7 +85,7 @@ def _matched(
 ) -> list[Groups]:  # fmt: skip
     """The similar patches of each part. Chrominance shares those of luminance.
 
-    It counts `chroma` times in finding them.
+    `chroma` is the weight of chrominance in the matching.
     """
     if colours.basis is None:
         return [Groups(part, wanted, origin) for part in parts]

@@ -16,24 +16,23 @@ from dctv_cli.kernels.runtime import threads
 
 
 class Grouping(NamedTuple):
-    side: int  # of a patch in a flat picture
+    side: int  # of a patch in a 2-D picture
     members: int
     stride: int = 4
-    radius: int = 15  # a row of the search is then two vectors
+    radius: int = 15  # a row of the search is then two SIMD vectors
 
 
 class Groups:
-    """For reference patches on a coarse grid, the others that look most like them in `guide`."""
+    """The patches of `guide` that are most like each reference patch on a coarse grid."""
 
     def __init__(self, guide: Array, wanted: Grouping, origin: Sequence[int] = ()) -> None:
-        """The grid of references is anchored `origin` before the guide, so that tiles agree."""
+        """Match the patches. `origin`, the guide's place in the whole, aligns the tiles' grids."""
         volume = as_volume(guide).astype(np.float32, copy=False)
         self._space = volume.shape[1:]
         self._patch, strides, radius = _geometry(self._space, wanted)
         search = PatchSearch(volume, np.ones(self._patch), radius)
-        at_a_corner = math.prod(
-            min(r, last) + 1 for r, last in zip(radius, search.last, strict=True)
-        )
+        axes = zip(radius, search.last, strict=True)
+        at_a_corner = math.prod(min(r, last) + 1 for r, last in axes)
         self._members = min(wanted.members, at_a_corner)
 
         # Cells of one parity are too far apart to touch a common pixel, so they may run at once.
@@ -106,13 +105,12 @@ def _geometry(space: tuple[int, ...], wanted: Grouping) -> tuple[list[int], list
 
 def _cells(last: int, stride: int, side: int, origin: int) -> list[Array]:
     corners = np.unique([0, *range(-origin % stride, last, stride), last])
-    return np.split(
-        corners, np.flatnonzero(np.diff(corners // max(side, 48 if side > 16 else 0))) + 1
-    )
+    cells = corners // max(side, 48 if side > 16 else 0)
+    return np.split(corners, np.flatnonzero(np.diff(cells)) + 1)
 
 
 def _spread(at_corners: Array, patch: list[int]) -> Array:
-    """From each patch's corner to all its pixels."""
+    """Add the value at each patch's corner to all the pixels of that patch."""
     for axis, side in enumerate(patch):
         lines = np.moveaxis(at_corners, axis, 0)
         total = lines.copy(order="K")

@@ -1,1 +1,1 @@
-"""What is measured from the data so that nobody has to tune it: noise, weights, first guesses."""
+"""Estimates from the data, so that nobody has to tune them: noise, weights, first guesses."""

@@ -1,4 +1,4 @@
-"""What lies under sparse bright objects: an empty background, or a glow."""
+"""Estimate what lies under sparse bright objects: an empty background, or a glow."""
 
 import functools
 from collections.abc import Sequence
@@ -13,15 +13,16 @@ from dctv_cli.estimates.smoothing import local_mean
 from dctv_cli.kernels import Array
 
 _SIDE = 8
-_EMPTY = {2: 0.4, 3: 0.1}  # at the least, of a picture, and of a stack with its cones of haze
+_EMPTY = {2: 0.4, 3: 0.1}  # the least empty share of a picture, and of a stack with its haze
 _HAZE = 0.03  # of the usual span: so much may lie over an empty place
 _POINT, _BRIGHT = 1.3, 7  # the width of a star, and by how many standard errors it stands out
-_PLAIN = 3.5  # standard errors, for any other
-_LOPSIDED = 3  # a block reaches so much farther above its median than below
-# Shares of blocks. Blurred photographs stay under the first, and cells or a head under the second.
+_SIGNIFICANT = 3.5  # standard errors by which a fainter point or a glow must stand out
+_LOPSIDED = 3  # a bright block reaches this many times farther above its median than below
+# The least shares of bright blocks among busy ones, and of points among bright ones. Blurred
+# photographs stay under the first, and cells or a head under the second.
 _AMONG_BUSY, _AMONG_BRIGHT, _FEWEST_POINTS = 0.45, 0.15, 5
 _WINGS = 0.02  # of its peak, where a PSF is taken to end
-# In units of that reach. So rounded, the glow of a disc spills under 1 % beyond its edge.
+# Radii of the glow's minimum filter and smoothing, in PSF radii. A disc's glow spills under 1 %.
 _CLEAR, _ROUNDING = 1.4, 0.45
 
 
@@ -81,7 +82,7 @@ def is_starry(channels: Array, known: Array | None, sigma: float, psf: Array) ->
     """Whether most of what stands out is small and bright, and enough of that is like the PSF."""
     if channels.ndim != 3 or min(channels.shape[1:]) < 32:
         return False
-    plane, width = channels.mean(axis=0), max(float(psf.max()) ** -0.5, 2)  # at half the height
+    plane, width = channels.mean(axis=0), max(float(psf.max()) ** -0.5, 2)  # the PSF's FWHM
     if known is not None:
         seen = known.all(axis=0)
         plane = np.where(seen, plane, np.median(plane[seen]) if seen.any() else 0)
@@ -90,14 +91,14 @@ def is_starry(channels: Array, known: Array | None, sigma: float, psf: Array) ->
     up, down = top - middle, middle - low
     busy = np.maximum(up, down) > _BRIGHT * sigma
     bright = busy & (up > _LOPSIDED * down)
-    around = _rings(plane, blocks, 1.5 * width)  # a line would cross them
+    around = _on_circles(plane, blocks, 1.5 * width)  # a line would cross them
     points = np.count_nonzero(bright & (around.max(axis=1) < middle + up / 2))
     are_enough = points >= max(_FEWEST_POINTS, _AMONG_BRIGHT * bright.sum())
     return bool(are_enough and bright.sum() > _AMONG_BUSY * busy.sum())
 
 
-def _rings(plane: Array, blocks: Array, radius: float) -> Array:
-    """[block, angle]: the values on a circle around the highest sample of each block."""
+def _on_circles(plane: Array, blocks: Array, radius: float) -> Array:
+    """The values [block, angle] on a circle around the highest sample of each block."""
     side, angles = blocks.shape[-1], np.linspace(0, 2 * np.pi, 24, endpoint=False)
     corners = side * np.array(np.divmod(np.arange(len(blocks)), plane.shape[1] // side))
     peaks = corners + np.divmod(blocks.reshape(len(blocks), -1).argmax(axis=1), side)
@@ -108,7 +109,7 @@ def _rings(plane: Array, blocks: Array, radius: float) -> Array:
 def glow(seen: Array, psf: Array) -> Array:
     """A smooth surface under all that the PSF has spread, in [channel, y, x].
 
-    As a floor, it leaves a star on a nebula no light to take from its surroundings for a dark ring.
+    As a lower bound, it keeps deconvolution from digging a dark ring around a star on a nebula.
     """
     lit = np.argwhere(psf >= _WINGS * psf.max())
     reach = np.maximum(np.abs(lit - np.array(psf.shape) // 2).max(axis=0), 1)
@@ -119,19 +120,21 @@ def glow(seen: Array, psf: Array) -> Array:
 
 
 def with_faint_points(restored: Array, noisy: Array, sigma: Array | float) -> Array:
-    """A faint star loses up to half its light to any prior. Where one is plain, that returns."""
+    """Put back the light of significant faint stars, which lose up to half of it to any prior."""
     space = tuple(range(1, noisy.ndim))
     blurred = functools.partial(scipy.ndimage.gaussian_filter, axes=space)
     error = sigma * (2 * np.sqrt(np.pi) * _POINT) ** (-len(space) / 2)
-    is_plain = blurred(noisy, _POINT) - blurred(noisy, 3 * _POINT) > _PLAIN * error
-    around = scipy.ndimage.maximum_filter(is_plain, 5, axes=space)
+    stands_out = blurred(noisy, _POINT) - blurred(noisy, 3 * _POINT) > _SIGNIFICANT * error
+    around = scipy.ndimage.maximum_filter(stands_out, 5, axes=space)
     return restored + blurred(around * (noisy - restored), _POINT)
 
 
 def is_empty(excess: Array, sigma: Array) -> Array:
-    """Where neither a point nor a faint glow stands out of the noise, in [channel, *space]."""
+    """A mask [channel, *space] of where no point or faint glow stands out of the noise."""
     axes, lit = excess.ndim - 1, np.zeros(excess.shape, bool)
     for radius in (1, 3, 8):
-        lit |= local_mean(excess, axes, radius) > _PLAIN * sigma * (2 * radius + 1) ** (-axes / 2)
+        lit |= local_mean(excess, axes, radius) > _SIGNIFICANT * sigma * (2 * radius + 1) ** (
+            -axes / 2
+        )
         excess = np.minimum(excess, 1.5 * sigma)  # or a star would light up its surroundings
     return local_mean(lit.astype(np.float32), axes, 1) == 0

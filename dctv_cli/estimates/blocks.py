@@ -8,20 +8,20 @@ import numpy as np
 from dctv_cli.kernels import Array
 
 SIDE = 16
-# Rings of the blocks' cosine spectrum, from coarse to fine, by their inner radius.
-RINGS = np.array([0, 5, 8, 12, 16])
+# Radial bands of the blocks' cosine spectrum, from coarse to fine, by their inner radius.
+BANDS = np.array([0, 5, 8, 12, 16])
 
 _rows, _columns = np.indices((SIDE, SIDE))
 _radius = np.hypot(_rows, _columns)
-# Shading and upright edges gather along the axes of the spectrum, so those are left out.
+# Shading and axis-aligned edges gather along the axes of the spectrum, so those are left out.
 _off_axes = np.minimum(_rows, _columns) >= 2
-ring_of = np.digitize(_radius, RINGS) - 1
+band_of = np.digitize(_radius, BANDS) - 1
 
 
 @dataclass(frozen=True)
 class Blocks:
     spectra: Array  # [block, row, column]
-    # [half, block, ring]. The halves are the two colours of a chessboard laid over the spectrum.
+    # [half, block, band]. The halves are the two colours of a chessboard laid over the spectrum.
     # Their noise is independent, so one can choose flat blocks and the other measure them fairly.
     energy: Array
 
@@ -29,24 +29,24 @@ class Blocks:
     def of(cls, tiles: Array) -> "Blocks":
         spectra = cosines() @ tiles.astype(np.float32, copy=False) @ cosines().T
         squares = np.square(spectra).reshape(-1, 1, SIDE * SIDE)
-        energy = (squares @ _ring_means()).reshape(-1, 2, len(RINGS))
+        energy = (squares @ _band_means()).reshape(-1, 2, len(BANDS))
         return cls(spectra, energy.swapaxes(0, 1).astype(np.float64))
 
     def kurtosis(self, chosen: Array) -> float:
-        """Of all but the coarsest detail in the chosen blocks: 3 for Gaussian noise."""
-        squares = np.square(cosines().T @ (self.spectra[chosen] * (ring_of > 0)) @ cosines())
+        """The kurtosis of all but the coarsest band in the chosen blocks: 3 for Gaussian noise."""
+        squares = np.square(cosines().T @ (self.spectra[chosen] * (band_of > 0)) @ cosines())
         second, fourth = squares.mean(axis=(1, 2)), np.square(squares).mean(axis=(1, 2))
         return float(np.minimum(fourth / np.maximum(second**2, 1e-30), 8).mean())
 
     def peakiness(self, chosen: Array) -> float:
-        """Mean over median energy, in the most uneven ring. A weave or a halftone has peaks."""
+        """Mean over median energy, in the most uneven band. A weave or a halftone has peaks."""
         energy = np.square(self.spectra[chosen]).mean(axis=0)
-        rings = (energy[_off_axes & (ring_of == ring)] for ring in range(len(RINGS)))
-        return max(float(ring.mean() / (np.median(ring) + 1e-30)) for ring in rings)
+        bands = (energy[_off_axes & (band_of == band)] for band in range(len(BANDS)))
+        return max(float(band.mean() / (np.median(band) + 1e-30)) for band in bands)
 
 
 def tile(planes: Array, side: int = SIDE) -> Array:
-    """[block, row, column], over the last two axes. What is left over at the borders is dropped."""
+    """Cut the last two axes into [block, row, column], dropping what is left at the borders."""
     rows, columns = (length // side for length in planes.shape[-2:])
     whole = planes[..., : rows * side, : columns * side].reshape(-1, side, columns, side)
     return whole.swapaxes(1, 2).reshape(-1, side, side)
@@ -54,16 +54,16 @@ def tile(planes: Array, side: int = SIDE) -> Array:
 
 @functools.cache
 def cosines(side: int = SIDE, dtype: type = np.float32) -> Array:
-    """The cosine transform. Importing SciPy's takes longer than denoising a small picture."""
+    """The DCT matrix. Importing SciPy's DCT takes longer than denoising a small picture."""
     matrix = np.cos(np.pi * np.outer(np.arange(side), np.arange(side) + 0.5) / side)
     return (matrix / np.linalg.norm(matrix, axis=1, keepdims=True)).astype(dtype)
 
 
 @functools.cache
-def _ring_means() -> Array:
+def _band_means() -> Array:
     members = [
-        (_off_axes & (ring_of == ring) & ((_rows + _columns) % 2 == half)).ravel()
+        (_off_axes & (band_of == band) & ((_rows + _columns) % 2 == half)).ravel()
         for half in range(2)
-        for ring in range(len(RINGS))
+        for band in range(len(BANDS))
     ]
     return np.transpose([member / member.sum() for member in members]).astype(np.float32)

@@ -16,10 +16,10 @@ class Falloff(NamedTuple):
 
 
 def node_weights(domain: Grid | Graph, guide: Array, falloff: Falloff, rough: bool) -> Array:
-    """g = exp(-χ ‖∇guide‖) + ε (Couprie (3.2)).
+    """The node weights g = exp(-χ ‖∇guide‖) + ε (Couprie (3.2)).
 
-    A `rough` guide is a first estimate. The steps that noise has left in it would be kept as
-    edges, so its gradient is averaged first, as a root, which lone steps sway the least.
+    A `rough` guide is a pilot estimate. The steps that noise has left in it would be kept as
+    edges, so the square root of its gradient is averaged first, which lone steps sway the least.
     """
     slope = domain.gradient_length(guide)
     if rough and isinstance(domain, Grid):
@@ -30,7 +30,7 @@ def node_weights(domain: Grid | Graph, guide: Array, falloff: Falloff, rough: bo
 
 
 def edge_weights(grid: Grid, guide: Array, falloff: Falloff) -> Array:
-    """w = (exp(-χ |difference|) + ε) / (1 + ε), which is 1 where the guide is flat."""
+    """The edge weights w = (exp(-χ |difference|) + ε) / (1 + ε): 1 where the guide is flat."""
     chi, epsilon = falloff
 
     def weight(tails: Array, heads: Array) -> Array:
@@ -41,7 +41,7 @@ def edge_weights(grid: Grid, guide: Array, falloff: Falloff) -> Array:
 
 
 def orientation(planes: Array, radius: int) -> tuple[Array, Array]:
-    """From the structure tensor of a flat picture: the gradient's angle, and its coherence."""
+    """The gradient's angle and coherence in a 2-D picture, from the structure tensor."""
     down, across = np.gradient(planes, axis=(1, 2))
     yy, xx, yx = (
         local_mean(local_mean(np.einsum("cij,cij->ij", *pair), 2, radius), 2, radius)

@@ -10,7 +10,7 @@ from dctv_cli.estimates.noise import robust_deviation
 from dctv_cli.kernels import Array
 
 _STRAY, _CAUGHT = 40, 0.7  # grey levels from the local median; the share of random values beyond
-_PRINTED, _SOLID = 0.6, 0.8  # a surplus of one end that marks print, and one that clears a sample
+_PRINTED, _SOLID = 0.6, 0.8  # surpluses of black or white: that of print, and that of a solid area
 _SPECKLED = 0.005  # the share of lone black or white pixels that is worth a warning
 
 
@@ -29,7 +29,9 @@ def measure_impulses(channels: Array, known: Array | None, limits: tuple[float, 
         # In print and drawings the picture itself is black or white, so no value marks an impulse.
         share = 2 * float(np.median(rarer))
         return Impulses(share, max(share, 0.01), None)
-    stray = (np.abs(channels - _median(channels)) > _STRAY) & known
+    size = (1,) * max(channels.ndim - 2, 1) + (5,) * min(channels.ndim - 1, 2)
+    median = scipy.ndimage.median_filter(channels, size, mode="mirror")
+    stray = (np.abs(channels - median) > _STRAY) & known
     at_limits = (channels <= limits[0]) | (channels >= limits[1])
     if np.count_nonzero(stray & at_limits) > np.count_nonzero(stray) / 4:
         marked = _marked(channels, limits, surplus) & known
@@ -62,7 +64,7 @@ def are_visible(channels: Array, limits: tuple[float, float]) -> bool:
 
 
 def _ends_around(channels: Array, limits: tuple[float, float]) -> tuple[Array, Array]:
-    """Around each sample, the share at the rarer end of the range, and the surplus of white.
+    """The local share of samples at the rarer end of the range, and the local surplus of white.
 
     Noise brings the two ends in equal numbers, so only a surplus of one belongs to the picture.
     """
@@ -71,8 +73,3 @@ def _ends_around(channels: Array, limits: tuple[float, float]) -> tuple[Array, A
     low, high = (scipy.ndimage.uniform_filter(end.astype(np.float32), size) for end in ends)
     rarer = np.minimum(low, high)
     return rarer, (high - low) / np.maximum(1 - 2 * rarer, 0.4)
-
-
-def _median(channels: Array) -> Array:
-    size = (1,) * max(channels.ndim - 2, 1) + (5,) * min(channels.ndim - 1, 2)
-    return scipy.ndimage.median_filter(channels, size, mode="mirror")

@@ -29,40 +29,31 @@ def peak_of(reference: Source, layout: Layout) -> float:
 def compare(
     reference: Source, values: Source, layout: Layout, alpha: bool, peak: float, factor: float = 1.0
 ) -> Metrics:
-    """Of `factor` × `values`, over the samples that are finite in both. Alpha is left out.
+    """Score `factor` × `values` over the samples that are finite in both. Alpha is left out.
 
     What has no finite value, such as the PSNR of a perfect copy, is None.
     """
     channels = slice(0, layout.channels - alpha)
     own = layout.fitting(tuple(reference.shape), "the reference")
-    if (
-        own.space != layout.space
-        or own.frames != layout.frames
-        or own.channels - channels.stop not in (0, 1)
-    ):
+    has_the_channels = own.channels - channels.stop in (0, 1)
+    if not (own.space == layout.space and own.frames == layout.frames and has_the_channels):
         raise InputError(
             f"the reference is {describe(reference.shape)}, but must be {describe(layout.shape)}"
         )
     sums = np.zeros(5)
     for frame in layout.frames:
         for runs in slabs(layout.space, 8 * layout.channels):
-            wider = [
-                [slice(max(run.start - _SSIM_RADIUS, 0), min(run.stop + _SSIM_RADIUS, n))]
-                for (run,), n in zip(runs, layout.space, strict=True)
-            ]
+            wider, core = [], [slice(None)]
+            for (run,), n in zip(runs, layout.space, strict=True):
+                start = max(run.start - _SSIM_RADIUS, 0)
+                wider.append([slice(start, min(run.stop + _SSIM_RADIUS, n))])
+                core.append(slice(run.start - start, run.stop - start))
             u = Planes(reference, own, frame, channels).read(wider).astype(np.float64)
             x = Planes(values, layout, frame, channels).read(wider).astype(np.float64) * factor
-            core = [
-                slice(run.start - wide.start, run.stop - wide.start)
-                for (run,), (wide,) in zip(runs, wider, strict=True)
-            ]
-            sums += _sums(u / peak, x / peak, (slice(None), *core))
+            sums += _sums(u / peak, x / peak, tuple(core))
     energy, error, count, similarity, windows = sums.tolist()
-    return {
-        "snr": _decibels(energy, error),
-        "psnr": _decibels(count, error),
-        "ssim": similarity / windows if windows else None,
-    }
+    ssim = similarity / windows if windows else None
+    return {"snr": _decibels(energy, error), "psnr": _decibels(count, error), "ssim": ssim}
 
 
 def _sums(u: Array, x: Array, core: tuple[slice, ...]) -> list[float]:
@@ -74,7 +65,7 @@ def _sums(u: Array, x: Array, core: tuple[slice, ...]) -> list[float]:
 
 
 def _similarity(u: Array, x: Array) -> Array:
-    """Wang et al. (2004), in every whole window. A stack too thin for one is taken by slices."""
+    """SSIM (Wang et al., 2004) in every whole window. A stack too thin for one goes by slices."""
     side = 2 * _SSIM_RADIUS + 1
     axes = u.ndim - 1 - (u.ndim == 4 and u.shape[1] < side)
     inner: tuple = (..., *[slice(_SSIM_RADIUS, -_SSIM_RADIUS)] * axes)
@@ -82,9 +73,8 @@ def _similarity(u: Array, x: Array) -> Array:
         local_mean(each, axes, _SSIM_RADIUS)[inner] for each in (u, x, u * u, x * x, u * x)
     )
     unbiased = side**axes / (side**axes - 1)
-    structure = (2 * unbiased * (ux - mu * mx) + 0.03**2) / (
-        unbiased * (uu + xx - mu**2 - mx**2) + 0.03**2
-    )
+    covariance, variances = unbiased * (ux - mu * mx), unbiased * (uu + xx - mu**2 - mx**2)
+    structure = (2 * covariance + 0.03**2) / (variances + 0.03**2)
     return structure * (2 * mu * mx + 0.01**2) / (mu**2 + mx**2 + 0.01**2)
 
 

@@ -1,7 +1,7 @@
-"""Measure noise: in the flattest blocks, ring by ring of the spectrum, and against brightness.
+"""Measure the noise in the flattest blocks: its spectrum, and its variance against brightness.
 
-A camera's noise is correlated, so its finest ring says little of the rest. Detail too is stronger
-in the coarse rings. What they hold beyond the finest is believed as far as it looks like noise:
+A camera's noise is correlated, so its finest band says little of the rest. Detail too is stronger
+in the coarse bands. What they hold beyond the finest is believed as far as it looks like noise:
 Gaussian, alike from block to block, and levelling off towards the coarse end.
 """
 
@@ -12,41 +12,39 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dctv_cli.estimates.blocks import RINGS, SIDE, Blocks, ring_of, tile
+from dctv_cli.estimates.blocks import BANDS, SIDE, Blocks, band_of, tile
 from dctv_cli.graphs.graph import Graph
 from dctv_cli.kernels import Array
 from dctv_cli.operators.colour import ColourSpace
 
-_AREAS = np.bincount(ring_of.ravel()) / SIDE**2
-_OCTAVES = np.array([0.3, 0.25, 0.2, 0.15, 0.1])  # roughly each ring's share of the scales
-_FLATNESS = np.array([0.4, 0.7, 1, 1, 0.5])  # how much each ring counts against a block
+_AREAS = np.bincount(band_of.ravel()) / SIDE**2
+_OCTAVES = np.array([0.3, 0.25, 0.2, 0.15, 0.1])  # roughly each band's share of the scales
+_FLATNESS = np.array([0.4, 0.7, 1, 1, 0.5])  # how much each band counts against a block
 _FEWEST_BLOCKS, _ENOUGH_PHOTONS = 6, 40
-# Chosen so that the noise of CC15's cameras is believed, and a clean photograph's detail is not:
-# what counts against coarse noise, and how much of an excess outweighs it.
+# Chosen so that the coarse noise of CC15's cameras is accepted, and a clean photograph's detail is
+# not. Signs of detail raise a suspicion, which the coarse bands' excess of energy must outweigh.
 _PER_KURTOSIS, _PER_PEAK, _PER_STEEPNESS = 2, 2, 2.5
-_LUMA_PEAK, _CHROMA_PEAK, _LEVELLING = 2.5, 4, 0.45  # as far as noise goes
-_PER_EXCESS, _BASE_DOUBT, _DOUBT_TO_TRUST, _PLAIN_EXCESS = 2.9, 0.4, 0.5, 0.7
-_FEW_PHOTONS = 0.5  # the skewness of four
-_WHITE_FALL, _TEXTURE_FALL = 1.3, 3  # of the energy, from the middle ring to the finest
+_LUMA_PEAK, _CHROMA_PEAK, _LEVELLING = 2.5, 4, 0.45  # the most that noise alone shows
+_PER_EXCESS, _BASE_SUSPICION, _TRUST_RAMP, _PLAIN_EXCESS = 2.9, 0.4, 0.5, 0.7
+_FEW_PHOTONS = 0.5  # the skewness of a count of four photons
+_WHITE_FALL, _TEXTURE_FALL = 1.3, 3  # of the energy, from the middle band to the finest
 _CLIPPING_POWER = -0.79  # clipping a share q of a Gaussian leaves (1 - q)^0.79 of its deviation
 
 
 @dataclass(frozen=True)
 class Noise:
-    """Of one channel."""
+    """The noise of one channel: its spectrum, and how its variance follows the brightness."""
 
-    spectrum: tuple[
-        float, ...
-    ]  # in each band from coarse to fine, the sigma of white noise as strong
+    spectrum: tuple[float, ...]  # for each band, coarse to fine: the sigma of equal white noise
     # The variance at brightness v is 1 + slope × (v - brightness) times that above...
     slope: float = 0.0
     brightness: float = 0.0
-    observed: tuple[float, float] = (0.0, 0.0)  # ...for v in this range, and level beyond it
-    is_poisson: bool = False  # that line is known to be the one of counted photons
+    observed: tuple[float, float] = (0.0, 0.0)  # ...for v in this range, and constant beyond it
+    is_poisson: bool = False  # the line is known to be that of Poisson-Gaussian noise
 
     @classmethod
     def white(cls, sigma: float) -> "Noise":
-        return cls((sigma,) * len(RINGS))
+        return cls((sigma,) * len(BANDS))
 
     @property
     def is_white(self) -> bool:
@@ -64,12 +62,12 @@ class Noise:
 
     @property
     def blotchiness(self) -> float:
-        """By how much the coarsest ring exceeds the finest."""
+        """By how much the coarsest band exceeds the finest."""
         return max(self.spectrum[0] - self.spectrum[-1], 0.0)
 
     @property
     def skewness(self) -> float:
-        """If it is the noise of counted photons: one photon's worth over sigma."""
+        """The skewness, if the noise is Poisson: one photon's worth over sigma."""
         return min(max(self.slope * self.sigma, 0.0), 1.5)
 
     @property
@@ -83,16 +81,16 @@ class Noise:
         return self.is_poisson and self.skewness > _FEW_PHOTONS
 
     def radius(self, dimensions: int) -> int:
-        """Of a box that holds enough photons to tell the brightness."""
+        """The radius of a box that holds enough photons to tell the brightness."""
         pixels = _ENOUGH_PHOTONS * (self.slope * self.sigma) ** 2 * self.is_poisson
         return int(np.clip(pixels ** (1 / dimensions) // 2, 2, 10))
 
     def at(self, brightness: float) -> float:
-        """The standard deviation there."""
+        """The standard deviation at this brightness."""
         return self.sigma * float(self.level(np.array(brightness, float)))
 
     def at_least(self, sigma: float) -> "Noise":
-        return replace(self, spectrum=tuple(max(ring, sigma) for ring in self.spectrum))
+        return replace(self, spectrum=tuple(max(band, sigma) for band in self.spectrum))
 
     def stretched(self, factor: float) -> "Noise":
         """The same noise, where brightness is measured `factor` times larger."""
@@ -102,9 +100,7 @@ class Noise:
 
     def rescaled(self, scale: float, offset: float) -> "Noise":
         """The same noise, in units where each value v has become scale × v + offset."""
-        low, brightness, high = (
-            scale * v + offset for v in (self.observed[0], self.brightness, self.observed[1])
-        )
+        low, high, brightness = (scale * v + offset for v in (*self.observed, self.brightness))
         spectrum = tuple(scale * sigma for sigma in self.spectrum)
         return Noise(spectrum, self.slope / scale, brightness, (low, high), self.is_poisson)
 
@@ -129,11 +125,9 @@ def measure(channels: Array, known: Array | None = None, basis: Array | None = N
     if channels.ndim < 3 or min(channels.shape[-2:]) < SIDE:
         return from_differences(channels, known, basis)
     tiles = np.stack([tile(channel) for channel in channels])
-    whole = (
-        np.ones(tiles.shape[1], bool)
-        if known is None
-        else tile(np.min(known, axis=0)).min(axis=(1, 2))
-    )
+    whole = np.ones(tiles.shape[1], bool)
+    if known is not None:
+        whole = tile(np.min(known, axis=0)).min(axis=(1, 2))
     if np.count_nonzero(whole) < max(2 * _FEWEST_BLOCKS, whole.size // 50):
         return from_differences(channels, known, basis)
     tiles = tiles if known is None else tiles[:, whole]
@@ -157,9 +151,8 @@ def _undamaged(tiles: Array) -> Array:
     if (alive & unclipped).sum() >= max(_FEWEST_BLOCKS, alive.sum() // 2):
         return tiles[:, alive & unclipped]
     # Where most is flat, and the rest is rare or flat in patches, that is a drawing's edges.
-    if alive.mean() < 1 / 12 or (
-        alive.mean() < 2 / 3 and steps[0][:, alive].any(axis=0).mean() < 0.7
-    ):
+    share = alive.mean()
+    if share < 1 / 12 or (share < 2 / 3 and steps[0][:, alive].any(axis=0).mean() < 0.7):
         return tiles
     restored = (1 - np.minimum(clipped[:, alive, None, None], 0.6)) ** _CLIPPING_POWER
     means = tiles[:, alive].mean(axis=(2, 3), keepdims=True)
@@ -167,7 +160,7 @@ def _undamaged(tiles: Array) -> Array:
 
 
 def _from_blocks(tiles: Array, brightness: Array, luma: Noise | None = None) -> Noise:
-    """Chrominance comes with the noise of its `luma`."""
+    """The noise of one channel's blocks. For chrominance, `luma` is the noise of the luminance."""
     blocks = Blocks.of(tiles)
     trend = _trend(blocks.energy, brightness)
     energy = blocks.energy / np.square(trend.level(brightness))[:, None]
@@ -179,26 +172,25 @@ def _from_blocks(tiles: Array, brightness: Array, luma: Noise | None = None) -> 
     typical, _ = _ranked_mean(energy, 0.3, 0.4)
     unevenness = math.sqrt(typical[1:3].sum() / flattest[1:3].sum()) - 1
     suspicion = _PER_KURTOSIS * abs(blocks.kurtosis(chosen) - 3) + max(unevenness, 0)
-    suspicion += _PER_PEAK * max(
-        blocks.peakiness(chosen) - (_CHROMA_PEAK if luma else _LUMA_PEAK), 0
-    )
-    if luma:  # demosaicing and compression leave it in blotches, and it holds little detail
+    usual_peak = _CHROMA_PEAK if luma else _LUMA_PEAK
+    suspicion += _PER_PEAK * max(blocks.peakiness(chosen) - usual_peak, 0)
+    if luma:  # demosaicing and compression leave blotches in chrominance, which has little detail
         excess = 1 - white / (_OCTAVES @ flattest)
         suspicion /= 2
-        if excess > _PLAIN_EXCESS and flattest[0] < luma.spectrum[0] ** 2:  # too faint to doubt
+        if excess > _PLAIN_EXCESS and flattest[0] < luma.spectrum[0] ** 2:  # too faint for detail
             suspicion = 0
     else:
         excess = 1 - white / (_AREAS[1:] @ flattest[1:] / _AREAS[1:].sum())
         falls = -np.diff(np.log(flattest)) / 2
         suspicion += _PER_STEEPNESS * max(falls[0] / max(falls[1:].max(), 0.5) - _LEVELLING, 0)
         flattest[0] = min(flattest[0], flattest[1] ** 2 / flattest[2])  # no steeper than the rest
-    trust = float(np.clip((_PER_EXCESS * excess - _BASE_DOUBT - suspicion) / _DOUBT_TO_TRUST, 0, 1))
-    rings = math.sqrt(white) + trust * (np.sqrt(flattest) - math.sqrt(white))
-    return replace(trend, spectrum=tuple(rings.tolist()))
+    trust = float(np.clip((_PER_EXCESS * excess - _BASE_SUSPICION - suspicion) / _TRUST_RAMP, 0, 1))
+    bands = math.sqrt(white) + trust * (np.sqrt(flattest) - math.sqrt(white))
+    return replace(trend, spectrum=tuple(bands.tolist()))
 
 
 def _ranked_mean(energy: Array, start: float, stop: float) -> tuple[Array, Array]:
-    """The mean energy of each ring between two quantiles of flatness, and those blocks."""
+    """The mean energy of each band between two quantiles of flatness, and those blocks."""
     count = energy.shape[1]
     first = int(start * count)
     chosen = np.argsort((energy * _FLATNESS).sum(axis=-1), axis=1)
@@ -213,18 +205,16 @@ def _trend(energy: Array, brightness: Array) -> Noise:
     bins = np.array_split(np.argsort(brightness), np.clip(len(brightness) // 24, 1, 10))
     if len(bins) < 4:
         return constant
-    rings = np.array([_ranked_mean(energy[:, members], 0, 0.25)[0] for members in bins])
+    bands = np.array([_ranked_mean(energy[:, members], 0, 0.25)[0] for members in bins])
     # Where some blocks show white noise, a spectrum that falls steeply is that of fine texture.
-    falls = rings[:, 2] / (rings[:, 4] + 1e-30)
+    falls = bands[:, 2] / (bands[:, 4] + 1e-30)
     if falls.min() < _WHITE_FALL:
-        rings, bins = (
-            rings[falls < _TEXTURE_FALL],
-            [*itertools.compress(bins, falls < _TEXTURE_FALL)],
-        )
+        is_noise = falls < _TEXTURE_FALL
+        bands, bins = bands[is_noise], [*itertools.compress(bins, is_noise)]
     if len(bins) < 4:
         return constant
-    correlated = np.median(rings[:, 3] / (rings[:, 4] + 1e-30)) > 2
-    variances = rings[:, 2:4].mean(axis=1) if correlated else rings[:, 4]
+    correlated = np.median(bands[:, 3] / (bands[:, 4] + 1e-30)) > 2
+    variances = bands[:, 2:4].mean(axis=1) if correlated else bands[:, 4]
     centres = np.array([brightness[members].mean() for members in bins], np.float64)
     if not (np.ptp(centres) > 0 and variances.min() > 0):
         return constant
@@ -238,13 +228,11 @@ def _trend(energy: Array, brightness: Array) -> Noise:
     mean, slope = float(brightness.mean()), float(line.deriv()(0))
     brightest = brightness.max() if slope > 0 else centres[-1]
     observed = float(centres[0]), float(brightest)
-    return replace(
-        constant, slope=slope / max(line(mean), fitted.min()), brightness=mean, observed=observed
-    )
+    return Noise(constant.spectrum, slope / max(line(mean), fitted.min()), mean, observed)
 
 
 def lowest_line(centres: Array, variances: Array) -> np.polynomial.Polynomial:
-    """Detail only ever adds, so points above the line are trusted less than those below it."""
+    """Fit a line to the variances, trusting points above it less, since detail only ever adds."""
     fitted = variances
     for _ in range(8):
         trust = 1 / (1 + np.maximum(variances / fitted - 1, 0) ** 2 / 0.1)
@@ -265,9 +253,8 @@ def from_differences(channels: Array, known: Array | None, basis: Array | None) 
 
 def on_graph(graph: Graph, channels: Array, known: Array | None) -> list[Noise]:
     """White noise, from how far each node lies from the mean of its neighbours."""
-    values = (channels if known is None else np.where(known, channels, np.nan)).reshape(
-        len(channels), -1
-    )
+    values = channels if known is None else np.where(known, channels, np.nan)
+    values = values.reshape(len(channels), -1)
     linked = graph.degrees > 0
     degrees = graph.degrees[linked]
     gain = np.sqrt(1 + graph.at_nodes(np.square(graph.weights))[linked] / degrees**2)
@@ -276,20 +263,15 @@ def on_graph(graph: Graph, channels: Array, known: Array | None) -> list[Noise]:
     noises = []
     for residual, change in zip(residuals, changes, strict=True):
         # A jump spoils the residual of every node beside it, and a slope spoils every change.
-        levels = [
-            robust_deviation(each[np.isfinite(each)])
-            for each in (residual, change)
-            if np.isfinite(each).any()
-        ]
+        finite = (each[np.isfinite(each)] for each in (residual, change))
+        levels = [robust_deviation(each) for each in finite if each.size]
         noises.append(Noise.white(min(levels, default=0.0)))
     return noises
 
 
 def _median_deviation(values: Array) -> float:
     for order, gain in ((2, math.sqrt(6)), (1, math.sqrt(2))):
-        changes = np.concatenate(
-            [np.diff(values, order, axis).ravel() for axis in range(values.ndim)]
-        )
+        changes = np.concatenate([np.diff(values, order, n).ravel() for n in range(values.ndim)])
         changes = changes[np.isfinite(changes)]
         if len(changes) >= 8:
             return robust_deviation(changes) / gain

@@ -1,7 +1,7 @@
-"""Gain and offset of counted photons, from the straight line of variance against brightness.
+"""Estimate Poisson-Gaussian noise, from the straight line of variance against brightness.
 
-Given a block's count, its finest detail has that count's variance, even if it is one photon. So
-every block tells, where `noise` must look for the flattest and would find only empty ones.
+Given a block's photon count, its finest detail has that count's variance, even for one photon. So
+every block is informative, whereas `noise` looks for the flattest and would find only empty ones.
 """
 
 import math
@@ -22,7 +22,7 @@ _DETAILED, _STILL_WHITE, _ON_THE_LINE, _CLEARLY_RISING = 2.6, 1.5, 1.3, 1.6
 
 
 def measure(channel: Array, known: Array | None) -> Noise | None:
-    """None unless the noise is white, and its variance clearly follows such a line."""
+    """Poisson-Gaussian noise, or None unless it is white with a clearly linear variance."""
     if (found := _blocks(channel, known)) is None:
         return None
     means, fine, middle, varying = found
@@ -37,12 +37,12 @@ def measure(channel: Array, known: Array | None) -> Noise | None:
     if not variance > 0:
         return None
     slope, observed = line.deriv()(0) / variance, (darkest, float(channel.max()))
-    rings = Noise.white(math.sqrt(variance)).spectrum
-    return Noise(rings, float(slope), brightness, observed, is_poisson=True)
+    spectrum = Noise.white(math.sqrt(variance)).spectrum
+    return Noise(spectrum, float(slope), brightness, observed, is_poisson=True)
 
 
 def of_a_sensor(phases: Array, known: Array) -> Noise | None:
-    """Noise that is known to be of this kind, under any detail: the line below all the blocks."""
+    """The noise of raw data, known to be Poisson-Gaussian: the line below all the blocks."""
     lines: list[Array] = []
     seen = []
     for found in map(_blocks, phases, known):
@@ -62,15 +62,13 @@ def of_a_sensor(phases: Array, known: Array) -> Noise | None:
     dark, brightness, bright = np.quantile(means, [0.05, 0.5, 0.95]).tolist()
     if not (line(brightness) > 0 and line(bright) > 2 * line(dark)):
         return None
-    rings, slope = (
-        Noise.white(math.sqrt(line(brightness))).spectrum,
-        line.coef[1] / line(brightness),
-    )
-    return Noise(rings, float(slope), brightness, (dark, float(phases.max())), is_poisson=True)
+    spectrum = Noise.white(math.sqrt(line(brightness))).spectrum
+    slope = float(line.coef[1] / line(brightness))
+    return Noise(spectrum, slope, brightness, (dark, float(phases.max())), is_poisson=True)
 
 
 def _blocks(channel: Array, known: Array | None) -> tuple[Array, Array, Array, Array] | None:
-    """Their means, their energies in the two rings, and whether they vary at all."""
+    """Each block's mean, its energies in the fine and middle bands, and whether it varies."""
     if channel.ndim < 2 or min(channel.shape[-2:]) < SIDE:
         return None
     blocks = tile(channel, SIDE)
@@ -87,13 +85,10 @@ def _line(means: Array, fine: Array, middle: Array) -> np.polynomial.Polynomial 
     if not np.ptp(means) > 0:
         return None
     # Bins of equal count would hide a few bright blocks among the background's.
-    edges = np.unique(
-        [*np.quantile(means, np.linspace(0, 1, 7)), *np.quantile(means, [0.93, 0.98])]
-    )
+    edges = np.unique(np.quantile(means, [*np.linspace(0, 1, 7), 0.93, 0.98]))
     bins = np.digitize(means, edges[1:-1])
-    fitted = np.array([np.median(fine[bins == b]) if (bins == b).any() else 1 for b in range(9)])[
-        bins
-    ]
+    medians = [np.median(fine[bins == b]) if (bins == b).any() else 1 for b in range(9)]
+    fitted = np.array(medians)[bins]
     for _ in range(6):
         sound = fine < _DETAILED * fitted
         if sound.mean() < 0.8 or not np.ptp(means[sound]) > 0:

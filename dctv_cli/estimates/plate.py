@@ -1,4 +1,4 @@
-"""The thin plate across a void: the fill whose second differences have the least sum of squares."""
+"""Fill voids with a thin plate: the surface whose second differences have the least energy."""
 
 import functools
 import itertools
@@ -10,10 +10,11 @@ import scipy
 from dctv_cli.estimates.smoothing import doubled, halved, local_mean
 from dctv_cli.kernels import Array
 
-_MOST_UNKNOWNS = {1: 2**22, 2: 2**17, 3: 2**14}  # by axes, that are factorised in seconds
-_WIDE = 11  # no prior of a few pixels carries an edge across more
-_BAND = 8  # inside the rim of a larger void; the rest comes from a coarser grid
-_CLIFF, _FLAT = 15, 0.02  # times the median bend; rough terrain reaches 10. In grey levels
+_MOST_UNKNOWNS = {1: 2**22, 2: 2**17, 3: 2**14}  # by dimension; factorised in seconds
+_WIDE = 11  # pixels; no local prior carries an edge across a wider void
+_BAND = 8  # pixels solved inside the rim of a larger void; the rest comes from a coarser grid
+_CLIFF = 15  # times the median bend on the rim; rough terrain reaches 10
+_FLAT = 0.02  # grey levels, added to that median
 
 
 def suited(values: Array, missing: Array) -> Array:
@@ -31,7 +32,7 @@ def suited(values: Array, missing: Array) -> Array:
 
 
 def filled(values: Array, voids: Array, gains: list[float]) -> Array | None:
-    """(channels, *space), or None if the voids are too many to solve for."""
+    """The values (channels, *space) with the voids filled, or None if those are too large."""
     if np.count_nonzero(voids) > _MOST_UNKNOWNS[voids.ndim]:
         cores = scipy.ndimage.minimum_filter(voids, 2 * _BAND + 1)
         wider = halved(voids[None].astype(np.float32))[0] > 0
@@ -42,7 +43,7 @@ def filled(values: Array, voids: Array, gains: list[float]) -> Array | None:
         values, voids = np.where(cores, doubled(coarse, voids.shape), values), voids & ~cores
     bends, result = _bends(voids.shape, gains), values.copy()
     free = bends[:, np.flatnonzero(voids)]
-    # A trace of the first guess settles what a rim of few pixels leaves open.
+    # A tiny pull towards the first guess settles what a rim of few pixels leaves open.
     system = free.T @ free + 1e-12 * scipy.sparse.eye_array(free.shape[1])
     factors = scipy.sparse.linalg.splu(
         system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}

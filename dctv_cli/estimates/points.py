@@ -1,4 +1,4 @@
-"""The mean of the isolated stars or beads in a picture or a stack."""
+"""Estimate a PSF as the mean of the isolated stars or beads in a picture or a stack."""
 
 from typing import NamedTuple
 
@@ -11,9 +11,9 @@ from dctv_cli.kernels import Array
 _BRIGHT = 10  # standard deviations of the noise, by which a smoothed peak stands out
 _MOST_PEAKS, _MOST_USED = 2000, 60
 _REACH = {2: 3.0, 3: 5.0}  # of the PSF, in full widths at half maximum, by the number of axes
-_NARROWEST, _ALIKE = 1.25, 1.25  # pixels, below which it is a hot one; and a ratio of widths
-_WIDEST, _ROUND = 24, 2.0
-_ALONE = 0.2  # of its height; its own rings are fainter
+_NARROWEST, _WIDEST = 1.25, 24  # widths in pixels; anything narrower is a hot pixel
+_ALIKE, _ROUND = 1.25, 2.0  # the largest ratios of widths: between points, and between axes
+_ALONE = 0.2  # of a lone bead's height; its diffraction rings are fainter than this
 _INTRUDING = 0.03  # of a point's height: a fainter neighbour does not count
 
 
@@ -24,15 +24,13 @@ class Points(NamedTuple):
 
 
 def mean_point(values: Array) -> Points | None:
-    """Centred at `size // 2`. NaN are missing."""
+    """The mean point, centred at `size // 2`, or None if there is none. NaN means missing."""
     sky = float(np.nanmedian(values)) if values.ndim < 3 else float(np.nanquantile(values, 0.1))
     light = np.nan_to_num(values - sky).astype(np.float32)
     places, heights = _peaks(light)
     if not len(places):
         return None
-    widths = np.array([_widths(light, place) for place in places[: 4 * _MOST_USED]]).reshape(
-        -1, light.ndim
-    )
+    widths = np.array([_widths(light, place) for place in places[: 4 * _MOST_USED]])
     sound = (widths[:, -2:].min(axis=1) >= _NARROWEST) & (widths[:, -2:].max(axis=1) <= _WIDEST)
     sound &= np.isfinite(widths).all(axis=1)
     sound &= [not _is_saturated(light, place) for place in places[: len(widths)]]
@@ -44,11 +42,10 @@ def mean_point(values: Array) -> Points | None:
     reach = np.minimum(reach, (np.array(light.shape) - 1) // 2)
     if is_one_bead := light.ndim == 3 and bool((heights[1:] < _ALONE * heights[0]).all()):
         reach = np.minimum(np.maximum(places[0], light.shape - places[0] - 1), 2 * _WIDEST)
+    candidates = np.flatnonzero(sound).tolist()
     for shrinking in (1, 0.7, 0.5):  # in a crowd, a smaller PSF is better than none
         near = np.maximum(np.ceil(shrinking * reach).astype(int), 1)
-        alone = [
-            n for n in np.flatnonzero(sound).tolist() if _is_alone(n, places, heights, near + width)
-        ]
+        alone = [n for n in candidates if _is_alone(n, places, heights, near + width)]
         alone = alone or [0] * is_one_bead
         whole = [n for n in alone if _is_inside(places[n], near, light.shape)]
         if chosen := (whole or (alone if sound.sum() < 3 else []))[:_MOST_USED]:
@@ -59,13 +56,10 @@ def mean_point(values: Array) -> Points | None:
 
 
 def _peaks(light: Array) -> tuple[Array, Array]:
-    """From the highest down."""
+    """The places and heights of the significant peaks, from the highest down."""
     smooth = scipy.ndimage.gaussian_filter(light, 1)
-    noise = (
-        robust_deviation(np.diff(light[..., ::4, :]))
-        / 2**0.5
-        / (2 * np.pi**0.5) ** (light.ndim / 2)
-    )
+    sigma = robust_deviation(np.diff(light[..., ::4, :])) / 2**0.5
+    noise = sigma / (2 * np.pi**0.5) ** (light.ndim / 2)  # what the smoothing leaves
     above = smooth - scipy.ndimage.uniform_filter(smooth, 15)
     is_peak = smooth == scipy.ndimage.maximum_filter(smooth, 5)
     places = np.argwhere(is_peak & (above > max(_BRIGHT * noise, 1e-6 * above.max())))
@@ -75,7 +69,7 @@ def _peaks(light: Array) -> tuple[Array, Array]:
 
 
 def _widths(light: Array, place: Array) -> list[float]:
-    """At half the height above the surroundings, along each axis."""
+    """A peak's full width along each axis, at half its height above the surroundings."""
     widths = []
     for axis, at in enumerate(place):
         line = light[(*place[:axis], slice(None), *place[axis + 1 :])]
@@ -103,7 +97,7 @@ def _is_inside(place: Array, reach: Array, shape: tuple[int, ...]) -> bool:
 
 
 def _centred(light: Array, place: Array, reach: Array, width: Array) -> Array:
-    """NaN beyond the frame."""
+    """A cut-out resampled around the point's centroid, with NaN beyond the frame."""
     wide = reach + 3
     start, stop = np.maximum(place - wide, 0), np.minimum(place + wide + 1, light.shape)
     cut = light[tuple(map(slice, start, stop))].astype(float)
@@ -120,7 +114,7 @@ def _centred(light: Array, place: Array, reach: Array, width: Array) -> Array:
 
 
 def _averaged(cuts: list[Array]) -> Array:
-    """Bright points count for more, and what only one of them shows, such as a hot pixel, not."""
+    """The mean of the cut-outs, weighted by brightness, without outliers such as hot pixels."""
     stack = np.array(cuts)
     seen = np.isfinite(stack)
     core = (slice(None), *(slice(n // 2 - 1, n // 2 + 2) for n in stack.shape[1:]))

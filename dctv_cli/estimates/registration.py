@@ -1,8 +1,8 @@
-"""The warp from one grey picture to another of the same scene.
+"""Register one grey picture to another of the same subject.
 
-Phase correlation at several angles gives a start. Gauss and Newton's method then fits a homography
-from coarse to fine, with weights that leave out whatever has moved; and Lucas and Kanade's adds the
-parallax, where it is plain.
+Phase correlation at several angles gives a start. Gauss-Newton then fits a homography from coarse
+to fine, with weights that leave out whatever has moved. Lucas-Kanade optical flow adds the
+parallax, where it is significant.
 """
 
 import math
@@ -15,14 +15,12 @@ from dctv_cli.estimates.smoothing import halved, local_mean
 from dctv_cli.kernels import Array
 from dctv_cli.operators.warp import Warp, inside, resized, sampled
 
-_COARSEST, _OF_THE_START, _OF_THE_FLOW = 64, 256, 1100  # sides
+_COARSEST, _START_SIDE, _FLOW_SIDE = 64, 256, 1100  # sides of levels of the pyramid
 _ANGLES = (0, *range(-12, 13, 2), 90, 180, 270)  # degrees; a telescope's mount may flip
 _MOST_POINTS, _STEPS = 40_000, 12
-_RIGIDITY = 1e-4  # so that a few stars do not bend a picture
-_FLOW_RADIUS, _FLOW_DOUBT = (
-    7,
-    0.3,
-)  # of its window; and the share of the residual that may be chance
+_RIGIDITY = 1e-4  # a ridge on each step, so that a few stars do not bend a picture
+_FLOW_RADIUS = 7  # of the Lucas-Kanade window
+_BY_CHANCE = 0.3  # the share of the residual that a step of the flow may explain by chance
 _AGREEING = 0.5  # of the detail, the most that may differ once two pictures are in register
 
 
@@ -33,61 +31,56 @@ class Reference:
         self._points = [_strongest(slopes) for slopes in self._slopes]
 
     def warp_to(self, grey: Array, flows: bool) -> Warp | None:
-        """None if the two cannot be brought into register."""
+        """The warp from the reference to `grey`, or None if the two cannot be registered."""
         levels = _pyramid(grey)
-        first = _first_within(levels, _OF_THE_START)
-        tried = [
-            self._fitted(levels, start) for start in (Warp(), self._start(levels[first], first))
-        ]
+        first = _first_within(levels, _START_SIDE)
+        starts = Warp(), self._start(levels[first], first)
+        tried = [self._fitted(levels, start, len(levels) - 1, first) for start in starts]
         warp = min(tried, key=lambda each: self._difference(levels[first], first, each))
-        for number in range(first - 1, -1, -1):
-            warp = self._improved(levels[number], number, warp)
+        warp = self._fitted(levels, warp, first - 1, 0)
         warp = self._with_flow(levels, warp) if flows else warp
         return warp if self._difference(levels[first], first, warp) < _AGREEING else None
 
     def _start(self, level: Array, number: int) -> Warp:
-        ours, centre = self._levels[number], (np.array(level.shape) - 1) / 2
+        fixed, centre = self._levels[number], (np.array(level.shape) - 1) / 2
         fade = np.outer(*(scipy.signal.windows.tukey(n, 0.3) for n in level.shape))
-        spectrum, best = scipy.fft.rfft2(fade * _evened(ours)).conj(), (-math.inf, Warp())
+        spectrum, best = scipy.fft.rfft2(fade * _evened(fixed)).conj(), (-math.inf, Warp())
         for angle in np.radians(list(dict.fromkeys(_ANGLES))):
             matrix = np.eye(3)
             matrix[:2, :2] = [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
             matrix[:2, 2] = centre - matrix[:2, :2] @ centre
             turned = sampled(level[None], Warp(matrix).places(level.shape))[0]
-            match = scipy.fft.irfft2(
-                spectrum * scipy.fft.rfft2(fade * _evened(turned)), level.shape
-            )
+            cross = spectrum * scipy.fft.rfft2(fade * _evened(turned))
+            match = scipy.fft.irfft2(cross, level.shape)
             peak = np.array(np.unravel_index(match.argmax(), match.shape))
             matrix[:2, 2] += matrix[:2, :2] @ np.where(peak > centre, peak - level.shape, peak)
             best = max(best, (match.max(), Warp(matrix)), key=lambda each: each[0])
         return best[1].reduced(2.0**-number)
 
-    def _fitted(self, levels: list[Array], warp: Warp) -> Warp:
-        for number in range(len(levels) - 1, _first_within(levels, _OF_THE_START) - 1, -1):
+    def _fitted(self, levels: list[Array], warp: Warp, coarsest: int, finest: int) -> Warp:
+        for number in range(coarsest, finest - 1, -1):
             warp = self._improved(levels[number], number, warp)
         return warp
 
     def _improved(self, level: Array, number: int, warp: Warp) -> Warp:
-        """Each step is composed on the side of the reference, whose slopes are known."""
+        """Refine the homography at one level. Steps use the reference's precomputed gradient."""
         points, matrix = self._points[number], warp.reduced(2**number).matrix
         size, centre = max(level.shape) / 2, np.array(level.shape)[:, None] / 2
         y, x = (points - centre) / size
-        ours, (down, across) = (
-            self._levels[number][*points],
-            size * self._slopes[number][:, *points],
-        )
+        fixed = self._levels[number][*points]
+        down, across = size * self._slopes[number][:, *points]
         outward = -(down * y + across * x)
         terms = [down * y, down * x, down, across * y, across * x, across, outward * y, outward * x]
         from_unit = np.array([[size, 0, centre[0, 0]], [0, size, centre[1, 0]], [0, 0, 1]])
-        weights = np.ones(len(ours))
+        weights = np.ones(len(fixed))
         for _ in range(_STEPS):
             places = Warp(matrix).at(*points.astype(float))
-            seen, theirs = inside(places, level.shape), sampled(level[None], places)[0]
-            if seen.sum() < 20 or not (theirs[seen].any() and ours[seen].any()):
+            seen, moving = inside(places, level.shape), sampled(level[None], places)[0]
+            if seen.sum() < 20 or not (moving[seen].any() and fixed[seen].any()):
                 break
             weights = weights * seen
-            gain = math.sqrt(np.sum(weights * ours**2) / (np.sum(weights * theirs**2) + 1e-30))
-            residual = gain * theirs - ours
+            gain = math.sqrt(np.sum(weights * fixed**2) / (np.sum(weights * moving**2) + 1e-30))
+            residual = gain * moving - fixed
             tolerance = 3 * robust_deviation(residual[seen]) + 0.3 * np.hypot(down, across) / size
             weights = seen / (1 + (residual / (tolerance + 1e-30)) ** 2)
             slopes = np.array(terms)
@@ -101,48 +94,43 @@ class Reference:
         return Warp(matrix / matrix[2, 2]).reduced(2.0**-number)
 
     def _with_flow(self, levels: list[Array], warp: Warp) -> Warp:
-        finest = _first_within(levels, _OF_THE_FLOW)
+        finest = _first_within(levels, _FLOW_SIDE)
         flow = np.zeros((2, 1, 1), np.float32)
         for number in range(len(levels) - 1, finest - 1, -1):
-            ours, slopes = self._levels[number], self._slopes[number]
-            flow = np.stack([resized(each, ours.shape) for each in flow])
+            fixed, slopes = self._levels[number], self._slopes[number]
+            flow = np.stack([resized(each, fixed.shape) for each in flow])
             yy, xx, yx = (_window(each) for each in (*np.square(slopes), slopes.prod(axis=0)))
             for _ in range(2):
-                places = Warp(warp.matrix, flow).reduced(2**number).places(ours.shape)
-                theirs = sampled(levels[number][None], places)[0]
-                gain = np.float32(
-                    math.sqrt(np.square(ours).sum() / (np.square(theirs).sum() + 1e-30))
-                )
-                residual = (ours - gain * theirs) * inside(places, ours.shape)
-                (by, bx), energy = (
-                    (_window(each * residual) for each in slopes),
-                    _window(residual**2),
-                )
+                places = Warp(warp.matrix, flow).reduced(2**number).places(fixed.shape)
+                moving = sampled(levels[number][None], places)[0]
+                gain = math.sqrt(np.square(fixed).sum() / (np.square(moving).sum() + 1e-30))
+                residual = (fixed - np.float32(gain) * moving) * inside(places, fixed.shape)
+                by, bx = (_window(each * residual) for each in slopes)
+                energy = _window(residual**2)
                 ridge = 0.05 * (yy + xx) + 0.1 * energy + 1e-20
                 determinant = (yy + ridge) * (xx + ridge) - yx**2 + 1e-30
-                step = (
-                    np.stack([(xx + ridge) * by - yx * bx, (yy + ridge) * bx - yx * by])
-                    / determinant
-                )
+                step = np.stack([(xx + ridge) * by - yx * bx, (yy + ridge) * bx - yx * by])
+                step /= determinant
                 explained = (step[0] * by + step[1] * bx) / (energy + 1e-30)
-                step *= np.clip(explained / _FLOW_DOUBT * 2 - 1, 0, 1)
+                step *= np.clip(explained / _BY_CHANCE * 2 - 1, 0, 1)
                 flow += 2**number * local_mean(step.clip(-1.5, 1.5), 2, 3)
         return Warp(warp.matrix, flow if np.abs(flow).max() > 0.05 else None)
 
     def _difference(self, level: Array, number: int, warp: Warp) -> float:
-        """Over the energy of both, at the strongest details: 0 in register, and 1 if unrelated."""
+        """The relative squared difference of the strongest details: 0 aligned, 1 unrelated."""
         places = warp.reduced(2**number).places(level.shape)
-        ours, theirs = self._levels[number], sampled(level[None], places)[0]
+        fixed, moving = self._levels[number], sampled(level[None], places)[0]
         seen = inside(places, level.shape)
-        ours, theirs = (_evened(local_mean(each, 2, 1))[seen] for each in (ours, theirs))
-        if seen.mean() < 0.25 or not (ours.any() and theirs.any()):
-            return 1.0 if seen.mean() < 0.25 or ours.any() or theirs.any() else 0.0
-        strong = np.abs(ours) + np.abs(theirs) >= np.quantile(np.abs(ours) + np.abs(theirs), 0.97)
-        return float(np.square(ours - theirs)[strong].sum() / (ours**2 + theirs**2)[strong].sum())
+        fixed, moving = (_evened(local_mean(each, 2, 1))[seen] for each in (fixed, moving))
+        if seen.mean() < 0.25 or not (fixed.any() and moving.any()):
+            return 1.0 if seen.mean() < 0.25 or fixed.any() or moving.any() else 0.0
+        size = np.abs(fixed) + np.abs(moving)
+        strong = size >= np.quantile(size, 0.97)
+        return float(np.square(fixed - moving)[strong].sum() / (fixed**2 + moving**2)[strong].sum())
 
 
 def _pyramid(grey: Array) -> list[Array]:
-    """Of detail alone, which a change of exposure only scales."""
+    """A band-pass pyramid. It holds only detail, which a change of exposure merely scales."""
     levels = [grey]
     while max(levels[-1].shape) >= 2 * _COARSEST and min(levels[-1].shape) >= 48:
         levels.append(halved(levels[-1][None])[0])
@@ -155,7 +143,7 @@ def _first_within(levels: list[Array], side: int) -> int:
 
 
 def _strongest(slopes: Array) -> Array:
-    """[axis, point], from all over the picture."""
+    """The places [axis, point] of the strongest gradients, from all over the picture."""
     step = max(int(math.sqrt(slopes[0].size / _MOST_POINTS / 8)), 1)
     strength = local_mean(np.abs(slopes[:, ::step, ::step]).sum(axis=0), 2, 1)
     share = min(_MOST_POINTS / strength.size, 1)
@@ -163,7 +151,7 @@ def _strongest(slopes: Array) -> Array:
 
 
 def _evened(detail: Array) -> Array:
-    """So that one bright thing does not decide."""
+    """The detail with large values compressed, so that one bright object does not decide."""
     scale = 4 * np.abs(detail).mean() + 1e-30
     return np.arcsinh(detail / scale)
 

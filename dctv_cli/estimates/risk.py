@@ -1,4 +1,4 @@
-"""The weight that minimises Stein's unbiased estimate of the error (Ramani, Blu and Unser, 2008).
+"""Find the weight that minimises SURE, by Monte Carlo (Ramani, Blu and Unser, 2008).
 
 For x = D(f) under noise of covariance Σ, the mean squared error is ‖x - f‖² + 2 tr(Σ D') plus a
 constant. The trace is read off D's response to one more draw of the same noise.
@@ -17,30 +17,32 @@ from dctv_cli.kernels.arrays import dot, norm
 from dctv_cli.kernels.runtime import threads
 from dctv_cli.terms.prior import FusedPrior
 
-_NUDGE = 0.25  # of the draw; a finite one averages over the kinks of D
+_NUDGE = 0.25  # the finite-difference step, in draws; a large one averages over the kinks of D
 _RATIO = 1.4  # between the weights that are tried
 _FURTHEST = 4  # steps from the first guess
-_RING_MIDDLES = 4, 6.5, 10, 14, 18  # the radii, in a block's spectrum, that the rings stand for
+_BAND_MIDDLES = 4, 6.5, 10, 14, 18  # the radii, in a block's spectrum, that the bands stand for
 _FEWEST_VALUES = 400  # below which the estimate is noisier than the guess
 
 
 class Minimum(NamedTuple):
     weight: float
-    error: float  # the estimate of the sum of its squares, which may come out negative
+    error: float  # SURE's estimate of the squared error, which may come out negative
 
 
 def best_weight(
-    prior: FusedPrior, data: Array, draw: Array, counts: Array | float = 1.0
+    prior: FusedPrior, data: Array, draw: Array, importance: Array | float = 1.0
 ) -> Minimum:
     """Search around `prior.weight`, each trial starting from the flow of the last.
 
-    `counts` is a factor on the error at each pixel.
+    `importance` is a factor on the error at each pixel.
     """
     guess = prior.weight
     if data.size < _FEWEST_VALUES:
         return Minimum(guess, 0.0)
-    probe, total = prior.pack(draw * counts**2), norm(draw * counts) ** 2
-    emphasis = 1.0 if np.isscalar(counts) else prior.pack(np.broadcast_to(counts, data.shape))
+    probe, total = prior.pack(draw * importance**2), norm(draw * importance) ** 2
+    emphasis = (
+        1.0 if np.isscalar(importance) else prior.pack(np.broadcast_to(importance, data.shape))
+    )
     runs = [_Run(prior, prior.pack(values)) for values in (data, data + _NUDGE * draw)]
     risks: dict[int, float] = {}
 
@@ -53,10 +55,8 @@ def best_weight(
             for run in runs:
                 run.follow(prior.weight / before, iterations)
         plain, nudged = runs
-        risks[step] = (
-            norm(emphasis * (plain.x - plain.data)) ** 2
-            + 2 * dot(probe, nudged.x - plain.x) / _NUDGE
-        )
+        misfit = norm(emphasis * (plain.x - plain.data)) ** 2
+        risks[step] = misfit + 2 * dot(probe, nudged.x - plain.x) / _NUDGE
 
     for step in (-1, 0, 1):
         try_step(step)
@@ -80,7 +80,7 @@ class _Run:
 
 
 def draw_noise(noises: Sequence[Noise], space: tuple[int, ...], dtype: np.dtype) -> Array:
-    """A channel of each noise, the same at every call."""
+    """Draw one channel of each noise, with a fixed seed."""
     signs = np.random.default_rng(0).integers(0, 2, (len(noises), *space), np.int8).astype(dtype)
     draws = 2 * signs - 1
     for draw, noise in zip(draws, noises, strict=True):
@@ -88,6 +88,6 @@ def draw_noise(noises: Sequence[Noise], space: tuple[int, ...], dtype: np.dtype)
             draw *= noise.sigma
             continue
         radius = np.hypot(*np.ix_(*(np.arange(length) * SIDE / length for length in space[-2:])))
-        amplitude = np.interp(radius, _RING_MIDDLES, noise.spectrum)
+        amplitude = np.interp(radius, _BAND_MIDDLES, noise.spectrum)
         draw[...] = scipy.fft.idctn(draw * amplitude, axes=(-2, -1), norm="ortho")
     return draws

@@ -1,4 +1,4 @@
-"""Rules of thumb for weights, for data that span 255. docs/mathematics.md has their basis."""
+"""Rules of thumb for weights, in grey levels. docs/mathematics.md has their basis."""
 
 import math
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ class Conditions:
 
 
 def gaussian_weight(sigma: float, c: Conditions) -> float:
-    """For `tv` on one channel: sigma² over a typical gradient, and less where little is seen."""
+    """The `tv` weight for one channel: sigma² over a typical slope, less where little is seen."""
     sigma = math.hypot(sigma, _PSF_ERROR * c.psf_error)
     slope = _PER_CONTRAST * c.contrast + _PER_SIGMA * sigma
     return sigma**2 / max(slope, 1e-9) * c.passed**_BLUR_POWER * c.density**_DENSITY_POWER
@@ -38,9 +38,9 @@ def for_real_noise(
     amount: float, noises: Sequence[Noise], chroma: bool, per_skew: float = _PER_SKEW,
     per_chroma_blotch: float = _PER_CHROMA_BLOTCH,
 ) -> float:  # fmt: skip
-    """A weight or a filter's sigma, raised for what a Gaussian of these rings leaves out.
+    """A weight or a filter's sigma, raised for what Gaussian noise of this spectrum leaves out.
 
-    Few photons give lone bright pixels, and a camera's blotches go on beyond the coarsest ring,
+    Few photons give lone bright pixels, and a camera's blotches go on beyond the coarsest band,
     above all in colour. White Gaussian noise has neither, and is left as it is.
     """
     skewness = np.mean([noise.skewness for noise in noises])

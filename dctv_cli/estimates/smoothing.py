@@ -16,7 +16,7 @@ def local_mean(values: Array, axes: int, radius: int) -> Array:
 
 
 def halved(values: Array) -> Array:
-    """(channels, *space) as the means of blocks of two. An odd last pixel stands alone."""
+    """Halve each axis of (channels, *space) by averaging pairs. An odd last pixel stands alone."""
     for axis in range(1, values.ndim):
         firsts, last = np.arange(0, values.shape[axis], 2), values.shape[axis] - 1
         values = (values.take(firsts, axis) + values.take(np.minimum(firsts + 1, last), axis)) / 2
@@ -24,7 +24,7 @@ def halved(values: Array) -> Array:
 
 
 def doubled(values: Array, space: tuple[int, ...]) -> Array:
-    """The way back from `halved`, by linear interpolation."""
+    """Undo `halved`, by linear interpolation."""
     for axis, length in enumerate(space, start=1):
         places = np.arange(length)
         near, far = places // 2, places // 2 + 2 * (places % 2) - 1
@@ -41,7 +41,7 @@ def fill(values: Array, known: Array) -> Array:
 
 
 def _spread(sums: Array, weight: Array) -> Array:
-    """sums / weight over a tent of 3 pixels, and from a coarser copy where that holds nothing."""
+    """Smoothed sums over smoothed weights, taken from a coarser grid where the weight is zero."""
     sums, weight = _tent(sums), _tent(weight)
     near = weight > 0
     means = sums / np.where(near, weight, 1)
@@ -65,7 +65,7 @@ def _tent(values: Array) -> Array:
 
 
 def _window_sums(lines: Array, size: int) -> Array:
-    """Of `size` lines in a row, by doubling."""
+    """The sums of every `size` consecutive lines, by recursive doubling."""
     if size == 1:
         return lines
     halves = _window_sums(lines, size // 2)

@@ -1,4 +1,4 @@
-"""Samples that are sharper than any optics allow, and far outside the noise.
+"""Find specks: samples that are sharper than any optics allow, and far outside the noise.
 
 Light spreads: even a star of 2.5 pixels lifts most of its eight neighbours, whatever their colour.
 A hot or dead pixel lifts none, and the track of a cosmic ray two or three.
@@ -13,14 +13,14 @@ from dctv_cli.kernels import Array
 
 MARGIN = 8  # pixels that are looked at around a sample
 _SIGMAS = 5.5  # which Gaussian noise passes in one sample of 26 million
-_SPREAD = 0.2  # of its excess, the most that all but a few neighbours may have
-_TEXTURES, _OF_NOISE = 10, 1.1  # times the usual excess around it, less the part that noise has
+_SPREAD = 0.2  # the share of a speck's excess that only a few of its neighbours may pass
+_TEXTURES, _OF_NOISE = 10, 1.1  # a speck is 10 times the local texture, less 1.1 sigmas of noise
 _AROUND = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
 _FURTHER = np.array([(y, x) for y in range(-2, 3) for x in range(-2, 3) if 2 in (abs(y), abs(x))])
 
 
 def find(plane: Array, sigma: Callable[[Array], Array], period: int = 1) -> tuple[Array, Array]:
-    """Their places [speck, axis], and what would be expected there.
+    """The places [speck, axis] of the specks, and the values that would be expected there.
 
     `sigma` is the noise at a brightness. Samples `period` apart have the same colour.
     """
@@ -29,9 +29,8 @@ def find(plane: Array, sigma: Callable[[Array], Array], period: int = 1) -> tupl
     for y, x in np.ndindex(period, period):
         means[y::period, x::period] = local_mean(padded[y::period, x::period], 2, 1)
     excess = np.abs(padded - means)
-    odd = (excess > _SIGMAS / 2 * sigma(np.minimum(means, padded))) & (
-        excess > 1.5 * local_mean(excess, 2, 3)
-    )
+    odd = excess > _SIGMAS / 2 * sigma(np.minimum(means, padded))
+    odd &= excess > 1.5 * local_mean(excess, 2, 3)
     places = np.argwhere(odd[MARGIN:-MARGIN, MARGIN:-MARGIN]) + MARGIN
 
     def at(where: Array) -> Array:
@@ -44,19 +43,14 @@ def find(plane: Array, sigma: Callable[[Array], Array], period: int = 1) -> tupl
     excess = at(places) - expected
     far = np.abs(excess) > _SIGMAS * sigma(expected)
     places, expected, excess = places[far], expected[far], excess[far]
-    neighbours = places[:, None] + _AROUND
-    # Against the ring beyond them, since a star lifts the neighbours' own surroundings too.
-    base = (
-        usual(neighbours)
-        if period > 1
-        else np.median(at(places[:, None] + _FURTHER), axis=1)[:, None]
-    )
-    sign = np.sign(excess)[:, None]
-    lifted = np.sort((at(neighbours) - base) * sign, axis=1)[:, -4 if period == 1 else -3]
-    # The corner of something bright lifts as few, but has its like further out.
-    ring = places[:, None] + _FURTHER
+    neighbours, ring = places[:, None] + _AROUND, places[:, None] + _FURTHER
+    # Compare neighbours with the ring beyond them, since a star lifts their own surroundings too.
+    base = usual(neighbours) if period > 1 else np.median(at(ring), axis=1)[:, None]
+    sign, rank = np.sign(excess)[:, None], -4 if period == 1 else -3
+    lifted = np.sort((at(neighbours) - base) * sign, axis=1)[:, rank]
+    # The corner of a bright object lifts as few neighbours, but has similar values further out.
     like = at(ring if period == 1 else places[:, None] + period * _AROUND) - expected[:, None]
-    like = np.sort(like * sign, axis=1)[:, -4 if period == 1 else -3]
+    like = np.sort(like * sign, axis=1)[:, rank]
     texture = np.quantile(np.abs(at(ring) - usual(ring)), 0.7, axis=1) - _OF_NOISE * sigma(expected)
     size = np.abs(excess)
     sharp = (np.maximum(lifted, like) < _SPREAD * size) & (size > _TEXTURES * period**2 * texture)

@@ -1,4 +1,4 @@
-"""The halo that a weighted prior and a blur call for."""
+"""The halo of a tile: how far the prior and the blur carry the effect of a cut."""
 
 import math
 from dataclasses import replace
@@ -10,16 +10,16 @@ from dctv_cli.operators import differences
 from dctv_cli.operators.blur import PeriodicBlur
 from dctv_cli.problems.problem import FrameProblem
 
-_TEXTURE = 25  # grey levels a pixel: the slope at which a prior is taken for a quadratic one
-_FADED = 3e-4  # of a disturbance of some hundred grey levels
-_ALONG, _ACROSS = 4096, 32  # frequencies
+_TEXTURE = 25  # grey levels per pixel: the slope at which a prior is taken for a quadratic one
+_FADED = 3e-4  # the share of a disturbance, of some hundred grey levels, that no longer shows
+_ALONG, _ACROSS = 4096, 32  # frequencies sampled along the axis in question, and along the others
 # Chosen by comparing tiles with the whole: a weight W is felt over 16 + min(W, 12 √W) pixels.
 LEAST_SPREAD, _SPREAD_PER_ROOT = 16, 12
 _LEAST_WEIGHT = 0.01  # exact data have none, and the tolerance of the solve acts as this one
 
 
 def of_weights(problem: FrameProblem, stiffness: float, context: float) -> list[float]:
-    """The halo on the sensor. A weight flattens features about as wide as it is in grey levels.
+    """The halo in sensor pixels. A weight of W grey levels flattens features about W pixels wide.
 
     `stiffness` is the prior's pull over that of plain TV, and `context` how far it can see.
     """
@@ -32,9 +32,9 @@ def of_weights(problem: FrameProblem, stiffness: float, context: float) -> list[
     if len(grid.shape) == 1:
         spread *= 8
     least = _LEAST_WEIGHT if problem.weights.exact else max(weights.min(), _LEAST_WEIGHT)
-    rings = [_ringing(problem, grid, axis, least) for axis in range(len(grid.shape))]
-    axes = zip(grid.gains, rings, forward.factors, strict=True)
-    return [spread * gain + (context + ring) / factor for gain, ring, factor in axes]
+    ringings = [_ringing(problem, grid, axis, least) for axis in range(len(grid.shape))]
+    axes = zip(grid.gains, ringings, forward.factors, strict=True)
+    return [spread * gain + (context + ringing) / factor for gain, ringing, factor in axes]
 
 
 def _ringing(problem: FrameProblem, grid: Grid, axis: int, weight: float) -> int:

@@ -9,10 +9,10 @@ from dctv_cli.solvers.loop import Solution
 
 
 class Method(ABC):
-    """A frozen value that holds the method's own settings, and no pixels."""
+    """A method of restoration: a frozen value that holds its own settings, and no pixels."""
 
     name: ClassVar[str]
-    minimises: ClassVar[bool] = False  # the problem's energy, so that its weights have a meaning
+    minimises: ClassVar[bool] = False  # it minimises the energy, so the weights have a meaning
 
     @abstractmethod
     def run(self, problem: CropProblem) -> Solution:
@@ -35,5 +35,5 @@ class Method(ABC):
         return problem.regulariser.model.name
 
     def context(self, problem: FrameProblem) -> int:
-        """The known pixels around a hole that its fill depends on."""
+        """The width of the known pixels around a hole that its fill depends on."""
         return problem.regulariser.context

@@ -21,14 +21,14 @@ from dctv_cli.solvers.loop import Solution
 from dctv_cli.solvers.proximal import DataStep
 
 _RUNAWAY = 1e4  # times the data: no denoiser gives that but by overflow
-_LAST_SIGMA = 0.7  # of the noise: the denoiser is told no less
-_SLOPE, _SLOPE_PER_SIGMA = 18, 0.9  # at which a denoiser stands for the prox of TV, in grey levels
+_LAST_SIGMA = 0.7  # the least sigma that the denoiser is given, as a share of the noise's
+_SLOPE, _SLOPE_PER_SIGMA = 18, 0.9  # in grey levels; at this slope a denoiser acts as TV's prox
 
 
 @dataclass(frozen=True)
 class _WithDenoiser(Method):
     denoiser: Denoiser
-    strength: float  # on the sigma that the denoiser is told
+    strength: float  # a factor on the sigma that the denoiser is given
 
     @abstractmethod
     def _restored(self, problem: CropProblem) -> tuple[Array, int]:
@@ -63,7 +63,7 @@ class Filter(_WithDenoiser):
 
     def _restored(self, problem: CropProblem) -> tuple[Array, int]:
         colours, noise = problem.colour_space, problem.measurements.best_noise
-        # Levels are factors on a weight. That falls as the noise rises if a map weighs the loss.
+        # Turn factors on the weight into factors on sigma. With a sigma map they are inverse.
         power = problem.noise_model.level_power if problem.crop.sigma_map is None else -1
         sigmas = []
         for group, level in zip(colours.groups, problem.levels, strict=True):

@@ -1,4 +1,4 @@
-"""Deconvolution of counted photons by Richardson and Lucy's iteration, with two priors.
+"""Richardson-Lucy deconvolution of photon counts, with two priors.
 
 The problem's model and its pilot model act together: that does better than either, on edges and
 on filaments.
@@ -25,11 +25,12 @@ from dctv_cli.solvers.loop import Solution
 # A brighter one would only shorten the steps.
 _PEDESTAL = 5
 _ITERATIONS = {1: 200, 2: 120, 3: 50}  # by the number of axes
-# Fitted to synthetic cells, filaments and stars, in standard deviations of the root: the weights of
-# the pilot and the smooth model at one photon, how they fall with more, and the threshold.
+# Fitted to synthetic cells, filaments and stars, in standard deviations of the light's square root:
+# the two priors' weights at one photon, how they fall with more photons, and the threshold.
 _PILOT, _SMOOTH, _POWER, _THRESHOLD = 0.06, 0.13, -0.35, 0.1
-_FEWEST, _PASSED = 25, 0.033  # photons that count; and what a PSF lets through that doubles them
-_CORES = 12  # widths of the PSF's core, in a halo
+_FEWEST = 25  # with fewer photons than this, the weights rise no further
+_PASSED = 0.033  # a PSF that lets this much through doubles the weights
+_CORES = 12  # the halo, in widths of the PSF's core
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class RichardsonLucy(Method):
 
     @staticmethod
     def weights(problem: FrameProblem, strength: float) -> Weights:
-        """The weights of the two priors on the root of the light."""
+        """The weights of the two priors on the square root of the light."""
         regulariser, (floor, _, gain) = problem.regulariser, _photons(problem)
         photons = (problem.measurements.ranges.usual[1] - floor.min()) / gain.mean()
         strength *= max(photons, _FEWEST) ** _POWER
@@ -63,21 +64,17 @@ class RichardsonLucy(Method):
             glow = background.glow(term.start, problem.forward.psfs[0])
             light = light._replace(glow=np.maximum(glow - floor, 0))
         regulariser, weights = problem.regulariser, problem.weights
+        domain, start, colours = problem.plain_domain, term.start, problem.colour_space
         priors = [
-            model.prior(problem.plain_domain, term.start, problem.colour_space, own)
-            for model, own in (
-                (regulariser.pilot, weights.pilot),
-                (regulariser.model, weights.final),
-            )
+            regulariser.pilot.prior(domain, start, colours, weights.pilot),
+            regulariser.model.prior(domain, start, colours, weights.final),
         ]
         iterations = _ITERATIONS[floor.ndim - 1]
-        solution = richardson_lucy.solve(
-            priors, term.operator, term.data, term.start, light, iterations
-        )
+        solution = richardson_lucy.solve(priors, term.operator, term.data, start, light, iterations)
         return replace(solution, values=term.operator.blur.crop(solution.values))
 
     def halo(self, problem: FrameProblem) -> list[float]:
-        """A few times the core of the PSF, since few iterations carry nothing further."""
+        """The halo: a few widths of the PSF's core, since few iterations carry nothing further."""
         psf, halo = problem.forward.psfs[0], list[float]()
         peak: Any = np.unravel_index(psf.argmax(), psf.shape)
         for axis in range(psf.ndim):
@@ -86,9 +83,8 @@ class RichardsonLucy(Method):
         return halo
 
     def arrays(self, observation: Observation, problem: FrameProblem) -> float:
-        blur = replace(problem.forward, boundary="shared").blur(
-            observation.layout.space, observation.dtype
-        )
+        forward = replace(problem.forward, boundary="shared")
+        blur = forward.blur(observation.layout.space, observation.dtype)
         unknowns, transformed = math.prod(blur.shape), math.prod(blur.basis.shape)
         held = (11 + 5 * len(blur.shape)) * unknowns + 4 * transformed
         return observation.channels * held / math.prod(blur.scene)
@@ -98,7 +94,7 @@ class RichardsonLucy(Method):
 
 
 def _photons(problem: FrameProblem) -> tuple[Array, Array, Array]:
-    """For each channel: the floor, the light that is taken to lie under it, and one photon."""
+    """Each channel's floor, the light that is taken to lie under it, and one photon's worth."""
     floor, noises = problem.floor, problem.measurements.best_noise
     assert floor is not None
 

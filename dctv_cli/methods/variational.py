@@ -1,4 +1,4 @@
-"""The papers' method: minimise loss(H x) + prior(x) with one of the solvers."""
+"""The variational method: minimise loss(H x) + prior(x) with one of the solvers."""
 
 import math
 from dataclasses import dataclass, replace
@@ -31,14 +31,14 @@ class Variational(Method):
         regulariser = problem.regulariser
         share = _PILOT_SHARE if regulariser.model.weighs_nodes or regulariser.patches else 0
         with phase(0, share):
-            stated = problem.variational()
-        if self.thin_plate and (filled := _with_thin_plates(stated, problem)):
+            variational = problem.variational()
+        if self.thin_plate and (filled := _with_thin_plates(variational, problem)):
             if not filled.operator.sampling.missing:
                 return Solution(filled.start, solver=None, gap=None)
-            stated = filled
+            variational = filled
         with phase(share, 1):
-            solution = solve(stated, self.options)
-        return replace(solution, values=stated.operator.blur.crop(solution.values))
+            solution = solve(variational, self.options)
+        return replace(solution, values=variational.operator.blur.crop(solution.values))
 
     def halo(self, problem: FrameProblem) -> list[float]:
         regulariser, stiffness = problem.regulariser, 1.0
@@ -61,13 +61,11 @@ class Variational(Method):
         is_plain = not (is_weighed or problem.weights.radius) and problem.lowest is None
         if forward.direct and quadratic and is_plain and (solver is None or solver.fused):
             # The fused kernels take one group of channels at a time.
-            return (
-                channels * (6 + shares) + max(problem.colour_space.sizes) * (3 + 2 * flows) + fixed
-            )
+            group = max(problem.colour_space.sizes)
+            return channels * (6 + shares) + group * (3 + 2 * flows) + fixed
         copies = 2.5 + (solver.flows_per_colour * regulariser.grid.colour_classes if solver else 0)
-        each = (
-            16 + copies * flows + 2 * shares + 12 * len(forward.psfs) + 4 * len(observation.views)
-        )
+        views = len(observation.views)
+        each = 16 + copies * flows + 2 * shares + 12 * len(forward.psfs) + 4 * views
         if self.options.early and quadratic:  # it keeps no earlier points to estimate a gap by
             each -= 5 + flows + 8 * len(forward.psfs)
         with_margin = math.prod(1 + (forward.psf_shape - 1) / observation.result.space)
@@ -82,15 +80,15 @@ class Variational(Method):
         return f"at a relative gap of {tolerance:g}" if tolerance else "at the minimiser"
 
 
-def _with_thin_plates(stated: Problem, problem: CropProblem) -> Problem | None:
+def _with_thin_plates(variational: Problem, problem: CropProblem) -> Problem | None:
     """The problem of exact data once a thin plate has filled the voids that it suits, if any."""
     known = problem.data_term.known
     if known is None or known.shape[1] > 1:
         return None
-    voids = plate.suited(stated.start, ~known[0, 0])
-    start = plate.filled(stated.start, voids, problem.grid.gains) if voids.any() else None
+    voids = plate.suited(variational.start, ~known[0, 0])
+    start = plate.filled(variational.start, voids, problem.grid.gains) if voids.any() else None
     if start is None:
         return None
     gain = (known | voids).astype(start.dtype)
-    operator = replace(stated.operator, sampling=Sampling(gain))
-    return Problem(stated.prior, operator, Exact(start * gain), start)
+    operator = replace(variational.operator, sampling=Sampling(gain))
+    return Problem(variational.prior, operator, Exact(start * gain), start)

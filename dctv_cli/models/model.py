@@ -1,4 +1,4 @@
-"""The interface of a variational model. The answers here are those of plain TV.
+"""The interface of a variational model. Its defaults are those of plain TV.
 
 `--help` and usage errors ask the models about themselves, and must not wait for NumPy or numba. So
 models import those, and what builds on them, inside their methods.
@@ -30,7 +30,7 @@ class Model:
     """A family of priors. A subclass's fields are filled from the options of the same names."""
 
     name: ClassVar[str]
-    options: ClassVar[str] = ""  # that no other model takes
+    options: ClassVar[str] = ""  # the options that no other model takes
     takes_graphs: ClassVar[bool] = True
     weighs_nodes: ClassVar[bool] = False  # by a guide, or else by a pilot estimate
     weighs_edges: ClassVar[bool] = False  # of a grid, if it is given a guide
@@ -38,7 +38,7 @@ class Model:
     cheap_g_norm: ClassVar[bool] = True
     facets_voids: ClassVar[bool] = False  # its fills have facets, which suit only a narrow cliff
     on_normals: ClassVar[float] = 1.0  # a factor on its rate, for the normals of a mesh
-    arrays: ClassVar[int] = 11  # of one channel, that it holds beside the solver's
+    arrays: ClassVar[int] = 11  # how many one-channel arrays it holds beside the solver's
     arrays_per_flow: ClassVar[int] = 0
 
     @property

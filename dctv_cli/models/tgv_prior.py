@@ -1,4 +1,4 @@
-"""The prior of total generalised variation, which moves its field of slopes by itself."""
+"""The prior of total generalised variation, which updates its own field of slopes."""
 
 from collections.abc import Sequence
 
@@ -21,7 +21,7 @@ _SHARE, _FIRMER = 0.25, 6
 
 
 class TgvPrior(Prior):
-    """To a solver it is TV, whose flow is bound in a way that takes steps of its own."""
+    """TGV as a solver sees it: TV, with a dual step that also updates the field of slopes."""
 
     carries_unknowns, harmless_gap = True, 0.3
 
@@ -32,9 +32,8 @@ class TgvPrior(Prior):
         self.flow_size, self.squared_norm = tv.flow_size, tv.squared_norm
         self._earlier = tv.zero_flow()
         axes, planes = len(grid.shape), tv.shape[0] * len(grid.shape)
-        jacobian = differences.stencil(
-            grid, differences.forward(grid), tv.lattice, planes, tv.dtype
-        )
+        pattern = differences.forward(grid)
+        jacobian = differences.stencil(grid, pattern, tv.lattice, planes, tv.dtype)
         self._field = slopes.Field(
             jacobian, tv.zero_flow(),
             tv.lattice.zeros(planes * axes, tv.dtype), tv.zero_flow(), _RATIO,
@@ -68,13 +67,14 @@ class TgvPrior(Prior):
         buffer, sums = lattice.pack(x, self._tv.scratch), np.zeros((lattice.lines, 2))
         threads.split(slopes.measure, lattice.lines, *self._model(), buffer, flow, sums, cost=cost)
         value, pairing = sums.sum(axis=0).tolist()
-        # The slopes have a residual too, and their way since the last look stands in for the rest.
-        way = norm(combine((1, self._field.slopes), (-1, self._earlier)))
+        # The slopes have a residual too. Their move since the last convergence check stands in for
+        # their distance from the minimiser.
+        moved = norm(combine((1, self._field.slopes), (-1, self._earlier)))
         self._earlier[:] = self._field.slopes
-        return Measure(value, pairing - way * norm(self._field.imbalance))
+        return Measure(value, pairing - moved * norm(self._field.imbalance))
 
     def _start(self, x: Array) -> None:
-        """Slopes spread slowly, so they begin as those of the first guess."""
+        """Initialise the slopes to those of the first guess, since they spread slowly."""
         axes = len(self._grid.shape)
         gradient = self._tv.unpack(self.apply(x))
         self._tv.lattice.pack(local_mean(gradient, axes, 2), self._field.slopes)

@@ -1,7 +1,7 @@
 """Gaussian or Poisson-Gaussian noise, as the measurements show.
 
-The loss stays the sum of squares, with a weight that follows the local noise. That keeps the light,
-of which the minimiser under the Kullback-Leibler divergence must lose a share.
+The loss stays the sum of squares, with a weight that follows the local noise. That keeps the total
+light, of which the minimiser under the Kullback-Leibler divergence must lose a share.
 """
 
 from dctv_cli.noises.gaussian import Gaussian

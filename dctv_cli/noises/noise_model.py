@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Draw(NamedTuple):
-    """What a noise model needs to spoil a picture."""
+    """The inputs for adding simulated noise to a picture."""
 
     values: Array
     sigma: Array | float
@@ -27,20 +27,20 @@ class NoiseModel:
     """A distribution of noise. A subclass's fields are filled from the options of those names."""
 
     name: ClassVar[str]
-    options: ClassVar[str] = ""  # that no other noise model takes
-    quadratic: ClassVar[bool] = False  # its loss; only then has the weight a unit
+    options: ClassVar[str] = ""  # the options that no other noise model takes
+    quadratic: ClassVar[bool] = False  # the loss is quadratic; only then has the weight a unit
     additive: ClassVar[bool] = False  # a sigma says how much there is, and weighs the views
     counts: ClassVar[bool] = False  # zero means no light, and nothing lies below it
-    may_be_photons: ClassVar[bool] = False  # the measurements decide whether it is
+    may_be_photons: ClassVar[bool] = False  # the measurements decide whether it is Poisson
     has_outliers: ClassVar[bool] = False
     exponent: ClassVar[float | None] = None  # of the norm that a constraint bounds, if it has one
     always_constrained: ClassVar[bool] = False
     level_power: ClassVar[int] = 1  # the weight follows this power of the local noise
     grey_levels_per_weight: ClassVar[float] = 1  # for the width of a halo
-    pilot_iterations: ClassVar[int] = 20  # the fewest of a pilot estimate under a blur
+    pilot_iterations: ClassVar[int] = 20  # the fewest iterations of a pilot estimate under a blur
 
     def serving(self, stated: bool) -> NoiseModel:
-        """The noise model that serves under this name in a stated run, or in an automatic one."""
+        """The noise model to use, given whether the user has fixed the weight or the radius."""
         return self
 
     def kind(self, is_poisson: bool) -> str:

@@ -1,4 +1,4 @@
-"""The noise of counted photons, and the Kullback-Leibler divergence."""
+"""Poisson noise, and the Kullback-Leibler divergence."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from dctv_cli.kernels import Array
 
 _BOUND = math.sqrt(3)  # in sigmas
-# The full bound lets whole regions drift by it. Under a blur no less may be feasible.
+# The full bound lets whole regions drift by it. Under a blur, a smaller one may be infeasible.
 _UNBLURRED = 0.8
 
 

@@ -11,12 +11,12 @@ from dctv_cli.estimates import noise, photons, smoothing
 from dctv_cli.kernels import Array
 from dctv_cli.operators.blur import Blur, make_blur
 
-_DEEP = 9  # voxels
+_DEEP = 9  # voxels that a PSF must span along each axis to count as deep
 
 
 @dataclass(frozen=True, eq=False)
 class ForwardModel:
-    """A sensor that sees every channel at each pixel. A task with another one has a subclass."""
+    """A blur, then a sensor that sees every channel at each pixel. Other sensors are subclasses."""
 
     psfs: Sequence[Array]  # one for each view, or none for a single sharp view
     boundary: str
@@ -25,8 +25,8 @@ class ForwardModel:
     eta: float  # the weight on what the blur erases
     direct: bool  # H is the identity, but for a few missing samples
 
-    by_channel: Array | None = field(default=None, kw_only=True)  # PSFs, whose mean is in `psfs`
-    psf_error: float = field(default=1.0, kw_only=True)  # over that of a measured PSF
+    by_channel: Array | None = field(default=None, kw_only=True)  # PSFs; `psfs` has their mean
+    psf_error: float = field(default=1.0, kw_only=True)  # relative to a measured PSF's
     ceiling: float | None = field(default=None, kw_only=True)  # at which highlights are clipped
     is_sharp: bool = field(default=False, kw_only=True)  # a blur was sought, and none was found
 
@@ -95,7 +95,7 @@ class ForwardModel:
         return smoothing.local_mean(planes, min(planes.ndim - 1, 2), radius) if radius else planes
 
     def in_result(self, places: Sequence[int], sensor: Sequence[int]) -> list[int]:
-        """Where a corner between the pixels of a sensor of that shape lies in the result."""
+        """Map a pixel corner, on a sensor of that shape, to its place in the result."""
         return [at * factor for at, factor in zip(places, self.factors, strict=True)]
 
     def resampled(
@@ -125,5 +125,5 @@ class ForwardModel:
         return Annealing()
 
     def shared_out(self, correction: Array) -> Array:
-        """A step towards the data, with what it implies for the channels that were not seen."""
+        """Extend a step towards the data to the channels that were not observed."""
         return correction

@@ -106,15 +106,15 @@ def measure(frame: Frame, s: Settings) -> Measurements:
 def survey(
     observation: Observation, s: Settings, frames: slice = slice(None)
 ) -> tuple[Observation, list[Measurements]]:
-    """Measure frames for a step that precedes the plan, whatever the problem that is stated.
+    """Measure frames for a step that precedes the plan, ignoring any given weight or radius.
 
     The observation that is returned knows their noise.
     """
-    unstated = replace(s, weight=None, radius=None, profile=s.profile._replace(needs_noise=True))
+    automatic = replace(s, weight=None, radius=None, profile=s.profile._replace(needs_noise=True))
     noisy = replace(observation, sigmas=tuple(each or "auto" for each in observation.sigmas))
     known, surveys = dict(observation.noise), []
     for frame in noisy.frames[frames]:
-        surveys.append(found := measure(frame, unstated))
+        surveys.append(found := measure(frame, automatic))
         units, gain = found.units, _brightness_gain(observation)
         for view, noises in enumerate(found.noise):
             if found.given[view] == "auto":
@@ -143,9 +143,8 @@ def statistics(observation: Observation, crop: Crop, ranges: Ranges) -> Statisti
     for number, group in enumerate(colours.groups):
         if colours.basis is None and len(colours.sizes) > 1 and known[:, group].any():
             contrasts[number] = _contrast(views[:, group][known[:, group]])
-    found = Statistics(
-        tuple(contrasts), float(seen.mean()), float(known.mean()), has_impulses=has_impulses
-    )
+    brightness, share = float(seen.mean()), float(known.mean())
+    found = Statistics(tuple(contrasts), brightness, share, has_impulses=has_impulses)
     if crop.gain is not None:
         found = found._replace(gain=math.sqrt(np.mean(np.square(crop.gain, dtype=float))))
     if crop.node_weights is not None:
@@ -163,7 +162,7 @@ def _contrast(values: Array) -> float:
 
 
 def _brightness_gain(observation: Observation) -> float:
-    """Luminance over the value of a grey pixel, where noise is described by luminance."""
+    """The luminance of a grey pixel of value 1, if the noise is described in luminance; else 1."""
     return 1.0 if observation.colour_space.basis is None else math.sqrt(3)
 
 

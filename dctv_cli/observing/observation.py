@@ -24,14 +24,14 @@ ON_SENSOR, ON_RESULT = ("mask", "gain", "sigma_map", "noise_level"), ("guide", "
 
 @dataclass(frozen=True, eq=False)
 class Crop:
-    """In the user's units. Maps are (1 or channels, *space), and None where they say nothing."""
+    """A part of an observation, in the user's units. Maps are (1 or channels, *space), or None."""
 
     views: Array  # [view, channel, *sensor], as stored
     known: Array | None = None  # broadcasts against the views
     hidden: Array | None = None  # under fully transparent pixels
     gain: Array | None = None
     sigma_map: Array | None = None
-    noise_level: Array | None = None  # over the usual; it scales the weight, not the loss
+    noise_level: Array | None = None  # relative to the usual; it scales the weight, not the loss
     guide: Array | None = None
     node_weights: Array | None = None
 
@@ -56,7 +56,7 @@ class Specks:
     values: Array  # that would be expected there
 
     def removed(self, views: Array, runs: Runs) -> tuple[Array, Array | None]:
-        """The views of an excerpt with those values, and where they were put."""
+        """The views of a crop with the specks replaced, and a mask of the replaced samples."""
         places, inside = self.places.copy(), np.ones(len(self.places), bool)
         for axis, own in enumerate(runs, start=2):
             taken = np.concatenate([np.arange(run.start, run.stop) for run in own])
@@ -91,12 +91,12 @@ class Observation:
 
     @property
     def channels(self) -> int:
-        """Of the result, without alpha."""
+        """The number of channels in the result, without alpha."""
         return self.result.channels - self.alpha
 
     @property
     def solved(self) -> Layout:
-        """Of the unknown: that of the result, unless that is resampled from it."""
+        """The layout of the unknown: that of the result, unless the result is resampled from it."""
         space = np.multiply(self.layout.space, self.forward.factors).tolist()
         return self.result.resized(space, self.result.channels)
 
@@ -106,7 +106,7 @@ class Observation:
 
     @property
     def samples(self) -> int:
-        """In a frame."""
+        """The number of samples in a frame."""
         return len(self.views) * self.stored_channels * math.prod(self.layout.space)
 
     @cached_property
@@ -129,24 +129,22 @@ class Frame:
         return self.take(whole(self.observation.layout.space))
 
     def sample(self, pixels: int, side: int) -> Crop:
-        """Blocks from all over. A graph cannot be cut."""
+        """A crop made of blocks from all over the frame; or the whole of a graph."""
         space = self.observation.layout.space
         return self.whole() if self.observation.graph else self.take(scattered(space, pixels, side))
 
     def take(self, runs: Runs) -> Crop:
         observation, stored = self.observation, slice(0, self.observation.stored_channels)
-        each = [
-            Planes(view, observation.layout, self.index, stored).read(runs)
-            for view in observation.views
-        ]
+        layout = observation.layout
+        each = [Planes(view, layout, self.index, stored).read(runs) for view in observation.views]
         views = np.stack(each) if len(each) > 1 else each[0][None]
         enlarged = [
             [slice(run.start * factor, run.stop * factor) for run in axis]
             for axis, factor in zip(runs, observation.forward.factors, strict=True)
         ]
         maps: dict[str, Any] = dict.fromkeys((*ON_SENSOR, *ON_RESULT))
-        for name, (source, layout) in observation.maps.items():
-            planes = Planes(source, layout, self.index, slice(None))
+        for name, (source, own_layout) in observation.maps.items():
+            planes = Planes(source, own_layout, self.index, slice(None))
             maps[name] = planes.read(runs if name in ON_SENSOR else enlarged)
         mask, hidden = maps.pop("mask"), self.opacity(runs) == 0 if observation.alpha else None
         if observation.holes_in_alpha:
@@ -164,7 +162,7 @@ class Frame:
         return Planes(observation.views[0], observation.layout, self.index, last).read(runs)
 
     def carried_opacity(self, runs: Runs) -> Array:
-        """For the result, though still on the sensor."""
+        """The alpha channel that the result gets, still on the sensor's grid."""
         alpha = self.opacity(runs)
         if self.observation.holes_in_alpha:  # they are filled now, and must show
             opaque = np.iinfo(alpha.dtype).max if alpha.dtype.kind in "ui" else alpha.max()

@@ -1,4 +1,4 @@
-"""Our units, from one pass over a whole frame, which also finds faults that no excerpt may show."""
+"""Grey levels and ranges, from a pass over the whole frame that finds faults a crop may miss."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from dctv_cli.errors import InputError, flag
 from dctv_cli.kernels import Array
 from dctv_cli.layout import slabs
-from dctv_cli.observing.observation import Frame, Observation
+from dctv_cli.observing.observation import Crop, Frame, Observation
 
 SPAN = 255.0
 # The bulk of the samples lies between these quantiles. A photograph's span is a little wider than
@@ -20,11 +20,11 @@ _MOST_SPANS = 2000  # between the extremes, or float32 would not resolve a grey 
 
 @dataclass(frozen=True)
 class Units:
-    """The map from the user's values to ours, which span 255."""
+    """The affine map from the user's values to grey levels, which span 255."""
 
     offset: float
     scale: float
-    dtype: np.dtype  # of ours
+    dtype: np.dtype  # of grey levels
     result_dtype: np.dtype
 
     @classmethod
@@ -32,12 +32,8 @@ class Units:
         cls, observation: Observation, low: float, high: float, keep_zero: bool = False
     ) -> "Units":
         half_span = high / 2 - low / 2 or abs(high) / 2 or SPAN / 2
-        return cls(
-            0.0 if keep_zero else low,
-            SPAN / 2 / half_span,
-            observation.dtype,
-            observation.result_dtype,
-        )
+        offset = 0.0 if keep_zero else low
+        return cls(offset, SPAN / 2 / half_span, observation.dtype, observation.result_dtype)
 
     def inward(self, values: Array, dtype: DTypeLike | None = None) -> Array:
         dtype = self.dtype if dtype is None else dtype
@@ -66,7 +62,7 @@ class Ranges:
     guide_units: Units
     least_sigma: float  # in a sigma map, in the user's units
     missing: int  # samples
-    usual: tuple[float, float]  # in our units; only a few samples may lie beyond
+    usual: tuple[float, float]  # in grey levels; only a few samples may lie beyond
 
     @property
     def has_peaks(self) -> bool:
@@ -74,21 +70,19 @@ class Ranges:
 
     @property
     def ends(self) -> tuple[float, float]:
-        """Black and white in our units, drawn in by what the change may have rounded."""
+        """Black and white in grey levels, moved slightly inwards to allow for rounding."""
         low, high = ((end - self.units.offset) * self.units.scale for end in self.span)
         return low + 1e-3, high - 1e-3
 
 
 def find_ranges(frame: Frame, counts: bool, stated: bool = True) -> Ranges:
-    """Unless the problem is `stated`, a few bright samples have no say in the units."""
+    """Find a frame's ranges and units. Unless `stated`, a few bright samples do not set those."""
     observation = frame.observation
     ranges: dict[str, list[float]] = {}
     missing, unknown = 0, False
     for runs in slabs(observation.layout.space, observation.layout.channels):
         crop = frame.take(runs)
-        views = crop.views
-        if crop.usable is not None:
-            views = views[np.broadcast_to(crop.usable, views.shape)]
+        views = _usable_samples(crop)
         unknown |= crop.known is not None
         if crop.known is not None and observation.channels == observation.stored_channels:
             missing += int(np.count_nonzero(~np.broadcast_to(crop.known, crop.views.shape)))
@@ -114,11 +108,13 @@ def find_ranges(frame: Frame, counts: bool, stated: bool = True) -> Ranges:
     return Ranges(units, (low, high), guide_units, least_sigma, missing, (bottom, top))
 
 
+def _usable_samples(crop: Crop) -> Array:
+    views, usable = crop.views, crop.usable
+    return views if usable is None else views[np.broadcast_to(usable, views.shape)]
+
+
 def _usual_span(frame: Frame, low: float, high: float) -> tuple[float, float]:
-    sample = frame.sample(2**16, 32)
-    seen = sample.views[
-        np.broadcast_to(True if sample.usable is None else sample.usable, sample.views.shape)
-    ]
+    seen = _usable_samples(frame.sample(2**16, 32))
     if seen.size < 400:
         return low, high
     bottom, top = np.quantile(seen.astype(np.float64) / 2, _BULK).tolist()  # halves cannot overflow

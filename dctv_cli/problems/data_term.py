@@ -53,7 +53,7 @@ def data_term(
 
 
 def _lights(views: Array, forward: ForwardModel) -> Array:
-    """Clipped samples, which no blur explains. Those of a wide white area are near enough right."""
+    """A mask of small clipped lights, which no blur explains. Wide white areas are nearly right."""
     clipped, radius = views >= forward.ceiling, max(forward.psfs[0].shape) // 2
     return clipped & (local_mean(clipped.astype(np.float32), 2, radius) < _MOSTLY)
 
@@ -86,12 +86,11 @@ def best_of_views(data: Array, gain: Array | None, forward: ForwardModel) -> Arr
 def _with_null_space(
     blur: Blur, data: Array, gain: Array | None, eta: float
 ) -> tuple[Array, Array]:
-    """Couprie's η‖Kx‖² / 2 is one more view, of what the blur erases, whose data are zero."""
+    """Add Couprie's η‖Kx‖² / 2 as one more view, of what the blur erases, with data of zero."""
     if not blur.diagonal:
         raise OptionError("--eta needs --boundary periodic, or reflect with a symmetric PSF")
     blur.add_null_space()  # type: ignore[attr-defined]
     gain = np.ones((1,) * data.ndim, data.dtype) if gain is None else gain
     gain = np.broadcast_to(gain, (len(data), *gain.shape[1:]))
-    return np.concatenate([data, 0 * data[:1]]), np.concatenate(
-        [gain, np.full_like(gain[:1], math.sqrt(eta))]
-    )
+    null_gain = np.full_like(gain[:1], math.sqrt(eta))
+    return np.concatenate([data, 0 * data[:1]]), np.concatenate([gain, null_gain])

@@ -1,4 +1,4 @@
-"""Holes: the surroundings that are enough to fill them, and a start for the wide ones."""
+"""Find the surroundings that are enough to fill each hole, and a first guess for wide holes."""
 
 from collections.abc import Iterator
 
@@ -40,7 +40,7 @@ def wide_holes(missing: Array, side: int) -> Array:
 
 
 def bridged(values: Array, missing: Array, model: Model) -> Array:
-    """With each wide hole filled from coarse to fine, on grids of its own so that tiles agree."""
+    """Fill each wide hole from coarse to fine, on grids of its own so that tiles agree."""
     labels = wide_holes(missing, _WIDE)
     if not labels.any():
         return values
@@ -51,10 +51,9 @@ def bridged(values: Array, missing: Array, model: Model) -> Array:
             continue
         seen = piece[:, known].T
         with watched_by(None):
-            # A coarse cell on the rim takes its unknown part from the last try.
-            filled = _from_coarser(
-                _from_coarser(fill(piece, known[None]), known, model), known, model
-            )
+            # Twice, since a coarse cell on the rim takes its unknown part from the last fill.
+            filled = _from_coarser(fill(piece, known[None]), known, model)
+            filled = _from_coarser(filled, known, model)
         # Far from the data, slopes would run on without end.
         filled = np.clip(filled.T, seen.min(axis=0), seen.max(axis=0)).T
         np.copyto(result[(..., *box)], filled, where=labels[box] == label)
@@ -67,10 +66,8 @@ def _from_coarser(values: Array, known: Array, model: Model) -> Array:
         return values
     if not scipy.ndimage.maximum_filter(seen, _WIDE // 2).all():
         coarse = _from_coarser(coarse, seen, model)
-    gain, prior = (
-        seen[None, None].astype(values.dtype),
-        model.single_prior(Grid(seen.shape), coarse, 1.0),
-    )
+    gain = seen[None, None].astype(values.dtype)
+    prior = model.single_prior(Grid(seen.shape), coarse, 1.0)
     operator = ForwardOperator(Blur(seen.shape, values.dtype), Sampling(gain))
     coarse = pilot_estimate(Problem(prior, operator, Exact(coarse * gain), coarse), _ITERATIONS)
     return np.where(known, values, doubled(coarse, known.shape))

@@ -27,7 +27,7 @@ from dctv_cli.solvers.problem import Problem
 from dctv_cli.terms.losses import Ball, Exact, Loss
 
 _DENOISING_PILOT, LONG_PILOT = 10, 70  # iterations of a pilot estimate
-_PILOT_PER_SIGMA = 8  # under a blur it takes up the noise at first, and needs time to shed it
+_PILOT_PER_SIGMA = 8  # iterations; under a blur it fits the noise at first, and must shed it
 _FAR_BELOW = 1e6  # grey levels
 _BANDWIDTH, _BANDWIDTH_PER_SIGMA = 4, 0.8  # of a patch graph; fitted to noisy grey photographs
 
@@ -42,7 +42,7 @@ class FrameProblem:
     measurements: Measurements
     weights: Weights
     lowest: Array | None  # the floor of each channel, in the user's units
-    stated: bool  # by the user, so that no weight may follow the local noise
+    stated: bool  # the user gave the weight or radius, so no weight may follow the local noise
 
     @property
     def units(self) -> Units:
@@ -113,12 +113,9 @@ class CropProblem(FrameProblem):
         """The graph that the prior lives on."""
         regulariser = self.regulariser
         if regulariser.patches:
-            bandwidth = _BANDWIDTH + _BANDWIDTH_PER_SIGMA * self.measurements.sigma
-            return nonlocal_graph(
-                self.guide,
-                *regulariser.patches,
-                bandwidth if regulariser.pilot_iterations else None,
-            )
+            by_noise = _BANDWIDTH + _BANDWIDTH_PER_SIGMA * self.measurements.sigma
+            bandwidth = by_noise if regulariser.pilot_iterations else None
+            return nonlocal_graph(self.guide, *regulariser.patches, bandwidth)
         if regulariser.graph or not regulariser.model.weighs_edges or self.crop.guide is None:
             return regulariser.graph or self.grid
         return self.grid.weighted(edges.edge_weights(self.grid, self.guide, regulariser.falloff))
@@ -161,7 +158,7 @@ class CropProblem(FrameProblem):
 
     @cached_property
     def levels(self) -> Sequence[Array | None]:
-        """For each group, a factor that keeps an automatic weight in step with the local noise."""
+        """Each group's factor that keeps an automatic weight in step with the local noise."""
         if self.crop.noise_level is None or self.stated:
             return self._by_brightness()
         level = self._extended(self.crop.noise_level.astype(self.units.dtype))[0]

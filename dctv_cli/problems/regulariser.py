@@ -34,7 +34,7 @@ class Weights(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Regulariser:
     model: Model
-    pilot: Model  # the plainest that suits the task; it gives pilot estimates, and rates weights
+    pilot: Model  # the task's plainest model: for pilot estimates, and as the unit of weights
     pilot_iterations: int  # the fewest under a blur; 0 if the data serve as the pilot estimate
     colour_space: ColourSpace
     luma_weight: float | None

@@ -1,4 +1,4 @@
-"""How much memory a restoration takes, in bytes."""
+"""Estimate how much memory a restoration takes, in bytes."""
 
 import math
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ def per_pixel(observation: Observation, plans: Sequence[Plan]) -> int:
 
 
 def whole(observation: Observation, plans: Sequence[Plan]) -> int:
-    """The arrays of a solve with no tiles."""
+    """The memory for the arrays of a solve without tiles."""
     solving = math.prod(observation.layout.space) * per_pixel(observation, plans)
     return solving + math.prod(observation.result.shape) * (observation.result_dtype.itemsize + 4)
 

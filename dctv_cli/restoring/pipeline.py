@@ -1,4 +1,4 @@
-"""One restoration, from top to bottom."""
+"""Run one restoration: measure, plan, tune and solve each frame."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

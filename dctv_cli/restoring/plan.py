@@ -17,7 +17,7 @@ class Trial(enum.Flag):
     """What the plan leaves to pilot runs, which `tuning` makes."""
 
     NONE = 0
-    WEIGHTS = enum.auto()  # those that minimise SURE, and the better of the model and its rival
+    WEIGHTS = enum.auto()  # the weights that minimise SURE, and the choice of model or rival
     RADIUS = enum.auto()  # the residual of a pilot estimate
     SCHEDULE = enum.auto()  # the iterations and steps that a crop needs
 

@@ -58,10 +58,8 @@ def make_plan(observation: Observation, measurements: Measurements, s: Settings)
         why_weights, why_stop = "the priors follow the number of photons", "a fixed count"
     else:
         options, schedule, why_stop = _stopping(observation, problem, s)
-        method, trials = (
-            Variational(options, _uses_thin_plate(observation, problem)),
-            trials | schedule,
-        )
+        method = Variational(options, _uses_thin_plate(observation, problem))
+        trials |= schedule
         why = "nothing calls for another method" if s.may_stop_early else _ASKED
     return Plan(
         method, problem, Reasons(why, why_prior, why_weights, _why_bound(problem, s), why_stop),
@@ -93,10 +91,8 @@ def unweighted_problem(
         patches=patches if s.graph_name == "nonlocal" else None,
         graph=observation.graph,
     )
-    lowest = _floor(observation, measurements, s)
-    return FrameProblem(
-        forward, noise_model, regulariser, measurements, Weights(), lowest, s.stated
-    )
+    floor = _floor(observation, measurements, s)
+    return FrameProblem(forward, noise_model, regulariser, measurements, Weights(), floor, s.stated)
 
 
 def _floor(observation: Observation, measurements: Measurements, s: Settings) -> Array | None:
@@ -124,9 +120,8 @@ def _floor(observation: Observation, measurements: Measurements, s: Settings) ->
 def _why_bound(problem: FrameProblem, s: Settings) -> str:
     reasons = []
     if problem.lowest is not None:
-        found = (
-            "the background" if problem.measurements.background.levels else "no value is negative"
-        )
+        has_background = problem.measurements.background.levels
+        found = "the background" if has_background else "no value is negative"
         reasons.append(_ASKED if isinstance(s.floor, float) else found)
     if problem.weights.exact:
         reasons.append("the data are exact" if s.exact else "no blur or noise was found to undo")
@@ -218,9 +213,8 @@ def _stopping(
         why = "exact data have no weight, so one count suits all holes"
         return replace(options, schedule=_AROUND_HOLES), Trial.NONE, why
     has_gaps = problem.measurements.ranges.missing or observation.specks
-    is_plain = (
-        not (has_gaps or observation.maps.keys() - {"noise_level"}) and problem.lowest is None
-    )
+    has_maps = observation.maps.keys() - {"noise_level"}
+    is_plain = not (has_gaps or has_maps) and problem.lowest is None
     if problem.forward.direct and problem.noise_model.quadratic and is_plain:
         return options, Trial.NONE, "denoising soon reaches its minimiser"
     return options, Trial.SCHEDULE, "more iterations would not show"
@@ -232,7 +226,7 @@ def _uses_thin_plate(observation: Observation, problem: FrameProblem) -> bool:
 
 
 def _wraps(problem: FrameProblem, s: Settings) -> bool:
-    """Whether the result needs help to tile. A periodic blur joins the sides of most problems."""
+    """Whether to solve with a wrapped margin. In most problems a periodic blur joins the sides."""
     forward = problem.forward
     if forward.boundary != "periodic" or problem.regulariser.graph or problem.weights.radius:
         return False
@@ -248,12 +242,8 @@ def _later_steps(
     if s.may_stop_early and forward.leaves_jags:
         yield steps.CONTOURS
     may_improve = (s.may_stop_early or not s.has_energy) and problem.noise_model.quadratic
-    if (
-        may_improve
-        and not exact
-        and _is_direct(observation)
-        and problem.measurements.background.levels
-    ):
+    has_background = problem.measurements.background.levels
+    if may_improve and not exact and _is_direct(observation) and has_background:
         yield steps.FAINT_POINTS
     if problem.noise_model.counts:
         yield steps.NON_NEGATIVE

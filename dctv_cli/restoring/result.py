@@ -74,11 +74,7 @@ def summarise(s: Settings, plans: Sequence[Plan], solution: Solution) -> Result:
     if not solution.converged:
         stopped = f"stopped at {solution.iterations} iterations"
         warn(f"{stopped}, short of the tolerance; raise --max-iter", ConvergenceWarning)
-    frames = [
-        described_noise(each.problem.measurements, each.problem.colour_space)
-        | _described_weights(each, s)
-        for each in plans
-    ]
+    frames = [_described(plan, s) for plan in plans]
 
     def overall(name: str) -> float | None:
         figures = [frame[name] for frame in frames if frame.get(name) is not None]
@@ -125,18 +121,17 @@ def described_noise(measurements: Measurements, colours: ColourSpace) -> dict[st
     return told | ({"share": measurements.impulses.share} if measurements.impulses else {})
 
 
-def _described_weights(plan: Plan, s: Settings) -> dict[str, Any]:
-    """The weights or the radius. What the user stated keeps all its digits."""
+def _described(plan: Plan, s: Settings) -> dict[str, Any]:
+    """The record's noise, and weights or radius. What the user gave keeps all its digits."""
     problem, chosen = plan.problem, plan.problem.weights.final
-    lumachroma, told = problem.colour_space.basis is not None, dict[str, Any]()
+    lumachroma = problem.colour_space.basis is not None
+    told = described_noise(problem.measurements, problem.colour_space)
     if problem.weights.radius is not None:
         told["radius"] = s.radius or problem.weights.radius / problem.units.scale
     elif plan.method.minimises:
         typical = float(plan.weights[-1] if lumachroma else plan.weights.mean())
-        told = {
-            "weights": plan.weights.tolist(),
-            "weight": typical if s.weight is None else s.weight,
-        }
+        told["weights"] = plan.weights.tolist()
+        told["weight"] = typical if s.weight is None else s.weight
     if lumachroma and chosen[1] and plan.method.minimises:
         told["luma_weight"] = s.luma_weight or round(chosen[0] / chosen[1], 9)
     return told

@@ -42,14 +42,10 @@ class Tile:
         return [slice(max(start - halo, 0), min(stop + halo, n)) for (start, stop), halo, n in axes]
 
     def enlarged(self, observation: Observation) -> list[slice]:
-        """The core, in the result."""
-        corners = zip(*self.core, strict=True)
-        return [
-            *map(
-                slice,
-                *(observation.forward.in_result(at, observation.layout.space) for at in corners),
-            )
-        ]
+        """The slices of the result that the core covers."""
+        forward, space = observation.forward, observation.layout.space
+        starts, stops = (forward.in_result(at, space) for at in zip(*self.core, strict=True))
+        return [*map(slice, starts, stops)]
 
 
 @dataclass(frozen=True)
@@ -57,7 +53,7 @@ class Tiling:
     sides: tuple[int, ...]
     halo: tuple[int, ...]
     room: int  # pixels of the sensor that the memory holds
-    at_once: int  # tiles
+    at_once: int  # tiles that the memory holds at the same time
     pixels: int  # in a tile with its halo
 
     @classmethod
@@ -65,20 +61,17 @@ class Tiling:
         cls, space: Sequence[int], plans: Sequence[Plan], cost: int, budget: int,
         side: int | None,
     ) -> "Tiling":  # fmt: skip
-        """The size does not depend on the number of threads, and so neither does the result."""
+        """Choose tiles that fit the budget. Threads play no part, so cannot change the result."""
         halos = [plan.method.halo(plan.problem) for plan in plans]
         halo, room = tuple(map(_rounded, np.max(halos, axis=0))), memory.room(budget) // cost
 
         def sides(side: int) -> tuple[int, ...]:
-            return tuple(
-                n if n <= side + h else _rounded(n / math.ceil(n / side))
-                for n, h in zip(space, halo, strict=True)
-            )
+            axes = zip(space, halo, strict=True)
+            return tuple(n if n <= side + h else _rounded(n / math.ceil(n / side)) for n, h in axes)
 
         def size(sides: Sequence[int]) -> int:
-            return math.prod(
-                min(side + 2 * h, n) for side, h, n in zip(sides, halo, space, strict=True)
-            )
+            axes = zip(sides, halo, space, strict=True)
+            return math.prod(min(side + 2 * h, n) for side, h, n in axes)
 
         if side:
             chosen = tuple(min(_rounded(side), n) for n in space)
@@ -92,9 +85,8 @@ class Tiling:
             chosen = next(itertools.chain(small, possible), ())
         if not chosen:
             needed = (size(sides(64)) * cost + memory.INTERPRETER) / 2**20
-            raise InputError(
-                f"its tiles need a halo of {max(halo)} pixels; give --memory {needed:.0f}M or more"
-            )
+            remedy = f"give --memory {needed:.0f}M or more"
+            raise InputError(f"its tiles need a halo of {max(halo)} pixels; {remedy}")
         return cls(chosen, halo, room, max(room // size(chosen), 1), size(chosen))
 
     def tiles(self, observation: Observation) -> list[Tile]:
@@ -102,11 +94,8 @@ class Tiling:
             [(start, min(start + side, n)) for start in range(0, n, side)]
             for n, side in zip(observation.layout.space, self.sides, strict=True)
         ]
-        return [
-            Tile(frame, core, self.halo)
-            for frame in observation.layout.frames
-            for core in itertools.product(*along)
-        ]
+        frames, cores = observation.layout.frames, list(itertools.product(*along))
+        return [Tile(frame, core, self.halo) for frame in frames for core in cores]
 
 
 def memory_for_whole(observation: Observation, plans: Sequence[Plan]) -> str:
@@ -121,19 +110,17 @@ def check_tileable(observation: Observation, plans: Sequence[Plan], s: Settings)
     remedy = f"give {memory_for_whole(observation, plans)} and no --tile"
     sample_by_sample = s.exact or s.noise_model.exponent == math.inf
     if s.constrained and not sample_by_sample:
-        raise InputError(
-            f"a constraint binds the whole picture, and has no tiles; use a weight, or {remedy}"
-        )
+        why = "a constraint binds the whole picture, and has no tiles"
+        raise InputError(f"{why}; use a weight, or {remedy}")
     if observation.forward.eta:
         raise InputError(f"--eta acts on the whole picture, so it cannot be tiled; {remedy}")
     if observation.forward.boundary == "periodic":
-        raise InputError(
-            f"--boundary periodic joins opposite sides, so it cannot be tiled; {remedy}"
-        )
+        why = "--boundary periodic joins opposite sides, so it cannot be tiled"
+        raise InputError(f"{why}; {remedy}")
 
 
 def solve_tile(observation: Observation, tile: Tile, plan: Plan, room: int) -> Solution:
-    """The values of the core alone."""
+    """Restore a tile, and return the values of its core alone."""
     frame, keep_missing = Frame(observation, tile.frame), plan.keep_missing
     if plan.problem.measurements.ranges.missing and not keep_missing:
         tile = _around_holes(frame, tile, room, may_keep=keep_missing is not None)
@@ -158,10 +145,8 @@ def _around_holes(frame: Frame, tile: Tile, room: int, may_keep: bool) -> Tile:
             return tile
         missing = frame.observation.forward.holes(known.max(axis=0))
         labels = wide_holes(missing, _FELT_ACROSS)
-        core = tuple(
-            slice(start - run.start, stop - run.start)
-            for (start, stop), run in zip(tile.core, window, strict=True)
-        )
+        axes = zip(tile.core, window, strict=True)
+        core = tuple(slice(start - run.start, stop - run.start) for (start, stop), run in axes)
         cuts = [
             labels.take(end, axis)
             for axis, (run, n) in enumerate(zip(window, space, strict=True))

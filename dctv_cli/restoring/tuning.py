@@ -29,8 +29,8 @@ from dctv_cli.terms import losses
 _HEAVY, _CLEARLY_BETTER = 0.6, 0.8
 # Where photons are few, SURE fails, and the weight must flatten a lone one.
 _PER_PHOTON, _PHOTONS_POWER = 0.9, 0.15
-_LOUD = 3  # times the typical noise
-_PSFS_ACROSS = 4  # at the least, in the window of a pilot run
+_LOUD = 3  # times the typical noise; noisier pixels count for less in SURE
+_PSFS_ACROSS = 4  # the least side of a pilot run's window, in PSF widths
 _CANDIDATES = 16  # windows, of which the busiest is taken
 
 
@@ -97,8 +97,8 @@ def _minima(
     for group, data, guess, level in zip(*each, strict=True):
         prior = model.fused_prior(problem.plain_domain, data, rate * guess, level)
         own = draws[group] * (1 if level is None else level)
-        counts = 1.0 if level is None else np.minimum(_LOUD / level, 1)
-        minimum = risk.best_weight(prior, data, own, counts * usual)
+        importance = 1.0 if level is None else np.minimum(_LOUD / level, 1)
+        minimum = risk.best_weight(prior, data, own, importance * usual)
         minima.append(minimum._replace(weight=minimum.weight / rate))
     return minima
 
@@ -106,11 +106,8 @@ def _minima(
 def _residual(frame: Frame, plan: Plan) -> float:
     """The l1 norm of what a pilot estimate that ignores the impulses leaves unexplained."""
     crop, problem, ranges = frame.whole(), plan.problem, plan.problem.measurements.ranges
-    measurements = replace(
-        problem.measurements,
-        impulses=find_impulses(crop, ranges),
-        statistics=statistics(frame.observation, crop, ranges),
-    )
+    found, described = find_impulses(crop, ranges), statistics(frame.observation, crop, ranges)
+    measurements = replace(problem.measurements, impulses=found, statistics=described)
     ignoring = replace(problem, measurements=measurements)
     pilot = replace(ignoring, weights=Weights(pilot=weights.by_rule(ignoring))).on(crop).pilot
     term = problem.on(crop).data_term

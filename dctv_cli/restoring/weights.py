@@ -14,7 +14,7 @@ from dctv_cli.problems.problem import FrameProblem
 _LEAST_WEIGHT = 1e-4
 _CHROMA = 1.8  # colour is smoother than light; fitted to the best weights on colour photographs
 _IN_LINEAR_LIGHT = 2.8  # it will be shown with its shadows lifted; fitted to simulated RAW files
-# A pilot estimate of a photograph has slopes of about 18 sigma^-0.4 grey levels a pixel, and a
+# A pilot estimate of a photograph has slopes of about 18 sigma^-0.4 grey levels per pixel, and a
 # guide's typical slope is 0.8 of its root mean square.
 _PILOT_SLOPE, _PILOT_SLOPE_POWER, _GUIDE_SLOPE = 18, -0.4, 0.8
 
@@ -23,9 +23,8 @@ def by_rule(problem: FrameProblem) -> tuple[float, ...]:
     """Weights for the pilot model, from the noise, the picture's contrast and the blur."""
     forward, measurements, colours = problem.forward, problem.measurements, problem.colour_space
     noise_model, statistics = problem.noise_model, measurements.statistics
-    precisions = (
-        measurements.precisions if noise_model.additive else [1.0] * len(measurements.noise)
-    )
+    views = len(measurements.noise)
+    precisions = measurements.precisions if noise_model.additive else [1.0] * views
     has_sigma_map = bool(measurements.ranges.least_sigma)
     is_measured = "auto" in measurements.given and not has_sigma_map
     conditions = rules.Conditions(
@@ -37,9 +36,8 @@ def by_rule(problem: FrameProblem) -> tuple[float, ...]:
         outliers=measurements.impulses.elusive if measurements.impulses else 0.0,
     )
     weights = []
-    for group, size, contrast in zip(
-        colours.groups, colours.sizes, statistics.contrasts, strict=True
-    ):
+    groups = zip(colours.groups, colours.sizes, statistics.contrasts, strict=True)
+    for group, size, contrast in groups:
         conditions = replace(conditions, contrast=contrast, coupling=math.sqrt(size))
         sigma = severity(measurements.best_noise[group])
         gaussian = statistics.gain * rules.gaussian_weight(sigma, conditions)

@@ -17,7 +17,7 @@ from dctv_cli.progress import in_turn
 from dctv_cli.restoring.plan import Plan
 from dctv_cli.solvers.loop import Solution
 
-_WRAPPED = 16  # pixels, in which a prior forgets where the frame ends
+_WRAPPED = 16  # pixels of margin, beyond which a prior does not feel the end of the frame
 
 
 def solve_window(frame: Frame, runs: Runs, plan: Plan) -> Solution:
@@ -42,14 +42,11 @@ def _solve_wrapped(
         pads = [(0, 0)] * (values.ndim - len(space)) + [(m, m) for m in margins * factors]
         return np.pad(values, pads, "wrap")
 
-    maps = {name: each for name, each in vars(crop).items() if each is not None}
-    crop = Crop(
-        **{k: wrapped(v, forward.factors if k in ON_RESULT else 1) for k, v in maps.items()}
-    )
+    arrays = [(name, each) for name, each in vars(crop).items() if each is not None]
+    crop = Crop(**{k: wrapped(v, forward.factors if k in ON_RESULT else 1) for k, v in arrays})
     wider = [slice(-m, n + m) for m, n in zip(margins.tolist(), space, strict=True)]
-    plan = replace(
-        plan, problem=replace(plan.problem, forward=replace(forward, boundary="unknown"))
-    )
+    unwrapped = replace(forward, boundary="unknown")
+    plan = replace(plan, problem=replace(plan.problem, forward=unwrapped))
     solution = _solve_crop(crop, None if alpha is None else wrapped(alpha), wider, space, plan)
     start = -np.array(forward.in_result((-margins).tolist(), space))
     inner = map(slice, start, start + forward.in_result(space, space))
@@ -74,9 +71,9 @@ def _solve_crop(
         origin = [run.start * factor for run, factor in zip(window, forward.factors, strict=True)]
         solution = _run(plan, crop, origin)
         solution.values = resampled(solution.values)
-    if problem.lowest is not None:  # the change of units may have rounded it
+    if problem.lowest is not None:  # the change of units may have rounded values below the floor
         np.maximum(solution.values, problem.lowest, out=solution.values)
-    if known is not None and pinned:  # and these too
+    if known is not None and pinned:  # it may have rounded the known samples too
         np.copyto(solution.values, given, where=known[0])
     if known is not None and plan.keep_missing:
         unseen = ~known.max(axis=0) if forward.channels is None else forward.holes(known[0])[None]
@@ -94,7 +91,7 @@ def _solve_crop(
 
 
 def _run(plan: Plan, crop: Crop, origin: Sequence[int] = ()) -> Solution:
-    """The plan's method and then its steps, on a crop."""
+    """Run the plan's method and then its steps, on a crop."""
     problem = plan.problem.on(crop, origin)
     solution = plan.method.run(problem)
     for step in plan.steps:

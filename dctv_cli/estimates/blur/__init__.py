@@ -1,1 +1,1 @@
-"""Find the blur of a photograph from the photograph alone. `search` has the whole way."""
+"""Blind estimation of a photograph's blur kernel. `search.find` is the entry point."""

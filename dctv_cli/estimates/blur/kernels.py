@@ -1,4 +1,4 @@
-"""Small kernels of odd size, centred at size // 2, and the frames that they act on."""
+"""Operations on small blur kernels of odd size, centred at size // 2."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,7 @@ def transfer(kernel: Array, frame: tuple[int, ...]) -> Array:
 
 
 def around_origin(values: Array, shape: tuple[int, ...]) -> Array:
-    """The way back from a frame that wraps."""
+    """The kernel of this shape around the origin of a periodic frame."""
     return values[np.ix_(*(np.arange(n) - n // 2 for n in shape))]
 
 
@@ -30,7 +30,7 @@ def laplacian(frame: tuple[int, ...]) -> Array:
 
 
 def pruned(kernel: Array, faintest: float = _FAINTEST) -> Array:
-    """Without the haze and the specks that a least-squares fit leaves around a trail."""
+    """The kernel without the haze and specks that a least-squares fit leaves around a trail."""
     labels, count = scipy.ndimage.label(kernel > faintest * kernel.max(), _TOUCHING)
     masses = np.bincount(labels.ravel(), kernel.ravel())
     if not count or not masses[1:].any():
@@ -41,7 +41,7 @@ def pruned(kernel: Array, faintest: float = _FAINTEST) -> Array:
 
 
 def rescaled(kernel: Array, factor: float, side: int) -> Array:
-    """Enlarged about the middle of its extent."""
+    """The kernel enlarged by `factor` about the middle of its support, in a square of `side`."""
     middle = np.mean([np.argwhere(kernel).min(axis=0), np.argwhere(kernel).max(axis=0)], axis=0)
     start = middle - side // 2 / factor
     moved = scipy.ndimage.affine_transform(
@@ -51,7 +51,7 @@ def rescaled(kernel: Array, factor: float, side: int) -> Array:
 
 
 def trimmed(kernel: Array, margin: int = 0) -> Array:
-    """With its centre of mass in the middle, so that the picture stays where it is."""
+    """The kernel cropped and centred on its centre of mass, so that it shifts no picture."""
     places = np.argwhere(kernel > 0) - np.rint(scipy.ndimage.center_of_mass(kernel)).astype(int)
     reach = np.abs(places).max(axis=0) + margin
     centred = np.zeros(2 * reach + 1, np.float32)
@@ -64,25 +64,22 @@ def extent(kernel: Array) -> int:
 
 
 def averaged(kernels: Sequence[Array]) -> Array:
-    """Each where it lies best on the first. Their errors differ, and the trail does not."""
+    """The mean of the kernels, each aligned to the first. Their errors differ, and so cancel."""
     first, *others = (trimmed(kernel) for kernel in kernels)
     margin = max(max(each.shape) for each in (first, *others)) // 2 + 2
     total = reference = np.pad(first, margin)
     for other in others:
         before = (np.array(reference.shape) - other.shape) // 2
         other = np.pad(other, np.c_[before, before])
-        match = np.fft.fftshift(
-            scipy.fft.irfft2(
-                scipy.fft.rfft2(reference) * scipy.fft.rfft2(other).conj(), other.shape
-            )
-        )
+        cross = scipy.fft.rfft2(reference) * scipy.fft.rfft2(other).conj()
+        match = np.fft.fftshift(scipy.fft.irfft2(cross, other.shape))
         shift = np.unravel_index(match.argmax(), match.shape) - np.array(match.shape) // 2
         total = total + np.roll(other, shift, (0, 1))
     return trimmed(total)
 
 
 def narrowed(kernel: Array, width: float) -> Array:
-    """Less a Gaussian of that standard deviation, by Richardson and Lucy's iteration."""
+    """The kernel deconvolved by a Gaussian of standard deviation `width` (Richardson-Lucy)."""
     narrow = kernel = np.pad(kernel, 2)
     for _ in range(30):
         ratio = kernel / (scipy.ndimage.gaussian_filter(narrow, width) + 1e-9)
@@ -91,7 +88,7 @@ def narrowed(kernel: Array, width: float) -> Array:
 
 
 def tight(kernel: Array) -> Array:
-    """Without its empty rim, and with its centre where it was."""
+    """The kernel without its border of zeros, and with its centre where it was."""
     middle = np.array(kernel.shape) // 2
     reach = np.abs(np.argwhere(kernel > 0) - middle).max(axis=0)
     return kernel[tuple(map(slice, middle - reach, middle + reach + 1))]

@@ -1,7 +1,7 @@
-"""Try shakes of several sizes, a disk and a Gaussian, and keep the likeliest; or none.
+"""Choose the likeliest blur among shakes of several sizes, a disk and a Gaussian; or none.
 
-The thresholds were chosen on a third of Set12 and Kodak, sharp and blurred. Gains are in nats a
-frequency.
+A gain is a log-likelihood ratio against no blur, in nats per frequency. The thresholds were chosen
+on a third of Set12 and Kodak, sharp and blurred.
 """
 
 from typing import NamedTuple
@@ -15,21 +15,25 @@ from dctv_cli.kernels import Array
 from dctv_cli.kernels.runtime import threads
 from dctv_cli.progress import report_step
 
-_SIDE = 29  # of a kernel that is sought from nothing, on a picture that is reduced to suit
-_WINDOW, _WHOLE = 360, 1600  # sides, for a spectrum and for the edges
-_HIGHEST = 0.35  # cycles a pixel; beyond, compression and sharpening have their say
+_SIDE = 29  # of a kernel that is estimated from scratch; the picture is reduced to suit
+_WINDOW, _WHOLE = 360, 1600  # sides of the windows for a spectrum, and for edges and streaks
+_HIGHEST = 0.35  # cycles per pixel; beyond it, compression and sharpening distort the spectrum
 _FEWEST_EDGES = 150
-_EVIDENT, _BETTER, _AS_GOOD = 0.03, 0.02, 0.015  # gains
-_RADII = 2, 13  # of a disk, at any scale
+_SIGNIFICANT, _BETTER, _AS_GOOD = (
+    0.03,
+    0.02,
+    0.015,
+)  # gains: to accept a blur, to prefer one, to tie
+_RADII = 2, 13  # the least and the greatest of a disk, in pixels of each scale
 # Widths of edges in pixels: the most of a plainly sharp picture; and the least of a soft one, by
 # itself and if the spectrum agrees.
 _CRISP, _SOFT, _BARELY_SOFT = 0.5, 1.1, 0.8
-# The first was fitted as above; the others were chosen by eye. No real lens makes an even disk.
-_DOUBT_OF_A_SHAKE, _DOUBT_OF_A_LENS, _DOUBT_OF_A_STREAK = 1.5, 6.0, 9.0
-_EVEN, _MOST_UNEVEN = 450, 2.5  # the side over which a shake is alike; the most its doubt grows
-_OF_THE_CARTOON = 0.4  # its edges are so much sharper than a photograph's; a kernel has the rest
+# PSF errors. The first was fitted as above, and the others by eye. No real lens makes an even disk.
+_SHAKE_ERROR, _LENS_ERROR, _STREAK_ERROR = 1.5, 6.0, 9.0
+_EVEN, _MOST_UNEVEN = 450, 2.5  # the side over which a shake is uniform; the most its error grows
+_CARTOON_BLUR = 0.4  # a cartoon is sharper than a photograph by this σ, which widens the kernel
 _BLURRED, _TINY = 1.6, 15  # edges so wide deserve a second search; the side of a slight shake
-_OBLONG = 2.5  # the ratio of a kernel's variances along and across it
+_OBLONG = 2.5  # the ratio of variances along and across a kernel, above which it is not round
 _SHARPER = 0.4  # of the blur's width: a part with edges so narrow does not have that blur
 
 
@@ -61,17 +65,17 @@ def find(windows: Windows, widest: int) -> Found:
     if width < _CRISP:
         return Found(None, "it is sharp")
     scales = _scales(windows, widest, shake.SHADINGS[0])
-    best, evidence = _likeliest(scales)
-    if evidence < _EVIDENT and width > _BLURRED:  # a wide shake is not found at every try
+    best, gain = _likeliest(scales)
+    if gain < _SIGNIFICANT and width > _BLURRED:  # a wide shake is not found at every try
         scales = _scales(windows, widest, shake.SHADINGS[1])
-        best, evidence = _likeliest(scales)
+        best, gain = _likeliest(scales)
     if width < _SOFT:  # a weave or a halftone has valleys of its own
-        evidence = scales[min(1, len(scales) - 1)].gain_of(best)
+        gain = scales[min(1, len(scales) - 1)].gain_of(best)
     report_step(1, 2)
     if disk := _disk(scales, best, widest):
         assert disk.kernel is not None
         found, width = disk, len(disk.kernel) / 4
-    elif evidence > _EVIDENT:
+    elif gain > _SIGNIFICANT:
         found = _shake(windows, best, widest)
     elif streak := _streak(windows, scales, widest):
         found = streak
@@ -89,7 +93,7 @@ def find(windows: Windows, widest: int) -> Found:
 
 
 def _likeliest(scales: list[_Scale]) -> tuple[_Scale, float]:
-    """And its gain, at the scale that shows it best."""
+    """The likeliest shake, and its gain at the scale that shows it best."""
     best = scales[0]
     for scale in scales[1:]:
         best = scale if scale.gain_of(scale) > scale.gain_of(best) + _BETTER else best
@@ -103,7 +107,7 @@ def _scales(windows: Windows, widest: int, shading: float) -> list[_Scale]:
 
     def attempt(size: int) -> None:
         reduction = max(size / _SIDE, 1)
-        kernel = shake.from_nothing(windows, size, reduction, shading)
+        kernel = shake.from_scratch(windows, size, reduction, shading)
         scales[size] = _Scale(reduction, kernel, Spectrum(windows.at(reduction, _WINDOW), _HIGHEST))
 
     threads.share(attempt, sizes)
@@ -111,53 +115,46 @@ def _scales(windows: Windows, widest: int, shading: float) -> list[_Scale]:
 
 
 def _disk(scales: list[_Scale], shaken: _Scale, widest: int) -> Found | None:
-    """If one explains as much as any shape does."""
-    radii = [defocus.disk_radius(scale.spectrum.rings, *_RADII) for scale in scales]
+    """The likeliest defocus disk, if it explains the spectrum about as well as the shake does."""
+    radii = [defocus.disk_radius(scale.spectrum.radial, *_RADII) for scale in scales]
     pairs = zip(scales, radii, strict=True)
     gains = [scale.spectrum.gain(defocus.kernel("disk", radius)) for scale, radius in pairs]
     scale, radius, gain = max(zip(scales, radii, gains, strict=True), key=lambda each: each[2])
-    rival = scale.gain_of(shaken)
-    if (
-        gain <= max(_EVIDENT, rival - _AS_GOOD, 0.85 * rival)
-        or 2 * radius * scale.reduction > widest
-    ):
+    rival, is_too_wide = scale.gain_of(shaken), 2 * radius * scale.reduction > widest
+    if is_too_wide or gain <= max(_SIGNIFICANT, rival - _AS_GOOD, 0.85 * rival):
         return None
     is_even = gain <= scale.spectrum.gain(defocus.kernel("disk", radius), exactly=True)
     radius *= scale.reduction
     words = f"a defocus of radius {radius:.1f}"
-    return Found(defocus.kernel("disk", radius), words, 1 if is_even else _DOUBT_OF_A_LENS)
+    return Found(defocus.kernel("disk", radius), words, 1 if is_even else _LENS_ERROR)
 
 
 def _shake(windows: Windows, best: _Scale, widest: int) -> Found:
-    """Further tries, on a support that fits, err in other ways, and are averaged with it."""
+    """Refine the best shake by averaging it with further tries, whose errors differ."""
     size = min((kernels.extent(best.kernel) + 6) * best.reduction, widest)
     reduction = best.reduction if size > 1.2 * _SIDE else 1
     tries = threads.each(
-        lambda shading: shake.from_nothing(windows, size, reduction, shading), shake.SHADINGS
+        lambda shading: shake.from_scratch(windows, size, reduction, shading), shake.SHADINGS
     )
-    tries.append(
-        best.kernel
-        if reduction == best.reduction
-        else shake.refined(windows, best.kernel, best.reduction, size)
-    )
+    if reduction == best.reduction:
+        tries.append(best.kernel)
+    else:
+        tries.append(shake.refined(windows, best.kernel, best.reduction, size))
     spectrum = Spectrum(windows.at(reduction, _WINDOW), _HIGHEST)
     gains = [spectrum.gain(each) for each in tries]
     good = [tries[n] for n in np.argsort(gains)[::-1] if gains[n] > max(gains) - 2 * _BETTER]
     kernel = shake.refined(windows, kernels.averaged(good), reduction, size)
-    kernel = kernels.trimmed(kernels.narrowed(kernel, _OF_THE_CARTOON), 2)
-    kernel = kernels.trimmed(
-        Spectrum(shake.window_for(windows, 1, max(kernel.shape))).polished(kernel)
-    )
-    return Found(
-        kernel,
-        f"a shake over {kernels.extent(kernel > 0.05 * kernel.max())} pixels",
-        # A camera that turns blurs each part otherwise, and only one window was seen.
-        _DOUBT_OF_A_SHAKE * float(np.clip(max(windows.grey.shape) / _EVEN, 1, _MOST_UNEVEN)),
-    )
+    kernel = kernels.trimmed(kernels.narrowed(kernel, _CARTOON_BLUR), 2)
+    spectrum = Spectrum(shake.window_for(windows, 1, max(kernel.shape)))
+    kernel = kernels.trimmed(spectrum.polished(kernel))
+    words = f"a shake over {kernels.extent(kernel > 0.05 * kernel.max())} pixels"
+    # A camera that rotates blurs each part differently, and only one window was seen.
+    unevenness = float(np.clip(max(windows.grey.shape) / _EVEN, 1, _MOST_UNEVEN))
+    return Found(kernel, words, _SHAKE_ERROR * unevenness)
 
 
 def _slight(windows: Windows, spectrum: Spectrum, width: float, widest: int) -> Found | None:
-    """A shake that is too short to leave valleys; or None for what is as round as a Gaussian."""
+    """A shake too short to leave valleys in the spectrum, or None if a Gaussian describes it."""
     side = min(_TINY, widest)
     found = _shake(windows, _scales(windows, side, shake.SHADINGS[0])[0], side)
     assert found.kernel is not None
@@ -167,35 +164,28 @@ def _slight(windows: Windows, spectrum: Spectrum, width: float, widest: int) -> 
 
 
 def _streak(windows: Windows, scales: list[_Scale], widest: int) -> Found | None:
-    """Clipped lights and noise may defeat the cartoon."""
+    """The kernel that a light streak traces, for when clipped lights or noise defeat `shake`."""
     reduction = max(max(windows.grey.shape) / _WHOLE, 1)
     trails = streaks.find(windows.at(reduction, _WHOLE), round(widest / reduction))
     judges = [scale for scale in scales if scale.reduction >= reduction][:3]
     gains = [
-        max(
-            (scale.spectrum.gain(trail, reduction / scale.reduction) for scale in judges), default=0
-        )
+        max((each.spectrum.gain(trail, reduction / each.reduction) for each in judges), default=0)
         for trail in trails
     ]
-    if max(gains, default=0) <= _EVIDENT:
+    if max(gains, default=0) <= _SIGNIFICANT:
         return None
-    kernel = trails[int(np.argmax(gains))]
-    kernel = kernels.trimmed(
-        kernels.rescaled(kernel, reduction, int(reduction * max(kernel.shape)) | 1)
-    )
-    kernel = kernels.trimmed(kernels.narrowed(kernel, 1.0))
-    return Found(
-        kernel,
-        f"a shake over {kernels.extent(kernel)} pixels, in a streak of light",
-        _DOUBT_OF_A_STREAK,
-    )
+    trail = trails[int(np.argmax(gains))]
+    kernel = kernels.rescaled(trail, reduction, int(reduction * max(trail.shape)) | 1)
+    kernel = kernels.trimmed(kernels.narrowed(kernels.trimmed(kernel), 1.0))
+    words = f"a shake over {kernels.extent(kernel)} pixels, in a streak of light"
+    return Found(kernel, words, _STREAK_ERROR)
 
 
 def _softness(spectrum: Spectrum, width: float) -> float:
     """The standard deviation of the Gaussian that is to be undone, or 0."""
-    by_spectrum = defocus.gaussian_width(spectrum.rings)
+    by_spectrum = defocus.gaussian_width(spectrum.radial)
     return max(width, 0.85 * by_spectrum) if _is_gaussian(spectrum, width) else 0.0
 
 
 def _is_gaussian(spectrum: Spectrum, width: float) -> bool:
-    return min(width, defocus.gaussian_width(spectrum.rings) - 0.1) >= _BARELY_SOFT
+    return min(width, defocus.gaussian_width(spectrum.radial) - 0.1) >= _BARELY_SOFT

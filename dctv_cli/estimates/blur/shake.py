@@ -1,4 +1,4 @@
-"""A kernel of any shape, from coarse to fine (Xu, Zheng and Jia, 2013).
+"""Estimate a camera-shake kernel of any shape, from coarse to fine (Xu, Zheng and Jia, 2013).
 
 Each round finds a cartoon of few, sharp edges under the kernel so far, and then the kernel that
 blurs those edges into the picture.
@@ -16,16 +16,16 @@ from dctv_cli.kernels import Array
 STEP = math.sqrt(2)  # between scales
 _FIRST_SIDE, _ROUNDS = 5.5, 5
 _FIRST_COST, _LAST_COST, _EASING = 2.5e-2, 2e-4, 1.165  # of an edge in the cartoon, round by round
-_FIRMEST, _FIRMING = 8, 2  # half-quadratic splitting
-# Chosen on Set12 and Kodak under Levin's kernels. Noise must not pay for an edge. Shading, which
-# the cartoon lacks, may be kept out of the fit below a value of the Laplacian.
+_MOST_PENALTY, _PENALTY_GROWTH = 8, 2  # of the half-quadratic splitting
+# Chosen on Set12 and Kodak under Levin's kernels. An edge must cost more than fitting noise gains.
+# The cartoon lacks shading, so the fit plays down frequencies whose Laplacian is below `shading`.
 _COST_OF_NOISE, _RIDGE, _FIT_STEPS = 25, 2.0, 30
 SHADINGS, _LAST_SHADING = (0.1, 1e-6), 0.02
 _WINDOW, _KERNELS_ACROSS = 360, 5
 
 
-def from_nothing(windows: Windows, size: float, reduction: float, shading: float) -> Array:
-    """Of up to `size` pixels, on the picture reduced so many times."""
+def from_scratch(windows: Windows, size: float, reduction: float, shading: float) -> Array:
+    """Estimate a kernel of up to `size` pixels, on the picture reduced by `reduction`."""
     levels = max(math.ceil(math.log(size / reduction / _FIRST_SIDE, STEP)), 0)
     kernel = scipy.ndimage.gaussian_filter(np.pad(np.ones((1, 1), np.float32), 2), 0.5)
     cost = _FIRST_COST
@@ -37,7 +37,7 @@ def from_nothing(windows: Windows, size: float, reduction: float, shading: float
 
 
 def refined(windows: Windows, kernel: Array, reduction: float, size: float) -> Array:
-    """From one scale on to the finest, on a support that follows the trail."""
+    """Refine a kernel from its scale up to full size, on a support that follows the trail."""
     levels = max(round(math.log(reduction, STEP)), 0)
     step, cost = reduction ** (1 / max(levels, 1)), _FIRST_COST / 25
     for level in range(levels - 1, -1, -1):
@@ -53,7 +53,7 @@ def window_for(windows: Windows, reduction: float, side: int) -> Window:
 
 
 def improved(window: Window, kernel: Array, cost: float, shading: float) -> tuple[Array, float]:
-    """And the cost of an edge to go on with."""
+    """Alternate cartoon and kernel at one scale. Return the kernel and the next edge cost."""
     lengths = np.add(window.values.shape, kernel.shape) + 4
     frame = tuple(scipy.fft.next_fast_len(int(n), real=True) for n in lengths)
     seen, blurred = placed(window, frame)
@@ -64,16 +64,16 @@ def improved(window: Window, kernel: Array, cost: float, shading: float) -> tupl
     for _ in range(_ROUNDS):
         cost = max(cost, least_cost)
         transfer = kernels.transfer(kernel, frame)
-        pulled, passed = transfer.conj() * scipy.fft.rfft2(blurred), np.square(np.abs(transfer))
-        spectrum, sharp = cartoon(blurred, pulled, passed, laplacian, cost)
-        # What was not seen is taken to be as the model says.
+        back_projected = transfer.conj() * scipy.fft.rfft2(blurred)
+        power = np.square(np.abs(transfer))
+        spectrum, sharp = cartoon(blurred, back_projected, power, laplacian, cost)
+        # Unobserved pixels take the values that the model predicts.
         blurred = np.where(seen, blurred, scipy.fft.irfft2(transfer * spectrum, frame))
         edges = gradient(sharp)
-        edges *= (np.square(edges).sum(axis=0) > 4 * cost / _FIRMEST) & sloped
+        edges *= (np.square(edges).sum(axis=0) > 4 * cost / _MOST_PENALTY) & sloped
         edges = scipy.fft.rfft2(edges)
-        target = scipy.fft.rfft2(
-            np.where(sloped, slopes, scipy.fft.irfft2(transfer * edges, frame))
-        )
+        predicted = scipy.fft.irfft2(transfer * edges, frame)
+        target = scipy.fft.rfft2(np.where(sloped, slopes, predicted))
         kernel = kernels.pruned(fitted(edges * emphasis, target * emphasis, frame, kernel, _RIDGE))
         cost /= _EASING
     return kernel, cost
@@ -83,7 +83,7 @@ def fitted(
     sharp: Array, blurred: Array, frame: tuple[int, ...], start: Array, ridge: float,
     steps: int = _FIT_STEPS,
 ) -> Array:  # fmt: skip
-    """The kernel, nowhere negative, that takes one stack of spectra nearest to the other.
+    """The non-negative kernel that best blurs `sharp` into `blurred`, both stacks of spectra.
 
     Only lags within twice its size matter, so FISTA runs on a small frame.
     """
@@ -103,7 +103,7 @@ def fitted(
 
 
 def placed(window: Window, frame: tuple[int, ...]) -> tuple[Array, Array]:
-    """Where it was seen in that frame, and its values, going smoothly round to the other side."""
+    """The mask of valid pixels and the values, padded to a periodic frame by a linear blend."""
     values = window.values
     for axis, length in enumerate(frame):
         shares = np.linspace(0, 1, length - values.shape[axis] + 2, dtype=np.float32)[1:-1]
@@ -119,22 +119,21 @@ def gradient(values: Array) -> Array:
 
 
 def cartoon(
-    start: Array, pulled: Array, passed: Array, laplacian: Array, cost: float
+    start: Array, back_projected: Array, power: Array, laplacian: Array, cost: float
 ) -> tuple[Array, Array]:
     """The spectrum of the x that minimises ‖k * x - f‖² + cost ‖∇x‖₀, and x itself.
 
-    `pulled` and `passed` are the spectra of kᵀf and kᵀk.
+    `back_projected` and `power` are the spectra of kᵀf and kᵀk.
     """
-    sharp, firmness = start, np.float32(min(2 * cost, _FIRMEST / 2))
-    while firmness < _FIRMEST:
+    sharp, penalty = start, np.float32(min(2 * cost, _MOST_PENALTY / 2))
+    while penalty < _MOST_PENALTY:
         edges = gradient(sharp)
-        down, across = edges * (np.square(edges).sum(axis=0) > cost / firmness)
+        down, across = edges * (np.square(edges).sum(axis=0) > cost / penalty)
         divergence = np.roll(down, 1, 0) - down + np.roll(across, 1, 1) - across
-        spectrum = (pulled + firmness * scipy.fft.rfft2(divergence)) * (
-            1 / (passed + firmness * laplacian)
-        )
+        inverse = 1 / (power + penalty * laplacian)
+        spectrum = (back_projected + penalty * scipy.fft.rfft2(divergence)) * inverse
         sharp = scipy.fft.irfft2(spectrum, start.shape)
-        firmness *= _FIRMING
+        penalty *= _PENALTY_GROWTH
     return spectrum, sharp
 
 

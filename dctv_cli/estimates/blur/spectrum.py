@@ -1,4 +1,4 @@
-"""How well a kernel explains a picture's power spectrum, by Whittle's likelihood.
+"""Score how well a kernel explains a picture's power spectrum, by Whittle's likelihood.
 
 A sharp picture's spectrum is taken for a smooth function of frequency and direction. A true kernel
 then earns much for the valleys that it predicts, and a false one loses as much.
@@ -15,25 +15,22 @@ from dctv_cli.estimates.blur.windows import Window
 from dctv_cli.kernels import Array
 
 _LOCAL = 8  # pixels, over which contrast is evened out, so that a few strong edges do not decide
-_FLOORS = (
-    0.03,
-    0.4,
-)  # of the power nearby, that fills a valley: in the best case, and in a real lens
+_FLOORS = 0.03, 0.4  # the share of the nearby power that fills a valley: at best; in a real lens
 _FREEDOM = 0.03  # of its peak: how far polishing may move a kernel
 _MOST_SAMPLES = 30_000
 
 
 class Samples(NamedTuple):
-    """Of a spectrum."""
+    """Samples of a power spectrum, with the terms of a log-linear model of the sharp one."""
 
-    radii: Array  # in cycles a pixel
+    radii: Array  # in cycles per pixel
     power: Array
     noise: Array
-    terms: Array  # [term, sample] of the logarithm of a sharp spectrum; the last bends it
+    terms: Array  # [term, sample] of a sharp log-spectrum; the last departs from a power law
     counts: Array  # of the frequencies that each stands for
 
     def cost(self, passed: Array | float) -> float:
-        """For each frequency, if a blur lets that much of the power through."""
+        """The mean negative log-likelihood, if a blur lets the share `passed` of power through."""
         expected = self.sharp(passed) * passed + self.noise
         costs = np.log(expected) + np.minimum(self.power / expected, 30)
         return float(np.average(costs, weights=self.counts))
@@ -57,14 +54,14 @@ class Samples(NamedTuple):
                 break
         return np.exp((factors @ self.terms).clip(-40, 40))
 
-    def unbent(self) -> "Samples":
-        """For a sharp spectrum that is a power law."""
+    def as_power_law(self) -> "Samples":
+        """The same samples, with a model in which the sharp spectrum is a power law."""
         return self._replace(terms=self.terms[:-1])
 
 
 class Spectrum:
     def __init__(self, window: Window, highest: float = 0.5) -> None:
-        """Up to the `highest` frequency, in cycles a pixel."""
+        """Measure the spectrum of a window's gradient, up to `highest` cycles per pixel."""
         values = window.values
         slopes = np.stack([np.diff(values, axis=0)[:, 1:], np.diff(values, axis=1)[1:]])
         energy = scipy.ndimage.gaussian_filter(np.square(slopes).mean(axis=0), _LOCAL)
@@ -87,7 +84,7 @@ class Spectrum:
         self.samples = Samples(radii, power, noise, _terms(radii, angles), np.ones_like(radii))
 
     def gain(self, kernel: Array, pitch: float = 1.0, exactly: bool = False) -> float:
-        """Over no blur, for each frequency. The kernel's pixels are `pitch` of the window's."""
+        """The mean log-likelihood ratio to no blur. A kernel pixel is `pitch` window pixels."""
         waves = [
             np.exp(-2j * np.pi * pitch * np.outer(cycles, np.arange(n))).astype(np.complex64)
             for cycles, n in zip(self._cycles, kernel.shape, strict=True)
@@ -99,18 +96,16 @@ class Spectrum:
         )
 
     @functools.cached_property
-    def rings(self) -> Samples:
-        """Means over all directions, which are enough to compare round kernels, and far fewer."""
+    def radial(self) -> Samples:
+        """The radially averaged spectrum, which is far smaller and enough for round kernels."""
         samples = self.samples
         numbers = (samples.radii * min(self.frame)).astype(int)
         counts = np.bincount(numbers)
         weights = 1 / (samples.sharp(1.0) + samples.noise)  # or one direction would drown the rest
 
         def mean(values: Array) -> Array:
-            return (
-                np.bincount(numbers, weights * values)[counts > 0]
-                / np.bincount(numbers, weights)[counts > 0]
-            )
+            sums, totals = np.bincount(numbers, weights * values), np.bincount(numbers, weights)
+            return sums[counts > 0] / totals[counts > 0]
 
         radii = mean(samples.radii)
         terms = _terms(radii, 0 * radii)[[0, 1, -1]]
@@ -121,12 +116,11 @@ class Spectrum:
         return self.samples.cost(1.0)
 
     def polished(self, kernel: Array) -> Array:
-        """The likeliest one nearby. Edges give a kernel's phase, and this its strength."""
+        """The likeliest kernel near this one. Edges gave its phase; this corrects its magnitude."""
         support = scipy.ndimage.binary_dilation(kernel > 0, np.ones((3, 3)), iterations=2)
         peak, start = kernel.max(), kernel[support] / kernel.max()
-        freedom = _FREEDOM * np.sqrt(
-            scipy.ndimage.gaussian_filter(kernel, 1)[support] / peak + 0.02
-        )
+        smooth = scipy.ndimage.gaussian_filter(kernel, 1)
+        freedom = _FREEDOM * np.sqrt(smooth[support] / peak + 0.02)
         power = np.square(np.abs(kernels.transfer(kernel, self.frame)))
         floor, samples = _FLOORS[0] * self._nearby(power, kernels.extent(kernel)), self.samples
         sharp, moved = samples.sharp((power + floor)[self._used]), np.zeros_like(kernel)
@@ -140,9 +134,8 @@ class Spectrum:
             slope = scipy.fft.irfft2(pull * transfer, self.frame, norm="forward")
             strain = (values - start) / freedom
             cost = np.sum(np.log(expected) + ratio, dtype=float) + np.square(strain).sum() / 2
-            return cost, peak * kernels.around_origin(slope, kernel.shape)[
-                support
-            ] + strain / freedom
+            slope = kernels.around_origin(slope, kernel.shape)[support]
+            return cost, peak * slope + strain / freedom
 
         bounds, options = scipy.optimize.Bounds(0, np.inf), {"maxfun": 25, "maxiter": 25}
         moved[support] = scipy.optimize.minimize(
@@ -151,13 +144,13 @@ class Spectrum:
         return moved / moved.sum()
 
     def _nearby(self, power: Array, extent: float) -> Array:
-        """Its mean from one valley to the next."""
+        """The local mean of a kernel's power spectrum, from one valley to the next."""
         sizes = np.maximum(2 * np.array(self.frame) // max(extent, 4), 1).astype(int)
         return scipy.ndimage.uniform_filter(power, sizes, mode=("wrap", "mirror")).clip(0)
 
 
 def _terms(radii: Array, angles: Array) -> Array:
-    """Of the logarithm of a sharp spectrum. Upright and level edges make ridges along its axes."""
+    """The basis for a sharp log-spectrum. Vertical and horizontal edges add ridges on its axes."""
     slope = np.log(radii / 0.1)
     turns = [wave(2 * n * angles) for n in (1, 2, 3) for wave in (np.cos, np.sin)]
     ridges = [np.exp(-12 * np.abs(wave(angles))) for wave in (np.cos, np.sin)]

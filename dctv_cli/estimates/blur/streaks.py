@@ -1,4 +1,4 @@
-"""At night, a small light draws the kernel itself (Hu, Cho, Wang and Yang, 2014)."""
+"""Find light streaks, which at night trace the kernel itself (Hu, Cho, Wang and Yang, 2014)."""
 
 import numpy as np
 import scipy

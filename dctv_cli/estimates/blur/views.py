@@ -1,8 +1,8 @@
-"""A kernel for each of several views in register.
+"""Estimate a blur kernel for each of several registered views.
 
-The sharpest view, f₀, is searched alone. Any other, f, has the kernel k for which k * f₀ = k₀ * f,
-since both sides are the scene under both blurs. The error of k₀ is then in all of them, and goes
-as they alternate with one cartoon that they share, as in `shake`.
+The kernel k₀ of the sharpest view, f₀, is estimated alone. Any other, f, has the kernel k for which
+k * f₀ = k₀ * f, since both sides are the sharp picture under both blurs. All then inherit the error
+of k₀, which fades as they are refitted to one shared cartoon, as in `shake`.
 """
 
 from collections.abc import Sequence
@@ -21,21 +21,23 @@ from dctv_cli.solvers.problem import Problem
 from dctv_cli.terms.grid_priors import GridPrior
 
 _WINDOW, _KERNELS_ACROSS = 800, 6
-_TELLING = 0.04, 0.2  # cycles a pixel: blurs differ there, and detail is still above the noise
+_BAND = 0.04, 0.2  # cycles per pixel: blurs differ there, and detail is still above the noise
 _WEIGHT, _ITERATIONS = 0.4, 20  # of TV on f₀, in sigmas: its noise would widen the others
 _RIDGE, _FAINTEST, _STEPS = 0.05, 0.03, 80
-_ROUNDS, _COST = 5, 1.5e-3  # of an edge; a fifth of it ends alike, in more rounds
-_MISFIT = 3 / 255  # of a kernel, which counts as noise in the weight of its view
+_ROUNDS, _COST = 5, 1.5e-3  # of an edge; a fifth of it gives the same result, in more rounds
+_MISFIT = (
+    3 / 255
+)  # the residual that a kernel's error leaves; it counts as noise in the weight of its view
 
 
 def find(pictures: Sequence[Windows], side: int) -> tuple[list[Array], float]:
-    """And their error over that of measured ones."""
+    """The kernel of each view, and their PSF error relative to that of measured ones."""
     windows = [each.at(1, max(_WINDOW, _KERNELS_ACROSS * side), pictures[0]) for each in pictures]
     anchor, stack = int(_sharpness(windows).argmax()), _Stack(windows, side)
     with watched_by(None):
         own, _, psf_error = search.find(pictures[anchor], side)
         _, clean = shake.placed(_denoised(windows[anchor]), stack.frame)
-    if own is None:  # a sharp view is the scene itself
+    if own is None:  # a sharp view is the unblurred picture itself
         found = stack.kernels(clean)
         found[anchor] = np.ones((1, 1), np.float32)
         return [*map(kernels.tight, found)], psf_error
@@ -46,7 +48,7 @@ def find(pictures: Sequence[Windows], side: int) -> tuple[list[Array], float]:
 
 
 class _Stack:
-    """The windows on one frame that wraps."""
+    """The windows of all the views, padded to one periodic frame."""
 
     def __init__(self, windows: Sequence[Window], side: int) -> None:
         lengths = np.add(windows[0].values.shape, side)
@@ -56,31 +58,31 @@ class _Stack:
         self._spectra, self._slopes = scipy.fft.rfft2(blurred), [*map(self._edges, blurred)]
         precisions = np.array([1 / (each.sigma**2 + _MISFIT**2) for each in windows], np.float32)
         self._shares = (precisions / precisions.sum())[:, None, None]
-        # What a fit leaves undecided must stay empty, so none starts from the last.
-        self._nothing = np.zeros((side, side), np.float32)
+        self._side = side
 
-    def kernels(self, scene: Array, its_transfer: Array | float = 1.0) -> list[Array]:
-        edges = self._edges(scene)
-        fits = (
-            shake.fitted(edges, its_transfer * slopes, self.frame, self._nothing, _RIDGE, _STEPS)
-            for slopes in self._slopes
-        )
-        return [kernels.pruned(fit, _FAINTEST) for fit in fits]
+    def kernels(self, sharp: Array, its_transfer: Array | float = 1.0) -> list[Array]:
+        edges = self._edges(sharp)
+        # Every fit starts from zero, so that what the data leave undecided stays empty.
+        start, found = np.zeros((self._side, self._side), np.float32), []
+        for slopes in self._slopes:
+            fit = shake.fitted(edges, its_transfer * slopes, self.frame, start, _RIDGE, _STEPS)
+            found.append(kernels.pruned(fit, _FAINTEST))
+        return found
 
     def cartoon(self, found: Sequence[Array]) -> Array:
         transfers = np.stack([kernels.transfer(kernel, self.frame) for kernel in found])
-        pulled = (self._shares * transfers.conj() * self._spectra).sum(axis=0)
-        passed = (self._shares * np.square(np.abs(transfers))).sum(axis=0)
+        back_projected = (self._shares * transfers.conj() * self._spectra).sum(axis=0)
+        power = (self._shares * np.square(np.abs(transfers))).sum(axis=0)
         laplacian = kernels.laplacian(self.frame)
-        start = scipy.fft.irfft2(pulled / (passed + _COST * laplacian), self.frame)
-        return shake.cartoon(start, pulled, passed, laplacian, _COST)[1]
+        start = scipy.fft.irfft2(back_projected / (power + _COST * laplacian), self.frame)
+        return shake.cartoon(start, back_projected, power, laplacian, _COST)[1]
 
     def _edges(self, values: Array) -> Array:
         return scipy.fft.rfft2(shake.gradient(values) * self._inner)
 
 
 def _sharpness(windows: Sequence[Window]) -> Array:
-    """The mean logarithm of the power, in which the valleys of a shake count."""
+    """Each window's mean log power. The logarithm makes the valleys of a shake count."""
     shape = windows[0].values.shape
     radii = np.hypot(*np.ix_(scipy.fft.fftfreq(shape[0]), scipy.fft.rfftfreq(shape[1])))
     fade, scores = np.outer(*(scipy.signal.windows.tukey(n, 0.2) for n in shape)), []
@@ -89,7 +91,7 @@ def _sharpness(windows: Sequence[Window]) -> Array:
         spectrum = scipy.fft.rfft2(fade * (window.values - window.values.mean()))
         power = scipy.ndimage.uniform_filter(np.square(np.abs(spectrum)), 5, mode="wrap")
         signal = np.maximum(power - noise, 0) + max(noises) / 4
-        scores.append(np.log(signal[(radii > _TELLING[0]) & (radii < _TELLING[1])]).mean())
+        scores.append(np.log(signal[(radii > _BAND[0]) & (radii < _BAND[1])]).mean())
     return np.array(scores)
 
 
@@ -100,7 +102,7 @@ def _denoised(window: Window) -> Window:
 
 
 def _on_the_first(found: Sequence[Array]) -> list[Array]:
-    """All moved alike, so that the first view stays where it is."""
+    """The kernels, all shifted alike so that the first view stays where it is."""
     reach = len(found[0]) // 2
     offset = np.rint(scipy.ndimage.center_of_mass(found[0])).astype(int) - reach
     return [kernels.tight(np.roll(np.pad(each, reach), -offset, (0, 1))) for each in found]
