@@ -1,4 +1,4 @@
-"""Compiled loops, and what it takes to compile and run them. Nothing here knows of a model."""
+"""Compiled loops, and the runtime that compiles and runs them. They depend on no model."""
 
 from typing import Any
 

@@ -1,6 +1,6 @@
 """Whole-array arithmetic that NumPy would hand to BLAS.
 
-BLAS threads spin against ours, and their sums depend on how many of them there are.
+BLAS threads compete with ours for the cores, and their sums depend on how many of them there are.
 """
 
 import math
@@ -14,9 +14,9 @@ from dctv_cli.kernels.runtime.compiler import kernel
 from dctv_cli.kernels.runtime.recycling import temporary
 from dctv_cli.kernels.runtime.team import divisible
 
-Terms = Sequence[tuple[float, Array]]  # of a sum: each a factor and an array
+Terms = Sequence[tuple[float, Array]]  # the terms of a sum, each a factor and an array
 
-GRAIN = 256  # values; more than any processor takes in one turn of a vectorised loop
+GRAIN = 256  # values; more than any processor handles in one pass of a vectorised loop
 _ALIGNMENT = 64
 
 
@@ -50,7 +50,7 @@ def combine(*terms: tuple[float, Array]) -> Array:
 def accumulate(out: Array, kept: float, *terms: tuple[float, Array]) -> None:
     """out = kept × out + the sum of factor × array, in place, for a contiguous `out`."""
     factors = np.array([kept, *(factor for factor, _ in terms)], out.dtype)
-    # Every plane is cut alike, so that a thread meets the same pixels as in other kernels.
+    # Every plane is cut at the same places, so a thread gets the same pixels as in other kernels.
     planes = out.reshape(len(out) if out.ndim > 1 else 1, -1)
     arrays = tuple(
         np.ascontiguousarray(array, out.dtype).reshape(planes.shape) for _, array in terms
@@ -88,7 +88,7 @@ def _accumulate(start: int, stop: int, out: Array, factors: Array, arrays: tuple
 
 @divisible
 def _mix(start: int, stop: int, matrix: Array, planes: Array, out: Array) -> None:
-    for first in range(start, stop, 2048):  # pieces that stay in the nearest cache
+    for first in range(start, stop, 2048):  # pieces that stay in the L1 cache
         last = min(first + 2048, stop)
         for row in range(len(matrix)):
             mixed = out[row, first:last]

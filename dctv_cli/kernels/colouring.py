@@ -1,4 +1,4 @@
-"""Brélaz's DSATUR: always colour next the node whose neighbours show the most colours."""
+"""Graph colouring by Brélaz's DSATUR: the node whose neighbours have most colours goes next."""
 
 import numpy as np
 

@@ -1,7 +1,7 @@
-"""PatchMatch (Barnes et al., 2009), and the vote of the patches that it finds.
+"""PatchMatch (Barnes et al., 2009), and the weighted average of the patches that it finds.
 
-Values are flat, with the features of a pixel side by side, and a patch is a list of rows. Places
-are flat too, so any number of axes will do. The draws are seeded, so every run is the same.
+Values are flat, with the features of a pixel side by side, and a patch is a list of rows. Positions
+are flat too, so any number of axes works. The random numbers are seeded, so every run is the same.
 """
 
 from typing import NamedTuple
@@ -16,12 +16,12 @@ from dctv_cli.kernels.runtime.simd import LANES, full, load_first, store_first, 
 class Patches(NamedTuple):
     values: Array
     features: int
-    rows: Array  # from a patch's centre to the first pixel of each
+    rows: Array  # offsets from a patch's centre to the first pixel of each row
     side: int
     strides: Array
-    is_source: Array  # at each place
+    is_source: Array  # [position]
     targets: Array  # the centres of the patches that touch a hole, in order
-    sources: Array  # at each place, the centre that its patch is taken from; else itself
+    sources: Array  # [position]: the centre that its patch is copied from, or else itself
 
 
 @inline
@@ -39,7 +39,7 @@ def _distance(p: Patches, one: int, other: int, enough: float) -> float:
 
 @kernel
 def improve(p: Patches, distances: Array, reach: int, seed: int) -> None:
-    """Try the neighbours' sources, and others at random ever nearer. An odd seed runs backwards."""
+    """One PatchMatch pass: propagation, then random search. An odd seed scans backwards."""
     way, state = 1 - 2 * (seed % 2), np.uint64(seed)
     for visit in range(len(p.targets)):
         index = visit if way > 0 else len(p.targets) - 1 - visit

@@ -1,7 +1,7 @@
 """DCTV on a grid: each edge lies in the balls of both its ends, so the balls overlap.
 
 Dykstra's algorithm projects onto their intersection by giving each end of an edge a share of
-what must be removed. Nodes of one colour have no edge in common, and the lattice keeps them in
+the correction. Nodes of one colour have no edge in common, and the lattice keeps them in
 lines of their own, so a line updates its shares in whole vectors. The shares are kept divided by
 the step: at the solution, the two on an edge add up to its entry of K x.
 """
@@ -40,8 +40,8 @@ from dctv_cli.kernels.stencil import (
 
 
 class Stars(NamedTuple):
-    # [line]: like a ball, over all of a node's edges, with its `own` and `twin` shares, and
-    # whether its colour comes `later` than that of the other end
+    # [line]: the fields of a ball, over all of a node's edges; the node's `own` shares and the
+    # other ends' `twin` shares; and whether its colour comes `later` than the other end's
     edges: Array
     colour: Array  # [line]
     colour_classes: int
@@ -51,7 +51,7 @@ class Stars(NamedTuple):
 
 @inline
 def _edge_length(star: Record, held: Any, edge: int) -> Vector:
-    """Across channels. Entries run over the edges of one channel, then of the next."""
+    """An edge's Euclidean length across channels. Entries are ordered by channel, then by edge."""
     channels, degree = star.own.shape
     if channels == 1:
         return abs(load(held, edge))
@@ -71,7 +71,7 @@ def _squares(star: Record, held: Any) -> Vector:
 
 @inline
 def _keep_excess(star: Record, held: Any, bound: Vector, diamond: bool) -> None:
-    """Replace what is held by the part of it that projection onto the ball would remove."""
+    """Replace `held` by the part of it that projection onto the ball would remove."""
     channels, degree = star.own.shape
     if not diamond:
         excess = maximum(1 - bound * inverse_root(_squares(star, held)), 0)
@@ -82,7 +82,7 @@ def _keep_excess(star: Record, held: Any, bound: Vector, diamond: bool) -> None:
     for edge in range(degree):
         store(lengths, edge, _edge_length(star, held, edge))
     level = full(held, 0)
-    for _ in range(degree):  # Michelot: each round settles the level or drops an edge
+    for _ in range(degree):  # Michelot: each round finds the threshold or drops an edge
         mass, count = 0 - bound, full(held, 0)
         for edge in range(degree):
             above = where_greater(load(lengths, edge), level, 1, 0)
@@ -100,7 +100,7 @@ def _share_out(
     k: Stencil, radii: Radii, stars: Stars, line: int, x: Array, flow: Array, lead: Array,
     step: float, push: float, final: bool,
 ) -> None:  # fmt: skip
-    """Project lead + step K x, less the twins' shares. The last end to do so settles an edge."""
+    """Project lead + step K x, less the twins' shares. An edge's later end stores its flow."""
     star, start = local(stars.edges[line]), radii.start[line, 0]
     moved, held, degree = registers(x, star.flow), registers(x, star.flow), star.own.shape[1]
     for j in range(0, k.width, LANES):
@@ -135,10 +135,10 @@ def _project(k: Stencil, radii: Radii, stars: Stars, line: int, flow: Array) -> 
 def _bound_from_above(
     k: Stencil, radii: Radii, stars: Stars, line: int, x: Array, flow: Array, sums: Array
 ) -> None:
-    """Any exact split of K x between the ends bounds DCTV from above (Couprie (2.29)).
+    """Bound DCTV from above by an exact split of K x between the ends of edges (Couprie (2.29)).
 
-    The shares fall short of one, so the remainder goes to the ends in proportion to what they
-    hold: an end whose ball is already tight takes it at no cost to the gap.
+    The shares do not quite add up to K x, so the remainder goes to the ends in proportion to
+    them: an end whose ball is already tight takes it at no cost to the gap.
     """
     star, start = local(stars.edges[line]), radii.start[line, 0]
     held, degree = registers(x, star.flow), star.own.shape[1]

@@ -1,6 +1,6 @@
-"""The balls of a prior on a graph, a slice at a time (see `graphs.slices`).
+"""Projections and dual norms for a prior's balls on a graph, by slice (see `graphs.slices`).
 
-Their members are `held` as [channel, place]. A flow is stored divided by the damping of its row,
+Their entries are in `held`, [channel, place]. A flow is stored divided by the damping of its row,
 so a ball becomes an ellipsoid, and projection onto it takes a few steps of Newton's method.
 """
 
@@ -43,7 +43,7 @@ def _radius(balls: Balls, index: int) -> Vector:
 
 @inline
 def _squared(held: Array, at: int) -> Vector:
-    """Summed over the channels."""
+    """The squares of the entries at `at`, summed over the channels."""
     squares = full(held, 0)
     for channel in range(len(held)):
         squares += load(held[channel], at) * load(held[channel], at)
@@ -52,7 +52,7 @@ def _squared(held: Array, at: int) -> Vector:
 
 @inline
 def _multiplier(balls: Balls, index: int, held: Array) -> Vector:
-    """Of each ball's constraint."""
+    """The Lagrange multiplier of each ball's constraint, by Newton's method."""
     radius, multiplier = _radius(balls, index), full(held, 0)
     for _ in range(50):
         size, slope = full(held, 0), full(held, 0)
@@ -72,7 +72,7 @@ def _multiplier(balls: Balls, index: int, held: Array) -> Vector:
         excess = length - radius if balls.diamond else (length / radius - 1) * size
         move = where_greater(length, radius, excess / slope, 0)
         multiplier += move
-        # The next move would be this one's square, or in a diamond nothing at all.
+        # The next move would be about this one's square, or zero for an l1 ball.
         if not total(where_greater(move, (1e-6 if balls.diamond else 1e-3) * multiplier, 1, 0)):
             break
     return multiplier
@@ -99,7 +99,7 @@ def project_all(start: int, stop: int, balls: Balls, held: Array) -> None:
 
 @divisible
 def dual_norms(start: int, stop: int, balls: Balls, held: Array, out: Array) -> None:
-    """What each slice adds to the prior, given its part of K x."""
+    """Each slice's contribution to the prior's value, given its part of K x."""
     for index in range(start, stop):
         size = full(held, 0)
         for at in _places(balls, index):

@@ -25,13 +25,13 @@ from dctv_cli.kernels.runtime.simd import (
 )  # fmt: skip
 
 RUN = LANES // 2  # the most neighbouring values of a patch that are moved at once
-_ROWS = 4  # of a product that are summed at once: enough to hide the latency of a multiplication
+_ROWS = 4  # rows of a product summed at once: enough to hide the latency of a multiplication
 _MOST_VECTORS = 4
-_SPAN = AT_HAND // _ROWS  # vectors of each of those rows: one, or all
+_SPAN = AT_HAND // _ROWS  # vectors summed at once in each of those rows: one, or all
 
 
 class Pictures(NamedTuple):
-    """All flat. `weights` has one channel, and gathers each patch's weight at its corner."""
+    """The flat inputs and outputs. `weights` has one channel, and sums at each patch's corner."""
 
     values: Array
     runs: Array  # [run]: its offset from a patch's corner, and its length
@@ -81,7 +81,7 @@ def _transpose(source: Any, target: Any) -> None:
 
 @inline
 def _gather(source: Array, group: Array, runs: Array, room: Scratch) -> int:
-    """The patches, less their mean. Returns the number of their pixels."""
+    """Copy the group's patches into `room`, less their mean. Return the pixels in a patch."""
     width, patches, last = len(room.vectors) * LANES, room.patches, len(group) - 1
     pairs, turned, pixels = registers(source, RUN), registers(source, RUN), 0
     for run in range(len(runs)):
@@ -112,7 +112,7 @@ def _gather(source: Array, group: Array, runs: Array, room: Scratch) -> int:
 
 @inline
 def _scatter(sums: Array, group: Array, runs: Array, room: Scratch) -> None:
-    """Add each estimate, with its mean and times its trust, where its patch came from."""
+    """Add each estimate to `sums` at its patch, with the mean restored, weighted by `trust`."""
     width, pixel = len(room.vectors) * LANES, 0
     rows, turned = registers(sums, RUN), registers(sums, RUN)
     for run in range(len(runs)):
@@ -153,7 +153,7 @@ def _multiply(
 
 @inline
 def _invert(matrix: Array, size: int, vectors: int) -> None:
-    """Gauss and Jordan's elimination, in place, of a positive matrix whose pivots are below 1.
+    """Invert in place, by Gauss-Jordan, a positive definite matrix whose pivots are below 1.
 
     With 1 + 1 / pivot in the pivot's place, the pivot's column needs no treatment of its own.
     """
@@ -176,12 +176,12 @@ def _invert(matrix: Array, size: int, vectors: int) -> None:
 
 @inline
 def _regress(room: Scratch, size: int, ridge: float, removal: float) -> None:
-    """From the Gram matrix G to I - removal × (ridge (G + ridge I)⁻¹ - J), and each row's trust."""
+    """Turn the Gram matrix G into I - removal × (ridge (G + ridge I)⁻¹ - J), and set `trust`."""
     matrix, width = room.matrix, len(room.vectors) * LANES
     largest = np.float32(0)
     for i in range(size):
         largest = max(largest, matrix[i * width + i])
-    ridge = max(ridge, 2e-5 * float(largest), 1e-12)  # all the conditioning that float32 can bear
+    ridge = max(ridge, 2e-5 * float(largest), 1e-12)  # the least ridge that float32 allows
     for at in range(0, size * width, LANES):
         store(matrix, at, load(matrix, at) * (1 / (largest + ridge)))
     ridge /= float(largest) + ridge

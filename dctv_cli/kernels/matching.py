@@ -1,4 +1,4 @@
-"""Find the patches most like a given one. A vector holds the distances to 16 in a row."""
+"""Find the patches most like a given one. A vector holds the distances to 16 adjacent patches."""
 
 from typing import NamedTuple
 
@@ -11,10 +11,10 @@ from dctv_cli.kernels.runtime.simd import LANES, Vector, full, load, store, tota
 
 class Search(NamedTuple):
     values: Array  # flat, with room after the last patch for whole vectors
-    taps: Array  # from a patch's corner to each of its values
-    emphasis: Array  # of each tap
+    taps: Array  # offsets from a patch's corner to each of its values
+    emphasis: Array  # the weight of each tap
     strides: tuple[int, int, int]
-    last: tuple[int, int, int]  # corner along z, y and x
+    last: tuple[int, int, int]  # the last corner along z, y and x
     radius: tuple[int, int, int]
 
 
@@ -46,7 +46,7 @@ def _offer(places: Array, distances: Array, place: int, distance: float) -> None
 
 @inline
 def _outwards(step: int) -> int:
-    """0, 1, -1, 2, -2...: near rows come first, as they hold the best matches and win the ties."""
+    """The offsets 0, 1, -1, 2, -2... Near rows go first: they match best, and should win ties."""
     return (step + 1) // 2 if step % 2 else -(step // 2)
 
 

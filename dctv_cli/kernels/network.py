@@ -18,7 +18,7 @@ from dctv_cli.kernels.stencil import TINY
 
 
 class Incidence(NamedTuple):
-    """Compressed lists of what meets each node."""
+    """The neighbours and the rows at each node, as compressed sparse lists."""
 
     starts: Array
     neighbours: Array
@@ -100,7 +100,7 @@ def add_gradient(
 
 @divisible
 def accept(start: int, stop: int, flow: Array, lead: Array, new: Array, push: float) -> None:
-    """As `stencil.accept`."""
+    """Move `flow` to `new`, and `lead` past it by `push` times the move, as in `stencil.accept`."""
     _accept(start, stop, flow, lead, new, push)
 
 
@@ -109,8 +109,8 @@ def ascend(
     start: int, stop: int, k: Network, balls: Balls, flow: Array, lead: Array, trial: Array,
     x: Array, step: float, push: float,
 ) -> None:  # fmt: skip
-    """Accept the projection of lead + step K x onto balls whose places are the rows."""
-    for first in range(start, stop, 4):  # few enough slices to stay in the nearest cache
+    """Project lead + step K x onto balls whose places are the rows, and `accept` the result."""
+    for first in range(start, stop, 4):  # few enough slices to stay in the L1 cache
         last = min(first + 4, stop)
         _add_gradient(balls.starts[first], balls.starts[last], k, trial, lead, x, step)
         for index in range(first, last):
@@ -122,7 +122,7 @@ def ascend(
 def share_out(
     start: int, stop: int, chosen: Array, balls: Balls, stars: Stars, flow: Array, step: float
 ) -> None:
-    """A step of Dykstra's algorithm at each node: give back its share, project, keep the excess."""
+    """A step of Dykstra's algorithm at each node: add its share back, project, keep the excess."""
     for index in chosen[start:stop]:
         places = range(np.uint64(balls.starts[index]), np.uint64(balls.starts[index + 1]))
         for channel in range(len(flow)):
@@ -139,7 +139,7 @@ def share_out(
 
 @divisible
 def withhold(start: int, stop: int, stars: Stars, flow: Array, step: float) -> None:
-    """Take both ends' shares off each row."""
+    """Subtract the shares of both ends from each row."""
     for channel in range(len(flow)):
         own = stars.shares[channel]
         for row in range(np.uint64(start), np.uint64(stop)):
@@ -148,7 +148,7 @@ def withhold(start: int, stop: int, stars: Stars, flow: Array, step: float) -> N
 
 @divisible
 def split_rows(start: int, stop: int, stars: Stars, gradient: Array, parts: Array) -> None:
-    """Divide each row between its ends, as `dykstra` does for its bound from above."""
+    """Divide each row between its ends, as `dykstra` does for its upper bound on DCTV."""
     for channel in range(len(gradient)):
         shares = stars.shares[channel]
         for row in range(np.uint64(start), np.uint64(stop)):

@@ -6,7 +6,7 @@ from dctv_cli.kernels.runtime.team import divisible
 
 @divisible
 def pack(start: int, stop: int, planes: Array, lines: Array) -> None:
-    """From `planes` [plane, row, column] to `lines` [plane, line, place], a line or two a row."""
+    """Copy `planes` [plane, row, column] to `lines` [plane, line, place], 1 or 2 lines per row."""
     width, period = planes.shape[2], (lines.shape[1] - 1) // planes.shape[1]
     for plane in range(len(planes)):
         for at in range(start, stop):
@@ -24,7 +24,7 @@ def pack(start: int, stop: int, planes: Array, lines: Array) -> None:
 
 @divisible
 def unpack(start: int, stop: int, lines: Array, planes: Array, factor: float) -> None:
-    """The way back, times `factor`."""
+    """Copy `lines` back to `planes`, multiplied by `factor`."""
     width, period = planes.shape[2], (lines.shape[1] - 1) // planes.shape[1]
     for plane in range(len(planes)):
         for at in range(start, stop):

@@ -1,4 +1,4 @@
-"""Samples of planes at any places, by Lanczos's window over 6×6 pixels, or along a field."""
+"""Interpolation of planes: by a 6×6 Lanczos window at any positions, or along a vector field."""
 
 import numpy as np
 
@@ -22,7 +22,7 @@ def _start(place: float, length: int) -> tuple[int, int]:
 
 @kernel
 def gather(planes: Array, rows: Array, columns: Array, table: Array, out: Array) -> None:
-    """`out` is [plane, place]."""
+    """Interpolate each plane at (`rows`, `columns`) into `out`, which is [plane, position]."""
     _, height, width = planes.shape
     for i in range(len(rows)):
         (top, down), (left, across) = _start(rows[i], height), _start(columns[i], width)

@@ -10,7 +10,7 @@ from dctv_cli.kernels.runtime.team import divisible
 
 
 class Shape(enum.IntEnum):
-    """Of the loss on a residual r, which has one parameter c."""
+    """The form of the loss on a residual r, which has one parameter c."""
 
     ZERO = 0  # r = 0
     SQUARED = 1  # c r² / 2
@@ -21,8 +21,8 @@ class Shape(enum.IntEnum):
 
 class Samples(NamedTuple):
     data: Array  # [plane, sample], with a plane for each channel of each view
-    gain: Array  # [own plane, sample], where one sample may stand for all
-    gain_planes: Array  # [plane]
+    gain: Array  # [gain plane, sample]; a single sample applies to all
+    gain_planes: Array  # [plane]: which plane of `gain` it uses
     rates: Array  # [plane]: the step at a gain of 1
     shape: int
     parameter: Any
@@ -38,7 +38,7 @@ def _dual_prox(s: Samples, y: float, v: float, f: float, step: float, one: float
         return min(max(moved, -c), c)
     if s.shape == Shape.BOUNDED:
         return moved - min(max(moved, -step * c), step * c)
-    if s.shape == Shape.POISSON:  # a quadratic's root, in the form that does not cancel near 0
+    if s.shape == Shape.POISSON:  # a quadratic's root, in the form without cancellation near 0
         ahead, two = y + step * v, one + one
         root = math.sqrt((ahead - one) * (ahead - one) + two * two * step * f)
         return two * moved / (one + ahead + root)
@@ -49,9 +49,9 @@ def _dual_prox(s: Samples, y: float, v: float, f: float, step: float, one: float
 def step_multiplier(
     start: int, stop: int, s: Samples, v: Array, y: Array, out: Array, relaxation: float
 ) -> None:
-    """With ỹ the prox at y + step gain v: out = gain (2ỹ - y), and y moves towards ỹ.
+    """Relax y towards ỹ, the prox at y + step gain v, and set out = gain (2ỹ - y).
 
-    With no relaxation, y is taken for zero instead: y = ỹ, and out = gain ỹ.
+    If `relaxation` is 0, y is treated as zero instead: y = ỹ, and out = gain ỹ.
     """
     one = y.dtype.type(1)
     for plane in range(len(y)):
@@ -71,9 +71,9 @@ def step_multiplier(
 def pool(
     start: int, stop: int, scene: Array, samples: Array, rows: Array, places: tuple, share: float
 ) -> None:
-    """Each sample is `share` times the sum over its block.
+    """Set each sample to `share` times the sum over its block.
 
-    Both arrays are [row, column]. `rows` lists the scene's rows for each of the samples'. A
+    Both arrays are [row, column]. `rows` lists the scene's rows for each row of samples. A
     block has as many columns as there are `places`, which lets the compiler know their number.
     """
     for row in range(start, stop):

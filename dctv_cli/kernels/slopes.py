@@ -1,4 +1,4 @@
-"""A primal-dual step on a field of slopes v, which stands between x and a prior of second order.
+"""A primal-dual step for a second-order prior (TGV), whose auxiliary unknown is the slopes v.
 
 The flow p is conjugate to ∇x - v, and the moments q to the symmetric part of v's Jacobian J. The
 slopes are laid out like p, and J is the stencil of ∇ with a channel for each of them. q keeps both
@@ -64,7 +64,7 @@ def _jump(k: Stencil, ball: Record, entry: int, x: Array, slopes: Array, j: int)
 
 @inline
 def _bend(field: Field, ball: Record, entry: int, axes: int, j: int) -> Vector:
-    """An entry of (J + Jᵀ) v / 2, where both halves exist. They run over [channel, slope, axis]."""
+    """An entry of (J + Jᵀ) v / 2, or 0 unless both exist. Entries are [channel, slope, axis]."""
     k, slope, axis = field.jacobian, entry // axes % axes, entry % axes
     own = difference(k, ball, entry, field.slopes, j)
     if slope == axis:
@@ -78,7 +78,7 @@ def _bend(field: Field, ball: Record, entry: int, axes: int, j: int) -> Vector:
 def _project(
     dual: Array, ball: Record, held: Array, j: int, bound: Vector, relaxation: float
 ) -> None:
-    """Move `dual` towards the projection of what is held."""
+    """Relax `dual` towards the projection of `held` onto the ball of radius `bound`."""
     squares = full(dual, TINY)
     for entry in range(len(ball.flow)):
         squares += load(held, entry) * load(held, entry)
@@ -121,7 +121,7 @@ def advance(
     start: int, stop: int, first: int, visits: Array, k: Stencil, radii: Radii, field: Field,
     x: Array, flow: Array, steps: Steps,
 ) -> None:  # fmt: skip
-    """Stage 0 moves p and q. Stage 1 moves v, and puts -∇ᵀp in the place of x."""
+    """One iteration: stage 0 updates p and q; stage 1 updates v, and overwrites x with -∇ᵀp."""
     for visit in range(start, stop):
         for line in range(visits[visit, 1], visits[visit, 2]):
             if first + visits[visit, 0] == 0:
@@ -139,7 +139,7 @@ def measure(
     start: int, stop: int, k: Stencil, radii: Radii, field: Field, x: Array, flow: Array,
     sums: Array,
 ) -> None:  # fmt: skip
-    """For each line, the prior at x and v; and <p, ∇x - v> + <q, J v>."""
+    """Sum, for each line, the prior at x and v, and the pairing <p, ∇x - v> + <q, J v>."""
     for line in range(start, stop):
         first, second = local(k.balls[line, 0]), local(field.jacobian.balls[line, 0])
         axes = len(second.flow) // len(first.flow)

@@ -26,7 +26,7 @@ from dctv_cli.kernels.runtime.team import divisible
 
 Record = Any
 
-# Keeps 0 / 0 out of a projection onto a ball of no radius; its root is a normal float32.
+# Avoids 0 / 0 in a projection onto a ball of radius zero; its square root is a normal float32.
 TINY = 1e-30
 
 
@@ -45,11 +45,11 @@ class Radii(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """For each iteration of `descend`."""
+    """The step sizes and momenta of `descend`, one for each iteration."""
 
     blends: Array  # how far x moves towards data - Kᵀ lead
-    steps: Array  # of the flow along K x
-    pushes: Array  # how far the lead runs past the flow
+    steps: Array  # the step of the flow along K x
+    pushes: Array  # momentum: how far `lead` is extrapolated past the flow
 
 
 @inline
@@ -94,7 +94,7 @@ def subtract_adjoint(
 def accept(flow: Array, lead: Array, at: int, new: Vector, push: float) -> None:
     """Move `flow` to `new`, and `lead` past it by `push` times the move.
 
-    One array given as both ends where `lead` would. Without a push, they must be one.
+    If both are the same array, it gets the value of `lead`. If `push` is 0, they must be the same.
     """
     if push:
         old = load(flow, at)
@@ -135,7 +135,7 @@ def _ascend(
     step: float,
     push: float,
 ) -> None:
-    """Accept the projection of lead + step K x."""
+    """Project lead + step K x onto the balls of a line, and `accept` the result."""
     for index in range(k.balls.shape[1]):
         ball, start = local(k.balls[line, index]), radii.start[line, index]
         held = registers(x, ball.flow)
@@ -213,7 +213,7 @@ def measure(
     start: int, stop: int, first: int, visits: Array, k: Stencil, radii: Radii, data: Array,
     x: Array, answer: Array, flow: Array, sums: Array,
 ) -> None:  # fmt: skip
-    """Stage 0 is `answer_flow`. Stage 1 sums the prior and <flow, K x>."""
+    """Sum the terms of the gap: `answer_flow` in stage 0, the prior and <flow, K x> in stage 1."""
     for visit in range(start, stop):
         for line in range(visits[visit, 1], visits[visit, 2]):
             if first + visits[visit, 0] == 0:

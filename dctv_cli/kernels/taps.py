@@ -9,7 +9,7 @@ from dctv_cli.kernels.runtime.team import divisible
 
 
 class Taps(NamedTuple):
-    """Compressed lists, one for each term of the sum."""
+    """The nonzero taps of each term of the sum, as compressed sparse lists."""
 
     starts: Array
     places: Array
@@ -17,10 +17,10 @@ class Taps(NamedTuple):
 
 
 class Filter(NamedTuple):
-    across: Taps  # whose places are columns of `rows`
-    along: Taps  # whose places are entries of `columns`
+    across: Taps  # its places index the columns of `rows`
+    along: Taps  # its places index `columns`
     rows: Array  # [row of the result, place]: where a source row starts in its plane, or -1
-    columns: Array  # [place]: where the first pixel of the result finds it in a line
+    columns: Array  # [place]: where in a line the result's first pixel reads that tap
     margins: Array  # for each column beyond the source's ends: its place, and its original or -1
     lead: int  # the place of the source's first column
     source_width: int
@@ -67,7 +67,7 @@ def _weigh(
 def correlate(
     start: int, stop: int, f: Filter, source: Array, out: Array, lines: Array, adding: bool
 ) -> None:
-    """On [plane, sample] arrays. Each equal part has a line: room for a row and its margins."""
+    """Correlate [plane, sample] arrays. Each thread's part buffers a padded row in `lines`."""
     line = lines[-(-start * len(lines) // len(f.rows))]
     for plane in range(len(out)):
         given, result = source[plane], out[plane]

@@ -1,1 +1,1 @@
-"""What kernels stand on: the compiler and its cache, vectors, and our threads."""
+"""The runtime of the kernels: the compiler and its cache, SIMD vectors, and our threads."""

@@ -73,7 +73,10 @@ def _load_or_compile(compile_: Callable[[Any], Any], name: str, signature: Any) 
 
 
 def _despite_the_cache(compile_: Callable[[Any], Any], name: str, signature: Any) -> Any:
-    """One try may fail to load, and the next to save. numba holds on to what it could not save."""
+    """Compile, deleting the kernel's cache entries and trying again if the cache fails.
+
+    One try may fail to load, and the next to save. numba keeps in memory what it could not save.
+    """
     folder = cache_folder()
     for _ in range(2):
         try:
@@ -107,7 +110,7 @@ def _announce() -> None:
 
 @contextlib.contextmanager
 def _exclusive(name: str) -> Iterator[None]:
-    """Let one process at a time at a kernel's cache, so that `make -j` compiles it once."""
+    """Lock a kernel's cache against other processes, so that `make -j` compiles it once."""
     folder = cache_folder()
     with contextlib.ExitStack() as held:
         if folder and sys.platform != "win32":
@@ -121,7 +124,7 @@ def _exclusive(name: str) -> Iterator[None]:
 
 @functools.cache
 def cache_folder() -> Path | None:
-    """The first writable place, in a subfolder named after the source of all the kernels."""
+    """The cache's folder: in the first writable root, named by a hash of the kernels' source."""
     digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())

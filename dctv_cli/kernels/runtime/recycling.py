@@ -1,4 +1,4 @@
-"""Hand the large temporaries of one iteration on to the next.
+"""Reuse the large temporary arrays of one iteration in the next.
 
 The allocator returns a large block to the system as soon as it is free, and gets the next one page
 by page, each cleared first. That is two fifths of an iteration on a large picture.
@@ -17,8 +17,8 @@ from dctv_cli.kernels import Array
 
 _LARGE = 31 * 2**20  # bytes
 
-# glibc keeps smaller blocks by itself, once it has seen one of this size freed. The block is never
-# touched, and costs nothing elsewhere.
+# Once glibc has seen a block of this size freed, it keeps smaller ones for reuse by itself. This
+# block is never touched, so it costs nothing with other allocators.
 np.empty(_LARGE, np.uint8)
 
 _spares: ContextVar[dict[int, list[Array]] | None] = ContextVar("spares", default=None)
@@ -26,7 +26,7 @@ _spares: ContextVar[dict[int, list[Array]] | None] = ContextVar("spares", defaul
 
 @contextlib.contextmanager
 def recycling() -> Iterator[None]:
-    """Within this, `temporary` reuses what earlier ones have left."""
+    """A context in which `temporary` reuses the memory of arrays that have been freed."""
     token = _spares.set(collections.defaultdict(list))
     try:
         yield
@@ -35,7 +35,7 @@ def recycling() -> Iterator[None]:
 
 
 def temporary(shape: Sequence[int] | Array, dtype: np.dtype) -> Array:
-    """As `np.empty`. Its memory is spare once the array and all its views are gone."""
+    """An array as from `np.empty`, whose memory is reused once it and all its views are gone."""
     spares, size = _spares.get(), math.prod(shape) * dtype.itemsize
     if spares is None or size < _LARGE:
         return np.empty(shape, dtype)

@@ -8,7 +8,7 @@ from numba.core import codegen, compiler, cpu
 
 
 def kernel_options() -> dict[str, Any]:
-    """Without reference counting, helpers take arrays at no cost, and kernels allocate nothing."""
+    """numba options without reference counting: arrays pass for free, and kernels allocate none."""
     return _known(_nrt=False, no_cfunc_wrapper=True)
 
 
@@ -19,8 +19,10 @@ def helper_options() -> dict[str, Any]:
 
 
 def load_without_a_compiler(compiled: Any) -> None:
-    """Before it looks in its cache numba imports all that it could compile, which takes half a
-    second. Our kernels call nothing of that, and compiling imports it for itself."""
+    """Make `compiled` load from the cache without importing numba's compiler.
+
+    Those imports take half a second. Our kernels call none of them, and compiling does its own.
+    """
     cache: Any = getattr(compiled, "_cache", None)
     if not (hasattr(cache, "_load_overload") and "_nrt" in kernel_options()):
         return
@@ -42,9 +44,10 @@ def _known(**options: Any) -> dict[str, Any]:
 
 @functools.cache
 def _for_inlining() -> type | None:
-    """A helper's own machine code would never run, and making it takes a third of the time.
+    """A compiler pipeline that emits no machine code for a helper that is always inlined.
 
-    So callers are given a copy, and the original is made private, which lets LLVM discard it.
+    That code would never run, and making it takes a third of the time. So callers are given a
+    copy, and the original is made private, which lets LLVM discard it.
     """
     library: Any = getattr(codegen, "JITCodeLibrary", None)
     if not hasattr(library, "_optimize_final_module"):

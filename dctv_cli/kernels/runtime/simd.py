@@ -17,9 +17,9 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 LANES = 16
 try:
     _HAS_WIDE_REGISTERS = bool(binding.get_host_cpu_features().get("avx512f"))
-except RuntimeError:  # some systems do not tell
+except RuntimeError:  # some systems do not report their CPU's features
     _HAS_WIDE_REGISTERS = False
-# The vectors that a kernel may keep at hand, with as many registers again for their operands.
+# How many vectors a kernel may keep in registers, leaving as many again for their operands.
 AT_HAND = 16 if _HAS_WIDE_REGISTERS else 4
 
 Vector = Any
@@ -132,7 +132,7 @@ def store_first(_: Any, array: Any, index: Any, count: Any, vector: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def registers(_: Any, like: Any, size: Any) -> Any:
-    """Room for vectors, which `load` and `store` index: a constant, or one per entry of a field."""
+    """Local storage for vectors, to `load` and `store`: `size` is a constant or a record field."""
     count = size.literal_value if isinstance(size, types.IntegerLiteral) else size.nitems
 
     def emit(context: Any, builder: Any, *_: Any) -> Any:
@@ -179,7 +179,7 @@ def total(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def inverse_root(_: Any, vector: Any) -> Any:
-    """1 / sqrt. In single precision a guess and Newton's method come within 1e-6, and sooner."""
+    """1 / sqrt. In float32, by an estimate and Newton's method: faster, and within 1e-6."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         (squares,), floats = values, values[0].type
@@ -218,7 +218,7 @@ def interleaved(_: Any, a: Any, b: Any, half: Any) -> Any:
 
 
 def _lanewise(function: Any, arity: int, emit: Callable[..., Any]) -> None:
-    """Teach numba `function` on vectors. Scalars among its arguments are broadcast."""
+    """Define `function` on vectors for numba. Scalars among its arguments are broadcast."""
 
     def result(*given: Any) -> Any:
         return next((each for each in given if isinstance(each, VectorType)), None)

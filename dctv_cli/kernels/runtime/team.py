@@ -1,12 +1,12 @@
 """Run the parts of a kernel side by side, on threads that stay out of Python.
 
 An iteration calls several kernels a millisecond. To hand each to a Python thread costs two
-wake-ups and a struggle for the GIL, which is as much as the thread saves. So helpers wait in
+wake-ups and contention for the GIL, which is as much as the thread saves. So helpers wait in
 compiled code, each watching a slot where the caller leaves a function and a pointer to its
 arguments. A helper that finds nothing for a while goes to sleep, and the caller takes back a part
 that has not been started, so a busy machine is never made to wait for one.
 
-A part that raises only says so. When all are done the caller repeats it, and raises.
+A part that raises only sets a flag. When all are done, the caller reruns that part to raise.
 """
 
 import contextlib
@@ -31,8 +31,8 @@ from dctv_cli.kernels.runtime.compiler import inline, kernel
 _STATE, _FUNCTION, _ARGUMENTS, _START, _STOP, _ASLEEP, _FAILED = range(7)
 _SLOT = 16
 _FREE, _POSTED, _TAKEN = range(3)
-_PATIENCE = 2000  # looks at an empty slot: about a millisecond
-_PART = types.void, (types.intp, types.intp, types.intp)  # of (arguments, start, stop)
+_PATIENCE = 2000  # polls of an empty slot before a helper sleeps: about a millisecond
+_PART = types.void, (types.intp, types.intp, types.intp)  # the signature: (arguments, start, stop)
 
 _give_way = types.ExternalFunction(
     "SwitchToThread" if sys.platform == "win32" else "sched_yield", types.intc()
@@ -62,14 +62,14 @@ def divisible(function: Callable[..., None]) -> Callable[..., None]:
 
 
 class _Team:
-    """The helpers of one caller at a time."""
+    """A set of helper threads, which serves one caller at a time."""
 
     def __init__(self) -> None:
         self._slots = np.zeros((0, _SLOT), np.intp)
         self._bells: list[queue.SimpleQueue[Array]] = []
 
     def awake(self, helpers: int) -> Array:
-        """The slots, of which so many are being watched, or soon will be."""
+        """Start or wake `helpers` threads, and return the slots that they watch."""
         if helpers > len(self._slots):
             self._slots = np.zeros((helpers, _SLOT), np.intp)
             self._slots[:, _ASLEEP] = True
@@ -77,7 +77,7 @@ class _Team:
         while helpers > len(self._bells):
             self._bells.append(queue.SimpleQueue())
             thread = threading.Thread(target=_help, args=self._bells[-1:], name="dctv", daemon=True)
-            with contextlib.suppress(RuntimeError):  # no more threads: the caller takes its parts
+            with contextlib.suppress(RuntimeError):  # out of threads: the caller runs those parts
                 thread.start()
         for helper in range(helpers):
             if self._slots[helper, _ASLEEP]:
@@ -141,7 +141,7 @@ def _post(slots: Array, cuts: Array, function: int, pointer: int) -> None:
 
 @inline
 def _collect(slots: Array) -> int:
-    """The number of a part that failed, or -1."""
+    """Run parts that no helper took, and wait for the rest. Return a failed one's number, or -1."""
     for slot in slots:
         if _change(slot, _POSTED, _FREE):
             _work(slot)
@@ -167,7 +167,7 @@ def _change(_: Any, slot: Any, before: Any, after: Any) -> Any:
 
 @intrinsic
 def _addresses(typing: Any, function: Any, arguments: Any) -> Any:
-    """Of a `_PART` that calls `function`, and of a copy of `arguments` on the caller's stack."""
+    """The addresses of a `_PART` that calls `function`, and of a stack copy of `arguments`."""
     inner = typing.resolve_function_type(function, (types.intp, types.intp, *arguments), {})
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -21,7 +21,7 @@ from dctv_cli.machine import usable_cores
 
 Item = TypeVar("Item")
 
-# The simple operations that make up for moving their data to another core.
+# How many simple operations make up for the cost of moving their data to another core.
 _WORTH_A_THREAD = 30_000
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
@@ -47,7 +47,7 @@ def limited_to(threads: int | None) -> Iterator[None]:
 
 
 def each(function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
-    """`function` of each item, a thread each. What it calls in turn runs on that thread alone."""
+    """Map `function` over `items`, with a thread for each. Nested calls use no further threads."""
     if len(items) == 1:
         return [function(items[0])]
 
@@ -75,18 +75,18 @@ def each(function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
         wait(others)
         raise
     results = [first, *(other.result() for other in others)]
-    stop_if_cancelled()  # by a failure further out
+    stop_if_cancelled()  # an enclosing call may have failed
     return results
 
 
 def stop_if_cancelled() -> None:
-    """Every threaded kernel asks first, so that a failure in one thread soon ends the others."""
+    """Raise if another thread has failed. Every threaded kernel calls this before it starts."""
     if (failure := _failure.get()) and failure.is_set():
         raise _Cancelled
 
 
 class _Cancelled(BaseException):
-    """Another thread has the error to tell."""
+    """Ends a thread because another one failed; that one reports the error."""
 
 
 def share(function: Callable[[Item], Any], items: Sequence[Item]) -> None:
@@ -114,14 +114,14 @@ def split(
     """Run a `team.divisible` kernel on ranges that cover `range(length)`.
 
     They start on multiples of `grain`. A vectorised loop needs that to round alike wherever it is
-    cut, since the last few turns of each range are left to scalar code.
+    cut, since the last few elements of each range are left to scalar code.
     """
     kernel(cuts(length, worthwhile(length * cost), grain), *arguments)
 
 
 @functools.lru_cache(maxsize=256)
 def cuts(length: int, parts: int, grain: int = 1) -> Array:
-    """One round of at most so many parts."""
+    """The bounds of at most `parts` ranges that cover `range(length)`, as a table of one round."""
     grains = -(-length // grain)
     parts = max(1, min(parts, grains))
     return np.minimum(grains * np.arange(parts + 1)[None] // parts * grain, length)

@@ -1,8 +1,8 @@
 """Run many stages of a stencil computation in one trip through memory.
 
 A stage rewrites lines in place, from what earlier stages left within its reach. Each stage can
-therefore follow that far behind the last, while the lines are still in cache. A thread takes a
-band, and sweeps the trapezoid that needs nothing from outside; the triangles come second::
+therefore follow that far behind the one before, while the lines are still in cache. A thread takes
+a band, and sweeps the trapezoid that needs nothing from outside; the triangles come second::
 
     stage 3   ...aaaa......bbbb...
     stage 2   ..aaaaaa....bbbbbb..
@@ -25,8 +25,8 @@ import numpy as np
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.runtime import threads
 
-_DEPTH = 32  # stages in a trip
-_ROWS = 4  # that a stage takes at a visit
+_DEPTH = 32  # stages in one trip through memory
+_ROWS = 4  # rows that a stage processes in one visit
 
 
 class Blocks(NamedTuple):
@@ -72,7 +72,7 @@ def _trip(
 def _visits(
     rows: tuple[int, ...], reach: int, depth: int, start: int, stop: int, drift: int
 ) -> Array:
-    """For a stretch of the first axis whose ends move inwards by `drift` at each stage."""
+    """The visits for a range of the first axis whose ends move inwards by `drift` at each stage."""
     shear = reach * depth
     spans = [(max(start - shear, 0), stop + 2 * shear), *((0, n + shear) for n in rows[1:])]
     strides = [1] * (len(rows) - 1) + [_ROWS]
