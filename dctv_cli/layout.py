@@ -13,7 +13,7 @@ from dctv_cli.kernels import Array
 
 # An array in memory or on disk: it has a shape and a dtype, and can be sliced.
 Source = Any
-# For each axis of space, the stretches that are taken and laid end to end.
+# For each axis of space, the slices that are read and concatenated.
 Runs = Sequence[Sequence[slice]]
 
 
@@ -30,7 +30,7 @@ def describe(shape: Sequence[int]) -> str:
 
 @dataclass(frozen=True)
 class Layout:
-    """Z, Y and X are space, C is channels, and each index along a T is solved by itself."""
+    """An array's axes: Z, Y and X are space, C is channels, and T counts independent frames."""
 
     axes: str
     shape: tuple[int, ...]
@@ -60,17 +60,14 @@ class Layout:
     def resized(self, space: Sequence[int], channels: int) -> "Layout":
         axes = self.axes if "C" in self.axes or channels == 1 else self.axes + "C"
         lengths = {**dict(zip(self.space_axes, space, strict=True)), "C": channels}
-        return Layout(
-            axes, tuple(lengths.get(axis) or self.shape[i] for i, axis in enumerate(axes))
-        )
+        shape = tuple(lengths.get(axis) or self.shape[i] for i, axis in enumerate(axes))
+        return Layout(axes, shape)
 
     def fitting(self, shape: tuple[int, ...], what: str) -> "Layout":
-        """The layout of a companion, which may lack time, depth or channels, or have its own."""
+        """The layout of a companion array, which may lack T, Z or C, or have its own channels."""
         for dropped in ("", "T", "C", "TC", "TZ", "TZC"):
-            kept = [
-                pair for pair in zip(self.axes, self.shape, strict=True) if pair[0] not in dropped
-            ]
-            axes, lengths = "".join(a for a, _ in kept), tuple(n for _, n in kept)
+            axes = "".join(axis for axis in self.axes if axis not in dropped)
+            lengths = self._lengths(axes)
             if shape == lengths:
                 return Layout(axes, shape)
             if "C" not in axes and shape[:-1] == lengths:
@@ -91,7 +88,7 @@ class Planes:
     channels: slice
 
     def read(self, runs: Runs) -> Array:
-        """A source that lacks the first axes of space is repeated along them."""
+        """Read `runs` as (channels, *space), broadcast along leading axes that the source lacks."""
         lacking = len(runs) - len(self.layout.space)
         values = self._gather(runs[lacking:], ())
         lengths = [sum(run.stop - run.start for run in axis) for axis in runs]
@@ -99,22 +96,16 @@ class Planes:
         return np.broadcast_to(values, (len(values), *lengths)) if lacking else values
 
     def write(self, window: Sequence[slice], values: Array) -> None:
-        stored = (
-            np.moveaxis(values, 0, self._channel_axis) if "C" in self.layout.axes else values[0]
-        )
-        self.source[self._index(window)] = stored
+        axis = self._channel_axis
+        self.source[self._index(window)] = values[0] if axis < 0 else np.moveaxis(values, 0, axis)
 
     def fill(self, values: Array) -> None:
         self.write([slice(None)] * len(self.layout.space), values)
 
     def _gather(self, runs: Runs, window: tuple[slice, ...]) -> Array:
         if len(window) == len(runs):
-            values = np.asarray(self.source[self._index(window)])
-            return (
-                np.moveaxis(values, self._channel_axis, 0)
-                if "C" in self.layout.axes
-                else values[None]
-            )
+            values, axis = np.asarray(self.source[self._index(window)]), self._channel_axis
+            return values[None] if axis < 0 else np.moveaxis(values, axis, 0)
         pieces = [self._gather(runs, (*window, run)) for run in runs[len(window)]]
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1 + len(window))
 
@@ -125,7 +116,8 @@ class Planes:
 
     @property
     def _channel_axis(self) -> int:
-        return self.layout.axes.replace("T", "").index("C")
+        """The position of C among a frame's axes, or -1."""
+        return self.layout.axes.replace("T", "").find("C")
 
 
 def whole(space: Sequence[int]) -> list[list[slice]]:
@@ -133,7 +125,7 @@ def whole(space: Sequence[int]) -> list[list[slice]]:
 
 
 def slabs(space: Sequence[int], channels: int) -> list[list[list[slice]]]:
-    """The whole, in pieces of a few million values that start on even rows."""
+    """Runs that cover the space in pieces of a few million values, each starting on an even row."""
     runs = [whole(space)]
     for axis, length in enumerate(space):
         below = channels * math.prod(space[axis + 1 :])
@@ -146,7 +138,7 @@ def slabs(space: Sequence[int], channels: int) -> list[list[list[slice]]]:
 
 
 def scattered(space: Sequence[int], count: int, side: int) -> list[list[slice]]:
-    """About `count` pixels in evenly spread blocks, which start on multiples of 16."""
+    """Runs of about `count` pixels in evenly spread blocks, aligned to multiples of 16."""
     runs = whole(space)
     for done, axis in enumerate(np.argsort(space, kind="stable").tolist()):
         fair_share = max(count, 1) ** (1 / (len(space) - done))
@@ -163,12 +155,9 @@ def scattered(space: Sequence[int], count: int, side: int) -> list[list[slice]]:
 def as_source(given: Any, what: str) -> Source:
     if isinstance(given, np.ma.MaskedArray):
         given = np.ma.filled(given.astype(np.result_type(given.dtype, np.float32)), np.nan)
+    is_array = isinstance(getattr(given, "dtype", None), np.dtype) and not hasattr(given, "iloc")
     try:
-        source = (
-            given
-            if isinstance(getattr(given, "dtype", None), np.dtype) and not hasattr(given, "iloc")
-            else np.asarray(given)
-        )
+        source = given if is_array else np.asarray(given)
     except ValueError as error:
         raise InputError(f"{what} is not an array: {error}") from None
     if source.dtype.kind not in "buif":

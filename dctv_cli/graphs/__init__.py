@@ -1,1 +1,1 @@
-"""Which nodes are neighbours, and how strongly."""
+"""Grids, graphs and surfaces: which nodes are neighbours, and with what weights."""

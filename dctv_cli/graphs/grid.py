@@ -22,14 +22,14 @@ class Grid:
 
     @cached_property
     def offsets(self) -> list[Shift]:
-        """From the tail of an edge to its head, one for each direction."""
+        """The offsets from the tail of an edge to its head, one for each direction."""
         origin = (0,) * len(self.shape)
         around = itertools.product((1, 0, -1), repeat=len(self.shape))
         return [o for o in around if o > origin and (self.diagonals or o.count(0) == len(o) - 1)]
 
     @cached_property
     def gains(self) -> list[float]:
-        """The root weight in each direction: 1, and less where voxels lie further apart."""
+        """The square root of each direction's weight: 1, or less where voxels are further apart."""
         spacing = np.array(self.spacing or [1.0] * len(self.shape))
         return [math.hypot(*o) / math.hypot(*(o * spacing / spacing.min())) for o in self.offsets]
 
@@ -38,12 +38,12 @@ class Grid:
         return 2 ** len(self.shape) if self.diagonals else 2
 
     def colour(self, coordinates: Array) -> Array:
-        """Classes in which no two nodes are neighbours, for coordinates along the last axis."""
+        """The colour of each node, unlike its neighbours', from coordinates on the last axis."""
         place_values = 2 ** np.arange(len(self.shape)) if self.diagonals else 1
         return (coordinates % 2 * place_values).sum(axis=-1) % self.colour_classes
 
     def gradient_length(self, values: Array) -> Array:
-        """Couprie (3.3), over all of a node's edges, as the root mean square of the channels."""
+        """The gradient's norm over all of a node's edges (Couprie (3.3)), RMS over channels."""
         squares = np.zeros(self.shape, values.dtype)
         for offset, gain in zip(self.offsets, self.gains, strict=True):
             tails, heads = ends(offset)

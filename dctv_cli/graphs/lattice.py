@@ -37,10 +37,9 @@ class Lattice:
 
     @cached_property
     def pitch(self) -> int:
-        """Lines that lie whole pages apart would compete for the same few places in the cache."""
-        return self.width + GUARD * (
-            5 if (self.width + 3 * GUARD) % 1024 < 5 * GUARD < self.width else 1
-        )
+        """The stride between lines, padded so that they do not compete for the same cache sets."""
+        near_whole_pages = (self.width + 3 * GUARD) % 1024 < 5 * GUARD < self.width
+        return self.width + GUARD * (5 if near_whole_pages else 1)
 
     @cached_property
     def origins(self) -> Array:
@@ -68,7 +67,7 @@ class Lattice:
         return planes
 
     def inside(self, shifts: Array) -> Array:
-        """[line, *shifts]: whether the line that far from each line exists."""
+        """Whether the line at each of `shifts` from each line exists, as [line, *shifts]."""
         inside = np.ones((self.lines, *shifts.shape[:-1]), bool)
         for axis, length in enumerate(self.shape[:-1]):
             moved = np.add.outer(self.origins[:, axis], shifts[..., axis])
@@ -76,7 +75,7 @@ class Lattice:
         return inside
 
     def address(self, plane: Array, shifts: Array, shared: bool = False) -> Array:
-        """[line, *shifts]: where each line finds the nodes at `shifts` from its own.
+        """The address of the nodes at `shifts` from each line's own, as [line, *shifts].
 
         A `shared` buffer is laid out by `self.row`: it holds one row, which stands for them all.
         """

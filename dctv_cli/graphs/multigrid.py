@@ -12,10 +12,10 @@ import scipy
 
 from dctv_cli.kernels import Array
 
-Matrix = Any  # of scipy.sparse, by rows
+Matrix = Any  # a scipy.sparse array in CSR format
 
-_FEW_NODES = 1500  # whose factors are small however they are joined
-_STRONG = 0.25  # of the heaviest edge at a node
+_FEW_NODES = 1500  # so few nodes have a small LU factorisation, whatever their edges
+_STRONG = 0.25  # an edge is strong from this fraction of the heaviest one at its node
 
 
 class Multigrid:
@@ -32,7 +32,7 @@ class Multigrid:
         return not self._groupings
 
     def prepare(self, factor: float, diagonal: Array) -> None:
-        """For factor × Laplacian + diagonal, which must be regular."""
+        """Set up the cycle for factor × Laplacian + diagonal, which must be nonsingular."""
         self._matrices = []
         for laplacian, grouping in zip(self._laplacians, [None, *self._groupings], strict=True):
             diagonal = diagonal if grouping is None else grouping @ diagonal
@@ -46,16 +46,15 @@ class Multigrid:
         )
 
     def __call__(self, sources: Array) -> Array:
-        """Of (channels, *nodes)."""
+        """Apply one V-cycle to `sources`, of shape (channels, *nodes)."""
         columns = np.ascontiguousarray(sources.reshape(len(sources), -1).T)
         return self._cycle(0, columns).T.reshape(sources.shape)
 
     def _cycle(self, level: int, b: Array) -> Array:
         if level == len(self._groupings):
             return self._factors.solve(b.astype(float)).astype(b.dtype)
-        matrix, smoother, grouping = (
-            each[level] for each in (self._matrices, self._smoothers, self._groupings)
-        )
+        matrix, smoother = self._matrices[level], self._smoothers[level]
+        grouping = self._groupings[level]
         x = smoother * b
         x += grouping.T @ self._cycle(level + 1, grouping @ (b - matrix @ x))
         x += smoother * (b - matrix @ x)
@@ -63,7 +62,10 @@ class Multigrid:
 
 
 def _aggregates(laplacian: Matrix) -> Matrix:
-    """[group, node]. Each node joins the one of highest rank among itself and its strong ties."""
+    """The aggregation matrix, [group, node].
+
+    Each node joins the one of highest random rank among itself and its strong neighbours.
+    """
     nodes, lengths = laplacian.shape[0], np.diff(laplacian.indptr)
     rank = np.random.default_rng(0).permutation(nodes).astype(np.int32)
     strong = laplacian.data <= np.repeat(_STRONG * laplacian.min(axis=1).toarray(), lengths)

@@ -17,7 +17,7 @@ _LEAST_WEIGHT = 0.02
 def nonlocal_graph(
     guide: Array, neighbors: int, patch_size: int, window: int, bandwidth: float | None
 ) -> Graph:
-    """The nearest patches, and the grid's own edges, which keep the graph in one piece.
+    """Join each pixel to its nearest patches, and to its grid neighbours to stay connected.
 
     With a `bandwidth` h, an edge weighs exp(-d / h²), where d is the mean squared difference of
     two patches under a Gaussian window (Couprie (3.4)). Without, it weighs 1 (Hidane 6.2).
@@ -25,28 +25,22 @@ def nonlocal_graph(
     volume = as_volume(guide).astype(np.float32, copy=False)
     space, nodes = volume.shape[1:], math.prod(volume.shape[1:])
     # Slices of a volume are searched less far, or the cost would grow a hundredfold.
-    halves = [
-        min(patch_size // 2, limit, n - 1) for n, limit in zip(space, (1, 99, 99), strict=True)
-    ]
+    halves = np.minimum(np.subtract(space, 1), np.minimum(patch_size // 2, (1, 99, 99))).tolist()
     radius = [min(window // 2, limit) for limit in (2, 99, 99)]
     squares = sum(at**2 for at in np.ix_(*(np.arange(-half, half + 1) for half in halves)))
     bell = np.exp(-squares / (2 * (0.4 * patch_size) ** 2))
     padded = np.pad(volume, [(0, 0), *((half, half) for half in halves)], mode="reflect")
     search = PatchSearch(padded, bell / (bell.sum() * len(volume)), radius)
 
-    matches, distances = (
-        np.empty((nodes, neighbors), np.int32),
-        np.empty((nodes, neighbors), np.float32),
-    )
+    matches = np.empty((nodes, neighbors), np.int32)
+    distances = np.empty((nodes, neighbors), np.float32)
 
     def match(first: int) -> None:
         own = np.arange(first, min(first + _PIXELS_AT_ONCE, nodes))
-        places, distances[own] = search.nearest(
-            np.transpose(np.unravel_index(own, space)), neighbors
-        )
-        found = np.ravel_multi_index(
-            np.unravel_index(np.maximum(places, 0), padded.shape[1:]), space
-        )
+        corners = np.transpose(np.unravel_index(own, space))
+        places, distances[own] = search.nearest(corners, neighbors)
+        coordinates = np.unravel_index(np.maximum(places, 0), padded.shape[1:])
+        found = np.ravel_multi_index(coordinates, space)
         matches[own] = np.where(places < 0, own[:, None], found)
 
     threads.share(match, range(0, nodes, _PIXELS_AT_ONCE))
@@ -57,8 +51,6 @@ def nonlocal_graph(
     second = np.concatenate([matches.ravel(), *(heads for _, heads in beside)])
     if bandwidth is None:
         return Graph.from_pairs(nodes, first, second)
-    weights = np.full(len(first), _LEAST_WEIGHT, np.float32)
-    weights[: distances.size] = np.maximum(
-        np.exp(distances.ravel() / -(bandwidth**2)), _LEAST_WEIGHT
-    )
-    return Graph.from_pairs(nodes, first, second, weights)
+    weights = np.zeros(len(first), np.float32)
+    weights[: distances.size] = np.exp(distances.ravel() / -(bandwidth**2))
+    return Graph.from_pairs(nodes, first, second, np.maximum(weights, _LEAST_WEIGHT, out=weights))

@@ -10,10 +10,10 @@ from dctv_cli.kernels.runtime.simd import LANES
 
 
 class PatchSearch:
-    """Among the patches that lie wholly inside `guide`, of shape (channels, z, y, x)."""
+    """A search among the patches that lie wholly inside `guide`, of shape (channels, z, y, x)."""
 
     def __init__(self, guide: Array, emphasis: Array, radius: Sequence[int]) -> None:
-        """`emphasis` has a patch's shape, and weighs each squared difference."""
+        """Prepare the search. `emphasis`, shaped like a patch, weighs each squared difference."""
         space = guide.shape[1:]
         self.last = tuple(n - side for n, side in zip(space, emphasis.shape, strict=True))
         values = np.zeros(guide.size + 2 * LANES, guide.dtype)
@@ -30,17 +30,9 @@ class PatchSearch:
     def nearest(self, corners: Array, count: int) -> tuple[Array, Array]:
         """Flat positions of the `count` best matches of each corner, or -1, and their distances."""
         dtype = self._search.values.dtype
-        places, distances = (
-            np.empty((len(corners), count), np.int64),
-            np.empty((len(corners), count), dtype),
-        )
-        matching.nearest(
-            self._search,
-            np.ascontiguousarray(corners),
-            places,
-            distances,
-            np.empty(2 * LANES, dtype),
-        )
+        places = np.empty((len(corners), count), np.int64)
+        distances, row = np.empty(places.shape, dtype), np.empty(2 * LANES, dtype)
+        matching.nearest(self._search, np.ascontiguousarray(corners), places, distances, row)
         return places, distances
 
 
@@ -51,5 +43,5 @@ def taps(space: Sequence[int], patch: Sequence[int], channels: int) -> Array:
 
 
 def as_volume(values: Array) -> Array:
-    """(channels, z, y, x), whatever the number of axes of space."""
+    """A view of `values` as (channels, z, y, x), whatever their number of axes of space."""
     return np.expand_dims(values, tuple(range(1, 5 - values.ndim)))

@@ -15,14 +15,14 @@ from dctv_cli.kernels.runtime.simd import LANES
 
 @dataclass(frozen=True, eq=False)
 class Slices:
-    starts: Array  # [slice]: its first place, and last of all their number
+    starts: Array  # [slice]: its first place; the last entry is the number of places
     classes: Array  # [slice]
     seats: Array  # [ball]: slice × LANES + lane
-    places: Array  # of the members, ball after ball
+    places: Array  # the place of each member, ball after ball
 
     @classmethod
     def of(cls, sizes: Array, classes: Array) -> "Slices":
-        """Only balls of one class share a slice, and the classes come in order."""
+        """Lay out balls of these `sizes`. A slice holds one class, and classes come in order."""
         order = np.argsort(classes * (sizes.max(initial=0) + 1) + sizes, kind="stable")
         counts = np.bincount(classes)
         slices = -(-counts // LANES)
@@ -39,7 +39,7 @@ class Slices:
 
     @classmethod
     def in_a_row(cls, balls: int) -> "Slices":
-        """Balls of one member, in their own order. At least the last place stays empty."""
+        """Lay out balls of one member each, in order. At least the last place stays empty."""
         count, order = balls // LANES + 1, np.arange(balls)
         return cls(np.arange(count + 1) * LANES, np.zeros(count, int), order, order)
 
@@ -61,9 +61,9 @@ class Slices:
         return laid
 
     def sums(self, by_place: Array) -> Array:
-        """Over each ball, by seat."""
+        """The sum over each ball, indexed by seat."""
         return np.add.reduceat(by_place.reshape(-1, LANES), self.starts[:-1] // LANES).ravel()
 
     def repeated(self, by_seat: Array) -> Array:
-        """For each member, by place."""
+        """Each ball's value repeated for its members, indexed by place."""
         return np.repeat(by_seat.reshape(-1, LANES), np.diff(self.starts) // LANES, axis=0).ravel()

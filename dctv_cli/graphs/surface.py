@@ -14,7 +14,7 @@ from dctv_cli.kernels import Array
 class Surface:
     positions: Array  # [vertex, xyz]
     corners: Array = field(default_factory=lambda: np.empty(0, int))  # vertices, face after face
-    sizes: Array = field(default_factory=lambda: np.empty(0, int))  # corners of each face
+    sizes: Array = field(default_factory=lambda: np.empty(0, int))  # each face's corner count
     colors: Array | None = None  # [vertex, rgb]
 
     @cached_property
@@ -47,24 +47,23 @@ class Surface:
         return float(np.linalg.norm(sides, axis=1).mean()) if len(sides) else 0.0
 
     def triangles(self) -> Array:
-        """[triangle, corner]: each polygon as a fan."""
+        """Each polygon cut into a fan of triangles, as [triangle, corner]."""
         first = (np.cumsum(self.sizes) - self.sizes)[self.owners]
         middle = np.flatnonzero((np.arange(len(first)) != first) & (self.following != first))
         return self.corners[np.stack([first[middle], middle, middle + 1], axis=1)]
 
     def welded(self) -> tuple["Surface", Array]:
-        """The surface with one point for all the vertices in a place, and each vertex's point.
+        """The surface with coincident vertices merged into one point, and each vertex's point.
 
         Files split vertices at seams, and STL at every corner. Points keep their order.
         """
-        _, first, inverse = np.unique(
-            self.positions + 0.0, axis=0, return_index=True, return_inverse=True
-        )
+        positions = self.positions + 0.0  # turns -0.0 into 0.0
+        _, first, inverse = np.unique(positions, axis=0, return_index=True, return_inverse=True)
         points = np.argsort(np.argsort(first))[inverse.ravel()]
         return Surface(self.positions[np.sort(first)], points[self.corners], self.sizes), points
 
     def point_graph(self, neighbors: int) -> Graph:
-        """The sides of the faces; in a cloud, each point's nearest neighbours."""
+        """The graph of the faces' sides, or in a point cloud of the nearest neighbours."""
         count = len(self.positions)
         if len(self.sizes):
             return Graph.from_pairs(count, self.corners, self.corners[self.following])
@@ -73,11 +72,10 @@ class Surface:
         return Graph.from_pairs(count, np.repeat(np.arange(count), others.shape[1]), others.ravel())
 
     def shared_sides(self) -> tuple[Array, Array, Array]:
-        """Pairs of faces that meet along a side, and whether they turn the same way."""
+        """Pairs of faces that share a side, and whether their orientations agree."""
         tails, heads = self.corners, self.corners[self.following]
-        keys = np.minimum(tails, heads).astype(np.int64) * len(self.positions) + np.maximum(
-            tails, heads
-        )
+        lower, upper = np.minimum(tails, heads), np.maximum(tails, heads)
+        keys = lower.astype(np.int64) * len(self.positions) + upper
         order = np.argsort(keys, kind="stable")
         one, other = order[:-1], order[1:]
         shared = keys[one] == keys[other]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy  # its fft is loaded at first use, which denoising never makes
+import scipy  # scipy.fft loads at first use, and denoising never uses it
 
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import dot
@@ -47,19 +47,17 @@ class Waves(Cosines):
     def forward(self, values: Array) -> Array:
         if len(self.shape) < 3:
             return scipy.fft.rfftn(values, **self._options())
-        # Only the planes that are there need a transform of their own.
+        # The planes of zero padding need no 2-D transform.
         planes, depth = self._stack_options()
-        return scipy.fft.fftn(scipy.fft.rfftn(values, **planes), **depth)
+        return scipy.fft.fftn(scipy.fft.rfftn(values, **planes), overwrite_x=True, **depth)
 
     def inverse(self, spectrum: Array, corner: tuple[int, ...] = ()) -> Array:
         window = ..., *map(slice, corner)
         if len(corner) < 3:
             return scipy.fft.irfftn(spectrum, **self._options())[window]
         planes, depth = self._stack_options()
-        wanted = scipy.fft.ifftn(spectrum, **(depth | {"overwrite_x": False}))[
-            ..., : corner[0], :, :
-        ]
-        return scipy.fft.irfftn(wanted, **planes)[window]
+        stack = scipy.fft.ifftn(spectrum, **depth)
+        return scipy.fft.irfftn(stack[..., : corner[0], :, :], **planes)[window]
 
     def frequencies(self) -> tuple[Array, ...]:
         cycles = [*map(np.fft.fftfreq, self.shape[:-1]), np.fft.rfftfreq(self.shape[-1])]
@@ -73,7 +71,7 @@ class Waves(Cosines):
         return self.total(np.abs(spectrum) ** 2)
 
     def _stack_options(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Those of the transform within each plane, and of the one across them."""
+        """The options of the transform within each plane, and of the one across planes."""
         options = self._options()
-        depth = {"s": self.shape[:1], "axes": (-3,), "overwrite_x": True}
+        depth = {"s": self.shape[:1], "axes": (-3,)}
         return options | {"s": self.shape[1:], "axes": (-2, -1)}, options | depth

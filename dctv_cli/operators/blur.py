@@ -19,15 +19,15 @@ from dctv_cli.kernels.runtime.recycling import temporary
 from dctv_cli.operators.bases import Cosines, Waves
 from dctv_cli.operators.convolution import Correlation, cost, separated
 
-# For each pixel of a view. Beyond this a pair of transforms is faster.
+# Taps per pixel of a view, beyond which a pair of transforms is faster.
 _MOST_TAPS = 250
 _LARGE = 2**26  # bytes
 _WIDEST_SHARED = 64  # pixels of a margin; what a PSF has further out is a faint haze
-_MOST_SHARED_PLANES = 24  # the same, above and below a stack
+_MOST_SHARED_PLANES = 24  # planes of a margin above and below a stack
 
 
 class Blur:
-    """No blur at all, and the interface of those that follow."""
+    """The identity, and the base class of all blurs."""
 
     views = 1
     diagonal = True  # whether `power` is BᵀB itself
@@ -37,7 +37,7 @@ class Blur:
     def __init__(self, scene: tuple[int, ...], dtype: np.dtype) -> None:
         self.scene = self.shape = scene
         self.dtype = dtype
-        self.margins = [(0, 0)] * len(scene)  # by which the unknown exceeds the scene
+        self.margins = [(0, 0)] * len(scene)  # how far the unknown extends beyond the scene
 
     @cached_property
     def basis(self) -> Cosines:
@@ -48,7 +48,7 @@ class Blur:
         return np.ones((1,) * (len(self.scene) + 2), self.dtype)
 
     def padded(self) -> "Blur":
-        """The same, in a basis of lengths that transform quickly, where it is free to choose."""
+        """This blur, with its basis padded to fast transform lengths if it is the identity."""
         if not self.identity:
             return self
         padded = Blur(self.scene, self.dtype)
@@ -56,7 +56,7 @@ class Blur:
         return padded
 
     def outline(self) -> "Blur":
-        """A blur with the same `power`, at few enough frequencies to come cheaply."""
+        """A blur with the same `power` at fewer frequencies, which is cheap to compute."""
         return self
 
     def apply(self, x: Array) -> Array:
@@ -86,23 +86,23 @@ class Blur:
         return self.basis.inverse(spectrum, self.shape)
 
     def extend(self, values: Array) -> Array:
-        """From the scene to the unknown's shape."""
-        return (
-            values
-            if self.shape == self.scene
-            else np.pad(values, [(0, 0), *self.margins], mode="edge")
-        )
+        """Pad `values` from the scene's shape to the unknown's, by repeating the border."""
+        if self.shape == self.scene:
+            return values
+        return np.pad(values, [(0, 0), *self.margins], mode="edge")
 
     def crop(self, x: Array) -> Array:
-        """From the unknown's shape to the scene."""
-        return x[_window(self.margins, self.scene)]
+        """Crop `x` from the unknown's shape to the scene."""
+        axes = zip(self.margins, self.scene, strict=True)
+        window: tuple = ..., *(slice(before, before + n) for (before, _), n in axes)
+        return x[window]
 
 
 class _SpectralBlur(Blur):
-    """A product with `transfer` in the basis, seen through a window; or, if cheaper, its taps."""
+    """A blur applied as a product with `transfer` and a crop, or tap by tap if that is cheaper."""
 
     identity = False
-    _mode: str  # how the unknown goes on beyond its ends, in the words of `np.pad`
+    _mode: str  # how the unknown continues beyond its borders, as a mode of `np.pad`
 
     def __init__(self, psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> None:
         super().__init__(scene, dtype)
@@ -113,7 +113,7 @@ class _SpectralBlur(Blur):
 
     @cached_property
     def transfer(self) -> Array:
-        """[view, channel or 1, *frequencies]."""
+        """The transfer function, as [view, channel or 1, *frequencies]."""
         start = [before for before, _ in self.margins]
         return _transfer(self._psfs, self.basis.shape, start, self.dtype)
 
@@ -184,12 +184,10 @@ class _SpectralBlur(Blur):
         pairs, start = [], np.array(self.margins)[:, 0]
         for psf in self._psfs:
             size, how = np.array(psf.shape), (self._mode, self.dtype)
-            forward = Correlation(
-                np.flip(psf), (size - 1) // 2 - start, self.shape, self.scene, *how
-            )
-            pairs.append(
-                (forward, Correlation(psf, size // 2 + start, self.scene, self.shape, *how))
-            )
+            lead = (size - 1) // 2 - start
+            forward = Correlation(np.flip(psf), lead, self.shape, self.scene, *how)
+            backward = Correlation(psf, size // 2 + start, self.scene, self.shape, *how)
+            pairs.append((forward, backward))
         return pairs
 
 
@@ -202,7 +200,7 @@ class PeriodicBlur(_SpectralBlur):
 
 
 class OpenBlur(_SpectralBlur):
-    """The blur saw beyond the frame, so the unknown has a margin that no view shows by itself."""
+    """A blur with an unknown boundary: x has a margin, which is seen only through the PSF."""
 
     diagonal = False
     _mode = "constant"
@@ -248,7 +246,7 @@ class SharedMarginBlur(OpenBlur):
 
 
 class SymmetricBlur(_SpectralBlur):
-    """A mirrored frame under a kernel that is its own mirror image: diagonal in the DCT."""
+    """A blur with a reflecting boundary and a symmetric PSF, which is diagonal in the DCT."""
 
     _mode = "symmetric"
 
@@ -258,7 +256,7 @@ class SymmetricBlur(_SpectralBlur):
 
 
 class MirroredBlur(Blur):
-    """A mirrored frame under any kernel. No transform makes it diagonal, but the DCT bounds it."""
+    """A blur with a reflecting boundary and any PSF. It is not diagonal, but the DCT bounds it."""
 
     diagonal = False
     identity = False
@@ -275,9 +273,8 @@ class MirroredBlur(Blur):
         axes = range(-len(self.scene), 0)
         flips = (each for n in range(len(axes) + 1) for each in itertools.combinations(axes, n))
         mirrored = ([np.flip(psf, flip) for psf in self._psfs] for flip in flips)
-        return np.sum(
-            [np.abs(_on_cosines(psfs, self.scene, self.dtype)) ** 2 for psfs in mirrored], axis=0
-        )
+        powers = [np.abs(_on_cosines(psfs, self.scene, self.dtype)) ** 2 for psfs in mirrored]
+        return np.sum(powers, axis=0)
 
     def apply(self, x: Array) -> Array:
         return self._open.apply(np.pad(x, [(0, 0), *self._open.margins], mode="symmetric"))
@@ -311,14 +308,6 @@ def _is_symmetric(psf: Array, dimensions: int) -> bool:
     )
 
 
-def _window(margins: Sequence[tuple[int, int]], scene: tuple[int, ...]) -> tuple:
-    return ..., *(slice(at, at + n) for (at, _), n in zip(margins, scene, strict=True))
-
-
-def _corner(shape: tuple[int, ...]) -> tuple:
-    return ..., *map(slice, shape)
-
-
 def _transfer(
     psfs: Sequence[Array], frame: tuple[int, ...], start: Sequence[int], dtype: np.dtype
 ) -> Array:
@@ -336,4 +325,5 @@ def _transfer(
 
 def _on_cosines(psfs: Sequence[Array], scene: tuple[int, ...], dtype: np.dtype) -> Array:
     doubled = _transfer(psfs, tuple(2 * length for length in scene), [0] * len(scene), dtype)
-    return doubled[_corner(scene)]
+    corner: tuple = ..., *map(slice, scene)
+    return doubled[corner]

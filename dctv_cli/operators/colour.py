@@ -38,7 +38,7 @@ class ColourSpace:
         return x if self.basis is None else mix(self.basis, x)
 
     def rotate_back(self, x: Array, out: Array | None = None) -> Array:
-        """Without a basis there is nothing to do, and `out` is left alone."""
+        """Undo `rotate`. Without a basis, return `x` itself and leave `out` untouched."""
         return x if self.basis is None else mix(self.basis.T, x, out)
 
     def split(self, x: Array) -> list[Array]:

@@ -10,11 +10,11 @@ from dctv_cli.kernels.arrays import aligned_zeros
 from dctv_cli.kernels.runtime import threads
 from dctv_cli.kernels.runtime.simd import LANES
 
-_TAPS_A_TERM = 6  # what its two passes cost by themselves
+_TAPS_A_TERM = 6  # the overhead of a term's two passes, in taps
 
 
 def separated(psf: Array, dtype: np.dtype) -> tuple[Array, Array]:
-    """[term, place] across rows and along them, whose outer products add up to `psf`.
+    """Separable filters that add up to `psf`: two [term, tap] arrays, across rows and along them.
 
     They are its singular vectors or its columns, whichever cost less.
     """
@@ -26,24 +26,22 @@ def separated(psf: Array, dtype: np.dtype) -> tuple[Array, Array]:
 
 
 def cost(terms: tuple[Array, Array]) -> int:
-    """In taps for each pixel."""
+    """The cost of applying separable terms, in taps per pixel."""
     return sum(map(np.count_nonzero, terms)) + _TAPS_A_TERM * len(terms[0])
 
 
 class Correlation:
     """result[i] = the sum over t of kernel[t] source[i + t - lead], on planes of values.
 
-    Beyond its ends the source goes on as in `np.pad`, by `mode`.
+    Beyond its borders the source continues as in `np.pad` with this `mode`.
     """
 
     def __init__(
         self, kernel: Array, leads: Sequence[int], source: tuple[int, ...],
         result: tuple[int, ...], mode: str, dtype: np.dtype,
     ) -> None:  # fmt: skip
-        *across, along = (
-            _continued(*axis, mode)
-            for axis in zip(source, leads, np.add(result, kernel.shape) - 1, strict=True)
-        )
+        axes = zip(source, leads, np.add(result, kernel.shape) - 1, strict=True)
+        *across, along = (_continued(*axis, mode) for axis in axes)
         # The row's own values start on a cache line, whatever margin comes before them.
         slack = max(-leads[-1], -leads[-1] % LANES)
         lead = int(slack + leads[-1])
@@ -66,7 +64,6 @@ class Correlation:
 
     def __call__(self, source: Array, out: Array, adding: bool = False) -> None:
         source, out = np.ascontiguousarray(source).reshape(len(out), -1), out.reshape(len(out), -1)
-
         work = out.size * self._cost // 12
         cuts = threads.cuts(len(self._filter.rows), threads.worthwhile(work))
         if len(self._lines) != (parts := cuts.size - 1):
@@ -84,7 +81,7 @@ def _continued(length: int, lead: int, extent: int, mode: str) -> Array:
 
 
 def _rows(indices: Sequence[Array], source: tuple[int, ...], kernel: tuple[int, ...]) -> Array:
-    """Of `taps.Filter`, from what `_continued` gives for each axis but the last."""
+    """The `rows` table of a `taps.Filter`, from `_continued` of each axis but the last."""
     starts = np.arange(0, math.prod(source), source[-1]).reshape(*source[:-1], 1)
     for axis, each in enumerate(indices):
         starts = np.insert(starts, source[axis], -1, axis).take(each, axis)

@@ -1,4 +1,4 @@
-"""The operator K of a prior on a grid, and the tables of addresses that kernels know it by.
+"""The operator K of a prior on a grid, and the tables of addresses that describe it to kernels.
 
 An entry of K x is a weight times a sum of differences, x[node + head] - x[node + tail]. It
 exists only where all those nodes do. Entries are grouped into the balls that bound the flow.
@@ -184,5 +184,5 @@ def _records(dimensions: int, **fields: Array) -> Array:
 
 @functools.cache
 def _interned(layout: tuple) -> np.dtype:
-    """numba recognises a record type quickly only if it is the very same object."""
+    """One dtype object per layout: numba recognises a record type quickly only by identity."""
     return np.dtype(list(layout))

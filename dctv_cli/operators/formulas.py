@@ -1,4 +1,4 @@
-"""The blurs that have a formula: how far each reaches, and its values there."""
+"""The PSFs that have a formula: the size and the values of each."""
 
 import functools
 import math
@@ -9,13 +9,13 @@ import numpy as np
 from dctv_cli.kernels import Array
 
 Size = tuple[int, ...]
-_MOFFAT_POWER = 4.765  # that of turbulence (Trujillo et al., 2001)
+_MOFFAT_POWER = 4.765  # the exponent for atmospheric turbulence (Trujillo et al., 2001)
 _MOFFAT_REACH = 4  # in full widths at half maximum
 
 
 @dataclass(frozen=True)
 class Formula:
-    """No blur at all, and the interface of those that follow."""
+    """The PSF of no blur, and the base class of all formulas."""
 
     numbers: tuple[float, ...]  # as the user gave them
 
@@ -27,7 +27,7 @@ class Formula:
         return (1,)
 
     def at(self, axes: tuple[Array, ...]) -> Array:
-        """Values up to a factor, at these offsets from the centre along each axis."""
+        """The unnormalised PSF at these offsets from the centre along each axis."""
         return np.ones(np.broadcast_shapes(*(each.shape for each in axes)))
 
     def along_axes(self, dimensions: int) -> tuple[float, ...]:
@@ -41,7 +41,7 @@ class Box(Formula):
 
 class Gaussian(Formula):
     def size(self, scene: Size) -> Size:
-        """Cut off where scipy.ndimage does."""
+        """The size, truncated at 4 sigma as in scipy.ndimage."""
         return tuple(2 * int(4 * sigma + 0.5) + 1 for sigma in self.along_axes(len(scene)))
 
     def at(self, axes: tuple[Array, ...]) -> Array:
@@ -55,13 +55,13 @@ class Disk(Formula):
         return (2 * math.ceil(self.numbers[0] - 0.5) + 1,) * len(scene[-2:])
 
     def at(self, axes: tuple[Array, ...]) -> Array:
-        """A pixel on the rim counts by how much of it is inside."""
+        """The disk, with each pixel on the rim weighted by how much of it is inside."""
         return np.clip(self.numbers[0] + 0.5 - np.sqrt(sum(each**2 for each in axes)), 0, 1)
 
 
 class Moffat(Formula):
     def size(self, scene: Size) -> Size:
-        """Its wings have no end, so the frame may cut them."""
+        """The size, limited to the frame's, since the wings are infinite."""
         side = 2 * math.ceil(_MOFFAT_REACH * self.numbers[0]) + 1
         return tuple(min(side, length - 1 + length % 2) for length in scene[-2:])
 
@@ -78,7 +78,7 @@ class Motion(Formula):
 
     @property
     def _direction(self) -> tuple[float, float]:
-        """In rows and columns. Rows count downwards, and angles turn anticlockwise."""
+        """The unit vector in (rows, columns). Rows count downwards; angles turn anticlockwise."""
         angle = math.radians(self.numbers[1])
         return -math.sin(angle), math.cos(angle)
 
@@ -94,7 +94,5 @@ class Motion(Formula):
         return np.clip(1 - across, 0, 1) * np.clip((self.width + 1) / 2 - along, 0, 1)
 
 
-FORMULAS = {
-    "none": Formula,
-    **{each.__name__.lower(): each for each in (Box, Gaussian, Disk, Moffat, Motion)},
-}
+_NAMED = Box, Gaussian, Disk, Moffat, Motion
+FORMULAS = {"none": Formula, **{each.__name__.lower(): each for each in _NAMED}}

@@ -19,19 +19,17 @@ class Differences:
     network: Network
     damping: Array  # [row]
     squared_norm: float
-    slices: Slices  # whose places are the rows
+    slices: Slices  # its places are the rows
 
 
 def differences(graph: Graph, both_ways: bool, dtype: np.dtype, damped: bool = True) -> Differences:
-    """With a ball for each edge; or `both_ways`, for each node, over its own copy of its edges.
+    """Build K with a ball per edge, or if `both_ways` per node, over its own copy of its edges.
 
     Steps of 1 / (degree of the tail + degree of the head) are safe (Pock and Chambolle, 2011).
-    Most edges share the step of a busy but ordinary node, and only those at hubs are damped.
+    Most edges share the step for the 90th percentile of degree, and only those at hubs are damped.
     """
-    degrees = graph.degrees
-    ordinary = (
-        2 * float(np.quantile(degrees[degrees > 0], 0.9 if damped else 1)) if degrees.any() else 1.0
-    )
+    degrees, quantile = graph.degrees, 0.9 if damped else 1
+    ordinary = 2 * float(np.quantile(degrees[degrees > 0], quantile)) if degrees.any() else 1.0
     damping = np.sqrt(ordinary / np.maximum(degrees[graph.tails] + degrees[graph.heads], ordinary))
     gains, damping = (np.sqrt(graph.weights) * damping).astype(dtype), damping.astype(dtype)
     tails, heads, table = graph.tails, graph.heads, graph.incidence

@@ -17,9 +17,9 @@ from dctv_cli.kernels import Array
 
 MOST_RADIUS = 63  # pixels; the light beyond is a smooth haze
 _RINGS = 6  # Airy radii that are kept in focus
-_SUBSAMPLES = 3  # of a pixel, along each side
+_SUBSAMPLES = 3  # per pixel, along each side
 _STOKES_SHIFT = 0.93  # the usual ratio of the excitation's wavelength to the emission's
-_NEGLIGIBLE = 1e-4  # of the peak
+_NEGLIGIBLE = 1e-4  # as a fraction of the peak
 _SECTION_PLANES = 24  # on each side of the focus; a scanning microscope sees nothing beyond
 
 
@@ -28,7 +28,7 @@ class Channel(NamedTuple):
 
     aperture: float | None = None
     emission: float | None = None
-    medium: float | None = None  # its refractive index
+    medium: float | None = None  # refractive index
     excitation: float | None = None
     mode: str | None = None  # widefield, confocal or two-photon
 
@@ -36,8 +36,8 @@ class Channel(NamedTuple):
 class Lens(NamedTuple):
     aperture: float
     wavelength: float  # of the emission
-    medium: float  # its refractive index
-    excitation: float | None = None  # its wavelength
+    medium: float  # refractive index
+    excitation: float | None = None  # wavelength
 
     @property
     def airy_radius(self) -> float:
@@ -54,7 +54,7 @@ class Lens(NamedTuple):
 
 
 def intensity(lens: Lens, radii: Array, depths: Array) -> Array:
-    """The light of a point as [depth, radius], scaled to 1 at the focus."""
+    """The intensity of a point source's image as [depth, radius], scaled to 1 at the focus."""
     k, widest = 2 * math.pi * lens.medium / lens.wavelength, math.asin(lens.aperture / lens.medium)
     turns = k * (radii.max() * math.sin(widest) + np.abs(depths).max() * (1 - math.cos(widest)))
     nodes, weights = scipy.special.roots_legendre(min(32 + int(turns), 2000))
@@ -65,13 +65,13 @@ def intensity(lens: Lens, radii: Array, depths: Array) -> Array:
 
 
 def widefield(lens: Lens, voxel: Sequence[float], most: Sequence[int]) -> Array:
-    """The emission's PSF. Every plane holds the same light, so none may be left out."""
+    """A widefield PSF: the emission's. Every plane holds the same light, so none is left out."""
     grid = _FineGrid(lens, voxel, most, planes=(most[0] - 1) // 2)
     return grid.in_voxels(grid.planes(lens))
 
 
 def confocal(lens: Lens, voxel: Sequence[float], most: Sequence[int]) -> Array:
-    """The excitation's PSF, times the emission that passes a pinhole of one Airy unit."""
+    """A confocal PSF: the excitation's, times the emission through a pinhole of one Airy unit."""
     grid = _FineGrid(lens, voxel, most, _SECTION_PLANES)
     pinhole = grid.distances <= lens.airy_radius
     passed = (scipy.signal.fftconvolve(each, pinhole, "same").clip(0) for each in grid.planes(lens))
@@ -79,7 +79,7 @@ def confocal(lens: Lens, voxel: Sequence[float], most: Sequence[int]) -> Array:
 
 
 def two_photon(lens: Lens, voxel: Sequence[float], most: Sequence[int]) -> Array:
-    """The square of the excitation's PSF. All the emission is detected, with no pinhole."""
+    """A two-photon PSF: the square of the excitation's. With no pinhole, all emission is seen."""
     grid = _FineGrid(lens.exciting, voxel, most, _SECTION_PLANES)
     return _core(grid.in_voxels(map(np.square, grid.planes(lens.exciting))))
 

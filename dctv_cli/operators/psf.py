@@ -14,18 +14,17 @@ from dctv_cli.operators.formulas import FORMULAS
 def from_formula(name: str, sizes: tuple[float, ...], scene: tuple[int, ...], limit: int) -> Array:
     formula = FORMULAS[name](sizes)
     if formula.width > 10**9:
-        raise InputError(
-            f"the PSF ({formula.width:g} wide) is larger than the image; check its size"
-        )
+        wide = f"{formula.width:g} wide"
+        raise InputError(f"the PSF ({wide}) is larger than the image; check its size")
     size = formula.size(scene)
     _check_size(size, scene, limit)
     return from_array(formula.at(np.ix_(*(np.arange(n) - n // 2 for n in size))), scene, limit)
 
 
 def from_array(given: Any, scene: tuple[int, ...], limit: int, deeper: bool = False) -> Array:
-    """A kernel with as many axes as the scene; one with fewer acts along the last of them.
+    """A checked, normalised PSF with the scene's axes. One with fewer acts along the last axes.
 
-    It may have more planes than a stack if it is allowed to be `deeper`.
+    With `deeper`, it may have more planes than the stack.
     """
     psf = numbers(given)
     psf = psf.reshape(-1) if len(scene) == 1 and psf.size in psf.shape else psf
@@ -41,21 +40,15 @@ def numbers(spec: Any) -> Array:
     try:
         return np.atleast_1d(np.asarray(spec, np.float64))
     except (TypeError, ValueError):
-        raise InputError(
-            f"the PSF must be an array of numbers or a formula, not {spec!r}"
-        ) from None
+        message = f"the PSF must be an array of numbers or a formula, not {spec!r}"
+        raise InputError(message) from None
 
 
 def _check_size(size: tuple[int, ...], scene: tuple[int, ...], limit: int) -> None:
+    psf, image = f"the PSF ({describe(size)})", f"the image ({describe(scene)})"
     if len(size) > len(scene):
-        raise InputError(
-            f"the PSF ({describe(size)}) has more axes than the image ({describe(scene)})"
-        )
+        raise InputError(f"{psf} has more axes than {image}")
     if any(k > n for k, n in zip(size[::-1], scene[::-1], strict=False)):
-        raise InputError(
-            f"the PSF ({describe(size)}) is larger than the image ({describe(scene)}); crop it"
-        )
+        raise InputError(f"{psf} is larger than {image}; crop it")
     if math.prod(size) > limit:
-        raise InputError(
-            f"the PSF ({describe(size)}) passes the limit of {limit} values; raise --max-psf"
-        )
+        raise InputError(f"{psf} passes the limit of {limit} values; raise --max-psf")

@@ -1,4 +1,4 @@
-"""What a sensor keeps of a scene: fewer pixels, each with a gain. A gain of 0 is a missing pixel.
+"""The sampling operator S: downsampling, then a gain per sample. A gain of 0 is a missing pixel.
 
 No two samples share a pixel, so S Sᵀ is diagonal and every loss on them has an exact prox.
 """
@@ -33,18 +33,18 @@ class Sampling:
 
     @cached_property
     def least_gram(self) -> float:
-        """Among the samples that exist."""
+        """The smallest entry of `gram` among the samples that are not missing."""
         gram = np.asarray(self.gram)
         return float(gram[gram > 0].min())
 
     @cached_property
     def pooled(self) -> int:
-        """The pixels that a sample is the mean of."""
+        """The number of pixels that a sample is the mean of."""
         return math.prod(self.factors) if self.area else 1
 
     @cached_property
     def missing(self) -> float:
-        """The share of the samples."""
+        """The fraction of the samples that are missing."""
         return 0.0 if self.gain is None else float(np.mean(self.gain == 0))
 
     def has_gaps(self, side: int) -> bool:
@@ -64,7 +64,7 @@ class Sampling:
         return self.spread(values if self.gain is None else values * self.gain)
 
     def pool(self, scene: Array) -> Array:
-        """`apply`, before the gain."""
+        """Downsample `scene`: this is `apply` without the gain."""
         if self.pooled == 1:
             return scene[self._firsts]
         values = temporary(np.floor_divide(scene.shape, self._stretch(scene)), scene.dtype)
@@ -101,7 +101,7 @@ class Sampling:
 
 @functools.lru_cache(maxsize=16)
 def _rows_of_blocks(shape: tuple[int, ...], factors: tuple[int, ...]) -> Array:
-    """[row of samples, part]: the rows of the scene that it covers."""
+    """The rows of the scene that each row of samples covers, as [row of samples, part]."""
     interleaved = [length for pair in zip(shape, factors, strict=True) for length in pair]
     rows = np.arange(math.prod(interleaved)).reshape(interleaved)
     by_block = np.moveaxis(rows, range(1, rows.ndim, 2), range(len(shape), rows.ndim))
@@ -109,7 +109,7 @@ def _rows_of_blocks(shape: tuple[int, ...], factors: tuple[int, ...]) -> Array:
 
 
 def bayer_mask(pattern: str, shape: tuple[int, ...]) -> Array:
-    """[red, green, blue; *shape]: where a sensor with this 2x2 pattern measures each colour."""
+    """Where a sensor with this 2x2 pattern measures red, green and blue, as [colour, *shape]."""
     mask = np.zeros((3, *shape), bool)
     for place, letter in enumerate(pattern):
         mask["RGB".index(letter), ..., place // 2 :: 2, place % 2 :: 2] = True

@@ -17,19 +17,19 @@ class Warp:
     flow: Array | None = None  # [axis, *a coarser grid], in pixels
 
     def at(self, rows: Array, columns: Array) -> Array:
-        """Without the flow."""
+        """Map these coordinates by the homography alone, without the flow."""
         y, x, scale = (a * rows + b * columns + c for a, b, c in self.matrix.astype(rows.dtype))
         return np.stack([y / scale, x / scale])
 
     def places(self, shape: tuple[int, ...]) -> Array:
-        """[axis, *shape]."""
+        """Where each pixel of a picture of this shape is mapped, as [axis, *shape]."""
         places = self.at(*np.ix_(*(np.arange(n, dtype=np.float32) for n in shape)))
         if self.flow is not None:
             places += [resized(each, shape) for each in self.flow]
         return places
 
     def reduced(self, times: float) -> "Warp":
-        """Between the same pictures at a size that many times smaller."""
+        """The same warp, for pictures that are smaller by a factor of `times`."""
         shift = (times - 1) / 2
         to_full = np.array([[times, 0, shift], [0, times, shift], [0, 0, 1]])
         flow = None if self.flow is None else self.flow / np.float32(times)
@@ -47,7 +47,7 @@ def inside(places: Array, shape: tuple[int, ...]) -> Array:
 
 
 def sampled(planes: Array, places: Array) -> Array:
-    """[plane, *places]."""
+    """The planes interpolated at `places` by a Lanczos window, as [plane, *places]."""
     planes = np.require(planes, np.float32, ["C", "W"])
     rows, columns = np.nan_to_num(places, copy=False).astype(np.float32, copy=False).reshape(2, -1)
     out = np.empty((len(planes), len(rows)), np.float32)
