@@ -1,7 +1,7 @@
 """The alternating direction method of multipliers (Ng, Weiss and Yuan), by fast transforms.
 
-M is diagonal in the blur's basis. In the Fourier basis that is the Laplacian of a torus: its
-wrapping edges exist in M, and carry no flow.
+The metric M of `splitting` is diagonal in the blur's basis. In the Fourier basis it holds the
+Laplacian of a torus: the edges that wrap around exist in M, but carry no flow.
 """
 
 import numpy as np
@@ -16,8 +16,9 @@ from dctv_cli.terms.losses import Ball, Exact
 
 
 class _Spectral(Splitting):
+    name = "admm"
     pace, brisk = 2, True
-    sweeps = 4  # they cost little beside the transforms
+    sweeps = 4  # Dykstra's sweeps cost little beside the transforms
 
     def __init__(self, problem: Problem, blur: Blur) -> None:
         self.blur = blur
@@ -27,14 +28,12 @@ class _Spectral(Splitting):
 
     def highest_penalty(self) -> float:
         blurred = not (self.blur.identity or self.problem.loss.constraint)
-        late = self.iterations >= 100  # most solves are over by then, and sooner without a cap
+        late = self.iterations >= 100  # most solves end before this, and are faster without a cap
         return self.problem.prior.weight / 40 if blurred and late and self.sliding else np.inf
 
 
 class Admm(_Spectral):
     """Ng's general splitting (4.2): K x and the blurred x are both split off."""
-
-    name = "admm"
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, problem.operator.blur.padded())
@@ -49,10 +48,10 @@ class Admm(_Spectral):
         loss, operator = self.problem.loss, self.problem.operator
         roughness = self.problem.prior.gradient_norm(change)
         if loss.constraint:
-            # Exact data leave valleys so flat that only a light penalty lets x slide to their end.
+            # Exact data leave valleys so flat that x reaches their end only with a small penalty.
             seen = self.blur.apply(change) * np.sqrt(operator.view_norms)
             return (12 if isinstance(loss, Exact) else 2.5) * roughness, norm(seen)
-        # M also holds back the margin, which the data hardly see, and which has furthest to go.
+        # M also slows the margin, which the data hardly constrain and which has furthest to go.
         blurred = np.sqrt(operator.power) * self.blur.basis.forward(change)
         return 2 * roughness, 3 * self.blur.basis.energy(blurred) ** 0.5
 
@@ -64,7 +63,7 @@ class Admm(_Spectral):
 
 
 class MultigridAdmm(Splitting):
-    """On a graph, with no blur: a cycle of multigrid stands in for (ρ KᵀK + δ HᵀH)⁻¹."""
+    """ADMM on a graph, with no blur: a multigrid cycle approximates (ρ KᵀK + δ HᵀH)⁻¹."""
 
     name = "admm"
     pace, brisk = 2, True
@@ -76,11 +75,10 @@ class MultigridAdmm(Splitting):
         super().__init__(problem)
 
     def prepare(self) -> None:
-        # A trace of the data's weight everywhere holds a component that has no sample.
+        # A tiny data weight everywhere keeps M nonsingular on a component that has no sample.
         weight = self.data_penalty * float(self.problem.operator.view_norms.sum())
-        self._multigrid.prepare(
-            self.penalty, weight * (self._seen.ravel() + 1e-6) + self.floor_penalty
-        )
+        diagonal = weight * (self._seen.ravel() + 1e-6) + self.floor_penalty
+        self._multigrid.prepare(self.penalty, diagonal)
 
     def resistances(self, change: Array) -> tuple[float, float]:
         return 0.5 * self.problem.prior.gradient_norm(change), norm(change * self._seen)
@@ -91,9 +89,7 @@ class MultigridAdmm(Splitting):
 
 
 class QuadraticAdmm(_Spectral):
-    """Where the basis makes HᵀH diagonal, a quadratic loss needs no split: it joins M."""
-
-    name = "admm"
+    """ADMM for a quadratic loss whose HᵀH is diagonal in the basis: it joins M, with no split."""
 
     def __init__(self, problem: Problem) -> None:
         operator = problem.operator
@@ -120,12 +116,11 @@ class QuadraticAdmm(_Spectral):
         """Choose the weight of the loss for this step."""
 
     def _weigh(self) -> None:
-        """Factors take the spectrum's type, since NumPy is slow to mix real and complex."""
+        """Compute the step's factors, in the spectrum's dtype: NumPy mixes dtypes slowly."""
         curvature = self.fidelity * self.power
         gain = RELAXATION / (self.metric + curvature)
-        self._gain, self._inertia = (
-            each.astype(self.spectrum.dtype) for each in (gain, 1 - gain * curvature)
-        )
+        self._gain = gain.astype(self.spectrum.dtype)
+        self._inertia = (1 - gain * curvature).astype(self.spectrum.dtype)
         self._attraction = self.fidelity * self.projected_data
 
     def resistances(self, change: Array) -> tuple[float, float]:
@@ -133,11 +128,11 @@ class QuadraticAdmm(_Spectral):
         return bias * self.problem.prior.gradient_norm(change), 0
 
     def multiplier(self) -> Array | None:
-        return None  # it is the residual
+        return None  # `Optimality` then uses the residual
 
 
 class SecularAdmm(QuadraticAdmm):
-    """Ng's 4.1: each step meets ‖H x - f‖ <= α exactly, by solving for its Lagrange multiplier."""
+    """ADMM that meets ‖H x - f‖ <= α at each step, by solving for its multiplier (Ng 4.1)."""
 
     name = "admm-secular"
     takes_floors = False

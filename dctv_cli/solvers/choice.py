@@ -18,8 +18,8 @@ from dctv_cli.terms.channels import ChannelSum
 # A transform or a cycle of multigrid costs many plain iterations, and pays where information must
 # travel far: across a gap in the data this wide, or under a weight this large.
 _WIDE, _STIFF = 8, 150
-_ENOUGH = 300  # iterations of denoising; what moves later is the top of a bright peak
-_FEW_TAPS = 100  # of a flat blur that leaves plain iterations several times cheaper than those
+_ENOUGH = 300  # iterations of denoising; after them only the tops of bright peaks still move
+_FEW_TAPS = 100  # up to this, in 2-D, a plain iteration is several times cheaper than a transform
 
 SOLVERS: dict[str, type[Solver]] = {
     solver.name: solver
@@ -32,9 +32,9 @@ class SolverOptions:
     solver: str = "auto"
     tolerance: float | None = None
     max_iterations: int = 10_000
-    early: bool = False  # stop when the picture is finished, and not only at the minimiser
-    noise: float = 0.0  # in grey levels, for that
-    schedule: PilotSchedule | None = None  # from a rehearsal
+    early: bool = False  # allow early stopping, before the minimiser is reached
+    noise: float = 0.0  # the noise level for early stopping, in grey levels
+    schedule: PilotSchedule | None = None  # from a pilot run
 
     def rule(self, problem: Problem, solver: type[Solver]) -> StoppingRule:
         if not (self.early and _may_stop_early(problem)):
@@ -56,7 +56,7 @@ def solve(problem: Problem, options: SolverOptions) -> Solution:
 
 
 def pilot_estimate(problem: Problem, iterations: int) -> Array:
-    """Where so many plain iterations lead. No step adapts to the picture, so tiles agree."""
+    """The result of a fixed number of plain iterations. No step adapts, so tiles agree."""
     prior = problem.prior
     if problem.is_denoising and isinstance(prior, ChannelSum):
         return prior.join([pilot_estimate(each, iterations) for each in _by_group(problem, prior)])
@@ -69,7 +69,10 @@ def pilot_estimate(problem: Problem, iterations: int) -> Array:
 
 
 def _may_stop_early(problem: Problem) -> bool:
-    """Denoising is soon at its minimiser, and a constraint under a blur is met only there."""
+    """Whether early stopping applies.
+
+    Denoising soon reaches its minimiser, and a constraint under a blur is met only there.
+    """
     return not problem.is_denoising and (problem.has_data_prox or not problem.loss.constraint)
 
 
@@ -99,7 +102,7 @@ def _objection(solver: type[Solver], problem: Problem) -> str | None:
 
 
 def _fastest(problem: Problem, early: bool) -> type[Solver]:
-    """If `hurried`, the first iterations are what counts, and wide holes come filled."""
+    """The fastest solver. If `early`, the first iterations count, and wide holes start filled."""
     prior, operator, blur = problem.prior, problem.operator, problem.operator.blur
     hybrid = problem.is_denoising and prior.exact_projection  # the cheapest of all iterations
     stiff = problem.is_quadratic and prior.stiffness > _STIFF * (4 if hybrid else 1)

@@ -48,9 +48,8 @@ class ProjectedGradient(_DualSolver):
 
     @staticmethod
     def objection(problem: Problem) -> str | None:
-        return (
-            "does not take dctv" if problem.prior.name == "dctv" else _DualSolver.objection(problem)
-        )
+        suited = problem.prior.name != "dctv"
+        return _DualSolver.objection(problem) if suited else "does not take dctv"
 
     def advance(self, count: int) -> None:
         steps = np.full(count, 1.9 / self.prior.squared_norm)
@@ -75,7 +74,7 @@ class Chambolle(_DualSolver):
 
 
 class _Accelerated(_DualSolver):
-    """Its steps grow with its age, which goes back to zero when the gap stalls."""
+    """A dual solver whose steps grow with the iterations, and restart when the gap stalls."""
 
     brisk = True
 
@@ -98,8 +97,7 @@ class _Accelerated(_DualSolver):
 
 
 class HybridGradient(_Accelerated):
-    """Zhu and Chan's primal-dual method: x follows f - Kᵀp ever more slowly, which lets p take
-    ever longer steps.
+    """Zhu and Chan's primal-dual method: x follows f - Kᵀp ever more slowly, as p's steps grow.
 
     It needs a third fewer iterations than `Fista`, and no second flow. But such steps land too far
     outside the balls for one sweep of Dykstra's to bring them back, so DCTV is left to the others.
@@ -128,7 +126,7 @@ class Fista(_Accelerated):
 
     The objective is quadratic, so steps up to 4 / (3 ‖K‖²) are stable, though the proof covers
     1 / ‖K‖² only. For DCTV one sweep of Dykstra's algorithm stands in for the projection, which
-    has no proof either. The gap is the judge of both: when a restart fails to move it, we fall back
+    has no proof either. The gap checks both: when a restart fails to reduce it, we fall back
     on the proven step and ever more exact projections.
     """
 
@@ -141,12 +139,12 @@ class Fista(_Accelerated):
         self._gap_at_restart = math.inf
 
     def advance(self, count: int) -> None:
-        if self.iterations >= 100 and self.sweeps == 1:  # by now its errors are most of the gap
+        if self.iterations >= 100 and self.sweeps == 1:  # projection errors now dominate the gap
             self.sharpen()
         age = self._age + np.arange(1.0, count + 1)
         if self.prior.exact_projection:
             momenta = age / (age + 3)
-        else:  # without some friction, the errors of the projection pile up
+        else:  # without a cap on the momentum, the errors of the projection pile up
             momenta = np.minimum(age / (age + 2), 1 - 1.5 / max(self.prior.stiffness, 15))
         schedule = Schedule(np.ones(count), np.full(count, self._step), momenta)
         self.prior.descend(self.data, self.x, self.flow, self.lead, schedule)

@@ -27,10 +27,10 @@ _PENALTY = {1: 0.3, 2: 1.0, math.inf: 0.04}
 def negative_norm(
     field: FusedPrior, domain: Grid | Graph, values: Array, p: float, options: SolverOptions
 ) -> float:
-    """By the iteration of `splitting`, with a potential u as the multiplier of Kᵀg = f.
+    """The negative norm, by the iteration of `splitting` with a potential u as the multiplier.
 
-    It stops when a feasible flow's norm, which bounds the answer from above, meets
-    <f, u> / ‖K u‖, which bounds it from below (Hidane, Algorithm 2, has only the first).
+    The constraint is Kᵀg = f. It stops when a feasible flow's norm, an upper bound, meets
+    <f, u> / ‖K u‖, a lower bound (Hidane, Algorithm 2, has only the first).
     """
     potential = Potential(field, domain)
     f = potential.centred(values)
@@ -40,10 +40,10 @@ def negative_norm(
     def size(flow: Array, exponent: float) -> float:
         return length(field.lengths(flow), exponent)
 
-    # Starting from the flow of least energy, which is the answer for p = 2.
+    # Start from the flow of least energy, which is the answer for p = 2.
     u, q = potential(f), DUAL_EXPONENT[p]
     flow = field.apply(u)
-    penalty = _PENALTY[p] * (1 if potential.exact else 6)  # multigrid finds a part of that flow
+    penalty = _PENALTY[p] * (1 if potential.exact else 6)  # multigrid finds only part of that flow
     level, divergence = size(flow, q) * penalty, field.adjoint(flow)
     u *= penalty
     upper, lower = math.inf, 0.0
@@ -54,9 +54,8 @@ def negative_norm(
             bound = size(flow + field.apply(correction), p)
             lower = max(lower, dot(f, u) / max(size(gradient, q), 1e-30))
             upper = min(upper, bound) if potential.exact else bound
-            uncertainty = abs(upper - lower) / upper + (
-                0 if potential.exact else norm(f - divergence) / norm(f)
-            )
+            infeasibility = 0 if potential.exact else norm(f - divergence) / norm(f)
+            uncertainty = abs(upper - lower) / upper + infeasibility
             if uncertainty <= (options.tolerance or _DEFAULT_TOLERANCE):
                 return upper
         # By Moreau's identity, the prox of a norm takes away the projection onto its dual ball.
@@ -67,8 +66,6 @@ def negative_norm(
         u += RELAXATION * potential(f - divergence - 2 * change)
         flow += np.multiply(gradient, RELAXATION, out=gradient)
         divergence += RELAXATION * change
-    warn(
-        f"the negative norm may be only {lower / upper:.3f} times that given; raise --max-iter",
-        ConvergenceWarning,
-    )
+    message = f"the negative norm may be only {lower / upper:.3f} times that given"
+    warn(f"{message}; raise --max-iter", ConvergenceWarning)
     return upper

@@ -6,19 +6,19 @@ from dctv_cli.solvers.problem import Problem
 
 
 class NormalEquations:
-    """A pair of transforms where they make it diagonal; elsewhere they precondition CG."""
+    """Solves the system by transforms if they make it diagonal, else by preconditioned CG."""
 
     def __init__(self, problem: Problem, gamma: float) -> None:
-        self._prior, self._observation, self._gamma = problem.prior, problem.operator, gamma
+        self._prior, self._operator, self._gamma = problem.prior, problem.operator, gamma
         self._blur = problem.operator.blur
         laplacian = problem.prior.symbol(self._blur.basis.frequencies())
         self._inverse = 1 / (problem.operator.power + gamma * laplacian)
 
     def solve(self, b: Array, guess: Array) -> Array:
-        """Each call starts from the last answer, so the errors shrink as the iteration settles."""
+        """Solve roughly from `guess`, the last answer, so errors shrink as PPXA converges."""
         x, residual = guess.copy(), b - self._apply(guess)
         direction = self._precondition(residual)
-        if self._observation.diagonal and self._prior.on_grid:
+        if self._operator.diagonal and self._prior.on_grid:
             # Edges that the transform assumes and the prior lacks act as edges held at no flow.
             return x + direction
         size = first_size = dot(residual, direction)
@@ -36,7 +36,7 @@ class NormalEquations:
 
     def _apply(self, x: Array) -> Array:
         smoothness = self._prior.adjoint(self._prior.apply(x))
-        return self._observation.adjoint(self._observation.apply(x)) + self._gamma * smoothness
+        return self._operator.adjoint(self._operator.apply(x)) + self._gamma * smoothness
 
     def _precondition(self, residual: Array) -> Array:
         return self._blur.invert(self._inverse * self._blur.basis.forward(residual))

@@ -10,18 +10,18 @@ from dctv_cli.progress import report_step
 from dctv_cli.solvers.optimality import Path
 from dctv_cli.solvers.problem import Problem
 
-LIMIT = "limit"  # the kind of stop where no rule was content
+LIMIT = "limit"  # the kind of stop when the iteration limit comes before the stopping rule is met
 Steps = tuple[float, ...]
 
 
 class Solver(ABC):
     name: ClassVar[str]
-    pace: ClassVar[float] = 1  # the plain iterations that one of its own is worth
+    pace: ClassVar[float] = 1  # how many plain iterations one of its own is worth
     brisk: ClassVar[bool] = False  # it removes smooth errors early, so its gap overstates the rest
     fused: ClassVar[bool] = False  # whole iterations run in the prior's kernels
     takes_floors: ClassVar[bool] = False
-    flows_per_colour: ClassVar[int] = 0  # that it keeps in memory
-    sweeps = 1  # of Dykstra's algorithm, in an iteration on DCTV
+    flows_per_colour: ClassVar[int] = 0  # copies of the flow that it keeps for each colour class
+    sweeps = 1  # sweeps of Dykstra's algorithm in an iteration on DCTV
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -35,7 +35,7 @@ class Solver(ABC):
         self.problem.prior.sharpen(self.sweeps)
 
     def retune(self, steps: Steps | None = None) -> Steps:
-        """Take these steps from now on, or else adapt them to the run so far; and return them."""
+        """Set the step sizes to `steps`, or if None adapt them to the run so far. Return them."""
         return ()
 
     @staticmethod
@@ -56,10 +56,10 @@ class Solver(ABC):
 
 
 class PilotSchedule(NamedTuple):
-    """All that a solver did, so that it can do the same on another part of a picture."""
+    """The solver and step sizes of a pilot run, to be repeated on other parts of the picture."""
 
     solver: type[Solver]
-    stages: tuple[tuple[int, Steps], ...]  # up to which iteration it took which steps
+    stages: tuple[tuple[int, Steps], ...]  # for each stage, its last iteration and its step sizes
 
     @property
     def iterations(self) -> int:
@@ -80,7 +80,7 @@ class Solution:
 
     @classmethod
     def combined(cls, values: Array, parts: Sequence["Solution"]) -> "Solution":
-        """Independent solves, reported by the worst of them."""
+        """One solution from independent solves, with the worst of their statistics."""
         slowest = max(parts, key=lambda part: part.iterations)
         gaps = [part.gap for part in parts if part.gap is not None]
         gap = max(gaps) if len(gaps) == len(parts) else None
@@ -90,19 +90,19 @@ class Solution:
 
 
 class StoppingRule(ABC):
-    """When to look at a solver, and when to stop it. `stopping` has them all."""
+    """Decides when to check a solver's convergence and when to stop. See `stopping`."""
 
     kind: str
 
     def __init__(self) -> None:
-        self.progress = 0.0  # 1 when it is content
+        self.progress = 0.0  # at least 1 once the rule is met
         self.history: list[tuple[int, float]] = []
         self.gap: float | None = None
         self.schedule: PilotSchedule | None = None
 
     @abstractmethod
     def next_check(self, solver: Solver) -> int:
-        """After how many more iterations."""
+        """The number of iterations to run before the next check."""
 
     @abstractmethod
     def check(self, solver: Solver) -> None:
@@ -114,8 +114,8 @@ def run(solver: Solver, rule: StoppingRule, max_iterations: int) -> Solution:
         solver.advance(min(rule.next_check(solver), max_iterations - solver.iterations))
         rule.check(solver)
         report_step(rule.progress, 1)
-    content = rule.progress >= 1
-    ending = content, rule.gap, rule.kind if content else LIMIT, rule.history
+    converged = rule.progress >= 1
+    ending = converged, rule.gap, rule.kind if converged else LIMIT, rule.history
     return Solution(
         solver.values(), solver.name, solver.iterations, *ending, solver.flow, rule.schedule
     )

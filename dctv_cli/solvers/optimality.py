@@ -12,15 +12,14 @@ from dctv_cli.solvers.problem import Problem
 def relative(gap: float, objective: float, x: Array) -> float:
     """gap / objective, except that an objective down at the rounding error counts as solved."""
     rounding = x.size * 255 * float(np.finfo(x.dtype).eps)
-    return (
-        max(gap, 0.0) / max(objective, 1e3 * rounding) if np.isfinite(gap + objective) else np.nan
-    )
+    finite = np.isfinite(gap + objective)
+    return max(gap, 0.0) / max(objective, 1e3 * rounding) if finite else np.nan
 
 
 class Path:
-    """How far x has come lately, which stands in for how far it has yet to go.
+    """The recent movement of x, as an estimate of its distance from the minimiser.
 
-    That is over the last quarter of the run, or a little more. It tells nothing until followed.
+    It spans the last quarter of the run, or a little more, and is unknown until `follow` is called.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -30,12 +29,12 @@ class Path:
         self.rms, self.furthest = math.inf, 0.0
 
     def follow(self, iteration: int, x: Array) -> Array:
-        """The way from there to `x`."""
+        """Record `x`, update `rms` and `furthest`, and return the recent change of x."""
         if iteration >= 1.3 * self._newer_iteration:
             self._older, self._newer, self._newer_iteration = self._newer, x.copy(), iteration
         way = combine((1, x), (-1, self._older))
         self.rms = norm(way) / math.sqrt(x.size)
-        # A rim as wide as the margin is only half seen, and creeps on for long: it counts for less.
+        # A rim as wide as the margin is only half observed and converges slowly, so it counts less.
         scene, margins = self._blur.crop(way), self._blur.margins
         inner = scene[(..., *(slice(after, -before or None) for before, after in margins))]
         self.furthest = max(_largest(inner), _largest(scene) / 4 if inner.size < scene.size else 0)
@@ -47,7 +46,9 @@ def _largest(values: Array) -> float:
 
 
 class Optimality:
-    """Judges x, a flow p and a multiplier y. With e = Kᵀp + Hᵀy and any minimiser x*,
+    """Estimates the error of x from a flow p and a multiplier y.
+
+    With e = Kᵀp + Hᵀy and any minimiser x*,
 
         objective(x) - objective(x*) <= the prior's slack + the loss's slack + <e, x - x*>.
 
@@ -59,13 +60,9 @@ class Optimality:
         self._problem, self._path = problem, path
 
     def __call__(
-        self,
-        iteration: int,
-        x: Array,
-        flow: Array,
-        y: Array | None = None,
+        self, iteration: int, x: Array, flow: Array, y: Array | None = None,
         lift: Array | None = None,
-    ) -> tuple[float, float]:
+    ) -> tuple[float, float]:  # fmt: skip
         """The error and the objective. A quadratic loss needs no `y`, which is its residual.
 
         `lift` is the multiplier of a floor.
@@ -87,6 +84,5 @@ class Optimality:
             gap -= dot(lift, x - problem.floor)
         objective = value + loss.value(prediction)
         enforced = loss.constraint and problem.has_data_prox
-        return relative(gap, objective, x) + (
-            0 if enforced else loss.violation(prediction)
-        ), objective
+        violation = 0 if enforced else loss.violation(prediction)
+        return relative(gap, objective, x) + violation, objective

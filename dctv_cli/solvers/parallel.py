@@ -20,6 +20,7 @@ class _Parallel(Solver):
         self.prior = problem.prior
         self.x = problem.start.copy()
         self._optimality = Optimality(problem, self.path)
+        self._copies = [problem.first_flow() for _ in range(self.prior.colour_classes + 1)]
 
     @staticmethod
     def objection(problem: Problem) -> str | None:
@@ -53,7 +54,7 @@ class _Parallel(Solver):
 
 
 class Ppxa(_Parallel):
-    """Algorithm 1, on the dual problem (2.22). It converges for any γ > 0 and 0 < ν < 2.
+    """PPXA: Couprie's Algorithm 1, on the dual (2.22). It converges for any γ > 0 and 0 < ν < 2.
 
     By Woodbury's identity the prox of φ at y is y + γ K x, where x solves
     (HᵀH + γ KᵀK) x = Hᵀf - Kᵀy. That x tends to the solution, and exists even when η = 0.
@@ -67,7 +68,6 @@ class Ppxa(_Parallel):
         self._gamma = self.prior.colour_classes * first_penalty(problem)
         self._system = NormalEquations(problem, self._gamma)
         self._projected_data = problem.operator.adjoint(problem.loss.data)
-        self._copies = [problem.first_flow() for _ in range(self.prior.colour_classes + 1)]
 
     def step(self) -> None:
         *for_colours, last = self._copies
@@ -82,7 +82,7 @@ class Ppxa(_Parallel):
 
 
 class Msfbf(_Parallel):
-    """Algorithm 2, monotone + skew forward-backward-forward, on the split problem (2.26).
+    """Monotone + skew forward-backward-forward: Couprie's Algorithm 2, on the split (2.26).
 
     Flows take the step γω and the primal variables γ / ω, with γ < 1 / max(1, ‖K‖). A blur enters
     through its gradient, in the forward steps, so that no linear system is ever solved.
@@ -98,7 +98,6 @@ class Msfbf(_Parallel):
         curvature = float(problem.operator.power.max()) if self._forward else 0.0
         gamma = 0.99 / (size + curvature / balance)
         self._flow_step, self._step = gamma * balance, gamma / balance
-        self._copies = [problem.first_flow() for _ in range(self.prior.colour_classes + 1)]
         self._parts = [self.prior.zero_flow() for _ in range(self.prior.colour_classes)]  # the a_r
         self._x = self.x
 

@@ -21,7 +21,7 @@ class Potential:
             eigenvalues.flat[0] = np.inf
             self._inverse = 1 / eigenvalues
         else:
-            grounded = np.zeros(domain.nodes)  # one node of each component, which makes it regular
+            grounded = np.zeros(domain.nodes)  # grounding a node per component makes it invertible
             grounded[np.unique(domain.components, return_index=True)[1]] = 1
             self._multigrid = Multigrid(prior.laplacian())
             self._multigrid.prepare(1, grounded)
@@ -36,13 +36,12 @@ class Potential:
         return self.centred(self._multigrid(self.centred(sources)))
 
     def centred(self, values: Array) -> Array:
-        """Less each component's mean, which no flow can produce."""
+        """`values` less the mean of each connected component, which no flow can produce."""
         flat = values.reshape(len(values), -1)
         if isinstance(self._domain, Grid):
             means = flat.mean(axis=1, keepdims=True, dtype=np.float64)
         else:
             labels = self._domain.components
-            means = np.array(
-                [(np.bincount(labels, row) / np.bincount(labels))[labels] for row in flat]
-            )
+            sizes = np.bincount(labels)
+            means = np.array([(np.bincount(labels, row) / sizes)[labels] for row in flat])
         return (flat - means).astype(values.dtype).reshape(values.shape)

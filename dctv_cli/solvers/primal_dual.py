@@ -8,7 +8,7 @@ from dctv_cli.kernels.arrays import Terms, accumulate, combine, norm
 from dctv_cli.solvers.problem import Problem
 from dctv_cli.solvers.splitting import RELAXATION, Splitting
 
-_MARGIN = 1.03  # for a peak between the frequencies of the outline
+_MARGIN = 1.03  # allows for a peak between the frequencies that `Blur.outline` samples
 
 
 class PrimalDual(Splitting):
@@ -45,7 +45,7 @@ class PrimalDual(Splitting):
         for_prior = size * problem.prior.squared_norm**0.5
         if not problem.has_data_prox:
             return 3.5 * for_prior, 1.6 * size * float(self._power.max()) ** 0.5
-        # In a hole x ripples ever further as its steps grow, so its roughness must count as well.
+        # In a hole, x oscillates more as its steps grow, so its roughness must count as well.
         return 4 * (for_prior * problem.prior.gradient_norm(change)) ** 0.5, 0
 
     def move(self, force: Terms) -> None:

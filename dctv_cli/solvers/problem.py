@@ -1,6 +1,6 @@
-"""The one problem that every task states: minimise loss(H x) + prior(x).
+"""The problem that every task reduces to: minimise loss(H x) + prior(x).
 
-Tasks scale their data to a span of 255 first, so solvers may think in grey levels.
+Tasks scale their data to a span of 255 first, so solvers can work in grey levels.
 """
 
 from dataclasses import dataclass
@@ -20,8 +20,8 @@ class Problem:
     operator: ForwardOperator
     loss: Loss
     start: Array
-    flow: Array | None = None  # to start from
-    floor: Array | None = None  # for each channel; x is nowhere below it
+    flow: Array | None = None  # the initial flow
+    floor: Array | None = None  # a lower bound on x, for each channel
 
     @classmethod
     def denoising(cls, prior: Prior, data: Array, flow: Array | None = None) -> "Problem":
@@ -50,11 +50,8 @@ class Problem:
     @property
     def is_pinned(self) -> bool:
         """Whether each pixel is either given or free."""
-        return (
-            isinstance(self.loss, Exact)
-            and self.has_data_prox
-            and not self.operator.sampling.factors
-        )
+        downsampled = self.operator.sampling.factors
+        return isinstance(self.loss, Exact) and self.has_data_prox and not downsampled
 
     @property
     def has_ball(self) -> bool:
@@ -68,7 +65,7 @@ class Problem:
         return unseen or isinstance(self.loss, Absolute)
 
     def data_prox(self, x: Array, step: float) -> Array:
-        """Of step × loss(H ·), where H has no blur."""
+        """The prox of step × loss(H ·), where H has no blur."""
         return self.loss.prox(self.operator.sampling, x, step)
 
     def enforce(self, x: Array) -> Array:

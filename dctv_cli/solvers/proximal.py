@@ -1,4 +1,4 @@
-"""Near a target, and true to the data: the minimiser of loss(H x) + ‖x - target‖² / 2τ."""
+"""The prox of the data term: the minimiser of loss(H x) + ‖x - target‖² / 2τ."""
 
 import numpy as np
 
@@ -11,17 +11,17 @@ _ITERATIONS = 12
 
 
 class DataStep:
-    """Exact without a blur. With one, a few steps of `Admm` go on from the last call's."""
+    """Computes the prox: exactly without a blur, else by a few warm-started steps of ADMM."""
 
     def __init__(self, operator: ForwardOperator, loss: Loss, start: Array) -> None:
-        self._observation, self._loss = operator, loss
+        self._operator, self._loss = operator, loss
         self._y = np.zeros_like(loss.data)
         if not operator.blur.identity:
             self._spectrum = operator.blur.spectrum_of(start)
             self._x, self._views = operator.blur.synthesise(self._spectrum)
 
     def __call__(self, target: Array, tau: float) -> Array:
-        operator = self._observation
+        operator = self._operator
         blur, sampling = operator.blur, operator.sampling
         if blur.identity:
             return self._loss.prox(sampling, target, tau)

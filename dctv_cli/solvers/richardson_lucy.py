@@ -1,4 +1,4 @@
-"""Richardson and Lucy's iteration, with momentum, a floor, and a prior on the root of the light.
+"""The Richardson-Lucy iteration, with momentum, a floor, and a prior on the square root of x.
 
 With x = floor + u²/4, the multiplicative step is a gradient step of unit length in u, where the
 noise of photons is the same everywhere. So the prox of any prior on u can follow it, with one
@@ -22,19 +22,19 @@ from dctv_cli.solvers.stopping import EarlyStopping
 from dctv_cli.terms.prior import Prior
 
 NAME = "richardson-lucy"
-_LEAST_SEEN = 0.02  # a voxel of the margin that is seen less takes shorter steps
-_LEAST_FACTOR = 0.1  # of a step: read noise can make it negative
-_SEED = 1e-4  # of the pedestal; a voxel that fell to zero could never rise again
-_PLAIN_STEPS = 2  # at the end, which give back the light that the prior has taken
+_LEAST_SEEN = 0.02  # a voxel of the margin with a smaller Hᵀ1 takes shorter steps
+_LEAST_FACTOR = 0.1  # the least factor of a step, which read noise could make negative
+_SEED = 1e-4  # the least light, relative to the pedestal: a voxel at zero could never rise again
+_PLAIN_STEPS = 2  # last steps without the prior, which restore the light that it has removed
 
 
 class Light(NamedTuple):
-    """Each broadcasts against x."""
+    """The background levels and the threshold. Each broadcasts against x."""
 
     floor: Array
     pedestal: Array  # the light that is taken to lie under the floor
-    threshold: Array  # comes off the root at each step, which keeps an empty background empty
-    glow: Array | None = None  # raises the floor from place to place
+    threshold: Array  # subtracted from the root at each step, to keep an empty background empty
+    glow: Array | None = None  # a background that varies in space, added to the floor
 
     @property
     def lowest(self) -> Array:
@@ -56,7 +56,7 @@ def solve(
             before = light
             np.maximum(ahead, combine((_LEAST_FACTOR, light)), out=ahead)
             root = np.sqrt(step(ahead), out=ahead)
-            # One step on the dual of each prox, which goes on from the last.
+            # One step on the dual of each prox, warm-started from the last.
             for prior, flow, pull in zip(priors, flows, pulls, strict=True):
                 u = combine((2, root), *((-1, each) for each in pulls))
                 prior.ascend(flow, u, 1 / prior.squared_norm, 1, pull)
@@ -72,10 +72,10 @@ def solve(
 
 
 class _Step:
-    """Multiplies the light above the floor, in place."""
+    """One Richardson-Lucy update, which multiplies the light above the floor in place."""
 
     def __init__(self, operator: ForwardOperator, data: Array, levels: Light) -> None:
-        self._observation = operator
+        self._operator = operator
         gain = 1 if operator.sampling.gain is None else operator.sampling.gain
         self._excess = data - gain * levels.floor
         self._pedestal = np.maximum(gain * levels.pedestal, np.float32(1e-20))
@@ -85,11 +85,11 @@ class _Step:
         self.per_seen = 1 / np.maximum(operator.adjoint(np.ones_like(data)), _LEAST_SEEN)
 
     def __call__(self, light: Array) -> Array:
-        expected = np.maximum(self._observation.apply(light), 0)
+        expected = np.maximum(self._operator.apply(light), 0)
         residual = self._excess - expected
         expected += self._pedestal
         residual /= expected
-        factor = self._observation.adjoint(residual)
+        factor = self._operator.adjoint(residual)
         factor *= self.per_seen
         factor += 1
         light *= np.maximum(factor, _LEAST_FACTOR, out=factor)

@@ -34,7 +34,7 @@ class _Snapshot(NamedTuple):
 
 
 def first_penalty(problem: Problem) -> float:
-    """A flow of the size of the weight should answer the error in the first guess's gradient."""
+    """The initial ρ: the prior's weight over the expected error in the first guess's gradient."""
     return problem.prior.weight / (6 if problem.is_denoising else 50)
 
 
@@ -61,7 +61,10 @@ class Splitting(Solver):
         return None
 
     def first_data_penalty(self) -> float:
-        """Chosen on photographs under disks, Gaussians, boxes and shakes, for an early stop."""
+        """The initial δ, tuned for early stopping on photographs.
+
+        Their blurs were disks, Gaussians, boxes and camera shake.
+        """
         blurred = not self.problem.operator.blur.identity
         if not self.problem.is_quadratic:
             return (50 if blurred and not self.problem.loss.constraint else 20) * self.penalty
@@ -131,11 +134,11 @@ class Splitting(Solver):
 
     @property
     def sliding(self) -> bool:
-        """Whether some pixels are still on their way along a valley of the loss."""
+        """Whether some pixels are still moving along a valley (a flat direction) of the loss."""
         return self.problem.has_valleys and self.path.furthest > 0.25
 
     def highest_penalty(self) -> float:
-        """Pixels slide as fast as the weight over ρ, and a few count for little in the balance."""
+        """A cap on ρ. Pixels slide at weight / ρ, and `_rebalance` overlooks a few slow ones."""
         return np.inf
 
     def step_multiplier(self, views: Array) -> Array:
@@ -145,14 +148,13 @@ class Splitting(Solver):
         return self.problem.loss.step(self.y, operator.sampling, views, penalties, RELAXATION)
 
     def _rebalance(self) -> None:
-        """Set each penalty so that its dual variable and its image of x have as far to go.
+        """Set each penalty to balance the change of its dual variable against that of x.
 
         This is Ng's adaptive β and his metric at once. It happens at ever longer intervals.
         """
-        stride = 1 if self.flow.size < 2**21 else 13  # a sample of a large flow tells its norm
-        now = _Snapshot(
-            self.iterations, self.x.copy(), self.flow[::stride].copy(), self.y.copy(), self._lift
-        )
+        stride = 1 if self.flow.size < 2**21 else 13  # a sample is enough for a large flow's norm
+        flow = self.flow[::stride].copy()
+        now = _Snapshot(self.iterations, self.x.copy(), flow, self.y.copy(), self._lift)
         then, self._snapshot = self._snapshot, now
         if then is None:
             return
@@ -167,9 +169,8 @@ class Splitting(Solver):
             y_change = (self.y - then.y) / np.sqrt(operator.view_norms)
             # A loss that carries an unknown of its own moves it in inverse proportion to δ.
             for_data *= 1 if self.problem.loss.exact_prox else 10 if operator.identity else 2
-            self.data_penalty = _towards(
-                self.data_penalty, norm(operator.sampling.adjoint(y_change)), for_data
-            )
+            dual_change = norm(operator.sampling.adjoint(y_change))
+            self.data_penalty = _towards(self.data_penalty, dual_change, for_data)
         self.prepare()
 
 

@@ -1,6 +1,5 @@
 """A prior on several channels, as a sum of priors on groups of them (Condat (27))."""
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -29,8 +28,7 @@ class ChannelSum(Prior):
         return self.parts[0].colour_classes
 
     def feasible(self, flow: Array) -> Array:
-        pairs = zip(self.parts, self._flows(flow), strict=True)
-        return np.concatenate([part.feasible(own) for part, own in pairs])
+        return np.concatenate([part.feasible(own) for part, own in self._with_flows(flow)])
 
     def apply(self, x: Array) -> Array:
         pairs = zip(self.parts, self.split(x), strict=True)
@@ -44,8 +42,7 @@ class ChannelSum(Prior):
         return math.hypot(*map(Prior.gradient_norm, self.parts, self.split(x)))
 
     def adjoint(self, flow: Array) -> Array:
-        pairs = zip(self.parts, self._flows(flow), strict=True)
-        return self.join([part.adjoint(own) for part, own in pairs])
+        return self.join([part.adjoint(own) for part, own in self._with_flows(flow)])
 
     def symbol(self, frequencies: Sequence[Array]) -> Array:
         return self.parts[0].symbol(frequencies)
@@ -54,26 +51,24 @@ class ChannelSum(Prior):
         return self.parts[0].laplacian()
 
     def project(self, flow: Array, colour: int) -> None:
-        for part, own in zip(self.parts, self._flows(flow), strict=True):
+        for part, own in self._with_flows(flow):
             part.project(own, colour)
 
     def ascend(self, flow: Array, x: Array, step: float, relaxation: float, out: Array) -> None:
         rotated = self._colours.rotate(x)
         pull = out if rotated is x else rotated
-        for part, own, group in zip(
-            self.parts, self._flows(flow), self._colours.groups, strict=True
-        ):
+        for (part, own), group in zip(self._with_flows(flow), self._colours.groups, strict=True):
             part.ascend(own, rotated[group], step, relaxation, pull[group])
         if pull is not out:
             self._colours.rotate_back(pull, out)
 
     def measure(self, x: Array, flow: Array) -> Measure:
-        measures = [part.measure(group, own) for part, group, own in self._shares(x, flow)]
+        pairs = zip(self._with_flows(flow), self.split(x), strict=True)
+        measures = [part.measure(group, own) for (part, own), group in pairs]
         return Measure(*map(sum, zip(*measures, strict=True)))
 
-    def _flows(self, flow: Array) -> list[Array]:
-        bounds = itertools.accumulate((part.flow_size for part in self.parts), initial=0)
-        return [flow[start:stop] for start, stop in itertools.pairwise(bounds)]
-
-    def _shares(self, x: Array, flow: Array) -> Iterator[tuple[Prior, Array, Array]]:
-        return zip(self.parts, self.split(x), self._flows(flow), strict=True)
+    def _with_flows(self, flow: Array) -> Iterator[tuple[Prior, Array]]:
+        """Each part, with its own stretch of `flow`."""
+        for part in self.parts:
+            yield part, flow[: part.flow_size]
+            flow = flow[part.flow_size :]

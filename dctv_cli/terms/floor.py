@@ -9,7 +9,7 @@ from dctv_cli.kernels.arrays import accumulate, combine
 class Floor:
     def __init__(self, level: Array, like: Array) -> None:
         self._level = level
-        self.multiplier = np.zeros_like(like)  # nowhere above zero
+        self.multiplier = np.zeros_like(like)  # never positive
 
     def step(self, x: Array, penalty: float, relaxation: float) -> Array:
         """Relax the multiplier q towards q̃ = min(q + penalty (x - floor), 0). Return 2q̃ - q."""

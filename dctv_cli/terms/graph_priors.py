@@ -17,14 +17,14 @@ from dctv_cli.terms.prior import FusedPrior, Measure
 
 
 class GraphPrior(FusedPrior):
-    """Balls that do not overlap: one for each edge, or for each node over its own copy of them."""
+    """A prior whose balls do not overlap: one per edge, or per node over a copy of its edges."""
 
     on_grid = False
 
     def __init__(
         self, name: str, k: Differences, shape: tuple[int, ...], weight: float, radii: Array | None
     ) -> None:
-        """`radii` has an entry for each ball."""
+        """Set up the prior for K = `k`. `radii` has an entry for each ball, or is None for 1."""
         self.name, self.shape, self.weight = name, shape, weight
         self.dtype, self.squared_norm = k.network.gains.dtype, k.squared_norm
         self._k, self._rows = k.network, len(k.network.gains)
@@ -106,7 +106,7 @@ class GraphPrior(FusedPrior):
         self._radii = slices.by_seat(radii.astype(self.dtype).ravel())
 
     def _parts(self, gradient: Array) -> Array:
-        """What each ball takes of K x, by place."""
+        """Each ball's part of K x, indexed by place."""
         return self._planes(gradient)
 
     def _step(self, x: Array, flow: Array, lead: Array, step: float, push: float) -> None:
@@ -133,13 +133,13 @@ class GraphPrior(FusedPrior):
         return values.reshape(self.shape[0], -1)
 
 
-# Fixed, so that the order of work does not depend on the number of threads.
+# The number of chunks is fixed, so that the order of work does not depend on the threads.
 _CHUNKS = 8
 _NEARBY = 4096  # nodes that are swept through all their colours before the next
 
 
 class GraphDctv(GraphPrior):
-    """Couprie (3.1): at each node, the flow on all its edges has an l1 or l2 norm of at most g.
+    """DCTV on a graph (Couprie (3.1)): the flow at each node has an l1 or l2 norm of at most g.
 
     Dykstra's sweep may take the nodes in any order, so long as those of one slice or in different
     threads share no edge. So nodes with a neighbour in an earlier chunk come last.
@@ -162,9 +162,8 @@ class GraphDctv(GraphPrior):
         classes = (stretch + late * _CHUNKS * per_chunk) * self.colour_classes + graph.colouring
         slices = Slices.of(np.diff(table.starts), classes)
         self._lay_out(slices, slices.by_place(k.damping[table.rows], 1), g)
-        self._chunk_ends = np.searchsorted(
-            slices.classes, np.arange(_CHUNKS + 1) * per_chunk * self.colour_classes
-        )
+        first_classes = np.arange(_CHUNKS + 1) * per_chunk * self.colour_classes
+        self._chunk_ends = np.searchsorted(slices.classes, first_classes)
         rows = slices.by_place(table.rows, self._rows - 1)
         places = slices.places.astype(np.int32)[graph.places]
         shares = np.zeros((shape[0], slices.size), self.dtype)
@@ -172,19 +171,20 @@ class GraphDctv(GraphPrior):
 
     def project(self, flow: Array, colour: int) -> None:
         chosen = np.flatnonzero(self._slices.classes % self.colour_classes == colour)
-        arguments = chosen, self._balls(), self._afresh(), self._planes(flow), self.dtype.type(1)
+        stars, step = self._without_shares(), self.dtype.type(1)
+        arguments = chosen, self._balls(), stars, self._planes(flow), step
         threads.split(network.share_out, len(chosen), *arguments, cost=256)
 
     def feasible(self, flow: Array) -> Array:
         flow = flow.copy()
-        self._sweep(self._afresh(), self._planes(flow), 1)
+        self._sweep(self._without_shares(), self._planes(flow), 1)
         return flow
 
     def sharpen(self, sweeps: int) -> None:
         self._sweeps = sweeps
 
-    def _afresh(self) -> network.Stars:
-        """With no shares to give back, a step of Dykstra's is a plain projection."""
+    def _without_shares(self) -> network.Stars:
+        """The stars with zero shares, for which a step of Dykstra's is a plain projection."""
         return self._stars._replace(shares=np.zeros_like(self._stars.shares))
 
     def _parts(self, gradient: Array) -> Array:

@@ -21,20 +21,14 @@ class GridPrior(FusedPrior):
     """The sum over nodes and balls of radius × the Euclidean length of K x in that ball."""
 
     _period = 1
-    _stages = 2  # of an iteration of `descend`
+    _stages = 2  # stages in an iteration of `descend`
     _projections = 0  # stages of `_measure` that come before x is set
 
     def __init__(
-        self,
-        name: str,
-        grid: Grid,
-        pattern: Pattern,
-        channels: int,
-        dtype: np.dtype,
-        weight: float,
-        radii: Array | None = None,
-    ) -> None:
-        """`radii` is [ball, *grid], or a single plane for all the balls; 1 where it is absent."""
+        self, name: str, grid: Grid, pattern: Pattern, channels: int, dtype: np.dtype,
+        weight: float, radii: Array | None = None,
+    ) -> None:  # fmt: skip
+        """Set up the prior. `radii` is [ball, *grid], one plane for all balls, or None for 1."""
         self.name = name
         self.shape, self.dtype, self.weight = (channels, *grid.shape), dtype, weight
         self.squared_norm = differences.squared_norm(pattern)
@@ -48,11 +42,7 @@ class GridPrior(FusedPrior):
         self.blocks = lattice.blocks(reach, channels * len(entries) // 2 + 1)
         self.flow_size = lattice.size(channels * len(entries))
 
-        planes = (
-            np.ones((1, grid.shape[-1]), dtype)
-            if radii is None
-            else radii.astype(dtype, copy=False)
-        )
+        planes = np.ones((1, grid.shape[-1]), dtype) if radii is None else np.asarray(radii, dtype)
         here = np.zeros((len(pattern), len(grid.shape)), int)
         starts = lattice.address(np.arange(len(pattern)) % len(planes), here, shared=radii is None)
         self._unscaled_radii = starts, (lattice.row if radii is None else lattice).pack(planes)
@@ -84,7 +74,7 @@ class GridPrior(FusedPrior):
         self._run(range(1, 2), self._nothing, self.scratch, flow, flow, _once(0.0, 0.0))
 
     def ascend(self, flow: Array, x: Array, step: float, relaxation: float, out: Array) -> None:
-        # Half an iteration on, `descend` takes x as given and ends by applying the adjoint.
+        # Started at stage 1, `descend` takes x as given and ends by applying the adjoint.
         buffer, stages = self.lattice.pack(x, self.scratch), range(1, self._stages + 1)
         self._run(stages, self._nothing, buffer, flow, flow, _once(step, relaxation - 1))
         self.lattice.unpack(buffer, -1, out)
@@ -114,29 +104,29 @@ class GridPrior(FusedPrior):
     def _by_ball(self, flow: Array) -> Array:
         return flow[GUARD:].reshape(self.shape[0], len(self._pattern), len(self._pattern[0]), -1)
 
-    def _run(
-        self, stages: range, data: Array, x: Array, flow: Array, lead: Array, schedule: Schedule
-    ) -> None:
-        arguments = self.stencil, self.radii(), data, x, flow, lead, schedule
-        sweep(stencil.descend, self.blocks, stages, *arguments)
+    def _run(self, stages: range, *state: Array | Schedule) -> None:
+        """Run these stages of `descend` on its data, x, flow, lead and schedule."""
+        sweep(stencil.descend, self.blocks, stages, self.stencil, self.radii(), *state)
 
     def _measure(self, stages: range, data: Array, x: Array, answer: Array, flow: Array) -> Measure:
         sums = np.zeros((self.lattice.lines, len(Measure._fields)))
-        arguments = self.stencil, self.radii(), data, x, answer, flow, sums
-        sweep(stencil.measure, self.blocks, stages, *arguments)
+        self._run_measure(stages, data, x, answer, flow, sums)
         return Measure(*sums.sum(axis=0).tolist())
+
+    def _run_measure(self, stages: range, *arrays: Array) -> None:
+        sweep(stencil.measure, self.blocks, stages, self.stencil, self.radii(), *arrays)
 
     def radii(self) -> stencil.Radii:
         return stencil.Radii(*self._unscaled_radii, float(self.weight))
 
     @cached_property
     def scratch(self) -> Array:
-        """Kept, since clearing a new buffer costs as much as filling it."""
+        """A reusable buffer, since clearing a new one costs as much as filling it."""
         return self.blank()
 
 
 class GridDctv(GridPrior):
-    """Couprie (3.1): at each node, the flow on all its edges has an l1 or l2 norm of at most g."""
+    """DCTV on a grid (Couprie (3.1)): the flow at each node has an l1 or l2 norm of at most g."""
 
     exact_projection = False
     _period = 2
@@ -147,15 +137,11 @@ class GridDctv(GridPrior):
         super().__init__("dctv", grid, differences.forward(grid), channels, dtype, weight, g[None])
         self.colour_classes = self._projections = grid.colour_classes
         self.sharpen(1)
-        self._stars = dykstra.Stars(
-            differences.star_table(
-                Grid(grid.shape, grid.diagonals), self.lattice, channels, grid.similarity is None
-            ),
-            grid.colour(self.lattice.origins),
-            grid.colour_classes,
-            diamond,
-            aligned_zeros(2 * self.flow_size, dtype),
-        )
+        plain, shared = Grid(grid.shape, grid.diagonals), grid.similarity is None
+        edges = differences.star_table(plain, self.lattice, channels, shared)
+        colours = grid.colour(self.lattice.origins)
+        shares = aligned_zeros(2 * self.flow_size, dtype)
+        self._stars = dykstra.Stars(edges, colours, grid.colour_classes, diamond, shares)
 
     def sharpen(self, sweeps: int) -> None:
         self._sweeps, self._stages = sweeps, 1 + sweeps * self.colour_classes
@@ -163,20 +149,15 @@ class GridDctv(GridPrior):
     def project(self, flow: Array, colour: int) -> None:
         self._measure(range(colour, colour + 1), self._nothing, self._nothing, self._nothing, flow)
 
-    def _run(
-        self, stages: range, data: Array, x: Array, flow: Array, lead: Array, schedule: Schedule
-    ) -> None:
+    def _run(self, stages: range, *state: Array | Schedule) -> None:
         model = self.stencil, self.radii(), self._stars, self._sweeps
-        arguments = *model, data, x, flow, lead, schedule
-        sweep(dykstra.descend, self.blocks, stages, *arguments)
+        sweep(dykstra.descend, self.blocks, stages, *model, *state)
 
-    def _measure(self, stages: range, data: Array, x: Array, answer: Array, flow: Array) -> Measure:
-        sums = np.zeros((self.lattice.lines, len(Measure._fields)))
-        arguments = self.stencil, self.radii(), self._stars, data, x, answer, flow, sums
-        sweep(dykstra.measure, self.blocks, stages, *arguments)
-        return Measure(*sums.sum(axis=0).tolist())
+    def _run_measure(self, stages: range, *arrays: Array) -> None:
+        model = self.stencil, self.radii(), self._stars
+        sweep(dykstra.measure, self.blocks, stages, *model, *arrays)
 
 
 def _once(step: float, push: float) -> Schedule:
-    """For the stages of one iteration, wherever in it they begin."""
+    """A schedule for one iteration's stages, long enough for them to begin at any stage."""
     return Schedule(np.ones(2), np.full(2, float(step)), np.full(2, float(push)))

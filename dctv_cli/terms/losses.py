@@ -1,4 +1,4 @@
-"""Data terms: what it costs that the prediction v = H x differs from the data f."""
+"""Data terms: the cost of a difference between the prediction v = H x and the data f."""
 
 import math
 from abc import ABC, abstractmethod
@@ -16,7 +16,7 @@ Steps = Array | float
 
 
 class Loss(ABC):
-    """Its `data` are [view, channel, *sensor]."""
+    """The base class of data terms. `data` has the shape [view, channel, *sensor]."""
 
     constraint = False
     exact_prox = True  # else `step` is one step of an iteration that it shares with the solver
@@ -25,16 +25,17 @@ class Loss(ABC):
     def __init__(self, data: Array) -> None:
         self.data = np.ascontiguousarray(data)
 
-    @abstractmethod
     def value(self, v: Array) -> float:
-        """The cost; for a constraint, 0 whether it is met or not."""
+        """The cost: 0 for a constraint, whether it is met or not. Other losses override this."""
+        assert self.constraint
+        return 0.0
 
     @abstractmethod
     def slack(self, v: Array, y: Array) -> float:
-        """Fenchel and Young's loss(v) + conjugate(y) - <y, v>: zero if y is a subgradient at v."""
+        """The Fenchel-Young gap loss(v) + conjugate(y) - <y, v>; 0 if y is a subgradient at v."""
 
     def violation(self, v: Array) -> float:
-        """By what fraction a constraint is missed."""
+        """The fraction by which a constraint is violated."""
         return 0.0
 
     def step(
@@ -42,8 +43,8 @@ class Loss(ABC):
     ) -> Array:
         """Relax y towards ỹ, the prox of the conjugate at y + steps S views. Return Sᵀ(2ỹ - y).
 
-        The steps are `penalties` / diag(S Sᵀ), with a penalty for each view. With no relaxation,
-        y is taken for zero, is set to ỹ, and Sᵀỹ is returned.
+        The steps are `penalties` / diag(S Sᵀ), with a penalty for each view. If `relaxation` is
+        0, y is treated as zero, is set to ỹ, and Sᵀỹ is returned.
         """
         v, rates = sampling.pool(views), penalties * sampling.pooled
         shape, parameter = self._pointwise(y if relaxation else None, v, sampling.gain, rates)
@@ -51,7 +52,7 @@ class Loss(ABC):
         return sampling.spread(_step(terms, v, y, relaxation))
 
     def prox(self, sampling: Sampling, x: Array, step: float) -> Array:
-        """Of step × loss(S ·)."""
+        """The prox of step × loss(S ·)."""
         force = self.step(np.empty_like(self.data), sampling, x[None], 1 / step, 0)
         return combine((1, x), (-step, force))
 
@@ -108,9 +109,6 @@ class Exact(Loss):
     constraint = True
     _shape = Shape.ZERO
 
-    def value(self, v: Array) -> float:
-        return 0.0
-
     def slack(self, v: Array, y: Array) -> float:
         return abs(dot(y, v - self.data))
 
@@ -127,13 +125,10 @@ class Ball(Loss):
         super().__init__(data)
         self.p, self.radius = p, radius
 
-    def value(self, v: Array) -> float:
-        return 0.0
-
     def _pointwise(
         self, y: Array | None, v: Array, gain: Array | None, rates: Steps
     ) -> tuple[Shape, float]:
-        """A ball acts as the penalty of the same norm, weighed by its Lagrange multiplier."""
+        """The penalty with the ball's prox: the same norm, weighted by the Lagrange multiplier."""
         if self.p == math.inf:
             return Shape.BOUNDED, self.radius
         moved = np.zeros_like(self.data) if y is None else y.copy()

@@ -12,7 +12,7 @@ from dctv_cli.terms.prior import FusedPrior
 
 
 def project(field: FusedPrior, flow: Array, p: float, radius: float) -> None:
-    """In place, onto the flows whose lengths in the balls of `field` have a p-norm of `radius`."""
+    """Project `flow` in place, so that its lengths in the balls have a p-norm <= `radius`."""
     if p == 2:
         flow *= radius / max(norm(flow), radius)
         return
@@ -35,21 +35,13 @@ class NegativeBall(Loss):
     exact_prox = False
 
     def __init__(
-        self,
-        data: Array,
-        known: Array | None,
-        field: FusedPrior,
-        p: float,
-        radius: float,
+        self, data: Array, known: Array | None, field: FusedPrior, p: float, radius: float
     ) -> None:
         super().__init__(data)
         self.p, self.radius = p, radius
         self._known = np.ones((), data.dtype) if known is None else known.astype(data.dtype)
         self._field, self._flow = field, field.zero_flow()
-        self._rest = Exact(self.data)  # what the texture leaves of the data
-
-    def value(self, v: Array) -> float:
-        return 0.0
+        self._rest = Exact(self.data)  # the data less the texture Kᵀg
 
     def step(
         self, y: Array, sampling: Sampling, views: Array, penalties: Steps, relaxation: float
@@ -58,9 +50,8 @@ class NegativeBall(Loss):
         force = self._rest.step(y, sampling, views, penalties / 2, relaxation)
         step = 1 / (float(np.max(penalties)) / sampling.least_gram * self._field.squared_norm)
         reflection = 2 / relaxation
-        moved = self._field.apply(
-            combine((-step * reflection, y[0]), (-step * (1 - reflection), before[0]))
-        )
+        terms = (-step * reflection, y[0]), (-step * (1 - reflection), before[0])
+        moved = self._field.apply(combine(*terms))
         accumulate(moved, 1, (1, self._flow))
         project(self._field, moved, self.p, self.radius)
         accumulate(self._flow, 1 - relaxation, (relaxation, moved))
@@ -68,9 +59,8 @@ class NegativeBall(Loss):
         return force
 
     def slack(self, v: Array, y: Array) -> float:
-        support = self.radius * length(
-            self._field.lengths(self._field.apply(y[0])), DUAL_EXPONENT[self.p]
-        )
+        lengths = self._field.lengths(self._field.apply(y[0]))
+        support = self.radius * length(lengths, DUAL_EXPONENT[self.p])
         return abs(support - dot(y, v - self.data))
 
     def violation(self, v: Array) -> float:

@@ -1,4 +1,4 @@
-"""What solvers may ask of a prior."""
+"""The interface that solvers use for a prior."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from dctv_cli.kernels.stencil import Schedule
 
 
 class Measure(NamedTuple):
-    value: float  # of the prior at x; for DCTV, a bound from above that tightens with the solve
+    value: float  # the prior at x; for DCTV, an upper bound that tightens as the solve goes on
     pairing: float  # <flow, K x>, which a feasible flow keeps below the value
     squared_residual: float = 0.0  # ‖x - data‖²
     squared_lag: float = 0.0  # ‖x - (data - Kᵀ flow)‖²
@@ -22,8 +22,8 @@ class Measure(NamedTuple):
 class Prior(ABC):
     """W R(x) = max <flow, K x> over the flows that lie in a set of balls, scaled by `weight`.
 
-    Values have the shape (channels, *nodes). A flow is a flat array whose layout is the prior's
-    own affair: solvers only add flows up and hand them back.
+    Values have the shape (channels, *nodes). A flow is a flat array whose layout is private to
+    the prior: solvers only add flows up and hand them back.
     """
 
     name: str  # of the model
@@ -33,14 +33,14 @@ class Prior(ABC):
     flow_size: int
     squared_norm: float  # a bound on ‖K‖²
     colour_classes = 1  # families of balls; those of one family do not overlap
-    exact_projection = True  # else `ascend` and `descend` make do with a step towards it
-    carries_unknowns = False  # of its own, which `ascend` moves; its gap is then an estimate
-    harmless_gap = 0.0  # per sample, where it is measured to overstate the error of denoising
+    exact_projection = True  # else `ascend` and `descend` only approximate the projection
+    carries_unknowns = False  # has auxiliary unknowns, moved by `ascend`; its gap is an estimate
+    harmless_gap = 0.0  # a gap per sample that is measured to leave no visible error in denoising
     on_grid = True  # whether `symbol` follows KᵀK closely, rather than merely bounding it
 
     @property
     def stiffness(self) -> float:
-        """The weight of plain TV in two dimensions that would pull as hard."""
+        """The weight of plain 2-D TV that would smooth as strongly."""
         return self.weight * (self.squared_norm / 8) ** 0.5
 
     def zero_flow(self) -> Array:
@@ -74,13 +74,13 @@ class Prior(ABC):
     def measure(self, x: Array, flow: Array) -> Measure: ...
 
     def sharpen(self, sweeps: int) -> None:  # noqa: B027
-        """Give so many sweeps to a projection that is not exact."""
+        """Set the number of Dykstra sweeps, for a projection that is not exact."""
 
     def gradient_norm(self, x: Array) -> float:
         return norm(self.apply(x))
 
     def feasible(self, flow: Array) -> Array:
-        """A copy inside every ball: projections only shrink, so a later one undoes no earlier."""
+        """A copy of `flow` inside every ball. Projections only shrink, so none undoes another."""
         flow = flow.copy()
         for colour in range(self.colour_classes):
             self.project(flow, colour)
@@ -102,13 +102,13 @@ class FusedPrior(Prior):
 
     @abstractmethod
     def descend(self, data: Array, x: Array, flow: Array, lead: Array, schedule: Schedule) -> None:
-        """For each blend, step and push of the schedule:
+        """Run one dual iteration for each blend, step and push of the schedule:
 
         x += blend (data - Kᵀ lead - x),  flow = P(lead + step K x),  lead = flow + push Δflow.
         """
 
     def hybrid_schedule(self, done: int, count: int) -> Schedule:
-        """Zhu and Chan's. A step is stable below (4 / blend - 2) / ‖K‖², for the next blend."""
+        """Zhu and Chan's schedule. A step is stable below (4 / the next blend - 2) / ‖K‖²."""
         blends = 4 / (4 + np.arange(done, done + count + 1))
         steps = 0.9 * (4 / blends[1:] - 2) / self.squared_norm
         return Schedule(blends[:-1], steps, np.zeros(count))
@@ -119,12 +119,12 @@ class FusedPrior(Prior):
 
     @abstractmethod
     def certify(self, data: Array, x: Array, answer: Array, flow: Array) -> Measure:
-        """Make `flow` feasible, set answer = data - Kᵀ flow, and measure x, which may be that."""
+        """Make `flow` feasible, set answer = data - Kᵀ flow, and measure x (may be `answer`)."""
 
     @abstractmethod
     def lengths(self, flow: Array) -> Array:
-        """Of the flow in each ball, where balls do not overlap and no row is damped."""
+        """The flow's length in each ball, where balls do not overlap and no row is damped."""
 
     @abstractmethod
     def rescale(self, flow: Array, factors: Array) -> None:
-        """Multiply the flow in each of those balls, in place."""
+        """Multiply the flow in each ball by its factor, in place. The balls are as in `lengths`."""
