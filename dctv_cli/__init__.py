@@ -28,7 +28,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    # `Result` brings numba with it, which `dctv --help` must not wait for.
+    # The functions and `Result` import NumPy and numba, which `dctv --help` must not wait for.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     home = "restoring.result" if name == "Result" else "api"

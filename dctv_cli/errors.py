@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
@@ -33,7 +33,7 @@ class SolverError(DctvError, ArithmeticError):
 
 
 class DctvWarning(UserWarning):
-    """The work was done, with a loss or a doubt that the user should hear of."""
+    """The work was done, but something was lost or may be wrong."""
 
 
 class ConvergenceWarning(DctvWarning):
@@ -42,6 +42,8 @@ class ConvergenceWarning(DctvWarning):
 
 @dataclass
 class Remarks:
+    """The warnings and notes of one job, each kept once. Its record has these fields."""
+
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # on what was chosen
 
@@ -49,12 +51,21 @@ class Remarks:
 _collector: ContextVar[Remarks | None] = ContextVar("remarks", default=None)
 _log = logging.getLogger("dctv_cli")
 
+# Where warnings and notes go outside a job. The public functions set these, to reword them.
+on_warning: ContextVar[Callable[[str, type[DctvWarning]], None]] = ContextVar(
+    "on_warning", default=lambda message, category: warnings.warn(message, category, stacklevel=3)
+)
+on_note: ContextVar[Callable[[str], None]] = ContextVar("on_note", default=_log.info)
+
 
 def warn(message: str, category: type[DctvWarning] = DctvWarning, at_once: bool = False) -> None:
-    """A job's warnings come with its record, unless the user may want to stop it."""
+    """Issue a warning, or add it to the remarks of the running job.
+
+    `at_once` logs it too, for a user who may want to stop the job.
+    """
     collected = _collector.get()
     if collected is None:
-        warnings.warn(message, category, stacklevel=2)
+        on_warning.get()(message, category)
     elif message not in collected.warnings:
         collected.warnings.append(message)
         if at_once and _log.handlers:
@@ -62,9 +73,10 @@ def warn(message: str, category: type[DctvWarning] = DctvWarning, at_once: bool 
 
 
 def note(message: str) -> None:
+    """Log what was chosen, or add it to the remarks of the running job."""
     collected = _collector.get()
     if collected is None:
-        _log.info(message)
+        on_note.get()(message)
     elif message not in collected.notes:
         collected.notes.append(message)
 
@@ -76,7 +88,7 @@ def is_collecting() -> bool:
 
 @contextlib.contextmanager
 def collecting_remarks() -> Iterator[Remarks]:
-    """Unlike `warnings.catch_warnings`, this keeps apart jobs that share a process."""
+    """Collect a block's warnings and notes. Unlike `warnings.catch_warnings`, it is thread-safe."""
     token = _collector.set(collected := Remarks())
     try:
         yield collected
@@ -85,5 +97,5 @@ def collecting_remarks() -> Iterator[Remarks]:
 
 
 def flag(name: str) -> str:
-    """An option as messages name it."""
+    """An option as messages name it. `api.wording` turns it back into a keyword."""
     return "--" + name.replace("_", "-")
