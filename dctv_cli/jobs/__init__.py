@@ -1,1 +1,1 @@
-"""A command line to files. Usage errors and skipped files import neither NumPy nor numba."""
+"""Turn a command line into files. Usage errors and skipped files import no NumPy or numba."""

@@ -21,8 +21,8 @@ _ENCODING = {"png": 2, "pfm": 2, "jpeg": 2, "bmp": 2, "pnm": 2, "gif": 4}
 _ENCODING |= {"jpeg 2000": 10, "webp": 14, "avif": 15}
 _OTHER_CODECS = 6
 _STREAMED = "tiff", "npy", "zarr"
-_PER_SCORED, _SCORING = 90, 90 * 2**20  # bytes for a sample, and at most for a slab of them
-# Text is parsed into Python objects: in multiples of the file, and in bytes for a number written.
+_PER_SCORED, _SCORING = 90, 90 * 2**20  # bytes of scoring: for each sample, and at most
+# Text goes through Python objects. Parsing takes a multiple of the file; printing, bytes a number.
 _TEXTS, _PARSING, _PRINTING = ("csv", "obj", "off", "xyz"), 28, 80
 _DEPTHS = {"8": 1, "16": 2, "float": 4, "unscaled": 4}
 _DEMOSAICING = 310  # bytes a pixel, for a whole RAW view
@@ -30,7 +30,7 @@ _DEMOSAICING = 310  # bytes a pixel, for a whole RAW view
 
 def budgeted(job: Job) -> contextlib.AbstractContextManager[None]:
     """The job's budget, if its command takes --memory."""
-    # By default, the threads of a cluster's worker leave half its memory to their one process.
+    # On a cluster the default budget is half a thread's share; the other half covers the process.
     with_process = job.allowance is None or job.io.memory is not None
     size = job.budget if _has_budget(job) else None
     return budget.limited_to(size, job.io.jobs, with_process)
@@ -94,7 +94,7 @@ def _decoding(kind: Format, size: float) -> float:
 
 
 def _result_samples(job: Job, picture: Picture) -> int:
-    """Before any enlargement."""
+    """The number of samples in a picture's result, before any enlargement."""
     samples = math.prod(picture.values.shape)
     if job.task.merges and len(job.inputs) == 1:  # its frames are the views
         axes = str(job.options.get("axes") or picture.axes or "").upper()

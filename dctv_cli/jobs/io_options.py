@@ -4,13 +4,7 @@ from dataclasses import dataclass
 
 from dctv_cli.formats.catalogue import BY_SUFFIX
 from dctv_cli.options import kinds as k
-from dctv_cli.options.declaration import (
-    ALWAYS,
-    BATCHES,
-    OWN,
-    RESTORING,
-    WRITING,
-)
+from dctv_cli.options.declaration import ALWAYS, BATCHES, OWN, RESTORING, WRITING
 from dctv_cli.options.settings import files, layout, main, messages, resources
 
 

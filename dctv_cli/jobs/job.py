@@ -20,8 +20,8 @@ class Job:
     io: IoOptions
     suffix: str | None = None  # of the output's format; None follows the input's content
     psf_output: Path | None = None
-    fault: str | None = None  # found while planning
-    preview: bool = False  # for a report's page
+    fault: str | None = None  # an error that was found while planning
+    preview: bool = False  # whether to make pictures for an HTML report
     allowance: int | None = None  # its share of a worker's memory, in bytes; None for the machine's
     names: Mapping[Path, str] = field(default_factory=dict)  # as the user gave them
 

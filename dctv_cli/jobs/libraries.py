@@ -21,7 +21,7 @@ _BELOW_EVERY_HANDLER = logging.NOTSET - 1
 
 
 def silence(debug: bool = False) -> None:
-    """For a process of our own. With `debug`, the libraries are heard as well."""
+    """Silence the libraries in a process of our own, unless `debug` is set."""
     if not debug:
         warnings.simplefilter("ignore")
     warnings.simplefilter("always", UserWarning)  # or only a batch's first file would be warned of
@@ -29,7 +29,7 @@ def silence(debug: bool = False) -> None:
 
 
 def silence_in_jobs() -> None:
-    """For a cluster's worker, whose log belongs to whoever runs it."""
+    """Silence the libraries only while a job runs, since a cluster worker's log is not ours."""
     _intercept(everywhere=False, debug=False)
 
 

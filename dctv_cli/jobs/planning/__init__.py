@@ -1,1 +1,1 @@
-"""From a command line to jobs, with no heavy import."""
+"""Turn a command line into jobs, with no heavy import."""

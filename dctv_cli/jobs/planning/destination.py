@@ -19,26 +19,20 @@ class Destination:
         self._task, self._format, self._several = task, io.format, several
         self._has_parts = task.product is Product.PARTS
         self._text = text = io.output or ""
-        self._is_pattern = (
-            bool(_FIELD.search(text)) and not Path(text).parent.joinpath(Path(text).name).exists()
-        )
+        path = Path(text)
+        self._is_pattern = bool(_FIELD.search(text)) and not path.exists()
         if self._is_pattern:
             check_fields(text, "-o")
-        ends_as_folder = not os.path.basename(text) and not text.lower().endswith(
-            (".zarr/", ".zarr" + os.path.sep)
-        )
-        self._is_folder = self._has_parts or ends_as_folder or is_folder(Path(text))
-        if self._has_parts and (
-            Path(text).is_file()
-            or (by_suffix(Path(text)) and not ends_as_folder and not Path(text).is_dir())
-        ):
-            raise OptionError(
-                f"{task.name} writes several files, so -o must be a folder; try {Path(text).stem}/"
-            )
+        ends_as_store = text.lower().endswith((".zarr/", ".zarr" + os.path.sep))
+        ends_as_folder = not os.path.basename(text) and not ends_as_store
+        self._is_folder = self._has_parts or ends_as_folder or is_folder(path)
+        named_as_file = by_suffix(path) and not ends_as_folder and not path.is_dir()
+        if self._has_parts and (path.is_file() or named_as_file):
+            remedy = f"try {path.stem}/"
+            raise OptionError(f"{task.name} writes several files, so -o must be a folder; {remedy}")
         if several and not (self._is_folder or self._is_pattern):
-            raise OptionError(
-                f"several inputs need a folder or a pattern for -o; try {Path(text).stem or 'out'}/"
-            )
+            remedy = f"try {path.stem or 'out'}/"
+            raise OptionError(f"several inputs need a folder or a pattern for -o; {remedy}")
 
     @property
     def root(self) -> Path:
@@ -77,29 +71,25 @@ class Destination:
     def _named_suffix(self, path: Path) -> str:
         kind = by_suffix(path)
         if kind and self._format and BY_SUFFIX[self._format] != kind:
-            raise OptionError(
-                f"--format {self._format} contradicts the suffix of {path}; give one of them"
-            )
+            fault = f"--format {self._format} contradicts the suffix of {path}"
+            raise OptionError(f"{fault}; give one of them")
         if not (self._format or (kind and kind.writable)):
-            what = (
-                f"the suffix {path.suffix} cannot be written" if path.suffix else "it has no suffix"
-            )
-            raise OptionError(
-                f"-o {path}: {what}; use .png, .tif, .npy or the like, or end a folder with /"
-            )
+            unwritable = f"the suffix {path.suffix} cannot be written"
+            remedy = "use .png, .tif, .npy or the like, or end a folder with /"
+            fault = unwritable if path.suffix else "it has no suffix"
+            raise OptionError(f"-o {path}: {fault}; {remedy}")
         return self._format or split_name(path)[1][1:].lower()
 
 
 def check_fields(pattern: str, option: str) -> None:
     for name in _FIELD.findall(pattern):
         if name not in _FIELDS:
-            raise OptionError(
-                f"{option} has the unknown field {{{name}}}; use {{stem}}, {{name}} or {{suffix}}"
-            )
+            remedy = "use {stem}, {name} or {suffix}"
+            raise OptionError(f"{option} has the unknown field {{{name}}}; {remedy}")
 
 
 def filled(pattern: str, source: PurePath) -> str:
-    """The source's subfolders go after the last folder that the pattern names outright."""
+    """The pattern filled in for a source, whose subfolders go after its last fixed folder."""
     stem, suffix = split_name(source)
     fields = {"stem": stem, "name": source.name, "suffix": suffix}
     fixed = _FIELD.split(pattern)[0]

@@ -1,4 +1,4 @@
-"""From the names on the command line to files: folders, and companions that are matched by name."""
+"""Expand the names on the command line into files, and match their companions by name."""
 
 import functools
 import glob
@@ -13,7 +13,7 @@ from dctv_cli.formats.catalogue import by_suffix, is_store, split_name
 
 class Found(NamedTuple):
     path: Path
-    within: Path  # the way from the folder that was named; just the name of a file named itself
+    within: Path  # relative to the folder that was named; for a file that was named, its name
     listed: bool = False  # it came from a folder
 
     @property
@@ -22,7 +22,7 @@ class Found(NamedTuple):
 
 
 def with_wildcards(names: Sequence[str]) -> list[str]:
-    """Windows' shells leave `*` and `?` to the program. Brackets are ordinary characters there."""
+    """Expand `*` and `?` on Windows, whose shells do not. Brackets stay ordinary characters."""
     if sys.platform != "win32":
         return list(names)
     matches = {name: sorted(glob.glob(name.replace("[", "[[]"))) for name in names}
@@ -34,7 +34,7 @@ def is_folder(path: Path) -> bool:
 
 
 def expand(path: Path, recursive: bool, avoid: Path | None) -> list[Found]:
-    """All but hidden files, and the folder `avoid`."""
+    """The file itself, or a folder's files except hidden ones and the subfolder `avoid`."""
     if not is_folder(path):
         return [Found(path, Path(path.name))]
 
@@ -47,10 +47,8 @@ def expand(path: Path, recursive: bool, avoid: Path | None) -> list[Found]:
             elif recursive and (real := entry.resolve()) != avoid and real not in above:
                 yield from walk(entry, above | {real})
 
-    return [
-        Found(each, each.relative_to(path), True)
-        for each in walk(path, frozenset([path.resolve()]))
-    ]
+    files = walk(path, frozenset([path.resolve()]))
+    return [Found(each, each.relative_to(path), True) for each in files]
 
 
 class Matcher:
@@ -71,7 +69,7 @@ class Matcher:
 
 
 def identity(path: Path) -> object:
-    """Equal for two names of one file, whether or not it exists yet."""
+    """A key that is equal for two names of one file, whether or not it exists yet."""
     try:
         status = path.stat()
     except OSError:

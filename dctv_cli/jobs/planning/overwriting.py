@@ -15,6 +15,7 @@ from dctv_cli.jobs.planning.discovery import identity, is_folder
 from dctv_cli.tasks.task import Product
 
 PART_NAME = re.compile(r"(layer_\d\d|residual|cartoon|texture|preview(_\d\d)?)\.\w+")
+_REMEDY = "choose another output"
 
 
 def check_targets(jobs: Sequence[Job], sources: Sequence[Path]) -> None:
@@ -31,24 +32,18 @@ def check_targets(jobs: Sequence[Job], sources: Sequence[Path]) -> None:
         if is_folder(path):
             raise OptionError(f"{path} is a folder, and cannot be replaced by a file")
         if is_store(path) and (others := _beside_its_picture(path)):
-            raise OptionError(
-                f"{path} holds {', '.join(others)}, which replacing it would delete; "
-                "choose another output"
-            )
+            fault = f"holds {', '.join(others)}, which replacing it would delete"
+            raise OptionError(f"{path} {fault}; {_REMEDY}")
     claimed: dict[object, str] = {}
     for path, owner in targets:
         if (key := identity(path)) in claimed:
-            raise OptionError(
-                f"{claimed[key]} and {owner} would both be written to {path}; "
-                "try a pattern with {name}"
-            )
+            fault = f"{claimed[key]} and {owner} would both be written to {path}"
+            raise OptionError(fault + "; try a pattern with {name}")
         claimed[key] = owner
     for folder in {path.parent for path, _ in targets if not path.exists() or path.is_file()}:
         nearest = next(each for each in (folder, *folder.parents) if os.path.exists(each))
         if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-            raise InputError(
-                f"{nearest}: it is not a folder that can be written to; choose another output"
-            )
+            raise InputError(f"{nearest}: it is not a folder that can be written to; {_REMEDY}")
 
 
 def _replaced_by(job: Job) -> list[Path]:
@@ -58,32 +53,29 @@ def _replaced_by(job: Job) -> list[Path]:
 
 
 def _check_sources(sources: Sequence[Path], replaced: Sequence[Path]) -> None:
-    """A store is a tree, so an output may also hold an input, or be a part of one."""
+    """Refuse to replace an input, a Zarr store that holds one, or a part of an input's store."""
     read = {identity(path) for path in sources}
     holders = {identity(store): path for path in set(sources) for store in _stores_around(path)}
     for path in replaced:
+        stores = _stores_around(path) if path.exists() and not by_suffix(path) else ()
         if identity(path) in read:
             fault = "is an input"
         elif identity(path) in holders:
             fault = f"holds the input {holders[identity(path)]}"
-        elif (
-            path.exists() and not by_suffix(path) and read & {*map(identity, _stores_around(path))}
-        ):
+        elif read & {*map(identity, stores)}:
             fault = "is a part of an input"
         else:
             continue
-        raise OptionError(f"{path} {fault}, and would be overwritten; choose another output")
+        raise OptionError(f"{path} {fault}, and would be overwritten; {_REMEDY}")
 
 
 def _check_sidecars(sources: Sequence[Path], replaced: Sequence[Path]) -> None:
-    """Sidecars are looked for only if a file that is no picture would be replaced."""
+    """Refuse to replace an input's sidecar. Only a file that is no picture can be one."""
     odd = {identity(path): path for path in replaced if not by_suffix(path) and path.is_file()}
     for source in set(sources) if odd else ():
         for path in filter(None, map(odd.get, map(identity, sidecars.beside(source)))):
-            raise OptionError(
-                f"{path} belongs to the input {source}, and would be overwritten; "
-                "choose another output"
-            )
+            fault = f"belongs to the input {source}"
+            raise OptionError(f"{path} {fault}, and would be overwritten; {_REMEDY}")
 
 
 def _stores_around(path: Path) -> Iterator[Path]:

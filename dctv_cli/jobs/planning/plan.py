@@ -34,7 +34,7 @@ def plan(
     destination = Destination(task, io, several) if task.writes else None
 
     def wanted(kind: Format) -> bool:
-        """Tables and meshes are often a folder's notes and models, and RAW files its originals."""
+        """Whether to take such files from a folder, where they are often notes or originals."""
         if kind.is_raw:
             return task.takes_raw
         if kind.is_table:
@@ -85,7 +85,7 @@ def companions(options: Mapping[str, Any]) -> list[Path]:
 
 
 def is_done(job: Job) -> bool:
-    """`decompose` writes its remainder last."""
+    """Whether the output exists. For `decompose`, that is the part which is written last."""
     if job.output is None or job.task.product is not Product.PARTS:
         return job.output is not None and job.output.exists()
     last = "texture" if job.options.get("into", "").lower() == "texture" else "residual"
@@ -109,7 +109,7 @@ def _giving_way(
     found: list[Found], destination: Destination | None, merges: bool, options: Mapping[str, Any],
     match: Matcher,
 ) -> set[Found]:  # fmt: skip
-    """The files of formats that yield, where they would stand in the way of the others."""
+    """The files to pass over: those of formats that yield, where they clash with others."""
     firm, yielding = [each for each in found if not each.yields], [e for e in found if e.yields]
     if merges:  # of RAW and JPEG pairs, the JPEGs are used
         raws = {each for each in firm if each.listed and by_suffix(each.path) == FORMATS["raw"]}
@@ -129,7 +129,7 @@ def _giving_way(
 def _without_outputs(
     found: list[Found], destination: Destination, save_psf: str | None
 ) -> list[Found]:
-    """What an earlier run wrote beside its inputs is no input."""
+    """The files, less those that an earlier run wrote beside its inputs."""
     written = {identity(destination(each)[0]): each for each in found}
     written |= {identity(_psf_output(save_psf, each)): each for each in found if save_psf}
     return [
@@ -139,9 +139,8 @@ def _without_outputs(
 
 def _with_own_companions(job: Job, found: Found, match: Matcher) -> Job:
     for name, value in job.options.items():
-        for folder in filter(
-            is_folder, companions({name: value}) if isinstance(value, str) else ()
-        ):
+        paths = companions({name: value}) if isinstance(value, str) else ()
+        for folder in filter(is_folder, paths):
             if not (own := match(folder, found.within)):
                 return replace(job, fault=f"{flag(name)} {folder} has no single file named like it")
             job = replace(job, options={**job.options, name: str(own)})

@@ -1,1 +1,1 @@
-"""What is told of a job: its record, its scores and the reports."""
+"""A job's record and scores, and the reports that are made of them."""

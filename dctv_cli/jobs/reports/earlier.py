@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 def with_earlier_records(path: Path, outcomes: Sequence[Outcome]) -> list[Outcome]:
-    """Each skipped job is replaced by the one that made its output, if the report has it."""
+    """The outcomes, with each skipped job's replaced by its earlier one if the report has it."""
     if not (path.is_file() and any(each.record["status"] == "skipped" for each in outcomes)):
         return list(outcomes)
     try:
@@ -35,7 +35,7 @@ def with_earlier_records(path: Path, outcomes: Sequence[Outcome]) -> list[Outcom
 
 
 def _key(record: Record) -> tuple[Any, ...]:
-    """The command and its files, however their names were typed. Reports escape what is no text."""
+    """A record's command and real paths, with undecodable bytes escaped as reports do."""
     names = [record["input"], record["output"] or "", *(record.get("views") or ())]
     real = (os.path.realpath(name).encode(errors="backslashreplace") for name in names)
     return record["command"], *real
@@ -58,7 +58,7 @@ def _read(path: Path) -> list[Outcome]:
 
 
 def _value(name: str, cell: str) -> Any:
-    """What was written as this cell of a table."""
+    """The value that was written as this cell of a CSV report."""
     if cell.startswith("'") and as_cell(cell[1:]) == cell:
         return cell[1:]
     try:

@@ -1,4 +1,4 @@
-"""A run as one file: JSON, CSV or a page."""
+"""Write the report of a run, as JSON, CSV or HTML."""
 
 import csv
 import io
@@ -26,15 +26,13 @@ def write_report(path: Path, outcomes: Sequence[Outcome]) -> None:
         case _:
             text = page(outcomes)
     with AtomicWrite(path) as scratch:
-        staged = scratch.path("report")
-        staged.write_bytes(text.encode(errors="backslashreplace"))
-        scratch.publish(staged, path)
+        scratch.publish_bytes(text.encode(errors="backslashreplace"), path)
 
 
 def _table(records: Sequence[dict[str, Any]]) -> str:
     text = io.StringIO()
     names = list(dict.fromkeys(name for record in records for name in record))
-    # A spreadsheet may cut at semicolons or tabs too, and would run what follows one in a name.
+    # Quote everything: a spreadsheet may split a name at ; or a tab, and run the rest as a formula.
     writer = csv.DictWriter(text, names, quoting=csv.QUOTE_ALL)
     writer.writeheader()
     writer.writerows({name: _cell(value) for name, value in record.items()} for record in records)

@@ -1,4 +1,4 @@
-"""The report as one HTML page that needs nothing from anywhere else."""
+"""The report as one self-contained HTML page."""
 
 import base64
 import json
@@ -27,11 +27,10 @@ def page(outcomes: Sequence[Outcome]) -> str:
         + "".join(f"<td>{_text(record.get(name))}" for name in columns)
         for number, record in enumerate(records)
     ]
+    tally = Counter(record["status"] for record in records)
     return Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).substitute(
         title=escape(f"dctv {records[0]['command']}"),
-        tally=", ".join(
-            f"{count} {status}" for status, count in Counter(r["status"] for r in records).items()
-        ),
+        tally=", ".join(f"{count} {status}" for status, count in tally.items()),
         heads="".join(f"<th>{name.replace('_', ' ')}" for name in ("input", *columns)),
         rows="\n".join(rows),
         sections="\n".join(_section(number, outcome) for number, outcome in enumerate(outcomes)),
@@ -39,7 +38,7 @@ def page(outcomes: Sequence[Outcome]) -> str:
 
 
 def outcomes_in(text: str) -> list[Outcome]:
-    """What a page was made from. Only data are taken from it, never markup."""
+    """The outcomes that a page was made from. Only data are taken from it, never markup."""
     outcomes = []
     for section in text.split("<section ")[1:]:
         if not (found := _OUTCOME.match(section)) or "</section>" not in section:
@@ -67,18 +66,16 @@ def _section(number: int, outcome: Outcome) -> str:
         layers = _image(pictures, "after") + _image(pictures, "before")
         pair = f'<div class="pair">{layers}</div>{slider}'
         figures.append(_figure(pair, "Before and after, at the centre"))
-        figures.append(
-            _figure(_image(pictures, "residual"), f"What was removed, × {pictures['gain']:.2g}")
-        )
+        caption = f"What was removed, × {pictures['gain']:.2g}"
+        figures.append(_figure(_image(pictures, "residual"), caption))
     if "psf" in pictures:
         figures.append(_figure(_image(pictures, "psf"), "The blur"))
     if "sheet" in pictures:
         figures.append(_figure(_image(pictures, "sheet"), "The parts"))
     if outcome.history:
         measure = "recent change" if record.get("stop") == "finished" else "relative gap"
-        figures.append(
-            _figure(_plot(outcome.history), f"Convergence: {measure} against iterations")
-        )
+        caption = f"Convergence: {measure} against iterations"
+        figures.append(_figure(_plot(outcome.history), caption))
     facts = "".join(
         f"<tr><th>{escape(name.replace('_', ' '))}<td>{_text(value)}"
         for name, value in record.items()
@@ -100,7 +97,7 @@ def _image(pictures: dict[str, Any], name: str) -> str:
 
 
 def _plot(history: Sequence[tuple[int, float]]) -> str:
-    """Drawn in a box of 260 by 170, with the gap on a logarithmic axis."""
+    """The convergence plot as SVG, in a box of 260 by 170, with a logarithmic axis for the gap."""
     levels = [math.log10(max(gap, 1e-16)) for _, gap in history]
     top, last = math.ceil(max(levels)), history[-1][0]
     bottom = min(math.floor(min(levels)), top - 1)
@@ -108,9 +105,8 @@ def _plot(history: Sequence[tuple[int, float]]) -> str:
     def y(level: float) -> float:
         return 10 + 170 * (top - level) / (top - bottom)
 
-    points = [
-        (45 + 260 * done / last, y(level)) for (done, _), level in zip(history, levels, strict=True)
-    ]
+    xs = [45 + 260 * done / last for done, _ in history]
+    points = list(zip(xs, map(y, levels), strict=True))
     marks = [
         f'<path class="grid" d="M45 {y(level):.1f}h260"/>'
         f'<text x="40" y="{y(level) + 4:.1f}">1e{level}</text>'
@@ -119,12 +115,11 @@ def _plot(history: Sequence[tuple[int, float]]) -> str:
     marks += [f'<text x="50" y="197">0</text><text x="310" y="197">{last}</text>']
     marks += [f'<polyline points="{" ".join(f"{x:.1f},{y:.1f}" for x, y in points)}"/>']
     marks += ['<circle r="3" cx="{:.1f}" cy="{:.1f}"/>'.format(*points[-1])]
-    return (
-        f'<svg width="320" height="205" role="img" aria-label="Convergence">{"".join(marks)}</svg>'
-    )
+    drawing = "".join(marks)
+    return f'<svg width="320" height="205" role="img" aria-label="Convergence">{drawing}</svg>'
 
 
 def _text(value: Any) -> str:
-    return (
-        "" if value is None else f"{value:.4g}" if isinstance(value, float) else escape(str(value))
-    )
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    return "" if value is None else escape(str(value))

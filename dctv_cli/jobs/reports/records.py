@@ -50,9 +50,8 @@ def blank_record(job: Job, status: str) -> Record:
 
 def failure(job: Job, error: BaseException) -> Outcome:
     record = blank_record(job, "failed") | {"error": " ".join(cause(error).splitlines())}
-    return Outcome(
-        record, isinstance(error, OptionError), "".join(traceback.format_exception(error))
-    )
+    trace = "".join(traceback.format_exception(error))
+    return Outcome(record, isinstance(error, OptionError), trace)
 
 
 def cause(error: BaseException) -> str:
@@ -70,7 +69,7 @@ def as_json(value: Any, indent: int | None = None) -> str:
 
 
 def strict(value: Any) -> Any:
-    """Plain Python types, and null for what is not finite."""
+    """The value in plain Python types, with None for what is not finite."""
     if isinstance(value, dict):
         return {key: strict(each) for key, each in value.items()}
     if isinstance(value, list | tuple):

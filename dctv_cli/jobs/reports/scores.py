@@ -16,7 +16,7 @@ from dctv_cli.layout import Layout, Planes, Source, guess_axes, scattered
 
 
 def scores(reference: Picture, picture: Picture, peak: Any) -> metrics.Metrics:
-    """Of physical values, where both have data. The peak is in the reference's stored values."""
+    """Score physical values where both have data. `peak` is in the reference's stored values."""
     reference, picture = _signals(reference, picture)
     layout, reference = layout_of(picture), arranged_like(reference, picture.axes)
     own = layout.fitting(tuple(reference.values.shape), "the reference")
@@ -34,10 +34,8 @@ def scores(reference: Picture, picture: Picture, peak: Any) -> metrics.Metrics:
         ratio = _size(truth, own) / _size(tried, layout)
         factor = min(1, factor, key=lambda candidate: abs(math.log(candidate / ratio)))
     step = float(np.abs(lines[0].slope[: own.channels - reference.alpha]).max())
-    return {
-        **metrics.compare(truth, tried, layout, picture.alpha, peak * step, factor),
-        "peak": peak,
-    }
+    found = metrics.compare(truth, tried, layout, picture.alpha, peak * step, factor)
+    return {**found, "peak": peak}
 
 
 def layout_of(picture: Picture) -> Layout:
@@ -46,7 +44,7 @@ def layout_of(picture: Picture) -> Layout:
 
 
 def _signals(reference: Picture, picture: Picture) -> tuple[Picture, Picture]:
-    """The two without a table's axis and flags, which no restoration changes."""
+    """Both pictures without a table's axis and flag columns, which no restoration changes."""
     typed = picture.native.get("table style")
     restored = tuple(map(str, typed.restored or ())) if typed else ()
     columns = Columns.of(picture, restored, picture.axes)
@@ -58,8 +56,7 @@ def _signals(reference: Picture, picture: Picture) -> tuple[Picture, Picture]:
 
 
 def _size(source: Source, layout: Layout) -> float:
-    sample = Planes(source, layout, layout.frames[0], slice(None)).read(
-        scattered(layout.space, 2**16, 32)
-    )
+    runs = scattered(layout.space, 2**16, 32)
+    sample = Planes(source, layout, layout.frames[0], slice(None)).read(runs)
     finite = sample[np.isfinite(sample)]
     return (float(np.abs(finite, dtype=float).mean()) if finite.size else 0.0) or 1.0

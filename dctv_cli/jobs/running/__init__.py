@@ -1,1 +1,1 @@
-"""Jobs from file to file: alone, in a batch, in tiles or on a cluster."""
+"""Run jobs from file to file: alone, in a batch, in tiles or on a cluster."""

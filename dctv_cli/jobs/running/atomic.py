@@ -1,4 +1,4 @@
-"""Outputs appear whole or not at all: they are made in a hidden folder nearby, then renamed."""
+"""Atomic writes: an output is made in a hidden folder nearby, and then renamed into place."""
 
 import contextlib
 import hashlib
@@ -12,11 +12,11 @@ from typing import Self
 
 from dctv_cli.machine import is_running
 
-_open_stages: set[Path] = set()
+_open_folders: set[Path] = set()
 
 
 class AtomicWrite:
-    """Also the place for scratch files, which a cluster's workers can then reach."""
+    """The hidden folder of one output, and of scratch files that a cluster's workers need."""
 
     def __init__(self, output: Path | None) -> None:
         # Through a link, it is the file at the other end that is replaced.
@@ -29,17 +29,16 @@ class AtomicWrite:
     def __exit__(self, *_: object) -> None:
         if self._folder:
             shutil.rmtree(self._folder, ignore_errors=True)
-            _open_stages.discard(self._folder)
+            _open_folders.discard(self._folder)
 
     def path(self, name: str) -> Path:
         if self._folder is None:
             if self._output is None or _is_device(self._output):
                 self._folder = Path(tempfile.mkdtemp(prefix="dctv-"))
             else:
-                self._folder = self._output.with_name(
-                    f"{_mark(self._output)}-{os.getpid()}.partial"
-                )
-            _open_stages.add(self._folder)
+                hidden = f"{_mark(self._output)}-{os.getpid()}.partial"
+                self._folder = self._output.with_name(hidden)
+            _open_folders.add(self._folder)
             self._folder.mkdir(parents=True, exist_ok=True)
         return self._folder / name
 
@@ -48,37 +47,42 @@ class AtomicWrite:
         assert self._output
         return self._output.with_name(f"{_mark(self._output)}.resume")
 
-    def publish(self, staged: Path, target: Path) -> None:
+    def publish(self, draft: Path, target: Path) -> None:
         target = Path(os.path.realpath(target))
         if _is_device(target):
-            with staged.open("rb") as source, target.open("wb") as sink:
+            with draft.open("rb") as source, target.open("wb") as sink:
                 shutil.copyfileobj(source, sink)
             return
         target.parent.mkdir(parents=True, exist_ok=True)
-        if target.is_dir() or (staged.is_dir() and target.exists()):
-            self._swap(staged, target)
+        if target.is_dir() or (draft.is_dir() and target.exists()):
+            self._swap(draft, target)
             return
         with contextlib.suppress(OSError):
-            shutil.copymode(target, staged)
-        os.replace(staged, target)
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
 
-    def _swap(self, staged: Path, target: Path) -> None:
-        """A folder cannot be replaced in one step, so a failure brings the old one back."""
+    def publish_bytes(self, content: bytes, target: Path) -> None:
+        draft = self.path("content")
+        draft.write_bytes(content)
+        self.publish(draft, target)
+
+    def _swap(self, draft: Path, target: Path) -> None:
+        """Replace a folder, which takes two steps, and bring the old one back on failure."""
         old = target.rename(Path(tempfile.mkdtemp(dir=self.path(""))) / "replaced")
         try:
-            os.replace(staged, target)
+            os.replace(draft, target)
         except BaseException:
             old.rename(target)
             raise
 
 
 def discard_open_writes() -> None:
-    for folder in list(_open_stages):
+    for folder in list(_open_folders):
         shutil.rmtree(folder, ignore_errors=True)
 
 
 def discard_abandoned_writes(outputs: Iterable[Path]) -> None:
-    """Those that a killed process left for these outputs."""
+    """Remove the hidden folders that a killed process left for these outputs."""
     marks: dict[Path, set[str]] = {}
     for output in map(Path, map(os.path.realpath, outputs)):
         marks.setdefault(output.parent, set()).add(_mark(output))

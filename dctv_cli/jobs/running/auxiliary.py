@@ -1,4 +1,4 @@
-"""What passes through a restoration untouched: flags, errors and labels, and a table's axis."""
+"""Auxiliary data, which are copied and not restored: flags, errors, labels, a table's axis."""
 
 from dataclasses import dataclass, replace
 
@@ -14,7 +14,7 @@ _MOST_UNNAMED_SIGNALS = 4  # more columns than that, with no header, are those o
 
 
 def with_roles(pictures: list[Picture]) -> list[Picture]:
-    """What is the only thing there, or was asked for by `--series`, is restored all the same."""
+    """Report the auxiliary planes. If there is nothing else, as under `--series`, restore them."""
     if not all(each.auxiliary for each in pictures):
         if names := [each.auxiliary for each in pictures if each.auxiliary]:
             note(f"{', '.join(names)}: copied, not restored; --series picks any image")
@@ -25,7 +25,7 @@ def with_roles(pictures: list[Picture]) -> list[Picture]:
 
 
 def passed_through(picture: Picture, source: Picture, zoom: Zoom) -> Picture:
-    """Enlarged by repetition, if it has the size of the `source` that was."""
+    """An auxiliary plane for the output, enlarged by repetition if it has `source`'s size."""
     if not zoom or any(picture.length(axis) != source.length(axis) for axis in "YX"):
         return replace(picture, values=np.asarray(picture.values))
     if picture.missing is not None:

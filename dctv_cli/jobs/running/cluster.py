@@ -33,26 +33,24 @@ def on_cluster(jobs: Sequence[Job], watcher: Watcher | None) -> Iterator[Outcome
     try:
         client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"no scheduler answers at {address}; check the address, or run `dask scheduler`"
-        ) from error
+        remedy = "check the address, or run `dask scheduler`"
+        raise InputError(f"no scheduler answers at {address}; {remedy}") from error
 
     def share_out(work: TileWork, tiles: list[Tile], collect: Callable[..., None]) -> None:
-        """Only a few tiles for each thread are out at once, so that results never pile up."""
+        """Submit the tiles, only a few for each thread at once so that results never pile up."""
         held = client.submit(_unwrapped, _Opaque(work), pure=False)
         futures = (
             client.submit(_tile_on_worker, held, _Opaque(tile), pure=False) for tile in tiles
         )
         ahead = 3 * max(sum(client.nthreads().values()), 2)
-        arriving = distributed.as_completed(
-            list(itertools.islice(futures, ahead)), loop=client.loop
-        )
+        first = list(itertools.islice(futures, ahead))
+        arriving = distributed.as_completed(first, loop=client.loop)
         for future in arriving:
             collect(*future.result())
             arriving.update(list(itertools.islice(futures, 1)))
 
     def in_tiles(job: Job) -> Outcome:
-        """Any worker may get any tile, so the smallest sets their size."""
+        """Run a job in tiles that fit the smallest worker, since any worker may get any tile."""
         client.wait_for_workers(1)
         shares = client.run(_memory_per_thread, on_error="ignore").values()
         allowance = min([usable_memory(), *shares])
@@ -70,17 +68,13 @@ def on_cluster(jobs: Sequence[Job], watcher: Watcher | None) -> Iterator[Outcome
             try:
                 outcome = future and future.result()
             except Exception as error:
-                outcome = failure(
-                    job,
-                    InputError(
-                        f"the cluster lost it ({type(error).__name__}); see the workers' logs"
-                    ),
-                )
+                why = f"the cluster lost it ({type(error).__name__}); see the workers' logs"
+                outcome = failure(job, InputError(why))
             yield outcome or in_tiles(job)
 
 
 class _Opaque:
-    """Dask would look inside a dataclass or a tuple for work of its own."""
+    """A wrapper that keeps Dask from searching a dataclass or a tuple for tasks."""
 
     def __init__(self, content: Any) -> None:
         self.content = content
@@ -114,7 +108,7 @@ def _tile_on_worker(work: TileWork, tile: _Opaque) -> Any:
 
 
 def _absolute(job: Job) -> Job:
-    """Workers have a working directory of their own."""
+    """The job with absolute paths, since workers have their own working directories."""
 
     def placed(name: str, value: Any) -> Any:
         if isinstance(value, list | tuple) and name == "psf":

@@ -15,6 +15,9 @@ from dctv_cli.tasks.assembly import observe
 from dctv_cli.tasks.info import Info
 from dctv_cli.tasks.info.facts import facts
 
+_PRESENT = "icc", "xmp", "iptc", "exif"  # metadata of which only the presence is reported
+_QUOTED = "white", "dpi", "spacing", "unit", "pattern"
+
 
 def describe_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Outcome:
     outcomes = []
@@ -24,24 +27,17 @@ def describe_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Outc
         if picture.pattern:
             settings = replace(settings, pattern=picture.pattern, color=None)
         observation = observe(Info(), [values.decoded(loader.marked(picture))], settings)
-        told = {
+        seems_rgb = observation.colour_space.basis is not None and picture.axes is None
+        described = {
             "shape": list(whole.values.shape),
             "dtype": picture.values.dtype.name,
-            "color": "rgb"
-            if observation.colour_space.basis is not None and picture.axes is None
-            else picture.colour,
+            "color": "rgb" if seems_rgb else picture.colour,
             "alpha": observation.alpha,
-            "icc": picture.icc is not None,
-            "xmp": picture.xmp is not None,
-            "iptc": picture.iptc is not None,
-            "exif": picture.exif is not None,
-            **{
-                name: getattr(picture, name) or None
-                for name in ("white", "dpi", "spacing", "unit", "pattern")
-            },
+            **{name: getattr(picture, name) is not None for name in _PRESENT},
+            **{name: getattr(picture, name) or None for name in _QUOTED},
             "nodata": picture.nodata,
         }
-        outcomes.append(Outcome({"format": kind.name, **facts(observation, settings), **told}))
+        outcomes.append(Outcome({"format": kind.name, **facts(observation, settings), **described}))
     return combined(outcomes)
 
 

@@ -38,24 +38,20 @@ class Loader:
         self._reading = Reading(io.max_pixels, io.max_nodes, io.linear, io.columns, self._spool)
 
     def read(self, path: Path) -> tuple[Format, Any]:
-        """A `Mesh`, or the `Picture`s that are wanted."""
+        """A file's format and content: a `Mesh`, or the `Picture`s that --series selects."""
         kind, content = access.read(path, self._reading)
         footprint.count_file(path, kind, content)
         series = self.job.io.series
-        if (
-            series is not None
-            and not kind.is_mesh
-            and (len(content) > 1 or path == self.job.subject)
-        ):
+        is_subject = path == self.job.subject
+        if series is not None and not kind.is_mesh and (len(content) > 1 or is_subject):
             if series >= len(content):
-                raise InputError(
-                    f"--series {series} is asked for, but it has {len(content)}, counted from 0"
-                )
+                has = f"it has {len(content)}, counted from 0"
+                raise InputError(f"--series {series} is asked for, but {has}")
             content = [replace(content[series], auxiliary=None)]
         return kind, content
 
     def picture(self, path: Path | str, role: str, series: int = 0) -> Picture:
-        """A companion of an input's series. One picture serves for all the series."""
+        """Read a companion, such as a mask, for one series. One picture serves every series."""
         with named(role, self.job.name(Path(path))):
             kind, content = self.read(Path(path))
             if kind.is_mesh or kind.is_raw:
@@ -64,7 +60,7 @@ class Loader:
 
     def settings(self, picture: Picture, series: int = 0) -> Settings:
         task, options = self.job.task, dict(self.job.options)
-        if task.merges and len(self.job.inputs) == 1:  # its time has become the views
+        if task.merges and len(self.job.inputs) == 1:  # its time axis has become the views
             options.pop("axes", None)
         if picture.is_raw and picture.pattern:
             if options.setdefault("pattern", picture.pattern).upper() != picture.pattern:
@@ -75,7 +71,7 @@ class Loader:
         elif picture.pattern and task.makes_colour:
             options.setdefault("pattern", picture.pattern)
         s = task.settle(options)
-        s = replace(s, **_told_by(picture, task, s))
+        s = replace(s, **_from_file(picture, task, s))
         changes: dict[str, Any] = {"psf": tuple(map(self._psf, s.psf))}
         for name in ("mask", "gain", "sigma_map", "guide", "node_weights"):
             if isinstance(path := getattr(s, name), str) and (name, path) != ("mask", "alpha"):
@@ -83,20 +79,16 @@ class Loader:
                 changes[name] = as_map(name, arranged_like(companion, s.axes), picture)
         if s.graph_name == "custom":
             shape = picture.values.shape
-            rows = shape[:1] if len(shape) == 2 and picture.axes is None else None
+            in_rows = len(shape) == 2 and picture.axes is None and not s.axes
             with named("--graph", s.graph), access.explained("graph"):
-                space = (
-                    Layout(s.axes, shape).space
-                    if s.axes
-                    else rows or Layout(guess_axes(shape), shape).space
-                )
+                space = shape[:1] if in_rows else Layout(s.axes or guess_axes(shape), shape).space
                 changes["graph"] = read_graph(Path(s.graph), self._reading, space)
         return replace(s, reference=None, **changes)
 
     def marked(self, picture: Picture, converted: bool = False) -> Picture:
-        """An input whose marker is that of `--nodata`, which wins over the file's.
+        """The picture with the no-data marker of `--nodata`, which wins over the file's.
 
-        A picture that is neither marked nor `converted` is left for the scene to compare.
+        A picture that is neither marked nor `converted` is unchanged: `Observation` finds its gaps.
         """
         if "nodata" not in self.job.options or not (converted or picture.marks_missing):
             return picture
@@ -104,12 +96,12 @@ class Loader:
         return picture if given is None else replace(picture, nodata=given)
 
     def check_result(self, observation: Observation, streamed: bool) -> None:
-        """What is enlarged has the same limit as what is read."""
+        """Refuse an enlarged result beyond --max-pixels, the same limit as for an input."""
         if observation.result.space != observation.layout.space:
             self._reading.check(observation.result.shape, streamed, "the result would be")
 
     def shared(self, source: Source) -> Source:
-        """In a form that a cluster's workers can read by slices."""
+        """The source in a form that a cluster's workers can read by slices."""
         if isinstance(source, values.Decoded):
             stored, missing = map(self.shared, (source.picture.values, source.picture.missing))
             return replace(source, picture=replace(source.picture, values=stored, missing=missing))
@@ -143,7 +135,7 @@ def named(role: str, name: str) -> Iterator[None]:
 
 
 def arranged_like(picture: Picture, axes: str | None) -> Picture:
-    """With its axes in that order, if it has the same ones in another."""
+    """The picture with its axes in the given order, if it has the same ones in another."""
     own = picture.axes
     if not (own and axes and own != axes and sorted(own) == sorted(set(axes))):
         return picture
@@ -154,28 +146,28 @@ def arranged_like(picture: Picture, axes: str | None) -> Picture:
     return replace(picture, values=stored, missing=missing, axes=axes)
 
 
-def _told_by(picture: Picture, task: Task, s: Settings) -> dict[str, Any]:
-    """Options win over the file."""
-    told: dict[str, Any] = {}
+def _from_file(picture: Picture, task: Task, s: Settings) -> dict[str, Any]:
+    """The settings that the file supplies, where no option gives them."""
+    found: dict[str, Any] = {}
     if picture.marks_missing and s.nodata is None:
         # Each view has a marker of its own, which `values.decoded` turns to NaN like a mask.
-        told["nodata"] = math.nan if task.merges or picture.nodata is None else picture.nodata
-        told["keep_missing"] = not task.fills_holes
-    told["least_sigma"] = picture.loss
+        found["nodata"] = math.nan if task.merges or picture.nodata is None else picture.nodata
+        found["keep_missing"] = not task.fills_holes
+    found["least_sigma"] = picture.loss
     if s.axes is None and has_columns(picture) and s.graph_name != "custom":
-        told["axes"] = "XC"
+        found["axes"] = "XC"
     if s.axes not in (None, picture.axes) or picture.axes is None:
-        return told
+        return found
     if "OME metadata" in picture.native:
         from dctv_cli.formats.pictures.tiff.instrument import optics
 
-        told["optics"] = optics(picture.native["OME metadata"])
-    told["voxel"] = voxel_of(picture)
-    told |= {"axes": picture.axes, "alpha": s.alpha or picture.alpha}
+        found["optics"] = optics(picture.native["OME metadata"])
+    found["voxel"] = voxel_of(picture)
+    found |= {"axes": picture.axes, "alpha": s.alpha or picture.alpha}
     space = [axis for axis in picture.axes if axis in "ZYX"]
     sizes = tuple(picture.spacing.get(axis, 0) for axis in space)
     if not s.spacing and all(0 < size < math.inf for size in sizes) and len(set(sizes)) > 1:
-        told["spacing"] = sizes
+        found["spacing"] = sizes
     if s.color is None and s.luma_weight is None and not task.makes_colour:
-        told["color"] = "lumachroma" if picture.colour == "rgb" else "separate"
-    return told
+        found["color"] = "lumachroma" if picture.colour == "rgb" else "separate"
+    return found

@@ -26,11 +26,8 @@ def mesh_file(loader: Loader, kind: Format, mesh: Mesh) -> Outcome:
             raise OptionError(f"{flag(name)} applies to pictures, not to a mesh or point cloud")
     s = job.task.settle(job.options)
     if job.task.product is Product.SCORES:
-        return Outcome(
-            surfaces.compare_surfaces(
-                _reference(loader, job.inputs[0]), surface, s.signal or "positions", s.peak
-            )
-        )
+        truth = _reference(loader, job.inputs[0])
+        return Outcome(surfaces.compare_surfaces(truth, surface, s.signal or "positions", s.peak))
     if job.task.product is Product.FACTS:
         return Outcome({"format": kind.name, **surfaces.inspect_surface(surface, s)})
     signal = surfaces.signal_of(job.task, surface, s)
@@ -41,10 +38,8 @@ def mesh_file(loader: Loader, kind: Format, mesh: Mesh) -> Outcome:
     target = target_of(loader, kind)
     reference = s.reference and _reference(loader, Path(s.reference))
     if job.task.product is Product.TEST:
-        values, outcome = (
-            surfaces.degrade_surface(surface, s),
-            Outcome({"sigma": s.sigma[0] if s.sigma else None}),
-        )
+        values = surfaces.degrade_surface(surface, s)
+        outcome = Outcome({"sigma": s.sigma[0] if s.sigma else None})
     else:
         result = surfaces.solve_surface(job.task, surface, s)
         values, outcome = result.values, outcome_of(result)
@@ -52,35 +47,27 @@ def mesh_file(loader: Loader, kind: Format, mesh: Mesh) -> Outcome:
     outcome.record["signal"] = signal
     if reference:
         before = surfaces.compare_surfaces(reference, surface, signal, s.peak)
-        outcome.record |= {
-            f"input_{name}": value for name, value in before.items() if name != "peak"
-        }
+        outcome.record |= {f"input_{name}": before[name] for name in before if name != "peak"}
         outcome.record |= surfaces.compare_surfaces(reference, changed, signal, s.peak)
-    staged = loader.scratch.path("output")
-    staged.write_bytes(
-        mesh.rewrite(changed) if target == kind else _converted(mesh, changed, target)
-    )
-    loader.scratch.publish(staged, job.output)
+    content = mesh.rewrite(changed) if target == kind else _converted(mesh, changed, target)
+    loader.scratch.publish_bytes(content, job.output)
     return outcome
 
 
 def _decomposed(loader: Loader, kind: Format, mesh: Mesh, signal: str) -> Outcome:
-    """A detail is no shape, so parts are arrays, and each running sum is a mesh to look at."""
-    suffix = parts_suffix(loader, "npy")
-    result = surfaces.solve_surface(
-        loader.job.task, mesh.surface, loader.job.task.settle(loader.job.options)
-    )
+    """Write the parts as arrays, since details are no shapes, and each running sum as a mesh."""
+    job, suffix = loader.job, parts_suffix(loader, "npy")
+    result = surfaces.solve_surface(job.task, mesh.surface, job.task.settle(job.options))
     assert result.parts
-    staged = []
+    drafts = []
     for number, values in enumerate(np.cumsum(result.values[:-1], axis=0)):
-        staged.append(loader.scratch.path(f"preview_{number:02}.{kind.suffixes[0]}"))
-        staged[-1].write_bytes(mesh.rewrite(_with_values(mesh.surface, signal, values)))
+        drafts.append(loader.scratch.path(f"preview_{number:02}.{kind.suffixes[0]}"))
+        drafts[-1].write_bytes(mesh.rewrite(_with_values(mesh.surface, signal, values)))
     for name, values in result.parts.items():
-        staged.append(
-            write(loader, [Picture(values, "YX")], BY_SUFFIX[suffix], Path(f"{name}.{suffix}"))
-        )
+        part = Picture(values, "YX")
+        drafts.append(write(loader, [part], BY_SUFFIX[suffix], Path(f"{name}.{suffix}")))
     outcome = outcome_of(result)
-    outcome.record |= {"signal": signal, "parts": publish_parts(loader, staged)}
+    outcome.record |= {"signal": signal, "parts": publish_parts(loader, drafts)}
     return outcome
 
 
@@ -92,10 +79,9 @@ def _with_values(surface: Surface, signal: str, values: Array) -> Surface:
 
 def _converted(mesh: Mesh, surface: Surface, target: Format) -> bytes:
     has = {"faces": len(surface.sizes) > 0, "colours": surface.colors is not None}
-    if lost := [
-        *(name for name in has if has[name] and name not in target.module.KEEPS),
-        *mesh.extras,
-    ]:
+    lost = [name for name in has if has[name] and name not in target.module.KEEPS]
+    lost += mesh.extras
+    if lost:
         warn(f"converting to {target.title} loses: {', '.join(lost)}")
     return target.module.encode(surface)
 

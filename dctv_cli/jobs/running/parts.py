@@ -29,14 +29,13 @@ def decompose_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Out
     columns = Columns.of(source, loader.job.io.columns, loader.job.options.get("axes"))
     source = columns.signals
     if others:
-        warn(
-            f"only the first of its {len(pictures)} images is decomposed; --series chooses another"
-        )
+        remedy = "--series chooses another"
+        warn(f"only the first of its {len(pictures)} images is decomposed; {remedy}")
     suffix = parts_suffix(loader, kind.name if kind.name in ("npy", "csv", "fits") else "tif")
-    settings = loader.settings(source)
+    target, settings = BY_SUFFIX[suffix], loader.settings(source)
     arrays = [decoded(loader.marked(source))]
     observation = observe(loader.job.task, arrays, settings)
-    source = with_given_spacing(source, observation.layout, settings, BY_SUFFIX[suffix])
+    source = with_given_spacing(source, observation.layout, settings, target)
     loader.check_result(observation, streamed=False)
     result = run(loader.job.task, arrays, settings)
     assert result.parts
@@ -44,50 +43,43 @@ def decompose_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Out
     for name, values in result.parts.items():
         layout = layout_of(name, observation)
         zooms[name] = zoom = zoom_between(observation.layout, layout, settings.sampling == "area")
-        like = Sink.following(
-            source, layout, FORMATS["npy"], None, zoom, alpha=observation.alpha
-        ).picture
+        sink = Sink.following(source, layout, FORMATS["npy"], None, zoom, alpha=observation.alpha)
         # Details are signed, so a colour profile would only mislead a viewer.
         bare: dict = dict.fromkeys(("white", "icc", "exif", "xmp", "iptc", "comment"))
-        parts[name] = replace(like, values=values, nodata=None, **bare)
+        parts[name] = replace(sink.picture, values=values, nodata=None, **bare)
         if settings.keep_missing:
             parts[name] = with_holes(parts[name], source, zoom)
-        check_shape(parts[name], BY_SUFFIX[suffix])
+        check_shape(parts[name], target)
     sheet = previews.contact_sheet(parts, replace(source, axes=observation.layout.axes))
-    staged = [write(loader, [sheet], FORMATS["png"], Path("preview.png"))]
-    staged += [
-        write(loader, [columns.merged(part)], BY_SUFFIX[suffix], Path(f"{name}.{suffix}"))
-        for name, part in parts.items()
-    ]
+    drafts = [write(loader, [sheet], FORMATS["png"], Path("preview.png"))]
+    for name, part in parts.items():
+        drafts.append(write(loader, [columns.merged(part)], target, Path(f"{name}.{suffix}")))
     outcome = outcome_of(result)
-    outcome.pictures = {"sheet": staged[0].read_bytes()} if loader.job.preview else {}
+    outcome.pictures = {"sheet": drafts[0].read_bytes()} if loader.job.preview else {}
     assert loader.job.output
     for name, zoom in zooms.items():
-        path = loader.job.output / f"{name}.{suffix}"
-        publish_sidecars(loader.job, kind, path, BY_SUFFIX[suffix], zoom)
-    outcome.record["parts"] = publish_parts(loader, staged)
+        publish_sidecars(loader.job, kind, loader.job.output / f"{name}.{suffix}", target, zoom)
+    outcome.record["parts"] = publish_parts(loader, drafts)
     return outcome
 
 
 def parts_suffix(loader: Loader, usual: str) -> str:
     suffix = loader.job.suffix or usual
     if BY_SUFFIX[suffix] not in map(BY_SUFFIX.get, _HOLD_FLOATS):
-        raise OptionError(
-            f"--format {suffix} cannot hold signed floats; use one of {', '.join(_HOLD_FLOATS)}"
-        )
+        remedy = f"use one of {', '.join(_HOLD_FLOATS)}"
+        raise OptionError(f"--format {suffix} cannot hold signed floats; {remedy}")
     return suffix
 
 
-def publish_parts(loader: Loader, staged: list[Path]) -> list[str]:
-    """In order, the remainder last. An earlier run's parts go first, or the sum would be wrong."""
+def publish_parts(loader: Loader, drafts: list[Path]) -> list[str]:
+    """Publish the parts, remainder last, after deleting old ones that would spoil the sum."""
     folder = loader.job.output
     assert folder
-    layered = any(path.stem == "residual" for path in staged)
-    for old in sorted(folder.glob("*" + staged[-1].suffix), reverse=True):
-        if PART_NAME.fullmatch(old.name) and old.stem.startswith(
-            ("layer", "residual") if layered else ("texture",)
-        ):
+    layered = any(path.stem == "residual" for path in drafts)
+    stems = ("layer", "residual") if layered else ("texture",)
+    for old in sorted(folder.glob("*" + drafts[-1].suffix), reverse=True):
+        if PART_NAME.fullmatch(old.name) and old.stem.startswith(stems):
             shutil.rmtree(old) if old.is_dir() else old.unlink()
-    for path in staged:
+    for path in drafts:
         loader.scratch.publish(path, folder / path.name)
-    return [path.name for path in staged]
+    return [path.name for path in drafts]

@@ -37,8 +37,11 @@ from dctv_cli.tasks.degrade.spoiling import spoil
 from dctv_cli.tasks.running import run
 from dctv_cli.tasks.task import Product
 
-_FAINT = 1.5  # the noise, in steps of the output
-_TOLD = "model", "sigma", "weight", "radius"  # in a file's own history
+_FAINT = 1.5  # a sigma below so many steps of the output's type is lost to rounding
+_IN_HISTORY = "model", "sigma", "weight", "radius"  # the fields that go into a file's history
+# The fields of a result that go into its record.
+_FIELDS = "model graph solver sigma weight iterations converged stop gap solve_seconds"
+_IF_SET = "luma_weight radius floor specks shifts alignment layers g_norm tiles plan"
 
 
 def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster: Any) -> Outcome:
@@ -46,10 +49,8 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
     target = target_of(loader, kind)
     pictures = [views.first(loader, each) for each in with_roles(pictures)]
     if len(pictures) > 1 and not target.module.CAPACITY.series:
-        warn(
-            f"{target.title} holds one of its {len(pictures)} images; "
-            "write .tif for all, or choose by --series"
-        )
+        remedy = "write .tif for all, or choose by --series"
+        warn(f"{target.title} holds one of its {len(pictures)} images; {remedy}")
         pictures = [next(each for each in pictures if not each.auxiliary)]
     make = _degraded if job.task.product is Product.TEST else _restored
     made, zooms = {}, []
@@ -68,9 +69,9 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
     lossy, scored = target.module.CAPACITY.lossy, made if "reference" in job.options else {}
     for series, (output, outcome) in () if lossy else scored.items():
         outcome.record |= _scored(loader, pictures[series], output, series)
-    staged = write(loader, outputs, target, job.output)
+    draft = write(loader, outputs, target, job.output)
     for series, (output, outcome) in scored.items() if lossy else ():
-        written = loader.read(staged)[1][0].values
+        written = loader.read(draft)[1][0].values
         output = replace(output, values=written) if written.shape == output.values.shape else output
         outcome.record |= _scored(loader, pictures[series], output, series)
     assert job.output
@@ -78,7 +79,7 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
         output, outcome = next(iter(made.values()))
         _save_psf(psf_files.as_picture(outcome.psf, output, job.psf_output), job.psf_output)
     publish_sidecars(job, kind, job.output, target, zooms[0])
-    loader.scratch.publish(staged, job.output)
+    loader.scratch.publish(draft, job.output)
     return combined([outcome for _, outcome in made.values()])
 
 
@@ -86,15 +87,15 @@ def _save_psf(picture: Picture, path: Path) -> None:
     target = by_suffix(path)
     assert target
     with AtomicWrite(path) as scratch:
-        staged = scratch.path("psf") / path.name
-        staged.parent.mkdir()
-        target.module.write(staged, [fitting.fit(picture, target)], None)
-        scratch.publish(staged, path)
+        draft = scratch.path("psf") / path.name
+        draft.parent.mkdir()
+        target.module.write(draft, [fitting.fit(picture, target)], None)
+        scratch.publish(draft, path)
 
 
 def _history(job: Job, outcome: Outcome) -> str:
-    facts = (outcome.record.get(name) and (name, outcome.record[name]) for name in _TOLD)
-    told = (f"{k} {v:.4g}" if isinstance(v, float) else f"{k} {v}" for k, v in filter(None, facts))
+    facts = {name: value for name in _IN_HISTORY if (value := outcome.record.get(name))}
+    told = (f"{k} {v:.4g}" if isinstance(v, float) else f"{k} {v}" for k, v in facts.items())
     return f"dctv {dctv_cli.__version__} {job.command}: {', '.join(told)}".removesuffix(": ")
 
 
@@ -109,16 +110,15 @@ def target_of(loader: Loader, kind: Format) -> Format:
 
 def write(loader: Loader, pictures: list[Picture], target: Format, name: Path | None) -> Path:
     assert name
-    staged = loader.scratch.path("output") / name.name
-    staged.parent.mkdir(exist_ok=True)
-    target.module.write(
-        staged, [fitting.fit(picture, target) for picture in pictures], loader.job.io.quality
-    )
-    return staged
+    draft = loader.scratch.path("output") / name.name
+    draft.parent.mkdir(exist_ok=True)
+    fitted = [fitting.fit(picture, target) for picture in pictures]
+    target.module.write(draft, fitted, loader.job.io.quality)
+    return draft
 
 
 def combined(outcomes: list[Outcome]) -> Outcome:
-    """The first series speaks for the file, and `series` has them all."""
+    """One outcome for a file: that of its first series, with every record under `series`."""
     first, records = outcomes[0], [outcome.record for outcome in outcomes]
     if len(records) == 1:
         return first
@@ -130,14 +130,8 @@ def combined(outcomes: list[Outcome]) -> Outcome:
 
 
 def outcome_of(result: Result) -> Outcome:
-    always = (
-        "model graph solver sigma weight iterations converged stop gap solve_seconds missing noise"
-    )
-    sometimes = "luma_weight radius floor specks shifts alignment layers g_norm tiles plan"
-    record = {name: getattr(result, name) for name in always.split()}
-    record |= {
-        name: value for name in sometimes.split() if (value := getattr(result, name)) is not None
-    }
+    record = {name: getattr(result, name) for name in (*_FIELDS.split(), "missing", "noise")}
+    record |= {name: got for name in _IF_SET.split() if (got := getattr(result, name)) is not None}
     return Outcome(record, history=result.history, psf=result.psf)
 
 
@@ -168,9 +162,8 @@ def _restored(
 
     result = replace(run(job.task, arrays, settings, tiler), tiles=tiles or None)
     ((sink, zoom),) = sinks
-    output = replace(
-        sink.picture, values=result.values if result.tiles else sink.converted(result.values)
-    )
+    values = result.values if result.tiles else sink.converted(result.values)
+    output = replace(sink.picture, values=values)
     outcome = outcome_of(result)
     _warn_of_rounding(result, sink)
     if job.preview and not series:
@@ -179,7 +172,7 @@ def _restored(
 
 
 def _squared(loader: Loader, picture: Picture, target: Format) -> Picture:
-    """With square pixels, where a RAW file's are not."""
+    """The picture resampled to square pixels, if it is from a RAW file whose pixels are not."""
     if aspect.PIXEL_ASPECT not in picture.native:
         return picture
     spool, room = loader.scratch.path("square.npy"), loader.budget / 16
@@ -190,7 +183,7 @@ def _squared(loader: Loader, picture: Picture, target: Format) -> Picture:
 
 
 def _warn_of_rounding(result: Result, sink: Sink) -> None:
-    """With a photon or less to a pixel, what is restored lies between the whole numbers."""
+    """Warn if an integer output would round away a result of about a photon to a pixel."""
     depth = sink.encoding.depth
     is_faint = result.noise.get("kind") == "poisson" and (result.sigma or 1) * depth.scale < _FAINT
     if is_faint and depth.dtype.kind != "f" and not sink.encoding.develop and depth.scale >= 1:
@@ -215,8 +208,7 @@ def _degraded(
     zoom = Zoom(1 / s.factor, 1 / s.factor, s.sampling == "area")
     sink = Sink.following(picture, layout, target, loader.job.io.depth, zoom, alpha=s.alpha)
     output = replace(sink.picture, values=sink.converted(values))
-    outcome = Outcome(
-        {"sigma": s.sigma[0] if s.sigma else None, "noise": {"kind": s.noise}, "seed": s.seed}
-    )
+    sigma = s.sigma[0] if s.sigma else None
+    outcome = Outcome({"sigma": sigma, "noise": {"kind": s.noise}, "seed": s.seed})
     outcome.pictures = previews.before_and_after(picture, output) if loader.job.preview else {}
     return output, outcome, zoom

@@ -1,4 +1,4 @@
-"""PSFs from files, and to them."""
+"""Convert between PSFs and the pictures that files hold."""
 
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from dctv_cli.tasks.psfs.measured import Measured
 
 
 def voxel_of(picture: Picture) -> tuple[float, ...] | None:
-    """In µm, if the file tells it along every axis."""
+    """The voxel size in µm, if the file gives it along every axis."""
     microns = lengths.ratio(picture.unit, "µm") or 0
     sizes = [microns * picture.spacing.get(axis, 0) for axis in picture.axes or "" if axis in "ZYX"]
     return tuple(sizes) if sizes and min(sizes) > 0 else None
@@ -32,7 +32,7 @@ def as_measured(picture: Picture) -> Measured | Array:
 
 
 def as_picture(psf: Array | list[Array], like: Picture, path: Path) -> Picture:
-    """Views lie along time. `like` is the result, whose voxel size it has."""
+    """The PSF as a picture for `path`, with views along time and the voxel size of `like`."""
     space = "".join(axis for axis in like.axes or "" if axis in "ZYX")
     values = stacked(psf) if isinstance(psf, list) else psf
     axes = ("T" if isinstance(psf, list) else "C") * (values.ndim > len(space)) + space

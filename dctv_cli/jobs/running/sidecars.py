@@ -1,4 +1,4 @@
-"""Let an input's world file and projection follow its output, and name the sidecars that cannot."""
+"""Carry an input's world file and projection to its output, and warn of other sidecars."""
 
 import contextlib
 from pathlib import Path
@@ -17,7 +17,7 @@ _ORIENTATION, _LONGEST = 274, 2**20
 
 
 def publish_sidecars(job: Job, kind: Format, output: Path, target: Format, zoom: Zoom) -> None:
-    """Call this just before the output is published, so that it never appears without them."""
+    """Write the output's sidecars. Call it first, so the output never appears without them."""
     if kind.is_table:
         return
     found = sidecars.beside(job.subject)
@@ -42,11 +42,11 @@ def publish_sidecars(job: Job, kind: Format, output: Path, target: Format, zoom:
     if left:
         warn(f"the output has no counterpart to {_listed(left)}, beside the input")
     if is_file and target.name in _TAKE_WORLD_FILES:
-        _doubt_older(output, written)
+        _warn_of_older(output, written)
 
 
 def _content(picture: Path, kind: Format, sidecar: Path, zoom: Zoom) -> bytes | None:
-    """What the output's sidecar must hold, if that can be told."""
+    """The content of the output's sidecar, or None if it cannot be derived."""
     with contextlib.suppress(OSError, ValueError):
         if sidecar.stat().st_size > _LONGEST:
             return None
@@ -79,24 +79,21 @@ def _published(content: bytes, path: Path, job: Job, output: Path) -> bool:
         if not path.is_file() or identity(path) in _of_others(job, output):
             return False
     with AtomicWrite(path) as scratch:
-        staged = scratch.path(path.name)
-        staged.write_bytes(content)
-        scratch.publish(staged, path)
+        scratch.publish_bytes(content, path)
     return True
 
 
 def _of_others(job: Job, output: Path) -> set[object]:
     """The sidecars of the job's inputs, and of pictures that differ from the output in suffix."""
     stem = split_name(output)[0]
-    namesakes = (
-        output.with_name(f"{stem}.{s}") for each in BY_SUFFIX for s in (each, each.upper())
-    )
+    suffixes = [*BY_SUFFIX, *map(str.upper, BY_SUFFIX)]
+    namesakes = (output.with_name(f"{stem}.{suffix}") for suffix in suffixes)
     others = [path for path in namesakes if path.exists() and identity(path) != identity(output)]
     pictures = (*job.inputs, *companions(job.options), *others)
     return {identity(path) for picture in pictures for path in (picture, *sidecars.beside(picture))}
 
 
-def _doubt_older(output: Path, written: list[Path]) -> None:
+def _warn_of_older(output: Path, written: list[Path]) -> None:
     ours = {*map(identity, written)}
     if older := [path for path in sidecars.beside(output) if identity(path) not in ours]:
         warn(f"{_listed(older)} beside the output was there before, and may not be true of it")

@@ -1,4 +1,4 @@
-"""Run one job, from its files to its record. Whatever goes wrong is told in the record."""
+"""Run one job, from its files to its record. Any error goes into the record."""
 
 import time
 from typing import Any
@@ -20,7 +20,7 @@ from dctv_cli.tasks.task import Product
 
 
 def run_job(job: Job, watcher: Watcher | None = None, cluster: Any = None) -> Outcome:
-    """`cluster` is where tiles go. If it is `NeedsTiles`, that is raised instead of tiling."""
+    """Run a job. `cluster` runs any tiles, or is `NeedsTiles` to have that raised instead."""
     started = time.perf_counter()
     with collecting_remarks() as remarks, watched_by(watcher), threads.limited_to(job.threads):
         try:

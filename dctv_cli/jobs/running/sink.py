@@ -1,4 +1,4 @@
-"""Where restored values go: converted to the output's type, window by window."""
+"""Convert restored values to the output's type, and store them window by window."""
 
 import math
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ from dctv_cli.options.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """From restored (channels, *space) to what is stored."""
+    """Converts restored (channels, *space) to the values that are stored."""
 
     depth: Depth
     develop: Any
@@ -42,15 +42,10 @@ class Sink:
 
     @classmethod
     def following(
-        cls,
-        source: Picture,
-        layout: Layout,
-        target: Format,
-        depth: str | None,
-        zoom: Zoom,
+        cls, source: Picture, layout: Layout, target: Format, depth: str | None, zoom: Zoom,
         **changes: Any,
-    ) -> "Sink":
-        """With the metadata of `source`, as far as they stay true.
+    ) -> "Sink":  # fmt: skip
+        """A sink with the metadata of `source`, as far as they stay true.
 
         `nodata=None` says that missing pixels are filled, so that the output marks none.
         """
@@ -92,7 +87,7 @@ class Sink:
         Planes(store, self.layout, frame, slice(None)).write(window, stored)
 
     def converted(self, values: Array) -> Array:
-        """In slabs, which stay in cache and keep the temporaries small."""
+        """The values in the output's type. Slabs stay in cache, and keep the temporaries small."""
         store = np.empty(self.layout.shape, self.picture.values.dtype)
 
         def convert(piece: tuple[tuple[int, ...], list[list[slice]]]) -> None:
@@ -131,7 +126,6 @@ def with_holes(part: Picture, source: Picture, zoom: Zoom) -> Picture:
 
 
 def zoom_between(source: Layout, result: Layout, centred: bool) -> Zoom:
-    factors = dict(
-        zip(source.space_axes, np.divide(result.space, source.space).tolist(), strict=True)
-    )
+    ratios = np.divide(result.space, source.space).tolist()
+    factors = dict(zip(source.space_axes, ratios, strict=True))
     return Zoom(factors.get("Y", 1.0), factors.get("X", 1.0), centred)

@@ -26,23 +26,17 @@ from dctv_cli.observing.observation import Observation
 from dctv_cli.progress import current_watcher, watched_by
 from dctv_cli.restoring import memory
 from dctv_cli.restoring.plan import Plan
-from dctv_cli.restoring.tiling import (
-    HoleTooWide,
-    Tile,
-    Tiling,
-    memory_for_whole,
-    solve_tile,
-)
+from dctv_cli.restoring.tiling import HoleTooWide, Tile, Tiling, memory_for_whole, solve_tile
 from dctv_cli.solvers.loop import Solution
 
 
 class NeedsTiles(Exception):
-    """A cluster's worker hands a large file back, to be shared out tile by tile."""
+    """Raised by a cluster's worker to hand back a large file, to be shared out in tiles."""
 
 
 @dataclass(frozen=True, eq=False)
 class TileWork:
-    """All that a worker needs, beside the tile."""
+    """Everything that a worker needs to solve a tile, except the tile."""
 
     observation: Observation
     plans: dict[tuple[int, ...], Plan]  # by frame
@@ -68,7 +62,7 @@ class TiledSolve:
     target: Format
     series: int
     cluster: Any
-    facts: dict[str, Any]  # are filled in for the record
+    facts: dict[str, Any]  # filled in during the solve, for the record
 
     def __call__(self, observation: Observation, plans: Sequence[Plan]) -> Solution:
         try:
@@ -78,10 +72,9 @@ class TiledSolve:
             raise HoleTooWide(f"{error} ({enough} holds the whole picture)") from None
 
     def _solve(self, observation: Observation, plans: Sequence[Plan]) -> Solution:
-        job, cost = self.loader.job, memory.per_pixel(observation, plans)
-        tiling = Tiling.within(
-            observation.layout.space, plans, cost, self.loader.budget, job.io.tile
-        )
+        job, space = self.loader.job, observation.layout.space
+        cost = memory.per_pixel(observation, plans)
+        tiling = Tiling.within(space, plans, cost, self.loader.budget, job.io.tile)
         if job.io.tile and not self.cluster:
             budget.needs(tiling.pixels * cost, f"--tile {job.io.tile}")
         store, ledger = self._store(observation, tiling)
@@ -116,67 +109,42 @@ class TiledSolve:
         return Solution.combined(store, solutions)
 
     def _store(self, observation: Observation, tiling: Tiling) -> tuple[Source, "Ledger | None"]:
-        layout, dtype, scratch = (
-            self.sink.layout,
-            self.sink.picture.values.dtype,
-            self.loader.scratch,
-        )
+        layout, dtype = self.sink.layout, self.sink.picture.values.dtype
+        scratch, module = self.loader.scratch, self.target.module
         # Workers may write by themselves only where each tile is a whole chunk.
         if self.target.name == "zarr" and observation.solved == observation.result:
             ledger = Ledger(scratch.lasting(), self._fingerprint(tiling))
-            sides = dict(
-                zip(
-                    layout.space_axes,
-                    np.multiply(tiling.sides, observation.forward.factors).tolist(),
-                    strict=True,
-                )
-            )
+            enlarged = np.multiply(tiling.sides, observation.forward.factors).tolist()
+            sides = dict(zip(layout.space_axes, enlarged, strict=True))
             chunks = tuple(
                 min(sides.get(axis, 1 if axis == "T" else n), n)
                 for axis, n in zip(layout.axes, layout.shape, strict=True)
             )
             assert self.loader.job.output
-            is_ome = self.target.module.names_ome(self.loader.job.output)
-            return self.target.module.create(
-                ledger.folder / "store", self.sink.picture, chunks, is_ome
-            ), ledger
-        if self.target.module.CAPACITY.streamed and self.sink.nbytes > self.loader.budget / 16:
-            return DiskArray.create(
-                scratch.path(f"result-{self.series}.npy"), layout.shape, dtype
-            ), None
+            is_ome = module.names_ome(self.loader.job.output)
+            return module.create(ledger.folder / "store", self.sink.picture, chunks, is_ome), ledger
+        if module.CAPACITY.streamed and self.sink.nbytes > self.loader.budget / 16:
+            path = scratch.path(f"result-{self.series}.npy")
+            return DiskArray.create(path, layout.shape, dtype), None
         return np.empty(layout.shape, dtype), None
 
     def _fingerprint(self, tiling: Tiling) -> str:
         job = self.loader.job
-        files = [
-            each
-            for path in (*job.inputs, *companions(job.options))
-            for each in (path, *sorted(path.rglob("*")))
-        ]
+        paths = *job.inputs, *companions(job.options)
+        files = [each for path in paths for each in (path, *sorted(path.rglob("*")))]
         states = [
             (str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns)
-            for path in files
-            if path.is_file()
+            for path in filter(Path.is_file, files)
         ]
-        options = sorted(
-            (name, value)
-            for name, value in job.options.items()
-            if name not in ("threads", "reference", "peak")
-        )
-        chosen = (
-            job.io.depth,
-            job.io.series,
-            job.io.linear,
-            tiling.sides,
-            tiling.halo,
-        )
-        return hashlib.sha256(
-            repr((dctv_cli.__version__, job.command, states, options, chosen)).encode()
-        ).hexdigest()
+        harmless = "threads", "reference", "peak"
+        options = sorted(item for item in job.options.items() if item[0] not in harmless)
+        chosen = job.io.depth, job.io.series, job.io.linear, tiling.sides, tiling.halo
+        described = repr((dctv_cli.__version__, job.command, states, options, chosen))
+        return hashlib.sha256(described.encode()).hexdigest()
 
 
 class Ledger:
-    """Which tiles a store holds. It starts afresh if the input or the settings have changed."""
+    """The tiles that a store already holds. It is reset if the input or the settings change."""
 
     def __init__(self, folder: Path, fingerprint: str) -> None:
         self.folder, self._notes = folder, folder / fingerprint
@@ -185,14 +153,8 @@ class Ledger:
             self._notes.mkdir(parents=True)
 
     def note(self, tile: Tile, solution: Solution) -> None:
-        facts = [
-            solution.solver,
-            solution.iterations,
-            solution.converged,
-            solution.gap,
-            solution.stop,
-        ]
-        (self._notes / tile.name).write_text(json.dumps(facts))
+        facts = solution.solver, solution.iterations, solution.converged, solution.gap
+        (self._notes / tile.name).write_text(json.dumps([*facts, solution.stop]))
 
     def recall(self, tile: Tile) -> Solution | None:
         try:
@@ -202,7 +164,7 @@ class Ledger:
 
 
 def _locally(at_once: int, work: TileWork, tiles: list[Tile], collect: Callable[..., None]) -> None:
-    """A tile for each thread wastes none of them, as far as the memory allows."""
+    """Solve the tiles here: one for each thread if memory allows, else one at a time."""
     if min(at_once, len(tiles)) < max(threads.count() // 2, 2):
         for tile in tiles:
             collect(*work(tile))

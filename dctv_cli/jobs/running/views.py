@@ -51,12 +51,9 @@ def first(loader: Loader, picture: Picture) -> Picture:
     if not job.task.merges or len(job.inputs) > 1:
         return _in_colour(picture) if job.task.merges else picture
     axes = str(job.options.get("axes") or picture.axes or "").upper()
-    if (
-        len(axes) != len(picture.values.shape)
-        or "T" not in axes
-        or picture.values.shape[axes.index("T")] < 2
-    ):
-        hint = "; if its first axis is time, add --axes TYX" * (len(picture.values.shape) > 2)
+    shape = picture.values.shape
+    if len(axes) != len(shape) or "T" not in axes or shape[axes.index("T")] < 2:
+        hint = "; if its first axis is time, add --axes TYX" * (len(shape) > 2)
         raise OptionError(f"fuse needs at least two views; deblur restores one{hint}")
     frame, missing = _Frame(picture.values, axes.index("T"), 0), picture.missing
     if missing is not None:
@@ -114,7 +111,7 @@ def _like(first: Picture, view: Picture, loader: Loader) -> Source:
 
 
 def _are_physical(*pictures: Picture) -> bool:
-    """Whether they hold measurements, rather than shares of white."""
+    """Whether the pictures hold measurements, rather than fractions of white."""
     if all(map(values.declared_calibration, pictures)):
         return True
     return not all(values.calibration(each).is_identity for each in pictures)
@@ -136,7 +133,7 @@ def _read(loader: Loader, path: Path, first: Picture, series: int) -> Picture:
 
 
 def _in_colour(picture: Picture) -> Picture:
-    """A RAW file is merged in linear light, and developed afterwards."""
+    """A RAW picture demosaiced in linear light, to be merged and only then developed."""
     if not (picture.is_raw and picture.pattern):
         return picture
     s = Demosaic().settle({"pattern": picture.pattern, "despeckle": True})
