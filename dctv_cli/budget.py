@@ -15,18 +15,18 @@ from dctv_cli.machine import release_freed_memory
 
 _PROCESS = 160 * 2**20  # Python, the libraries and the compiled kernels
 _TOLERATED = 1.1  # estimates are rough, so a need this little over a limit is not reported
-_SLIGHT = 4 * 2**20  # of arrays: such work is over before anyone could stop it
+_SLIGHT = 4 * 2**20  # work on arrays this small ends too soon to be worth an early warning
 
 
 @dataclass
 class Budget:
     size: int
     shares: int  # jobs that divide --memory among them
-    process: int  # the part of it that is gone before any array
-    held: int = 0  # by arrays that stay until the job ends
+    process: int  # bytes that the process takes before any array
+    held: int = 0  # bytes of arrays that stay until the job ends
     peak: int = 0  # the largest need so far, with the process and what is held
-    cause: str = ""
-    told: int = 0  # the need that the user has heard of
+    cause: str = ""  # the step that has that need
+    told: int = 0  # the largest need that the user has been warned of
 
 
 _budget: ContextVar[Budget | None] = ContextVar("budget", default=None)
@@ -34,7 +34,7 @@ _budget: ContextVar[Budget | None] = ContextVar("budget", default=None)
 
 @contextlib.contextmanager
 def limited_to(size: int | None, shares: int = 1, with_process: bool = True) -> Iterator[None]:
-    """Within this, the job has a budget of `size`, or none."""
+    """Give the job a budget of `size` bytes, or none, within this context."""
     token = _budget.set(None if size is None else Budget(size, shares, _PROCESS * with_process))
     try:
         yield
@@ -59,7 +59,7 @@ def expects(size: float, what: str) -> None:
 
 
 def needs(size: float, what: str) -> None:
-    """Warn, before a step starts, if the job will pass its budget and has not said by how much."""
+    """Note a step's need, and warn if it passes both the budget and any earlier warning."""
     expects(size, what)
     budget = _budget.get()
     if budget and budget.peak > _TOLERATED * max(budget.size, budget.told):

@@ -1,4 +1,4 @@
-"""What this machine allows us: by its size, our control groups and our `ulimit`."""
+"""The cores and memory that this process may use, by hardware, control groups and `ulimit`."""
 
 import ctypes
 import functools
@@ -26,7 +26,7 @@ def usable_cores() -> int:
 
 
 def usable_memory() -> int:
-    """In bytes."""
+    """The bytes of memory that this process may use."""
     try:
         allowed = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     except (AttributeError, ValueError):  # Windows does not say
@@ -74,7 +74,7 @@ def _control_groups(controller: str) -> Iterator[Path]:
 
 
 def _numbers(group: Path, *names: str) -> list[int]:
-    """No limit is spelled `max` or `-1`, and is left out."""
+    """The limits in these files of a group. `max` and `-1` mean no limit, and are left out."""
     return [int(word) for name in names for word in _read(group / name).split() if word.isdigit()]
 
 

@@ -1,4 +1,4 @@
-"""How far the work has come, from 0 to 1, for whoever is watching."""
+"""Report progress, as a share from 0 to 1, to the current watcher."""
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
@@ -31,13 +31,13 @@ def report_step(done: float, total: float) -> None:
 
 
 def phase(start: float, stop: float) -> contextlib.AbstractContextManager[None]:
-    """What is reported within this covers so much of the whole."""
+    """A context whose progress from 0 to 1 is reported as progress from `start` to `stop`."""
     outer = _watcher.get()
     return watched_by(outer and (lambda share: outer(start + share * (stop - start))))
 
 
 def in_turn(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """With an equal phase for each item."""
+    """Apply the function to each item, giving each an equal phase of the progress."""
     results = []
     for done, item in enumerate(items):
         with phase(done / len(items), (done + 1) / len(items)):

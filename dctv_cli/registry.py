@@ -1,4 +1,4 @@
-"""Classes that are found by name: each has the name of its module, with a capital."""
+"""Find classes by name: each has the name of its module, capitalised."""
 
 import importlib
 from typing import Any

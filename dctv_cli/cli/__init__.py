@@ -18,14 +18,14 @@ from dctv_cli.jobs import libraries
 
 
 def main() -> NoReturn:
-    """The whole process: signals, the environment and the exit, around `run`."""
+    """Set up signals and the environment, call `run`, and exit with its status."""
     # BLAS threads would spin against ours, and take a while to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name may be beyond the console's page
+    if isinstance(sys.stdout, io.TextIOWrapper):  # the console may not encode a file's name
         sys.stdout.reconfigure(errors="backslashreplace")
     interruption.listen()
     libraries.silence(debug="--debug" in sys.argv)
-    # Importing numba makes many objects and no garbage, and looking for some costs a third more.
+    # Importing numba makes many objects and no garbage; collecting would make it a third slower.
     gc.set_threshold(100_000)
     status = run(sys.argv[1:])
     gc.freeze()

@@ -29,12 +29,11 @@ class _Help(click.Option):
 
 
 class _Command(click.Command):
-    """Its options are made when they are first needed, so that `dctv --help` pays for none."""
+    """A task's command. Its options are made on first use, so `dctv --help` pays for none."""
 
     def __init__(self, task: Task) -> None:
-        super().__init__(
-            task.name, {"help_option_names": []}, help=task.summary, short_help=task.summary
-        )
+        settings: dict[str, Any] = {"help_option_names": []}
+        super().__init__(task.name, settings, help=task.summary, short_help=task.summary)
         self.task = task
 
     def get_params(self, ctx: click.Context) -> list[click.Parameter]:
@@ -44,11 +43,8 @@ class _Command(click.Command):
     def _declared(self) -> list[click.Parameter]:
         from dctv_cli.cli.parameters import parameters
 
-        return [
-            *parameters(self.task),
-            _Help("-h", "Show the options that most people need."),
-            _Help("--help", "Show all options."),
-        ]
+        short = _Help("-h", "Show the options that most people need.")
+        return [*parameters(self.task), short, _Help("--help", "Show all options.")]
 
     def invoke(self, ctx: click.Context) -> Any:
         from dctv_cli.cli.running import run_command

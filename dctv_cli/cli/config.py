@@ -16,7 +16,7 @@ from dctv_cli.tasks import TASKS
 def merged(
     path: str, command: str, flags: Mapping[str, Any], check: Callable[[dict[str, Any]], Any]
 ) -> tuple[dict[str, Any], list[str]]:
-    """The file's options under the flags, and the keys that had to give way.
+    """The file's options overridden by the flags, and a note for each key that gave way.
 
     A key gives way to a flag that it conflicts with. A top-level key is meant for every command,
     so it also gives way where it has nothing to act on.
@@ -34,11 +34,9 @@ def merged(
             if not overruled and (len(ours) > 1 or ours & own.keys()):
                 raise OptionError(f"{path}: {conflict}") from None
             options = {name: value for name, value in options.items() if name not in ours}
-            dropped += [
-                f"{name} in {path} gives way to {flag(min(overruled))}"
-                for name in sorted(ours)
-                if overruled
-            ]
+            if overruled:
+                winner = flag(min(overruled))
+                dropped += [f"{name} in {path} gives way to {winner}" for name in sorted(ours)]
         else:
             return options, dropped
 
@@ -51,24 +49,17 @@ def _read(path: str, command: str) -> tuple[dict[str, Any], dict[str, Any]]:
         raise OptionError(f"--config {path}: cannot read it: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:
         hints = {"“”‘’": "use straight quotes", "\xa0\u200b": "retype the invisible spaces in it"}
-        hint = next(
-            (hint for marks, hint in hints.items() if any(mark in text for mark in marks)), None
-        )
+        fitting = (hint for marks, hint in hints.items() if set(marks) & set(text))
         usual = 'write key = value, with "quotes" around words and a point in numbers'
-        raise OptionError(f"{path} is not TOML: {error}; {hint or usual}") from None
+        raise OptionError(f"{path} is not TOML: {error}; {next(fitting, usual)}") from None
 
-    tables = {
-        name: document.pop(name)
-        for name, value in list(document.items())
-        if isinstance(value, dict)
-    }
+    tables = {name: value for name, value in document.items() if isinstance(value, dict)}
+    top = {name: value for name, value in document.items() if name not in tables}
     for name in tables.keys() - TASKS.keys():
         raise OptionError(f"{path}: [{name}] is not a command{suggestion(name, TASKS)}")
     checked = {name: _checked(table, name, f"{path} [{name}]") for name, table in tables.items()}
     ours = _options(command)
-    general = {
-        name: value for name, value in _checked(document, None, path).items() if name in ours
-    }
+    general = {name: value for name, value in _checked(top, None, path).items() if name in ours}
     return general, checked.get(command, {})
 
 

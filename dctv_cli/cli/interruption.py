@@ -18,7 +18,7 @@ def listen() -> None:
 
 
 def _stop(terminal: int, number: int, _: Any) -> None:
-    """An exception would wait for every thread, and could be swallowed while numba compiles."""
+    """Tidy up and exit. An exception would wait for threads, or be lost while numba compiles."""
     try:
         if processes := sys.modules.get("multiprocessing"):
             for worker in processes.active_children():

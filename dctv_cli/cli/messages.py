@@ -17,27 +17,25 @@ def say(line: str, prefix: str = "dctv: ") -> None:
 
 
 def printable(text: str) -> str:
-    """A file's name must not break the line, or steer the terminal."""
+    """The text with control characters escaped, so a file's name cannot steer the terminal."""
     return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", lambda found: ascii(found[0])[1:-1], text)
 
 
 class Messages(logging.Handler):
-    """While it is open, it also passes on what the package logs."""
+    """Prints progress and outcomes and, while it is open, what the package logs."""
 
     def __init__(self, io: "IoOptions", jobs: int, remarks: Sequence[str] = ()) -> None:
         super().__init__()
         self._io, self._jobs, self._tally = io, jobs, Counter[str]()
         self._bar: Any = None
-        self._warned: set[str] = set()  # ahead of the record
+        self._warned: set[str] = set()  # warnings that were printed before their record came
         self.watcher: Callable[[float], None] | None = None
         if sys.stderr.isatty() and not io.quiet:
             from tqdm import tqdm
 
             shape = "{percentage:3.0f}%|{bar}| {elapsed}" + (" < {remaining}" if jobs > 1 else "")
-            self._bar, self.watcher = (
-                tqdm(total=jobs, bar_format=shape, leave=False, disable=None),
-                self._advance,
-            )
+            self._bar = tqdm(total=jobs, bar_format=shape, leave=False, disable=None)
+            self.watcher = self._advance
         for remark in remarks:
             self._note(remark)
 
@@ -76,10 +74,8 @@ class Messages(logging.Handler):
             sys.stderr.write(outcome.trace if io.debug else "")
             say(f"error: {record['input']}: {record['error']}")
         elif record["output"]:
-            for line in [
-                wording.summary(record),
-                *(wording.details(record) if io.verbose else ()),
-            ]:
+            details = wording.details(record) if io.verbose else ()
+            for line in [wording.summary(record), *details]:
                 self._note(line, prefix="")
         elif not io.json:
             print(*map(printable, wording.inspected(record)), sep="\n", flush=True)

@@ -1,4 +1,4 @@
-"""Declared options as click's. Values stay text here, and are checked where all interfaces are."""
+"""Make click's parameters from the declared options. `Task.parse` checks their values later."""
 
 import click
 from click.shell_completion import CompletionItem
@@ -10,13 +10,8 @@ from dctv_cli.options.settings import SECTIONS, Settings, files
 from dctv_cli.tasks.task import Task
 
 _SHORT_FLAGS = {"output": ["-o"], "quiet": ["-q"], "verbose": ["-v"]}
-_CONFIG = Option(
-    "config",
-    kinds.Text("FILE"),
-    "Take options from a TOML file; flags win.",
-    Group.ALWAYS,
-    files.title,
-)
+_CONFIG_HELP = "Take options from a TOML file; flags win."
+_CONFIG = Option("config", kinds.Text("FILE"), _CONFIG_HELP, Group.ALWAYS, files.title)
 
 
 class _Flag(click.Option):
@@ -34,13 +29,10 @@ class _Flag(click.Option):
         self.section, self._kind = declared.section, declared.kind
 
     def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
-        words = [
-            CompletionItem(word)
-            for word in getattr(self._kind, "words", ())
-            if word.startswith(incomplete)
-        ]
-        files = not words and isinstance(self._kind, kinds.Data | kinds.Text)
-        return [CompletionItem(incomplete, type="file")] if files else words
+        words = [word for word in getattr(self._kind, "words", ()) if word.startswith(incomplete)]
+        if not words and isinstance(self._kind, kinds.Data | kinds.Text):
+            return [CompletionItem(incomplete, type="file")]
+        return [CompletionItem(word) for word in words]
 
 
 def parameters(task: Task) -> list[click.Parameter]:

@@ -44,10 +44,10 @@ def everyday_commands(folder: Path, side: int = _SIDE) -> Iterator[list[str]]:
 
 
 def _samples(side: int) -> dict[str, np.ndarray]:
-    """Noisy blocks, which give every stage something to do."""
-    chance = np.random.default_rng(0)
-    blocks = np.kron(chance.uniform(40, 200, (side // 16, side // 16, 8)), np.ones((16, 16, 1)))
-    planes = chance.normal(blocks, 4).astype(np.uint8)
+    """Sample arrays of noisy blocks, which give every step something to do."""
+    rng = np.random.default_rng(0)
+    blocks = np.kron(rng.uniform(40, 200, (side // 16, side // 16, 8)), np.ones((16, 16, 1)))
+    planes = rng.normal(blocks, 4).astype(np.uint8)
     mask = np.zeros((side, side), bool)
     mask[20:50, 20:50] = True
     stack = np.moveaxis(planes, -1, 0).repeat(2, axis=0)
@@ -56,9 +56,8 @@ def _samples(side: int) -> dict[str, np.ndarray]:
 
 def _relief(side: int = 24) -> str:
     """A rough sheet with one crease, in OBJ."""
-    heights = np.random.default_rng(0).normal(
-        np.abs(np.arange(side) - side // 2), 0.2, (side, side)
-    )
+    crease = np.abs(np.arange(side) - side // 2)
+    heights = np.random.default_rng(0).normal(crease, 0.2, (side, side))
     lines = [f"v {x} {y} {height}" for (y, x), height in np.ndenumerate(heights)]
     for first in np.arange(1, side**2 + 1).reshape(side, side)[:-1, :-1].flat:
         lines.append(f"f {first} {first + 1} {first + side + 1} {first + side}")

@@ -1,4 +1,4 @@
-"""From a parsed command line to an exit status."""
+"""Run a parsed command line, and give its exit status."""
 
 import contextlib
 import shutil
@@ -48,11 +48,8 @@ def run_command(task: Task, names: Sequence[str], flags: dict[str, Any]) -> int:
         Messages(io, len(jobs), [*remarks, *_counted(passed_over)]) as messages,
     ):
         outputs = [job.output for job in jobs if job.output]
-        interruption.tidy_up[:] = [
-            *interruption.tidy_up,
-            atomic.discard_open_writes,
-            lambda: atomic.discard_abandoned_writes(outputs),
-        ]
+        interruption.tidy_up.append(atomic.discard_open_writes)
+        interruption.tidy_up.append(lambda: atomic.discard_abandoned_writes(outputs))
         outcomes = []
         for outcome in run_batch(jobs, messages.watcher):
             messages.tell(outcome)
@@ -60,11 +57,8 @@ def run_command(task: Task, names: Sequence[str], flags: dict[str, Any]) -> int:
         if io.report:
             reports.write_report(Path(io.report), outcomes)
     failed = [outcome for outcome in outcomes if outcome.record["status"] == "failed"]
-    return (
-        2
-        if len(failed) == len(outcomes) and all(each.misuse for each in failed)
-        else int(bool(failed))
-    )
+    is_misuse = len(failed) == len(outcomes) and all(each.misuse for each in failed)
+    return 2 if is_misuse else int(bool(failed))
 
 
 def _counted(passed_over: Sequence[Path]) -> list[str]:
@@ -74,7 +68,7 @@ def _counted(passed_over: Sequence[Path]) -> list[str]:
 
 
 def _checked(task: Task, given: Mapping[str, Any]) -> tuple[dict[str, Any], IoOptions]:
-    """The options that shape the result, still as they were given, and those that do not."""
+    """Check the options, and split them into the result's, still unparsed, and the I/O options."""
     ours = task.declared(IoOptions)
     io = IoOptions(**task.parse(IoOptions, {name: given[name] for name in given.keys() & ours}))
     shaping = task.declared(Settings)
@@ -83,29 +77,24 @@ def _checked(task: Task, given: Mapping[str, Any]) -> tuple[dict[str, Any], IoOp
         for name, value in given.items()
         if name not in ours and shaping[name].says_something(value)
     }
-    # A RAW file brings noise, so what needs noise can only be judged once the file is known.
-    task.settle(task.for_raw(options))
+    # Check as for a RAW file, which is noisy: options that need noise are judged again per file.
+    s = task.settle(task.for_raw(options))
     if task.writes and not io.output:
         raise OptionError(f"{task.name} needs -o, to say where the result goes")
     if io.report and Path(io.report).suffix.lower() not in reports.SUFFIXES:
         raise OptionError(f"--report must end in .json, .csv or .html, not {io.report!r}")
     to_stream = io.output == _STREAM
-    conflicts = {
-        "quiet verbose": io.quiet and io.verbose and "-q and -v contradict each other",
-        "save_psf psf": io.save_psf
-        and not task.settle(task.for_raw(options)).psf
-        and "--save-psf needs --psf",
-        "jobs scheduler": io.jobs > 1
-        and io.scheduler
-        and "--jobs is for this machine; a cluster has its workers",
-        "json output": to_stream and io.json and "--json and -o - both need stdout; use --report",
-        "skip_existing output": to_stream
-        and io.skip_existing
-        and "--skip-existing needs a file for -o",
-    }
-    for names, why in conflicts.items():
-        if why:
-            raise ConflictError(why, names.split())
+    if io.quiet and io.verbose:
+        raise ConflictError("-q and -v contradict each other", ["quiet", "verbose"])
+    if io.save_psf and not s.psf:
+        raise ConflictError("--save-psf needs --psf", ["save_psf", "psf"])
+    if io.jobs > 1 and io.scheduler:
+        why = "--jobs is for this machine; a cluster has its workers"
+        raise ConflictError(why, ["jobs", "scheduler"])
+    if to_stream and io.json:
+        raise ConflictError("--json and -o - both need stdout; use --report", ["json", "output"])
+    if to_stream and io.skip_existing:
+        raise ConflictError("--skip-existing needs a file for -o", ["skip_existing", "output"])
     if to_stream and (task.product is Product.PARTS or io.format == "zarr"):
         raise OptionError("a folder cannot go to stdout; name one with -o")
     if to_stream and not io.format:
@@ -117,7 +106,7 @@ def _checked(task: Task, given: Mapping[str, Any]) -> tuple[dict[str, Any], IoOp
 def _planned(
     task: Task, names: Sequence[str], options: dict[str, Any], io: IoOptions
 ) -> Iterator[tuple[list[Job], list[Path]]]:
-    """Streams pass through files in a temporary folder, since decoders need to seek."""
+    """Plan the jobs. Streams pass through temporary files, since decoders need to seek."""
     interruption.tidy_up.clear()
     paths = [Path(name) for name in names]
     piped = [
@@ -133,15 +122,10 @@ def _planned(
         raise OptionError("a cluster needs files on shared storage, not - for a stream")
     if io.output == _STREAM and not task.merges and (len(paths) > 1 or is_folder(paths[0])):
         raise OptionError("-o - takes one input; name a folder for several")
-    if (
-        any(piped)
-        and io.output
-        and task.product is not Product.PARTS
-        and not (io.format or by_suffix(Path(io.output)))
-    ):
-        raise OptionError(
-            "a stream has no name to take a suffix from; give -o a file, or add --format"
-        )
+    lacks_format = io.output and not (io.format or by_suffix(Path(io.output)))
+    if any(piped) and lacks_format and task.product is not Product.PARTS:
+        remedy = "give -o a file, or add --format"
+        raise OptionError(f"a stream has no name to take a suffix from; {remedy}")
 
     with tempfile.TemporaryDirectory(prefix="dctv-") as folder:
         interruption.tidy_up.append(lambda: shutil.rmtree(folder, ignore_errors=True))
@@ -151,9 +135,8 @@ def _planned(
             if piped[at]:
                 paths[at] = Path(folder, "stdin" if name == _STREAM else f"stream-{at}")
                 shown[paths[at]] = name
-                paths[at].write_bytes(
-                    sys.stdin.buffer.read() if name == _STREAM else Path(name).read_bytes()
-                )
+                data = sys.stdin.buffer.read() if name == _STREAM else Path(name).read_bytes()
+                paths[at].write_bytes(data)
         own = replace(io, output=str(result)) if io.output == _STREAM else io
         jobs, passed_over = plan(task, paths, options, own)
         yield [replace(job, names=shown) for job in jobs], passed_over

@@ -1,4 +1,4 @@
-"""Records in words."""
+"""Turn records into the lines that the commands print."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,17 +11,7 @@ _SCORES = {
     "ssim": ("SSIM", "{:.4f}", ""),
     "normal_error": ("normal error", "{:.2f}", " degrees"),
 }
-_NOT_LISTED = (
-    "schema",
-    "input",
-    "status",
-    "command",
-    "seconds",
-    "warnings",
-    "notes",
-    "noise",
-    "series",
-)
+_UNLISTED = "schema input status command seconds warnings notes noise series"
 
 
 def summary(record: Record) -> str:
@@ -29,9 +19,8 @@ def summary(record: Record) -> str:
     if record["status"] == "skipped":
         return f"{head}: skipped, since it exists"
     facts = [record["model"]] if record["model"] else []
-    facts += [
-        f"{name} {record[name]:.3g}" for name in ("sigma", "weight", "radius") if record.get(name)
-    ]
+    numbers = filter(record.get, ("sigma", "weight", "radius"))
+    facts += [f"{name} {record[name]:.3g}" for name in numbers]
     facts += [f"{record['specks']} specks"] if record.get("specks") is not None else []
     facts += [f"{len(record['layers'])} layers"] if record.get("layers") else []
     tiles = record["tiles"]["count"] if record.get("tiles") else 0
@@ -59,18 +48,15 @@ def inspected(record: Record) -> Iterator[str]:
             yield f"{name}: {', '.join(_scores(own)) if own['psnr'] is not None else 'identical'}"
         else:
             yield name
-            yield from _listed({key: value for key, value in own.items() if key not in _NOT_LISTED})
+            yield from _listed({key: own[key] for key in own if key not in _UNLISTED.split()})
             yield from _noise(own.get("noise") or {})
 
 
 def _scores(record: Record) -> Iterator[str]:
     for name, (title, shape, unit) in _SCORES.items():
         if record.get(name) is not None:
-            figures = [
-                shape.format(each)
-                for each in (record.get(f"input_{name}"), record[name])
-                if each is not None
-            ]
+            pair = record.get(f"input_{name}"), record[name]
+            figures = [shape.format(each) for each in pair if each is not None]
             yield f"{title} {' -> '.join(figures)}{unit}"
 
 
@@ -87,11 +73,8 @@ def _noise(noise: dict[str, Any]) -> Iterator[str]:
             name = channel["channel"]
             name = f"channel {name}" if isinstance(name, int) else name
             line = f"  noise in {name}: sigma {channel['sigma']:.3g}"
-            line += (
-                ", white"
-                if scales[0] == scales[-1]
-                else f", coarse to fine {' '.join(f'{s:.3g}' for s in scales)}"
-            )
+            spectrum = " ".join(f"{scale:.3g}" for scale in scales)
+            line += ", white" if scales[0] == scales[-1] else f", coarse to fine {spectrum}"
             yield line + (f", variance {slope:+.3g} per unit of brightness" if slope else "")
 
 

@@ -53,7 +53,7 @@ class Option(NamedTuple):
 
 
 class Section(NamedTuple):
-    """Of `--help`. Calling it declares an option there."""
+    """A section of `--help`. Calling it declares an option there, as a dataclass field."""
 
     title: str
 

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 
 class Kind:
-    """Text, kept as it is. `parse` raises ValueError with words that follow the option's name."""
+    """The base kind: plain text. `parse` raises a ValueError that reads on from the flag."""
 
     metavar = "TEXT"
 
@@ -31,7 +31,7 @@ class Flag(Kind):
 
 
 class Switch(Flag):
-    """A flag that has a --no- form, since False says something too."""
+    """A flag with a --no- form, for which False differs from not being given."""
 
 
 @dataclass(frozen=True)
@@ -129,9 +129,8 @@ class Spacing(Kind):
         try:
             return tuple(Number().parse(part) for part in parts)
         except (TypeError, ValueError):
-            raise ValueError(
-                f"must be sizes above zero, such as 2,0.5,0.5, not {given!r}"
-            ) from None
+            wanted = "sizes above zero, such as 2,0.5,0.5"
+            raise ValueError(f"must be {wanted}, not {given!r}") from None
 
 
 class Names(Kind):
@@ -150,9 +149,7 @@ class Axes(Kind):
 
     def parse(self, given: Any) -> str:
         axes = super().parse(given).upper().replace("S", "C")
-        if not re.fullmatch("[TZYXC]+", axes) or len(set(axes) - {"T"}) + axes.count("T") < len(
-            axes
-        ):
+        if not re.fullmatch("[TZYXC]+", axes) or any(axes.count(axis) > 1 for axis in "ZYXC"):
             raise ValueError(f"must be letters of TZYXC, each once, such as ZYX, not {given!r}")
         if not set(axes) & set("ZYX"):
             raise ValueError(f"needs one of Z, Y and X, which {given!r} lacks")
@@ -234,13 +231,13 @@ class Psf(Data):
         return super().file_in(value.source if isinstance(value, Shape) else value)
 
     def lists_several(self, given: list | tuple) -> bool:
-        """Nested lists of numbers, and arrays of one shape, are stacked into one array."""
+        """Whether a list holds several PSFs. Lists of numbers, or equal shapes, are one array."""
         shapes = {each.shape for each in given if hasattr(each, "shape")}
         return len(shapes) > 1 or any(isinstance(each, str | os.PathLike) for each in given)
 
 
 def _as_float(given: Any) -> float:
-    """NaN for anything that is not a number."""
+    """The value as a float, or NaN if it is not a number."""
     if isinstance(given, bool) or not isinstance(given, str | numbers.Real):
         return math.nan
     try:

@@ -15,8 +15,8 @@ from dctv_cli.options.settings import Settings
 class Rule(NamedTuple):
     names: str  # of the options that are refused
     broken: Callable[[Settings], bool]
-    why: str  # which may name {s.model} or {s.noise}
-    causes: str = ""  # the other options that have a part in it
+    why: str  # the message, which may name {s.model} or {s.noise}
+    causes: str = ""  # the other options that take part in the conflict
 
 
 def check(s: Settings, rules: Iterable[Rule]) -> None:
@@ -28,7 +28,7 @@ def check(s: Settings, rules: Iterable[Rule]) -> None:
 
 
 def _owned(choice: str, owners: Mapping[str, Any]) -> Iterator[Rule]:
-    """For the options that belong to one model, or to one noise model."""
+    """Rules that refuse the options of one model, or one noise model, when another is chosen."""
     for name, owner in owners.items():
 
         def another_is_chosen(s: Settings, name: str = name) -> bool:

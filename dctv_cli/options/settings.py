@@ -11,15 +11,7 @@ from dctv_cli.models.tv import Tv
 from dctv_cli.noises import NOISES
 from dctv_cli.noises.noise_model import NoiseModel
 from dctv_cli.options import kinds as k
-from dctv_cli.options.declaration import (
-    ALWAYS,
-    BLURRING,
-    OWN,
-    RESTORING,
-    SOLVING,
-    WRITING,
-    Section,
-)
+from dctv_cli.options.declaration import ALWAYS, BLURRING, OWN, RESTORING, SOLVING, WRITING, Section
 
 SECTIONS = (
     "Options", "Files and reports", "What was observed", "Stating the problem",
@@ -41,11 +33,11 @@ class Profile(NamedTuple):
     name: str = ""
     restores: bool = False  # so its guides are pilot estimates, and not the data themselves
     needs_noise: bool = True
-    may_keep_missing: bool = False  # else its purpose is to fill them
-    pilot: Model = Tv()  # the plainest model that suits it
-    patch_neighbors: int = 10  # as Hidane
-    weight_factors: tuple[float, float] = (1, 0.75)  # on the rule, fitted in grey and in colour
-    exact_luma_weight: float = 0.625  # Condat's
+    may_keep_missing: bool = False  # False where the task exists to fill missing pixels
+    pilot: Model = Tv()  # the model of its pilot estimate
+    patch_neighbors: int = 10  # of a nonlocal graph, as in Hidane's paper
+    weight_factors: tuple[float, float] = (1, 0.75)  # on the automatic weight: grey, colour
+    exact_luma_weight: float = 0.625  # on exact data; Condat's value
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +48,7 @@ class Settings:
     profile: Profile = Profile()
     least_sigma: float = 0.0  # the error that a file's compression is known to have left
     voxel: tuple[float, ...] | None = None  # in µm, as the file says
-    optics: tuple[Any, ...] = ()  # for each channel, likewise
+    optics: tuple[Any, ...] = ()  # of each channel, as the file says
 
     psf: tuple[Any, ...] = main(
         BLURRING,
@@ -298,7 +290,7 @@ class Settings:
 
     @property
     def whole_factor(self) -> int:
-        """Of the grid that is solved on."""
+        """The factor of the grid that is solved on: `factor`, rounded up."""
         return math.ceil(self.factor)
 
     @property
@@ -321,7 +313,7 @@ class Settings:
 
     @property
     def noise_model(self) -> NoiseModel:
-        """The noise model that serves in this run."""
+        """The noise model that this run uses, which may differ from the one named."""
         return self.named_noise.serving(self.stated or self.constrained)
 
     def _made(self, kind: Any) -> Any:
