@@ -1,1 +1,1 @@
-"""Files in and out: a module for each family, found through `catalogue`."""
+"""Readers and writers of files: a module for each format, found through `catalogue`."""

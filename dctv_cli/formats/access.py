@@ -1,4 +1,4 @@
-"""Read any file, and turn whatever goes wrong into one line."""
+"""Read a file of any format, and turn any failure into a one-line error."""
 
 import contextlib
 from collections.abc import Iterator
@@ -11,58 +11,39 @@ import numpy as np
 from dctv_cli.errors import DctvError, InputError
 from dctv_cli.formats.catalogue import Format, identify
 from dctv_cli.formats.disk import DiskArray
-from dctv_cli.formats.picture import Array, Picture
+from dctv_cli.formats.picture import Array, Picture, View
 from dctv_cli.formats.reading import Reading
 
 
 def read(path: Path, reading: Reading) -> tuple[Format, Any]:
-    """The format, and a `Mesh` or a list of `Picture`s, one for each series."""
+    """Read a file. Returns its format, and a `Mesh` or a list with a `Picture` for each series."""
     with explained("file"):
         kind = identify(path)
-    with explained(f"{kind.title} file"):
+    what = f"{kind.title} file"
+    with explained(what):
         try:
             content = kind.module.read(path, reading)
         except MemoryError as error:
             if getattr(getattr(kind.module, "CAPACITY", None), "streamed", False):
                 raise
             # --memory cannot help, since this format is decoded whole.
-            raise InputError(
-                f"there is not enough memory to decode the {kind.title} file"
-            ) from error
+            raise InputError(f"there is not enough memory to decode the {what}") from error
         if not content:
-            raise InputError(
-                f"no picture in it can be decoded, so the {kind.title} file is damaged"
-            )
+            raise InputError(f"no picture in it can be decoded, so the {what} is damaged")
     if kind.is_mesh:
         return kind, content
-    return kind, [_guarded(each, f"{kind.title} file {path.name}") for each in content]
+    return kind, [_guarded(each, f"{what} {path.name}") for each in content]
 
 
 @dataclass(frozen=True, eq=False)
-class _Lazy:
-    """Values that are decoded as they are sliced, so that damage shows long after `read`."""
+class _Lazy(View):
+    """An array that is decoded as it is sliced, with errors worded as those of `read` are."""
 
-    source: Array
     what: str
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.source.shape
-
-    @property
-    def ndim(self) -> int:
-        return len(self.shape)
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.source.dtype
 
     def __getitem__(self, index: Any) -> Array:
         with explained(self.what):
             return self.source[index]
-
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
-        return np.asarray(self[(slice(None),) * len(self.shape)])
 
 
 def _guarded(picture: Picture, what: str) -> Picture:
@@ -72,7 +53,7 @@ def _guarded(picture: Picture, what: str) -> Picture:
 
 @contextlib.contextmanager
 def explained(what: str) -> Iterator[None]:
-    """Decoders raise every kind of exception at damaged files."""
+    """Turn any exception of a decoder into an `InputError`. Damaged files raise every kind."""
     try:
         yield
     except InputError as error:
@@ -87,6 +68,5 @@ def explained(what: str) -> Iterator[None]:
         said = error.args[0] if error.args else None  # LibRaw's messages are bytes
         text = said.decode(errors="replace") if isinstance(said, bytes) else str(error)
         cause = " ".join(text.split())[:200] or type(error).__name__
-        raise InputError(
-            f"the {what} is damaged or truncated ({cause}); try a fresh copy"
-        ) from error
+        message = f"the {what} is damaged or truncated ({cause}); try a fresh copy"
+        raise InputError(message) from error

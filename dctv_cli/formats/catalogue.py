@@ -1,4 +1,4 @@
-"""The formats we know, by suffix and by content. Light enough to plan a batch with."""
+"""The known formats, by suffix and by content. Imports no decoder, so planning stays fast."""
 
 import contextlib
 import importlib
@@ -19,10 +19,10 @@ class Format(NamedTuple):
     module_name: str
     suffixes: tuple[str, ...]
     signature: bytes | None = None  # a pattern that the first bytes match
-    written_as: str | None = None  # the suffix that stands in, where it cannot be written
-    needs: str | None = None  # a module from an extra
-    # In a folder it gives way: where its extra is missing, or another file has its name. A folder
-    # that could be restored before we read the format still can.
+    written_as: str | None = None  # the suffix to write instead, if this format is read-only
+    needs: str | None = None  # the optional module that reads it
+    # In a folder of inputs, such a file is skipped if its module is missing or another file has
+    # its stem. Adding a format thus never breaks a batch that used to work.
     yields: bool = False
 
     @property
@@ -62,7 +62,9 @@ _AVIF_SIGNATURE = rb"....ftyp(avi[fs]|m[is]f1(....){1,6}avi[fs])"
 _HEIF_SUFFIXES, _HEIF_SIGNATURE = ("heic", "heif", "hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)"
 _JP2_SIGNATURE = rb"\x00\x00\x00\x0cjP  |\xff\x4f\xff\x51"
 _NIFTI_SIGNATURE = rb".{344}n\+1\x00|....n\+2\x00"
-_PACKED_FITS_SUFFIXES = "fits.gz", "fit.gz", "fts.gz", "fits.fz", "fz"
+_FITS_GZ_FZ = "fits.gz", "fit.gz", "fts.gz", "fits.fz", "fz"
+_JP2_SUFFIXES = "jp2", "j2k", "jpf"
+_BMP_SIGNATURE = rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00"
 _BIO_FORMATS = "Bio-Formats: bfconvert FILE out.ome.tif"
 # Formats that we know and do not read: a signature, and what converts them.
 _FOREIGN = {
@@ -95,20 +97,14 @@ FORMATS = {
         Format("avif", "pictures.avif", ("avif",), _AVIF_SIGNATURE, yields=True),
         Format("heif", "pictures.heif", _HEIF_SUFFIXES, _HEIF_SIGNATURE, "jpg", "pi_heif", True),
         Format("gif", "pictures.gif", ("gif",), rb"GIF8[79]a", yields=True),
-        Format(
-            "jpeg 2000", "pictures.jpeg2000", ("jp2", "j2k", "jpf"), _JP2_SIGNATURE, yields=True
-        ),
+        Format("jpeg 2000", "pictures.jpeg2000", _JP2_SUFFIXES, _JP2_SIGNATURE, yields=True),
         Format("nifti", "arrays.nifti", ("nii", "nii.gz"), _NIFTI_SIGNATURE, None, "nibabel", True),
         Format("webp", "pictures.webp", ("webp",), rb"RIFF....WEBP"),
-        Format(
-            "bmp", "pictures.bmp", ("bmp",), rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00"
-        ),
+        Format("bmp", "pictures.bmp", ("bmp",), _BMP_SIGNATURE),
         Format("pnm", "pictures.pnm", ("pnm", "pgm", "ppm", "pbm"), rb"P[1-6]\s"),
         Format("pfm", "pictures.pfm", ("pfm",), rb"P[fF]\s"),
         Format("fits", "arrays.fits", ("fits", "fit", "fts"), rb"SIMPLE  ="),
-        Format(
-            "compressed fits", "arrays.fits", _PACKED_FITS_SUFFIXES, None, None, "astropy", True
-        ),
+        Format("compressed fits", "arrays.fits", _FITS_GZ_FZ, needs="astropy", yields=True),
         Format("npy", "arrays.npy", ("npy",), rb"\x93NUMPY"),
         Format("zarr", "arrays.zarr", ("zarr",)),
         Format("csv", "tables.signals", ("csv", "tsv")),
@@ -139,7 +135,10 @@ def is_store(path: Path) -> bool:
 
 
 def identify(path: Path) -> Format:
-    """By content. The suffix speaks only where there is no signature, and tells RAW from TIFF."""
+    """Find a file's format by its content, or by its suffix if no signature matches.
+
+    The suffix also helps to tell camera RAW from TIFF.
+    """
     if path.is_dir():
         if is_store(path):
             return FORMATS["zarr"]
@@ -154,11 +153,8 @@ def identify(path: Path) -> Format:
             return each
     for each in FORMATS.values():
         if each.signature and re.match(each.signature, head, re.DOTALL):
-            return (
-                each
-                if each.name != "tiff" or not each.module.is_raw(path, named)
-                else FORMATS["raw"]
-            )
+            is_raw = each.name == "tiff" and each.module.is_raw(path, named)
+            return FORMATS["raw"] if is_raw else each
     if len(head) > 84 and path.stat().st_size == 84 + 50 * int.from_bytes(head[80:84], "little"):
         return FORMATS["stl"]
     if named and (named.is_mesh or named.is_table or named.is_raw):
@@ -176,7 +172,7 @@ def identify(path: Path) -> Format:
 
 
 def foreign_advice(paths: Iterable[Path]) -> str | None:
-    """What to do with the first of these files whose format we know and do not read."""
+    """Advice on converting the first of these files whose format we recognise but cannot read."""
     for path in itertools.islice(filter(Path.is_file, paths), _MOST_PROBED):
         with contextlib.suppress(OSError), path.open("rb") as file:
             if not by_suffix(path) and (advice := _advice(path, file.read(4096))):

@@ -24,44 +24,35 @@ _METADATA = {
     "spacing": "the voxel size",
     "durations": "the frames' timing",
 }
-_UNREMARKABLE = ("TIFF layout", "Zarr layout", "table style", "coded depth")
+_DROPPED_SILENTLY = ("TIFF layout", "Zarr layout", "table style", "coded depth")
 
 
 def check_shape(picture: Picture, target: Format) -> None:
-    """Only the shape is looked at, so that this can come before any work."""
-    capacity, remedy = target.module.CAPACITY, "write .tif or .npy"
+    """Refuse a shape that the format cannot hold. Reads no pixels, so it can precede any work."""
+    capacity = target.module.CAPACITY
+
+    def refusal(what: str) -> InputError:
+        return InputError(f"{target.title} cannot hold {what}; write .tif or .npy")
+
     for axis, name in {"Z": "slices", "T": "frames"}.items():
         if picture.length(axis) > 1 and axis not in capacity.axes:
-            raise InputError(
-                f"{target.title} cannot hold its {picture.length(axis)} {name}; {remedy}"
-            )
+            raise refusal(f"its {picture.length(axis)} {name}")
     channels = picture.length("C") - picture.alpha
-    if (
-        capacity.colours
-        and "other" not in capacity.colours
-        and channels not in (1, 3)
-        and picture.colour != "cmyk"
-        and picture.length("C") not in (2, 4)
-    ):
-        raise InputError(f"{target.title} cannot hold its {channels} channels; {remedy}")
+    is_colour = channels in (1, 3) or picture.colour == "cmyk" or picture.length("C") in (2, 4)
+    if capacity.colours and "other" not in capacity.colours and not is_colour:
+        raise refusal(f"its {channels} channels")
     if target.is_table and min(map(picture.length, "YXC")) > 1:
-        raise InputError(f"a table cannot hold a picture in colour; {remedy}")
+        raise InputError("a table cannot hold a picture in colour; write .tif or .npy")
     if max(picture.length("Y"), picture.length("X")) > capacity.longest:
-        raise InputError(
-            f"{target.title} cannot hold a side of over {capacity.longest} pixels; {remedy}"
-        )
+        raise refusal(f"a side of over {capacity.longest} pixels")
 
 
 def fit(picture: Picture, target: Format) -> Picture:
-    capacity, picture = target.module.CAPACITY, _true_of_itself(picture)
-    lost = [
-        words
-        for name, words in _METADATA.items()
-        if getattr(picture, name) and name not in capacity.keeps
-    ]
-    lost += [
-        f"the {name}" for name in picture.native if name not in (*capacity.keeps, *_UNREMARKABLE)
-    ]
+    capacity, picture = target.module.CAPACITY, _without_stale_metadata(picture)
+    unheld = [name for name in _METADATA if name not in capacity.keeps]
+    lost = [_METADATA[name] for name in unheld if getattr(picture, name)]
+    unreported = (*capacity.keeps, *_DROPPED_SILENTLY)
+    lost += [f"the {name}" for name in picture.native if name not in unreported]
     if nodata.is_lost(picture, target):
         lost.append("the no-data marker" if picture.missing is None else "the no-data mask")
     native = {name: each for name, each in picture.native.items() if name in capacity.keeps}
@@ -71,7 +62,7 @@ def fit(picture: Picture, target: Format) -> Picture:
     if capacity.colours:
         picture = _interleaved(picture, holds_bands="other" in capacity.colours)
         if picture.premultiplied:
-            picture = _straightened(picture)
+            picture = _unpremultiplied(picture)
         if picture.alpha and "alpha" not in capacity.keeps:
             lost.append("the alpha channel")
             picture = replace(picture, values=picture.values[..., :-1], alpha=False)
@@ -79,16 +70,15 @@ def fit(picture: Picture, target: Format) -> Picture:
             warn(f"{target.title} cannot hold {picture.colour.upper()}, so it is converted to RGB")
             picture = _as_rgb(picture)
         if picture.length("C") == 1:
-            picture = replace(
-                picture, values=picture.values[..., 0], axes=(picture.axes or "")[:-1]
-            )
+            axes = (picture.axes or "")[:-1]
+            picture = replace(picture, values=picture.values[..., 0], axes=axes)
     if lost:
         warn(f"{target.title} has no place for {', '.join(lost)}")
     return picture
 
 
-def _true_of_itself(picture: Picture) -> Picture:
-    """Without previews, which show the input, and without claims to what was stored beside it."""
+def _without_stale_metadata(picture: Picture) -> Picture:
+    """Remove thumbnails, which show the input, and references to data that the output lacks."""
     packet, claimed = xmp.without_claims(picture.xmp) if picture.xmp else (None, [])
     if left_out := dict.fromkeys([*picture.left_out, *claimed]):
         warn(f"the output lacks {', and '.join(left_out)}")
@@ -97,32 +87,23 @@ def _true_of_itself(picture: Picture) -> Picture:
 
 
 def _interleaved(picture: Picture, holds_bands: bool) -> Picture:
-    """As (frames, rows, columns, channels), without the frames if there is only one."""
+    """Reorder to (frames, rows, columns, channels). A single frame gets no axis."""
     axes = picture.axes or ""
     order = sorted(range(len(axes)), key=lambda at: "TZYXC".index(axes[at]))
     ours = "TYXC" if picture.length("T") > 1 else "YXC"
-    values = (
-        np.asarray(picture.values).transpose(order).reshape([picture.length(axis) for axis in ours])
-    )
-    are_bands = holds_bands and values.shape[-1] - picture.alpha not in (1, 3)
+    values = np.asarray(picture.values).transpose(order).reshape([*map(picture.length, ours)])
+    picture, channels = replace(picture, values=values, axes=ours), values.shape[-1]
+    are_bands = holds_bands and channels - picture.alpha not in (1, 3)
     if picture.colour != "other" or are_bands:
-        return replace(picture, values=values, axes=ours)
-    channels = values.shape[-1]
-    return replace(
-        picture,
-        values=values,
-        axes=ours,
-        colour="grey" if channels < 3 else "rgb",
-        alpha=channels in (2, 4),
-    )
+        return picture
+    return replace(picture, colour="grey" if channels < 3 else "rgb", alpha=channels in (2, 4))
 
 
-def _straightened(picture: Picture) -> Picture:
+def _unpremultiplied(picture: Picture) -> Picture:
     values = picture.values.astype(np.float32)
     values[..., :-1] *= white_of(picture) / np.where(values[..., -1:] > 0, values[..., -1:], np.inf)
-    return replace(
-        picture, values=Depth(picture.values.dtype, picture.white)(values), premultiplied=False
-    )
+    depth = Depth(picture.values.dtype, picture.white)
+    return replace(picture, values=depth(values), premultiplied=False)
 
 
 def _as_rgb(picture: Picture) -> Picture:
@@ -133,26 +114,20 @@ def _as_rgb(picture: Picture) -> Picture:
 
         rgb = lab2rgb(fractions * [100, 255, 255] - [0, 128, 128])
     else:
-        rgb = _printed(fractions, picture.icc)
+        rgb = _cmyk_to_rgb(fractions, picture.icc)
     values = np.concatenate([rgb * white, picture.values[..., colours:]], axis=-1)
-    return replace(
-        picture, values=Depth(picture.values.dtype, picture.white)(values), colour="rgb", icc=None
-    )
+    depth = Depth(picture.values.dtype, picture.white)
+    return replace(picture, values=depth(values), colour="rgb", icc=None)
 
 
-def _printed(inks: Array, icc: bytes | None) -> Array:
-    """How CMYK looks: by its profile if it has one."""
+def _cmyk_to_rgb(inks: Array, icc: bytes | None) -> Array:
+    """Convert CMYK to RGB, both from 0 to 1, by the ICC profile if there is one."""
     if not icc:
         return (1 - inks[..., :3]) * (1 - inks[..., 3:])
     from PIL import Image, ImageCms
 
-    strip = Image.frombytes(
-        "CMYK", (inks.size // 4, 1), Depth(np.dtype(np.uint8))(255 * inks).tobytes()
-    )
-    seen = ImageCms.profileToProfile(
-        strip,
-        ImageCms.getOpenProfile(io.BytesIO(icc)),
-        ImageCms.createProfile("sRGB"),
-        outputMode="RGB",
-    )
-    return np.asarray(seen).reshape(*inks.shape[:-1], 3) / 255
+    stored = Depth(np.dtype(np.uint8))(255 * inks)
+    strip = Image.frombytes("CMYK", (inks.size // 4, 1), stored.tobytes())
+    profile, srgb = ImageCms.getOpenProfile(io.BytesIO(icc)), ImageCms.createProfile("sRGB")
+    rgb = ImageCms.profileToProfile(strip, profile, srgb, outputMode="RGB")
+    return np.asarray(rgb).reshape(*inks.shape[:-1], 3) / 255

@@ -14,7 +14,7 @@ from dctv_cli.formats.picture import Array
 
 @dataclass(frozen=True)
 class DiskArray:
-    """Each access maps the file afresh: pages of a lasting map would count as our memory."""
+    """An array in a file, mapped anew for each access: a lasting map would count as our memory."""
 
     path: Path
     shape: tuple[int, ...]
@@ -24,12 +24,9 @@ class DiskArray:
 
     @classmethod
     def create(cls, path: Path, shape: tuple[int, ...], dtype: np.dtype) -> "DiskArray":
-        """A `.npy` file. Its room is claimed now, since a map on a full disk kills the process."""
-        header = {
-            "descr": np.lib.format.dtype_to_descr(dtype),
-            "fortran_order": False,
-            "shape": shape,
-        }
+        """Create a `.npy` file. Space is reserved now: on a full disk, a map kills the process."""
+        descr = np.lib.format.dtype_to_descr(dtype)
+        header = {"descr": descr, "fortran_order": False, "shape": shape}
         with path.open("wb") as file:
             np.lib.format.write_array_header_1_0(file, header)
             array = cls(path.absolute(), shape, dtype, file.tell())
@@ -47,7 +44,7 @@ class DiskArray:
         return math.prod(self.shape) * self.stored.itemsize
 
     def whole(self) -> "DiskArray":
-        """Itself, if the file holds as much as its header promises."""
+        """Return this array, or raise if the file is shorter than its header says."""
         if self.path.stat().st_size < self.offset + self.nbytes:
             raise InputError("the file is truncated")
         return self
@@ -62,7 +59,7 @@ class DiskArray:
         return self[...]
 
     def _mapped(self, index: Any, mode: Any) -> Array:
-        """Only the bytes that a slice spans, since `ulimit -v` counts a map as memory."""
+        """Map only the bytes that a slice spans, since `ulimit -v` counts a map as memory."""
         lengths = self.shape if self.fortran else self.shape[::-1]
         strides = np.cumprod([self.stored.itemsize, *lengths[:-1]])[:: 1 if self.fortran else -1]
         outline = np.lib.stride_tricks.as_strided(np.empty(0, self.stored), self.shape, strides)

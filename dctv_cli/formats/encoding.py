@@ -1,4 +1,4 @@
-"""Text in whatever encoding it was saved in, and text that a spreadsheet will not run."""
+"""Decode text of unknown encoding, and escape cells for spreadsheets."""
 
 import codecs
 
@@ -19,11 +19,11 @@ def decode(data: bytes) -> str:
 
 
 def as_cell(text: str) -> str:
-    """A spreadsheet would run text that starts like a formula."""
+    """Escape text that starts like a formula, which a spreadsheet would run."""
     return "'" + text if text.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else text
 
 
 def quoted(cell: str, separator: str) -> str:
-    """In quotes if any spreadsheet might cut it, whichever separator that one expects."""
+    """Quote a cell that a spreadsheet might split, whichever separator it expects."""
     whole = not set(cell) & {separator, *',;\t\r\n"'}
     return cell if whole else '"{}"'.format(cell.replace('"', '""'))

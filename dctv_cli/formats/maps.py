@@ -1,4 +1,4 @@
-"""Pictures that serve as a mask or a map: gains, noise levels, guides and node weights."""
+"""Convert a picture to a mask or a map: of gains, noise levels, a guide or node weights."""
 
 import numpy as np
 
@@ -29,7 +29,7 @@ def as_map(name: str, picture: Picture, subject: Picture) -> Source:
 
 
 def _neutral(name: str, picture: Picture) -> float:
-    """The value that stands for no data in a map: no signal, the most noise, or a usual level."""
+    """The value that replaces no data in a map: zero weight, the largest noise, or the median."""
     if not picture.marks_missing or name in ("gain", "node_weights"):
         return 0.0
     known = values.sample(values.physical(picture))
@@ -37,7 +37,7 @@ def _neutral(name: str, picture: Picture) -> float:
 
 
 def _in_stored_units(sigmas: Source, subject: Picture) -> Source:
-    """Physical deviations in the subject's stored values, whose scale may differ by band."""
+    """Convert physical standard deviations to the subject's stored units, band by band."""
     slopes = np.abs(values.calibration(subject).slope)
     if (slopes == 1).all():
         return sigmas
@@ -55,7 +55,7 @@ def _in_stored_units(sigmas: Source, subject: Picture) -> Source:
 
 
 def _as_mask(picture: Picture) -> Source:
-    """A mask may be painted in any colour, or in alpha alone."""
+    """Convert a picture to a mask. It may be painted in any colour, or in alpha alone."""
     marks, axes = values.nonzero(picture), picture.axes or ""
     if picture.loss:  # compression has left ripples around what was painted
         marks = np.asarray(marks)

@@ -9,12 +9,12 @@ from dctv_cli.formats.catalogue import Format
 from dctv_cli.formats.depth import Depth
 from dctv_cli.formats.picture import Array, Picture
 
-_APART = 1e-6  # GDAL takes a float that is nearer than this to the marker for the marker
+_APART = 1e-6  # GDAL treats a float this close to the marker, relatively, as the marker
 
 
 @dataclass(frozen=True)
 class Marking:
-    """The way from NaN to an output's marker, its mask, or both."""
+    """The conversion of NaN to an output's no-data marker, its mask, or both."""
 
     marker: float | None  # as stored
     has_mask: bool
@@ -23,7 +23,7 @@ class Marking:
 
     @classmethod
     def choose(cls, source: Picture, depth: Depth, target: Format, alpha: bool) -> "Marking":
-        """The source's own way where the target has it, else a marker or NaN."""
+        """Mark no data as the source does if the target can, and else by a marker or NaN."""
         has_mask = source.missing is not None and "missing" in target.module.CAPACITY.keeps
         marker = _carried(source.nodata, depth)
         in_colour = marker is not None and source.colour == "rgb"
@@ -33,7 +33,7 @@ class Marking:
         elif marker is None and not has_mask and holds_a_marker(target):
             limits = np.iinfo(depth.dtype)
             marker = limits.min or limits.max
-        # A mask that the target cannot hold is still made, so that its loss can be told.
+        # A mask is made even if the target cannot hold it, so that a warning can report the loss.
         return cls(marker, has_mask or marker is None, alpha, in_colour)
 
     def stored(self, planes: Array, depth: Depth) -> Array:
@@ -50,7 +50,7 @@ class Marking:
         return np.ma.MaskedArray(stored, holes) if self.has_mask else stored
 
     def _avoid_marker(self, stored: Array, unrounded: Array, depth: Depth) -> None:
-        """Move data that would read as no data by the least step, in place."""
+        """Move valid samples that equal the marker off it by the smallest step, in place."""
         assert self.marker is not None
         mistaken = stored == self.marker
         if self.in_colour:
@@ -64,7 +64,7 @@ class Marking:
 
 
 def holds_a_marker(target: Format) -> bool:
-    """A table would hold the number, but not what it means."""
+    """Whether a format can declare a no-data marker. A table would hold only the bare number."""
     return "nodata" in target.module.CAPACITY.keeps and not target.is_table
 
 

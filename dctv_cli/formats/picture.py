@@ -1,4 +1,4 @@
-"""An array from a file, with what is needed to write it back; and what a format can hold."""
+"""`Picture`, an array with its file's metadata, and `Capacity`, what a format can hold."""
 
 import importlib
 import math
@@ -35,27 +35,24 @@ class Picture:
     missing: Array | None = None
     loss: float = 0.0  # the standard deviation of what lossy compression changed
     durations: list[float] | None = None  # of an animation's frames, in milliseconds
-    plays: int = 0  # how often it is shown; 0 is for ever
-    # What only the same format can take back, by a name that a warning can use. Whatever speaks of
-    # places or of values is a `Block`.
+    plays: int = 0  # how many times the animation plays; 0 is for ever
+    # Metadata that only the same format can store, keyed by the name that warnings use. An entry
+    # that depends on pixel positions or values is a `Block`.
     native: dict[str, Any] = field(default_factory=dict)
-    left_out: tuple[str, ...] = ()  # what the file holds, and no output will
+    left_out: tuple[str, ...] = ()  # what the file holds and no output will, for a warning
     auxiliary: str | None = None  # its name, if it holds flags, errors or labels and no picture
     history: str | None = None  # what was done to it
-    # From a sensor: its Bayer pattern, and the map from demosaiced values to a finished picture.
+    # Of a sensor's mosaic: the Bayer pattern, and the function that develops demosaiced values.
     pattern: str | None = None
     develop: Callable[[Array], Array] | None = None
 
     @classmethod
     def flat(cls, values: Array, frames: bool = False, **facts: Any) -> "Picture":
-        """Rows and columns of grey or RGB, each with or without alpha."""
+        """Make a picture from rows and columns of grey or RGB, with or without alpha."""
         channels = values.shape[-1] if values.ndim == 3 + frames else 1
         axes = "T" * frames + "YXC"[: values.ndim - frames]
-        told: dict[str, Any] = {
-            "colour": "grey" if channels < 3 else "rgb",
-            "alpha": channels in (2, 4),
-        }
-        return cls(values, axes, **{**told, **facts})
+        colour = "grey" if channels < 3 else "rgb"
+        return cls(values, axes, **{"colour": colour, "alpha": channels in (2, 4), **facts})
 
     @property
     def is_raw(self) -> bool:
@@ -63,12 +60,34 @@ class Picture:
 
     @property
     def marks_missing(self) -> bool:
-        """Whether the file has a way of its own to say what is no data."""
+        """Whether the file declares no data, by a marker or a mask."""
         return self.nodata is not None or self.missing is not None
 
     def length(self, axis: str) -> int:
         pairs = zip(self.axes or "", self.values.shape, strict=False)
         return math.prod(n for each, n in pairs if each == axis)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The base of lazy arrays that wrap another. A subclass defines `__getitem__`."""
+
+    source: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.source.shape
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.source.dtype
+
+    def __array__(self: Any, dtype: Any = None, copy: Any = None) -> Array:
+        return np.asarray(self[(slice(None),) * self.ndim])
 
 
 WORD_TYPES = (
@@ -78,7 +97,7 @@ WORD_TYPES = (
 
 @dataclass(frozen=True)
 class Capacity:
-    """The defaults are those of a format that takes any array and no metadata."""
+    """What a format can hold. The defaults mean any array, and no metadata."""
 
     dtypes: tuple[str, ...] = ()  # from shallow to deep
     colours: tuple[str, ...] = ()
@@ -87,14 +106,13 @@ class Capacity:
     series: bool = False
     lossy: bool = False
     streamed: bool = False  # it can be written without being in memory
-    longest: float = math.inf  # side
+    longest: float = math.inf  # side, in pixels
 
 
 def widened(values: Array, white: int) -> Array:
-    """Fewer than 8 bits, as 8."""
-    return np.rint(np.arange(white + 1) * (255 / white)).astype(np.uint8)[
-        values.clip(0, int(white))
-    ]
+    """Scale values of fewer than 8 bits to the full range of 8."""
+    table = np.rint(np.arange(white + 1) * (255 / white)).astype(np.uint8)
+    return table[values.clip(0, int(white))]
 
 
 def optional(module: str, extra: str, purpose: str) -> ModuleType:
@@ -106,7 +124,7 @@ def optional(module: str, extra: str, purpose: str) -> ModuleType:
 
 
 def stretched(values: Array, bits: int) -> Array:
-    """From 9 to 15 bits, as 16."""
+    """Scale values of 9 to 15 bits to the full range of 16."""
     return np.rint(np.arange(2**bits) * (65535 / (2**bits - 1))).astype(np.uint16)[values]
 
 
@@ -116,7 +134,7 @@ def nan_marker(values: Array) -> float | None:
 
 
 def repeated(picture: Picture, down: float, across: float) -> Array:
-    """Its values, resized without making any new one."""
+    """A picture's values, resized by nearest-neighbour sampling so that no new value appears."""
     values, axes = np.asarray(picture.values), picture.axes or ""
     for axis, factor in (("Y", down), ("X", across)):
         if axis in axes and factor != 1:

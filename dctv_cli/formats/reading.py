@@ -10,12 +10,21 @@ from pathlib import Path
 from dctv_cli.errors import InputError
 
 _SMALL = 2**26  # samples, which any decoder handles in a few hundred megabytes
-_BLANK_SHARE = 16  # a larger picture that is nearly blank may have this part of --max-pixels
+_BLANK_SHARE = 16  # a larger picture that is nearly blank may have 1/16 of --max-pixels
+
+
+def pixel_count(shape: Sequence[int]) -> int:
+    """The pixels in an array. A last axis of up to 4 is taken for channels."""
+    return math.prod(shape[:-1] if len(shape) > 2 and shape[-1] <= 4 else shape)
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return "x".join(map(str, shape))
 
 
 @dataclass(frozen=True)
 class Reading:
-    """What a reader is told."""
+    """The options and size limits that every reader gets."""
 
     max_pixels: int
     max_nodes: int
@@ -27,26 +36,21 @@ class Reading:
     def check(
         self, shape: Sequence[int], streamed: bool = False, claim: str = "its header says"
     ) -> None:
-        """Before anything is allocated. What is read by slices may be a hundred times larger."""
-        pixels = math.prod(shape[:-1] if len(shape) > 2 and shape[-1] <= 4 else shape)
+        """Refuse a shape over --max-pixels, before allocation. Streamed arrays get 100 times it."""
         limit = self.max_pixels * (100 if streamed else 1)
-        if pixels > limit:
-            size = "x".join(map(str, shape))
-            raise InputError(
-                f"{claim} {size}, over the limit of {limit} pixels; raise --max-pixels"
-            )
+        if pixel_count(shape) > limit:
+            excess = f"{shape_text(shape)}, over the limit of {limit} pixels"
+            raise InputError(f"{claim} {excess}; raise --max-pixels")
 
     def check_frames(self, frames: int, height: int, width: int) -> None:
         """Check the pixels of all frames together."""
         if frames > 1 and frames * height * width > self.max_pixels:
-            raise InputError(
-                f"its header says {frames} frames of {height}x{width}, "
-                f"over the limit of {self.max_pixels} pixels; raise --max-pixels"
-            )
+            excess = f"{frames} frames of {height}x{width}, over the limit of {self.max_pixels}"
+            raise InputError(f"its header says {excess} pixels; raise --max-pixels")
         self.check((height, width))
 
     def check_canvas(self, frames: int, height: int, width: int, painted: int) -> None:
-        """Check an animation's RGBA canvas, of which the frames together paint so many pixels."""
+        """Check an animation's RGBA canvas. `painted` counts the pixels of all its frames."""
         self.check_frames(frames, height, width)
         reason = f"its frames paint only {painted} pixels"
         if height * width > 2 * painted:
@@ -62,14 +66,14 @@ class Reading:
         samples = math.prod(shape) * channels
         if samples > max(_SMALL, self.max_pixels // _BLANK_SHARE):
             raise InputError(
-                f"its header says {'x'.join(map(str, shape))}, but {reason}; if the file is sound, "
+                f"its header says {shape_text(shape)}, but {reason}; if the file is sound, "
                 f"--max-pixels {samples * _BLANK_SHARE} reads it"
             )
 
     def check_text(self, text: str, node: str, spare: int = 0) -> None:
-        """Count the nodes that a pattern finds, before the text is parsed at many times its size.
+        """Check the count of nodes by a pattern, since parsing takes many times the text's size.
 
-        Up to `spare` of the matches may be no nodes.
+        Up to `spare` of the matches may be something other than nodes.
         """
         most = self.max_nodes + spare
         if len(text) > most and any(itertools.islice(re.finditer(node, text), most, None)):

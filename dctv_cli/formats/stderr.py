@@ -7,14 +7,14 @@ import threading
 from collections.abc import Iterator
 
 _STDERR = 2
-_turn = threading.Lock()  # the descriptor is the whole process's
+_lock = threading.Lock()  # all threads share the descriptor
 
 
 @contextlib.contextmanager
 def captured() -> Iterator[list[str]]:
-    """Yields a list that holds the printed lines once the block has ended."""
+    """Capture standard error. The list that is yielded gets the lines when the block ends."""
     lines: list[str] = []
-    with _turn, contextlib.ExitStack() as stack:
+    with _lock, contextlib.ExitStack() as stack:
         try:
             original = os.dup(_STDERR)
             stack.callback(os.close, original)

@@ -1,5 +1,6 @@
 """What stored samples mean in any format: their physical values, and which of them are no data."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -11,11 +12,11 @@ from dctv_cli.formats.metadata.changes import Block
 from dctv_cli.formats.picture import Array, Picture
 from dctv_cli.layout import scattered
 
-_PLAINLY = 4  # how much better stored values must match a file with no scale than physical ones
+_MARGIN = 4  # how many times closer the stored values must be than the physical ones
 
 
 class Calibration(NamedTuple):
-    """physical = slope × stored + intercept, with one entry for all channels or one for each."""
+    """The map physical = slope × stored + intercept, for all channels at once or for each."""
 
     slope: Array
     intercept: Array
@@ -51,7 +52,7 @@ def declared_calibration(picture: Picture) -> Calibration | None:
 
 
 def calibration(picture: Picture) -> Calibration:
-    """A file that declares no scale holds physical values."""
+    """A picture's calibration: the identity if its file declares none."""
     return declared_calibration(picture) or IDENTITY
 
 
@@ -59,7 +60,7 @@ def calibrations(first: Picture, second: Picture) -> tuple[Calibration, Calibrat
     """The calibrations of two pictures of one scene.
 
     A file with no scale may be an export of the other's stored values, as our own `.npy` outputs
-    are. Where its values plainly say so, neither is calibrated.
+    are. If its mean and deviation clearly match those, neither picture is calibrated.
     """
     pair = calibration(first), calibration(second)
     bare, scaled = (first, second) if declared_calibration(first) is None else (second, first)
@@ -69,7 +70,7 @@ def calibrations(first: Picture, second: Picture) -> tuple[Calibration, Calibrat
     stored, real = (
         np.abs(_moments(each) - wanted).sum() for each in (decoded(scaled), physical(scaled))
     )
-    if _PLAINLY * stored < real:
+    if _MARGIN * stored < real:
         warn("one file has no scale and matches the other's stored values, so those are used")
         return IDENTITY, IDENTITY
     return pair
@@ -139,7 +140,7 @@ def physical(picture: Picture, fill: float = math.nan) -> Array:
 
 
 def nonzero(picture: Picture) -> Array:
-    """A mask's values, which are zero where its physical values are."""
+    """An array that is zero exactly where a mask's physical values are."""
     line = calibration(picture)
     if line.is_identity:
         return picture.values
@@ -155,11 +156,8 @@ def sample(values: Array) -> Array:
         runs if len(runs) < 3 else [runs[len(runs) // 4], runs[3 * len(runs) // 4]]
         for runs in scattered(tuple(values.shape), 2**18, 64)
     ]
-    blocks = (
-        np.asarray(values[tuple(runs[n] for runs, n in zip(picks, choice, strict=True))]).ravel()
-        for choice in np.ndindex(*map(len, picks))
-    )
-    found = np.concatenate(list(blocks), dtype=np.float64)
+    blocks = [np.ravel(np.asarray(values[index])) for index in itertools.product(*picks)]
+    found = np.concatenate(blocks, dtype=np.float64)
     return found[np.isfinite(found)]
 
 

@@ -1,1 +1,1 @@
-"""What several formats say about a picture in the same way."""
+"""Metadata that several formats share, and how they are updated when a picture changes."""

@@ -19,13 +19,13 @@ _SLAB = 2**18  # pixels at a time
 
 def square_shape(height: int, width: int, aspect: float) -> tuple[int, int]:
     """The size with square pixels. One side grows, and is rounded as LibRaw rounds it."""
-    return (
-        (int(height / aspect + 0.5), width) if aspect < 1 else (height, int(width * aspect + 0.5))
-    )
+    if aspect < 1:
+        return int(height / aspect + 0.5), width
+    return height, int(width * aspect + 0.5)
 
 
 def with_square_pixels(picture: Picture, spool: Callable[[int], Path | None]) -> Picture:
-    """Stretch a developed YXC picture. `spool` gives a file for so many bytes, if need be."""
+    """Resample a developed YXC picture to square pixels, in a file if `spool` gives one."""
     native = dict(picture.native)
     if not (aspect := native.pop(PIXEL_ASPECT, None)):
         return picture
@@ -57,6 +57,6 @@ def _places(old: int, new: int) -> Array:
 
 
 def _sampled(values: Array, places: Array) -> Array:
-    """Interpolated along the first axis."""
+    """Interpolate linearly along the first axis."""
     below, above = values[np.floor(places).astype(int)], values[np.ceil(places).astype(int)]
     return below + (above - below) * (places % 1).astype(np.float32)[:, None, None]

@@ -1,4 +1,4 @@
-"""The changes that can make metadata false, and the base of whatever must follow them."""
+"""Zooms and rescalings, and `Block`, the base class of metadata that must follow them."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Self
@@ -8,11 +8,11 @@ from dctv_cli.errors import warn
 
 @dataclass(frozen=True)
 class Zoom:
-    """Pixel number i, counted from 0, comes to lie at factor × i + shift."""
+    """A resampling in which pixel i, counted from 0, moves to factor × i + shift."""
 
     y: float = 1.0
     x: float = 1.0
-    centred: bool = True  # the edges of the picture stay; else its first pixel does
+    centred: bool = True  # the picture's edges stay in place; otherwise its first pixel does
 
     def __bool__(self) -> bool:
         return (self.y, self.x) != (1, 1)
@@ -24,13 +24,13 @@ class Zoom:
         return (self.factor(axis) - 1) / 2 * self.centred
 
     def moved(self, axis: str, place: float, first: float = 0.0) -> float:
-        """Of a coordinate that is `first` at the centre of the first pixel."""
+        """A coordinate after the zoom. `first` is its value at the centre of the first pixel."""
         return (place - first) * self.factor(axis) + self.shift(axis) + first
 
 
 @dataclass(frozen=True)
 class Rescaling:
-    """The new value is (old - offset) × scale."""
+    """A change of values: new = (old - offset) × scale."""
 
     offset: float = 0.0
     scale: float = 1.0
@@ -42,21 +42,21 @@ class Rescaling:
         return (value - self.offset) * self.scale
 
     def calibration(self, slope: float, intercept: float) -> tuple[float, float]:
-        """The line from the new values to the units that this one gave from the old."""
+        """The slope and intercept that give the same physical values after this change."""
         return slope / self.scale, intercept + slope * self.offset
 
 
 class Block:
-    """Metadata of one format that speak of places or of values. Each change returns a new one."""
+    """One format's metadata that depend on positions or values. Each change returns a new block."""
 
-    placed: ClassVar[bool] = False  # it cannot follow a picture that is turned
+    placed: ClassVar[bool] = False  # it holds positions, and is dropped if the picture is rotated
 
     def calibration(self, channel: int) -> tuple[float, float] | None:
         """The slope and intercept that take a channel's stored values to physical ones, if any."""
         return None
 
     def respaced(self, spacing: dict[str, float], unit: str) -> Self:
-        """With the voxel size that the user gave, by axis."""
+        """A copy with the voxel size that the user gave, by axis."""
         return self
 
     def zoomed(self, zoom: Zoom) -> Self:

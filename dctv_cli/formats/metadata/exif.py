@@ -1,4 +1,4 @@
-"""EXIF, patched in place: to encode it anew would break the offsets in makers' notes."""
+"""Edit EXIF in place, since encoding it anew would break the offsets in maker notes."""
 
 import contextlib
 import struct
@@ -22,7 +22,7 @@ def orientation(exif: bytes) -> int:
 
 
 def upright(exif: bytes, orientation: int, size: tuple[int, int]) -> bytes:
-    """`size` is the width and the height as they were stored."""
+    """Update EXIF for a picture turned upright. `size` is the stored width and height."""
     entries, sideways = _Entries(exif), orientation > 4
     entries.set(_ORIENTATION, [1])
     for across, down in _RESOLUTIONS if sideways else ():
@@ -52,9 +52,8 @@ def zoomed(exif: bytes, zoom: Zoom) -> bytes:
                 value = value.limit_denominator(max(2**31 // int(value + 1), 1))
                 entries.set(tag, value.as_integer_ratio())
     for tag in _SUBJECTS:
-        entries.set(
-            tag, [round(n * f) for n, f in zip(entries.get(tag), factors * 2, strict=False)]
-        )
+        place = zip(entries.get(tag), factors * 2, strict=False)
+        entries.set(tag, [round(number * factor) for number, factor in place])
     return bytes(entries.block)
 
 
@@ -67,7 +66,7 @@ def sized(exif: bytes, width: int, height: int) -> bytes:
 
 
 class _Entries:
-    """The numbers of the main directory and of the camera's. What is damaged is left as it is."""
+    """The numeric tags of the main and the Exif directory. Damaged ones are left as they are."""
 
     def __init__(self, exif: bytes) -> None:
         self.block, self._order = bytearray(exif), "<" if exif.startswith(b"II") else ">"
@@ -84,7 +83,7 @@ class _Entries:
             return []
 
     def set(self, tag: int, numbers: Sequence[int]) -> None:
-        """Only a tag that is there, and has as many numbers."""
+        """Overwrite a tag, if it exists and has the same count of numbers."""
         old = self.get(tag)
         if not old or len(old) != len(numbers) or old == list(numbers):
             return
@@ -92,9 +91,8 @@ class _Entries:
             struct.pack_into(self._order + "H", self.block, self._places[tag] + 2, _LONG)
         layout, at = self._value(tag)
         top = 2 ** (16 if layout[0] == "H" else 32) - 1
-        struct.pack_into(
-            self._order + layout, self.block, at, *(min(max(n, 0), top) for n in numbers)
-        )
+        clipped = (min(max(n, 0), top) for n in numbers)
+        struct.pack_into(self._order + layout, self.block, at, *clipped)
 
     def _list(self, start: int) -> None:
         for at in range(start + 2, start + 2 + 12 * self._read("H", start)[0], 12):

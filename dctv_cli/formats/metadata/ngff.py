@@ -10,13 +10,13 @@ from dctv_cli.formats.picture import Picture
 
 ORDER = "TCZYX"
 _KINDS = {"T": "time", "C": "channel"}
-_RGB = "FF0000", "00FF00", "0000FF"
+_CHANNELS = ("red", "FF0000"), ("green", "00FF00"), ("blue", "0000FF"), ("alpha", "FFFFFF")
 _STEPS = "coordinateTransformations"
 
 
 @dataclass(frozen=True, eq=False)
 class Multiscale(Block):
-    """Its finest level. What is told of each axis is kept by the axis's letter."""
+    """The metadata of an image's finest level. Axes are keyed by their letters."""
 
     attributes: dict[str, Any]
     axes: dict[str, dict[str, Any]]
@@ -35,21 +35,18 @@ class Multiscale(Block):
             return {s["type"]: dict(zip(letters, s[s["type"]], strict=True)) for s in kinds}
 
         finest = by_axis(image["datasets"][0].get(_STEPS, []))
-        outer = [
-            {"type": kind, kind: step} for kind, step in by_axis(image.get(_STEPS, [])).items()
-        ]
-        beside = {
-            key: attributes[key] for key in attributes.keys() - {"ome"} if ome is not attributes
-        }
+        common = by_axis(image.get(_STEPS, []))
+        outer = [{"type": kind, kind: step} for kind, step in common.items()]
+        beside = {} if ome is attributes else {k: v for k, v in attributes.items() if k != "ome"}
         axes = dict(zip(letters, described_axes(image), strict=False))
         return cls(ome, axes, finest.get("scale", {}), finest.get("translation", {}), outer, beside)
 
     def facts(self) -> dict[str, Any]:
-        """Fields of a `Picture`."""
+        """The fields of a `Picture` that these metadata give: spacing, unit and colour."""
         outer = self._outer_scale
         sizes = {
-            axis: (self.scale.get(axis, 1.0) * outer.get(axis, 1.0), told.get("unit"))
-            for axis, told in self.axes.items()
+            axis: (self.scale.get(axis, 1.0) * outer.get(axis, 1.0), info.get("unit"))
+            for axis, info in self.axes.items()
             if axis in "ZYX"
         }
         channels = self.attributes.get("omero", {}).get("channels", [])
@@ -61,7 +58,7 @@ class Multiscale(Block):
 
     def respaced(self, spacing: dict[str, float], unit: str) -> Self:
         named = {"unit": lengths.NAMES[lengths.symbol(unit)]}
-        axes = {axis: told | named if axis in spacing else told for axis, told in self.axes.items()}
+        axes = {axis: info | named if axis in spacing else info for axis, info in self.axes.items()}
         # A translation is in its axis's unit too.
         translation = {
             axis: shift * (lengths.ratio(self.axes[axis].get("unit"), axes[axis].get("unit")) or 1)
@@ -91,16 +88,15 @@ class Multiscale(Block):
 
 
 def described_axes(image: dict[str, Any]) -> list[dict[str, Any]]:
-    return [
-        each if isinstance(each, dict) else {"name": each} for each in image.get("axes", "tczyx")
-    ]
+    axes = image.get("axes", "tczyx")
+    return [each if isinstance(each, dict) else {"name": each} for each in axes]
 
 
 def letters_of(image: dict[str, Any], count: int) -> str:
-    """The axes of an image: by their types, and by their names where they have none."""
+    """The letters of an image's axes: from their types, or from their names if they have none."""
     described = described_axes(image)[-count:]
     kinds = {"time": "T", "channel": "C", "space": None}
-    told = [
+    info = [
         kinds[axis["type"]]
         if axis.get("type") in kinds
         else roles.axis_letter(axis["name"]) or ("C" if axis.get("type") else None)
@@ -109,9 +105,9 @@ def letters_of(image: dict[str, Any], count: int) -> str:
     initials = [str(axis["name"])[:1].upper() for axis in described]
     by_name = "".join(
         letter or (initial if initial in "ZYX" else "?")
-        for letter, initial in zip(told, initials, strict=True)
+        for letter, initial in zip(info, initials, strict=True)
     )
-    for letters in (by_name, roles.with_space(told), "".join(initials)):
+    for letters in (by_name, roles.with_space(info), "".join(initials)):
         if letters and len(set(letters) & set(ORDER)) == len(letters) == count:
             return letters
     return ORDER[-count:]
@@ -120,7 +116,7 @@ def letters_of(image: dict[str, Any], count: int) -> str:
 def attributes(
     picture: Picture, letters: str, kept: Multiscale | None, version: int
 ) -> dict[str, Any]:
-    """Of a group whose one level has these axes."""
+    """The attributes of an OME-Zarr group with one level, whose axes are `letters`."""
     if kept is None or not kept.axes.keys() <= set(letters):
         unit = lengths.NAMES.get(lengths.symbol(picture.unit or ""), picture.unit)
         units = {axis: {"unit": unit} for axis in "ZYX" if unit}
@@ -131,13 +127,12 @@ def attributes(
 
     steps = [listed("scale", kept.scale)]
     steps += [listed("translation", kept.translation)] if kept.translation else []
-    image = kept.attributes["multiscales"][0] | {
-        "axes": [
-            {"name": axis.lower(), "type": _KINDS.get(axis, "space")} | kept.axes.get(axis, {})
-            for axis in letters
-        ],
-        "datasets": [{"path": "0", _STEPS: steps}],
-    }
+    axes = [
+        {"name": axis.lower(), "type": _KINDS.get(axis, "space")} | kept.axes.get(axis, {})
+        for axis in letters
+    ]
+    datasets = [{"path": "0", _STEPS: steps}]
+    image = kept.attributes["multiscales"][0] | {"axes": axes, "datasets": datasets}
     if kept.outer_steps:
         image[_STEPS] = [listed(step["type"], step[step["type"]]) for step in kept.outer_steps]
     ome = _colours(picture) | kept.attributes
@@ -152,11 +147,8 @@ def _colours(picture: Picture) -> dict[str, Any]:
     dtype = picture.values.dtype
     white = picture.white or (2 ** (8 * dtype.itemsize) - 1 if dtype.kind == "u" else 1)
     window = {"min": 0, "max": white, "start": 0, "end": white}
-    named = zip(
-        ("red", "green", "blue", "alpha"), (*_RGB, *["FFFFFF"] * picture.alpha), strict=False
-    )
     channels = [
         {"label": label, "color": colour, "window": window, "active": label != "alpha"}
-        for label, colour in named
+        for label, colour in _CHANNELS[: 3 + picture.alpha]
     ]
     return {"omero": {"channels": channels, "rdefs": {"model": "color"}}}

@@ -8,7 +8,7 @@ _IPTC, _PATHS = 0x0404, range(2000, 2998)
 
 
 def read(resources: bytes) -> dict[str, Any]:
-    """Fields of a `Picture`. The rest are previews, and the state of the editor."""
+    """Read the IPTC records as fields of a `Picture`. Previews and editor state are skipped."""
     found, at = {}, 0
     while resources[at : at + 4] == b"8BIM" and at + 12 <= len(resources):
         number, name_length = struct.unpack_from(">HB", resources, at + 4)

@@ -1,4 +1,4 @@
-"""What a name tells of an extension, a series, a column or an axis."""
+"""Guess the role of an extension, a series, a column or an axis from its name."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ _AXIS = re.compile(
     r"(\s*[(\[_/].*)?",
     re.IGNORECASE,
 )
-# Each index along a T is solved by itself, which suits the members of an ensemble too.
+# Each index along T is solved separately, which suits the members of an ensemble too.
 _LETTERS = {
     "T": r"t|(\w+_)?times?(_\w+|stamps?|points?)?|date(time)?s?|years?|months?|days?|hours?|frames?"
     r"|steps?|epochs?|members?|number|realization|ensemble",
@@ -38,12 +38,12 @@ def with_space(letters: Sequence[str | None]) -> str | None:
 
 
 def is_no_signal(name: str) -> bool:
-    """Flags, errors and labels, which no filter may touch."""
+    """Whether a name means flags, errors or labels, which must not be filtered."""
     return bool(_BESIDE_A_PICTURE.fullmatch(name.strip()))
 
 
 def is_no_picture(name: str) -> bool:
-    """Beside an image, a weight or a sigma is not the thing that was measured either."""
+    """Whether a name means an auxiliary plane: flags, errors, labels, weights or sigmas."""
     return is_no_signal(name) or bool(_BESIDE_AN_IMAGE.fullmatch(name.strip()))
 
 

@@ -1,4 +1,4 @@
-"""The files beside a picture that place it on the ground: world files, projections and the like."""
+"""Sidecar files that georeference a picture: world files, projections and the like."""
 
 import math
 import os
@@ -13,21 +13,21 @@ _AFTER_NAME = ".aux.xml", ".aux", ".msk"
 
 
 def world_names(picture: Path) -> list[Path]:
-    """The names that its world file may have, in the order in which GDAL tries them."""
+    """The names that a picture's world file may have, in the order in which GDAL tries them."""
     stem, suffix = split_name(picture)
     derived = [f".{suffix[1]}{suffix[-1]}w", f"{suffix}w"] if len(suffix) > 2 else []
     return _in_both_cases(picture, [(stem, end) for end in (*derived, ".wld")])
 
 
 def names(picture: Path) -> list[Path]:
-    """The names that any of its sidecars may have."""
+    """The names that any sidecar of a picture may have."""
     stem, _ = split_name(picture)
     others = [*((stem, end) for end in _AFTER_STEM), *((picture.name, end) for end in _AFTER_NAME)]
     return [*world_names(picture), *_in_both_cases(picture, others)]
 
 
 def beside(picture: Path) -> list[Path]:
-    """The sidecars that it has. Where the file system ignores case, each is listed once."""
+    """The sidecars that exist, each listed once even if the file system ignores case."""
     found: dict[str, Path] = {}
     for path in filter(os.path.isfile, names(picture)):
         found.setdefault(path.name.lower(), path)
@@ -53,8 +53,5 @@ def zoomed_world(world: bytes, zoom: Zoom) -> bytes:
 
 
 def _in_both_cases(picture: Path, parts: list[tuple[str, str]]) -> list[Path]:
-    return [
-        picture.parent / (start + case(end))
-        for start, end in parts
-        for case in (str.lower, str.upper)
-    ]
+    cases = str.lower, str.upper
+    return [picture.parent / (start + case(end)) for start, end in parts for case in cases]

@@ -1,4 +1,4 @@
-"""A FITS header: world coordinates that follow a zoom, and the cards that speak of values."""
+"""Update a FITS header: its world coordinates after a zoom, and its levels after a rescaling."""
 
 import re
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from typing import Any, Self
 from dctv_cli.formats.metadata.changes import Block, Rescaling, Zoom, dropped
 
 _AXES = {1: "X", 2: "Y"}
-# Distortions by table, and plate solutions, which are stated in the old pixels.
+# Distortion tables and plate solutions, which refer to the old pixels and cannot be zoomed.
 _RIGID = re.compile(r"C[PQ]DIS\d.?|D2IM\w*|AXISCORR|PLTRAH|AMD[XY]\d+")
 _WORLD = re.compile(
     r"(C(TYPE|UNIT|RVAL|RPIX|DELT|ROTA|[PQ]DIS|[PQ]ERR)\d|(CD|PC|PV|PS)\d+_\d+|WCS(AXES|NAME)"
@@ -29,7 +29,7 @@ _CALIBRATION = "BUNIT EGAIN PHOTFLAM PHOTFNU MAGZERO MAGZP MAGZPT ZEROPT PEDESTA
 @dataclass(frozen=True, eq=False)
 class FitsHeader(Block):
     cards: Any
-    before: tuple[Any, ...] = ()  # the units of the file that are no images
+    before: tuple[Any, ...] = ()  # the HDUs before and after it that are not images
     after: tuple[Any, ...] = ()
 
     def zoomed(self, zoom: Zoom) -> Self:
@@ -68,7 +68,7 @@ class FitsHeader(Block):
 
 
 def _zoom_system(cards: Any, letter: str, zoom: Zoom) -> None:
-    """Column j of the matrix is divided by the factor of axis j, whichever way it is written."""
+    """Zoom one WCS: divide column j of its matrix, CD or PC, by the factor of axis j."""
     factors = {number: zoom.factor(axis) for number, axis in _AXES.items()}
     for number, axis in _AXES.items():
         if number <= cards["NAXIS"]:
@@ -77,7 +77,7 @@ def _zoom_system(cards: Any, letter: str, zoom: Zoom) -> None:
     matrix = (re.fullmatch(_ENTRY + letter, name) for name in dict.fromkeys(cards))
     entries = [(found[0], found[1], int(found[2]), int(found[3])) for found in matrix if found]
     for name, kind, row, column in entries:
-        scaled_row = factors.get(row, 1) if kind == "PC" else 1  # its CDELT takes that back
+        scaled_row = factors.get(row, 1) if kind == "PC" else 1  # CDELT is divided by it below
         _multiply(cards, name, scaled_row / factors.get(column, 1))
     only_cd = entries and all(kind == "CD" for _, kind, _, _ in entries)
     for number, factor in factors.items():
@@ -86,13 +86,12 @@ def _zoom_system(cards: Any, letter: str, zoom: Zoom) -> None:
 
 
 def _zoom_polynomials(cards: Any, zoom: Zoom) -> None:
-    """SIP's terms take offsets in pixels, and give corrections in pixels."""
+    """Zoom the SIP distortion terms, whose arguments and results are both in pixels."""
     for name in list(cards):
         if found := re.fullmatch(r"([AB])P?_(?:(\d+)_(\d+)|DMAX)", name):
             own = zoom.x if found[1] == "A" else zoom.y
-            _multiply(
-                cards, name, own / zoom.x ** int(found[2] or 0) / zoom.y ** int(found[3] or 0)
-            )
+            x_power, y_power = int(found[2] or 0), int(found[3] or 0)
+            _multiply(cards, name, own / zoom.x**x_power / zoom.y**y_power)
 
 
 def _multiply(cards: Any, name: str, factor: float, default: float | None = None) -> None:

@@ -1,4 +1,4 @@
-"""Remove the small copies of a picture that EXIF hides, which would show what was removed."""
+"""Remove the thumbnails in EXIF, which would still show the unrestored picture."""
 
 import contextlib
 import re
@@ -6,7 +6,7 @@ import struct
 
 # Where a directory's pixels start, and how many bytes they take: a JPEG, or strips.
 _EXTENTS = {0x0201: 0x0202, 0x0111: 0x0117}
-# Minolta and Sony spoil the first byte of a preview, so its first table has to tell.
+# Minolta and Sony overwrite a preview's first byte, so it is recognised by its first table.
 _JPEG = re.compile(
     rb"(\xff\xd8\xff[\xe0-\xef\xfe]|.\xd8\xff(\xdb\x00[\x43\x84]|\xc4\x01\xa2|\xc0\x00\x11))"
     rb".*?(\xff\xd9|\Z)",
@@ -15,7 +15,7 @@ _JPEG = re.compile(
 
 
 def without_thumbnails(exif: bytes) -> bytes:
-    """Blanked in place, since makers' notes point into the block, and may hold previews too."""
+    """Zero every preview, those in maker notes too. Nothing moves, since the notes hold offsets."""
     block, order = bytearray(exif), "<" if exif.startswith(b"II") else ">"
     links, pixels = [], []
     with contextlib.suppress(struct.error):  # damaged EXIF is carried along as it is
@@ -29,13 +29,13 @@ def without_thumbnails(exif: bytes) -> bytes:
     for start, stop in [*links, *pixels, *(found.span() for found in _JPEG.finditer(exif))]:
         block[start:stop] = bytes(len(block[start:stop]))
     for start, stop in sorted(pixels, reverse=True):
-        if start > 8 and not any(block[stop:]):  # nothing follows, so the room can go too
+        if start > 8 and not any(block[stop:]):  # nothing follows, so the block can be cut short
             del block[start:]
     return bytes(block)
 
 
 def _directory(exif: bytes, order: str, link: int) -> tuple[dict[int, tuple[int, ...]], int]:
-    """The whole numbers of the directory that `link` points to, and where its own link lies."""
+    """The pixel offsets and sizes in the directory that `link` points to, and its own link."""
     (start,) = struct.unpack_from(order + "I", exif, link)
     (count,) = struct.unpack_from(order + "H", exif, start)
     tags, end = {}, start + 2 + 12 * count

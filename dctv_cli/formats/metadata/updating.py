@@ -1,4 +1,4 @@
-"""Keep a picture's metadata true when it is turned upright, zoomed or given another depth."""
+"""Update a picture's metadata when it is turned upright, zoomed or given another depth."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,7 +11,7 @@ from dctv_cli.formats.picture import Array, Picture
 
 
 def upright(picture: Picture, orientation: int | None = None) -> Picture:
-    """By the picture's own EXIF, unless the format keeps the orientation elsewhere."""
+    """Turn a picture upright, by `orientation` if that is given, and else by its EXIF."""
     block = picture.exif.removeprefix(exif.PREFIX) if picture.exif else None
     orientation = orientation or (exif.orientation(block) if block else 1)
     if orientation not in range(2, 9):
@@ -21,9 +21,8 @@ def upright(picture: Picture, orientation: int | None = None) -> Picture:
     if orientation > 1:
         values = turned(np.asarray(values), orientation, axes.index("Y"), axes.index("X"))
         if missing is not None:
-            missing = turned(
-                np.asarray(missing), orientation, *map(axes.replace("C", "").index, "YX")
-            )
+            y, x = map(axes.replace("C", "").index, "YX")
+            missing = turned(np.asarray(missing), orientation, y, x)
         lost = [name for name, each in picture.native.items() if getattr(each, "placed", False)]
     swapped = {"Y": "X", "X": "Y"} if sideways else {}
     size = picture.length("X"), picture.length("Y")
@@ -60,9 +59,9 @@ def zoomed(picture: Picture, zoom: Zoom) -> Picture:
 
 
 def respaced(picture: Picture, sizes: dict[str, float], in_microns: bool) -> Picture:
-    """With the voxel size of `--spacing`, by axis.
+    """Give a picture the voxel size of `--spacing`, by axis.
 
-    That is in µm, but a scanner's file in mm or m has it in its own unit unless `in_microns`.
+    Sizes are in µm. For a scanner's file in mm or m they are in that unit, unless `in_microns`.
     """
     per_micron = lengths.ratio("µm", picture.unit)
     unit = picture.unit if per_micron and picture.unit else "µm"
@@ -77,13 +76,10 @@ def rescaled(picture: Picture, change: Rescaling) -> Picture:
 
 
 def sized(picture: Picture) -> Picture:
-    """With its own width and height wherever they are repeated."""
+    """Write a picture's width and height into its EXIF and XMP, where those repeat them."""
     size = picture.length("X"), picture.length("Y")
-    return replace(
-        picture,
-        exif=picture.exif and exif.sized(picture.exif, *size),
-        xmp=picture.xmp and xmp.sized(picture.xmp, *size),
-    )
+    picture = replace(picture, exif=picture.exif and exif.sized(picture.exif, *size))
+    return replace(picture, xmp=picture.xmp and xmp.sized(picture.xmp, *size))
 
 
 def _with_blocks(picture: Picture, change: Callable[[Block], Block]) -> Picture:

@@ -1,4 +1,4 @@
-"""XMP, edited as text, since it is often malformed. Properties are attributes or elements."""
+"""Edit XMP as text, since it is often malformed. A property is an attribute or an element."""
 
 import contextlib
 import re
@@ -17,34 +17,25 @@ _CLAIMS = {
     "the extended XMP": r"xmpNote:HasExtendedXMP",
     "": r"G?Container:Directory|x[ma]p:Thumbnails|x[ma]pGImg:image",
 }
-_THEIR_NAMESPACES = (
-    "hdrgm",
-    "HDRGainMap",
-    "apdi",
-    "GCamera",
-    "GDepth",
-    "GImage",
-    "Container",
-    "Item",
-)
+_PREFIXES = "hdrgm", "HDRGainMap", "apdi", "GCamera", "GDepth", "GImage", "Container", "Item"
 _SIDEWAYS = ("stArea:x", "stArea:y"), ("stArea:w", "stArea:h"), ("stDim:w", "stDim:h")
 _RESOLUTIONS = (
     ("tiff:XResolution", "tiff:YResolution"),
     ("exif:FocalPlaneXResolution", "exif:FocalPlaneYResolution"),
 )
-# Of a panorama, and of the picture that regions were drawn on.
+# Lengths in pixels, along x and y: of a panorama, and of the picture that regions were drawn on.
 _LENGTHS = r"GPano:\w+(?:Width|Left)Pixels|stDim:w", r"GPano:\w+(?:Height|Top)Pixels|stDim:h"
 
 
 def without_claims(packet: bytes) -> tuple[bytes, list[str]]:
-    """And the names of what was claimed."""
+    """Remove references to data stored beside the picture. Also returns the names of those data."""
     claimed = []
     for what, names in _CLAIMS.items():
         attribute = rf"""\s(?:{names})\s*=\s*(?:"[^"]*"|'[^']*')"""
         rest = re.sub(attribute.encode(), b"", _without_elements(packet, names))
         claimed += [what] if what and rest != packet else []
         packet = rest
-    for prefix in _THEIR_NAMESPACES:
+    for prefix in _PREFIXES:
         if f"{prefix}:".encode() not in packet:
             packet = re.sub(rf"""\sxmlns:{prefix}\s*=\s*["'][^"']*["']""".encode(), b"", packet)
     return packet, claimed
@@ -66,7 +57,7 @@ def _without_elements(packet: bytes, names: str) -> bytes:
 
 
 def upright(packet: bytes, orientation: int) -> bytes:
-    """Regions, such as faces, turn with the picture."""
+    """Update XMP for a picture turned upright. Regions, such as faces, turn with it."""
     if orientation == 1:
         return packet
     for pair in (*_SIDEWAYS, *_RESOLUTIONS) if orientation > 4 else ():
@@ -80,17 +71,15 @@ def upright(packet: bytes, orientation: int) -> bytes:
 
 
 def zoomed(packet: bytes, zoom: Zoom) -> bytes:
-    for axis, factor in enumerate(Fraction(f).limit_denominator(10**4) for f in (zoom.x, zoom.y)):
-
-        def ratio(value: Fraction, factor: Fraction = factor) -> str:
-            return "{}/{}".format(*(value * factor).as_integer_ratio())
-
-        def whole(value: Fraction, factor: Fraction = factor) -> str:
-            return str(round(value * factor))
-
-        packet = _changed(packet, "|".join(pair[axis] for pair in _RESOLUTIONS), ratio)
-        packet = _changed(packet, _LENGTHS[axis], whole)
+    for axis, factor in enumerate((zoom.x, zoom.y)):
+        packet = _zoomed_along(packet, axis, Fraction(factor).limit_denominator(10**4))
     return packet
+
+
+def _zoomed_along(packet: bytes, axis: int, factor: Fraction) -> bytes:
+    names = "|".join(pair[axis] for pair in _RESOLUTIONS)
+    packet = _changed(packet, names, lambda n: "{}/{}".format(*(n * factor).as_integer_ratio()))
+    return _changed(packet, _LENGTHS[axis], lambda n: str(round(n * factor)))
 
 
 def sized(packet: bytes, width: int, height: int) -> bytes:
