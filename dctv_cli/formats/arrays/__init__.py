@@ -1,1 +1,1 @@
-"""The arrays of the sciences: FITS, NIfTI, NumPy and Zarr."""
+"""Scientific array formats: FITS, NIfTI, NumPy and Zarr."""

@@ -18,11 +18,7 @@ from dctv_cli.formats.metadata.sky import BAYER, FitsHeader
 from dctv_cli.formats.picture import WORD_TYPES, Array, Capacity, Picture, nan_marker, optional
 from dctv_cli.formats.reading import Reading
 
-CAPACITY = Capacity(
-    WORD_TYPES,
-    keeps=("alpha", "white", "nodata", "FITS header"),
-    series=True,
-)
+CAPACITY = Capacity(WORD_TYPES, keeps=("alpha", "white", "nodata", "FITS header"), series=True)
 
 
 def read(path: Path, reading: Reading) -> list[Picture]:
@@ -71,7 +67,7 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
         if picture.history:
             header.add_history(picture.history)
         units += kept.before
-        if picture.nodata is not None and values.dtype.kind == "f":  # they have no marker but NaN
+        if picture.nodata is not None and values.dtype.kind == "f":  # FITS floats use only NaN
             values = np.where(values == picture.nodata, np.nan, values)
         if path.suffix.lower() == ".fz":
             units = units or [fits.PrimaryHDU()]
@@ -88,7 +84,7 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
 
 
 def _values(unit: Any) -> tuple[Array, float | None]:
-    """The physical values and their no-data marker. Integers stay so unless they are scaled."""
+    """An HDU's physical values and no-data marker. Unscaled integers stay integers."""
     stored = unit.data.astype(unit.data.dtype.newbyteorder("="))
     scale, zero = unit.header.get("BSCALE", 1), unit.header.get("BZERO", 0)
     if not all(isinstance(each, int | float) for each in (scale, zero)):
@@ -111,21 +107,21 @@ def _values(unit: Any) -> tuple[Array, float | None]:
 
 
 def _zero(dtype: np.dtype) -> int:
-    """The BZERO by which FITS holds signed bytes, and wider integers without a sign."""
+    """The BZERO with which FITS stores signed bytes, and wider unsigned integers."""
     if dtype.itemsize == 1:
         return -128 if dtype.kind == "i" else 0
     return 2 ** (8 * dtype.itemsize - 1) if dtype.kind == "u" else 0
 
 
 def _compressed(fits: Any, values: Array, header: Any) -> Any:
-    """An image in tiles, without loss. Rice's code is for integers of up to 32 bits."""
+    """A losslessly tile-compressed HDU. Rice coding takes only integers of up to 32 bits."""
     if values.dtype.kind in "ui" and values.itemsize <= 4:
         return fits.CompImageHDU(values, header, compression_type="RICE_1")
     return fits.CompImageHDU(values, header, compression_type="GZIP_2", quantize_level=0)
 
 
 def _pattern(header: Any, shape: tuple[int, ...]) -> str | None:
-    """From the first pixel that is stored. The header tells it from the top left."""
+    """The Bayer pattern from the first stored pixel. The header gives it from the top left."""
     pattern = str(header.get("BAYERPAT", "")).strip().upper()
     if pattern not in ("RGGB", "BGGR", "GRBG", "GBRG") or len(shape) < 2 or shape[:-2] == (3,):
         return None

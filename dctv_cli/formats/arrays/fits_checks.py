@@ -1,4 +1,4 @@
-"""What comes before a FITS file's data are read: its sizes are checked and its cards repaired."""
+"""Check a FITS file's sizes and repair its header cards, before its data are read."""
 
 import math
 import re
@@ -7,9 +7,9 @@ from typing import Any
 
 from dctv_cli.errors import InputError, warn
 from dctv_cli.formats.arrays import gzipped
-from dctv_cli.formats.reading import Reading
+from dctv_cli.formats.reading import Reading, pixel_count
 
-_SMALL = 2**26  # bytes or pixels, which are not worth a doubt
+_SMALL = 2**26  # so many bytes or pixels are always allowed
 _MOST_PIXELS_PER_BYTE = 1100  # with Rice or gzip
 _UNBOUNDED = "HCOMPRESS_1", "PLIO_1"
 _LONGEST_HEADER = 2**20  # bytes that are searched for a faulty card
@@ -19,7 +19,7 @@ _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([Ee][+-]?\d+)?")
 
 
 def check_sizes(fits: Any, path: Path, reading: Reading) -> None:
-    """Check all the images against the limit, and every unit against what the file holds."""
+    """Check all the images against the limit, and every HDU against the file's length."""
     pixels, tables, end = 0, 0, 0
     _check_structure(fits, path, 0)
     with fits.open(path, memmap=False, disable_image_compression=True) as units:
@@ -32,7 +32,7 @@ def check_sizes(fits: Any, path: Path, reading: Reading) -> None:
             shape = unit.shape if is_plain else _compressed_shape(unit)
             if shape:
                 reading.check(shape)
-                pixels += math.prod(shape[:-1] if len(shape) > 2 and shape[-1] <= 4 else shape)
+                pixels += pixel_count(shape)
                 reading.check((pixels,), claim="its images have, in all, a size of")
             tables += 0 if is_plain else unit.size
             if tables > max(8 * reading.max_pixels, _SMALL):
@@ -67,7 +67,7 @@ def repair(fits: Any, path: Path, unit: Any) -> None:
 
 
 def _check_structure(fits: Any, path: Path, start: int) -> None:
-    """Name a card of the header at `start` that the data depend on, if it cannot be parsed."""
+    """Refuse the header at `start` if a card that defines the data's layout cannot be parsed."""
     with gzipped.opened(path) as stream:
         stream.seek(start)
         text = stream.read(_LONGEST_HEADER).decode("latin-1")
@@ -81,7 +81,7 @@ def _check_structure(fits: Any, path: Path, start: int) -> None:
 
 
 def _compressed_shape(unit: Any) -> tuple[int, ...]:
-    """The shape of the image that a table holds in tiles, or () for any other unit."""
+    """The shape of the tile-compressed image in a table, or () for any other HDU."""
     header = unit.header
     if header.get("ZIMAGE") is not True or not header["ZNAXIS"]:
         return ()
@@ -102,7 +102,7 @@ def _is_sound(fits: Any, card: Any) -> bool:
 
 
 def _printable_header(fits: Any, path: Path, unit: Any) -> Any:
-    """A unit's header read again, with spaces for the control characters that astropy refuses."""
+    """Read an HDU's header again, with spaces for the control characters that astropy refuses."""
     place = unit.fileinfo()
     with gzipped.opened(path) as stream:
         stream.seek(place["hdrLoc"])

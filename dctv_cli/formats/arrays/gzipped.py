@@ -18,9 +18,9 @@ def opened(path: Path) -> IO[Any] | gzip.GzipFile:
 
 
 def holds(path: Path, size: int) -> bool:
-    """Whether a file may have so many bytes of content, found without keeping them.
+    """Whether a file holds `size` bytes of content, checked without keeping them in memory.
 
-    A modest claim of a gzip stream is believed, since to check it would double the time.
+    A gzip stream with an ordinary ratio is trusted, since checking it would double the time.
     """
     packed = path.stat().st_size
     if not is_gzipped(path):
@@ -32,5 +32,5 @@ def holds(path: Path, size: int) -> bool:
 
 
 def write(path: Path, data: bytes) -> None:
-    """Compressed if the suffix says so, with no time in it so that runs give the same bytes."""
+    """Write a file, gzipped if it is named .gz, without a timestamp so that runs are identical."""
     path.write_bytes(gzip.compress(data, 1, mtime=0) if path.suffix.lower() == ".gz" else data)

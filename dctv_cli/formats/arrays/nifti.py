@@ -17,10 +17,7 @@ from dctv_cli.formats.metadata.changes import Block, Rescaling, Zoom
 from dctv_cli.formats.picture import WORD_TYPES, Capacity, Picture, nan_marker, optional
 from dctv_cli.formats.reading import Reading
 
-CAPACITY = Capacity(
-    WORD_TYPES,
-    keeps=("white", "spacing", "NIfTI header"),
-)
+CAPACITY = Capacity(WORD_TYPES, keeps=("white", "spacing", "NIfTI header"))
 _THEIR_AXES = "XYZTC"
 _SECOND_HEADER, _LABELS = 540, 1002
 _UNITS = {"meter": "m", "mm": "mm", "micron": "µm"}
@@ -88,17 +85,11 @@ def read(path: Path, reading: Reading) -> list[Picture]:
         values, axes = values.view(np.uint8).reshape(*values.shape, -1), axes + "C"
         facts = {"colour": "rgb", "alpha": len(stored.names) == 4}
     scaling = float(image.dataobj.slope), float(image.dataobj.inter)
-    picture = Picture(
-        values,
-        axes,
-        spacing={axis: float(n) for axis, n in zip("XYZ", header.get_zooms(), strict=False)},
-        nodata=nan_marker(values),
-        unit=_UNITS.get(header.get_xyzt_units()[0]),
-        native={"NIfTI header": NiftiHeader(header, scaling)},
-        auxiliary="a map of labels" if header["intent_code"] == _LABELS else None,
-        **facts,
-    )
-    return [picture]
+    facts["spacing"] = dict(zip("XYZ", map(float, header.get_zooms()), strict=False))
+    facts["unit"] = _UNITS.get(header.get_xyzt_units()[0])
+    facts["auxiliary"] = "a map of labels" if header["intent_code"] == _LABELS else None
+    native = {"NIfTI header": NiftiHeader(header, scaling)}
+    return [Picture(values, axes, nodata=nan_marker(values), native=native, **facts)]
 
 
 def write(path: Path, pictures: list[Picture], quality: int | None) -> None:

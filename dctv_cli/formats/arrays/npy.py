@@ -1,7 +1,8 @@
-"""NumPy's own format: the exact path. Nothing is ever unpickled."""
+"""NumPy's `.npy`, which stores any array exactly. Nothing is ever unpickled."""
 
 import os
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -13,13 +14,16 @@ from dctv_cli.formats.reading import Reading
 CAPACITY = Capacity(keeps=("alpha", "white", "premultiplied"), streamed=True)
 
 
+def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Read an array's shape, whether it is in Fortran order, and its type."""
+    if np.lib.format.read_magic(file) == (1, 0):
+        return np.lib.format.read_array_header_1_0(file)
+    return np.lib.format.read_array_header_2_0(file)
+
+
 def read(path: Path, reading: Reading) -> list[Picture]:
     with path.open("rb") as file:
-        early = np.lib.format.read_magic(file) == (1, 0)
-        header = (
-            np.lib.format.read_array_header_1_0 if early else np.lib.format.read_array_header_2_0
-        )
-        shape, fortran, dtype = header(file)
+        shape, fortran, dtype = read_header(file)
         array = DiskArray(path.absolute(), shape, dtype, file.tell(), fortran)
     if dtype.kind not in "buif":
         raise InputError(f"it must hold real numbers, not {dtype}")

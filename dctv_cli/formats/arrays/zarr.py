@@ -13,16 +13,11 @@ from dctv_cli.errors import InputError, warn
 from dctv_cli.formats.metadata import cf, ngff, roles, updating
 from dctv_cli.formats.metadata.cf import Attributes
 from dctv_cli.formats.metadata.changes import Block, Rescaling, Zoom
-from dctv_cli.formats.picture import Array, Capacity, Picture, optional, repeated
+from dctv_cli.formats.picture import Array, Capacity, Picture, View, optional, repeated
 from dctv_cli.formats.reading import Reading
 
-CAPACITY = Capacity(
-    keeps=(
-        "alpha", "white", "spacing", "nodata", "Zarr layout", "Zarr attributes",
-        "OME-Zarr metadata", "OME-Zarr labels",
-    ),
-    streamed=True,
-)  # fmt: skip
+_NATIVE = "Zarr layout", "Zarr attributes", "OME-Zarr metadata", "OME-Zarr labels"
+CAPACITY = Capacity(keeps=("alpha", "white", "spacing", "nodata", *_NATIVE), streamed=True)
 _CHUNK = {"T": 1, "Z": 16, "Y": 512, "X": 512}
 _SMALL = 2**24  # samples in a chunk, which any limit allows
 
@@ -50,56 +45,38 @@ class Labels(Block):
 
 
 @dataclass(frozen=True, eq=False)
-class Reordered:
-    """A stored array, whose axes are sliced and given in another order."""
+class Reordered(View):
+    """A view of a stored array with its axes in another order."""
 
-    stored: Any
-    order: tuple[int, ...]  # which of our axes each of its own is
+    order: tuple[int, ...]  # for each stored axis, its position in the view
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(self.stored.shape[at] for at in np.argsort(self.order))
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.stored.dtype
+        return tuple(self.source.shape[at] for at in np.argsort(self.order))
 
     def __getitem__(self, index: tuple) -> Array:
-        return self.stored[tuple(index[at] for at in self.order)].transpose(
-            np.argsort(self._sliced(index))
-        )
+        values = self.source[tuple(index[at] for at in self.order)]
+        return values.transpose(np.argsort(self._sliced(index)))
 
     def __setitem__(self, index: tuple, values: Array) -> None:
         ranks = np.argsort(np.argsort(self._sliced(index)))
-        self.stored[tuple(index[at] for at in self.order)] = values.transpose(ranks)
+        self.source[tuple(index[at] for at in self.order)] = values.transpose(ranks)
 
     def _sliced(self, index: tuple) -> list[int]:
         return [at for at in self.order if isinstance(index[at], slice)]
 
 
 @dataclass(frozen=True, eq=False)
-class OneMarker:
-    """A stored array with several markers of no data, which all read as the first."""
+class OneMarker(View):
+    """A view of a stored array in which every no-data marker reads as the first one."""
 
-    stored: Any
     markers: list[float]
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.stored.shape
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.stored.dtype
-
     def __getitem__(self, index: Any) -> Array:
-        values = np.array(self.stored[index])
+        values = np.array(self.source[index])
         for marker in self.markers[1:]:
             values[values == marker] = self.markers[0]
         return values
-
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
-        return self[...]
 
 
 def read(path: Path, reading: Reading) -> list[Picture]:
@@ -109,46 +86,39 @@ def read(path: Path, reading: Reading) -> list[Picture]:
 
 
 def create(path: Path, picture: Picture, chunks: tuple[int, ...], is_ome: bool) -> Reordered:
-    """An array for values like the picture's, or the one begun there. One writer a chunk."""
+    """Create a picture's Zarr array, or reopen one that was begun. Give each chunk one writer."""
     zarr, axes = optional("zarr", "cluster", "Zarr"), picture.axes or ""
     storage, where = picture.native.get("Zarr layout", Storage()), str(path.absolute())
     multiscale, order = picture.native.get("OME-Zarr metadata"), tuple(range(len(axes)))
-    options: dict[str, Any] = {"dtype": picture.values.dtype, "fill_value": _fill(picture, storage)}
-    own = picture.native.get("Zarr attributes", Attributes({})).told
-    if is_ome or multiscale:  # whose readers take no `fill_value` for a marker
+    version, dtype = storage.version, picture.values.dtype
+    options: dict[str, Any] = {"dtype": dtype, "fill_value": _fill(picture, storage)}
+    own = picture.native.get("Zarr attributes", Attributes({})).attrs
+    if is_ome or multiscale:  # OME readers do not treat `fill_value` as a no-data marker
         own = {key: value for key, value in own.items() if key != cf.DIMENSIONS}
-    options["attributes"] = cf.marked(own, picture.nodata, picture.values.dtype, storage.version)
+    options["attributes"] = cf.marked(own, picture.nodata, dtype, version)
     if is_ome or multiscale:
         order = tuple(sorted(order, key=lambda at: ngff.ORDER.index(axes[at])))
-        told = ngff.attributes(
-            picture, "".join(axes[at] for at in order), multiscale, storage.version
-        )
-        zarr.open_group(where, mode="a", zarr_format=storage.version).attrs.update(told)
-        where, names = (
-            where + "/0",
-            [axis["name"] for axis in told.get("ome", told)["multiscales"][0]["axes"]],
-        )
-        options |= {"dimension_separator": "/"} if storage.version == 2 else {}
+        info = ngff.attributes(picture, "".join(axes[at] for at in order), multiscale, version)
+        zarr.open_group(where, mode="a", zarr_format=version).attrs.update(info)
+        where += "/0"
+        names = [axis["name"] for axis in info.get("ome", info)["multiscales"][0]["axes"]]
+        options |= {"dimension_separator": "/"} if version == 2 else {}
     else:
         names = storage.names if len(storage.names or ()) == len(axes) else list(axes.lower())
-        size = (
-            {"voxel_size": picture.spacing, "voxel_unit": picture.unit} if picture.spacing else {}
-        )
-        options["attributes"] |= size
-    if storage.version == 3:
+        if picture.spacing:
+            options["attributes"] |= {"voxel_size": picture.spacing, "voxel_unit": picture.unit}
+    if version == 3:
         options["dimension_names"] = names
     options["shape"] = tuple(picture.values.shape[at] for at in order)
     options["chunks"] = tuple(chunks[at] for at in order)
-    return Reordered(
-        zarr.open_array(where, mode="a", zarr_format=storage.version, **options), order
-    )
+    return Reordered(zarr.open_array(where, mode="a", zarr_format=version, **options), order)
 
 
 def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     (picture,) = pictures
     if isinstance(picture.values, Reordered):
-        # It was filled tile by tile, in a folder with notes of the progress.
-        root = picture.values.stored.store.root
+        # It was filled tile by tile, inside a work folder that also records the progress.
+        root = picture.values.source.store.root
         root = root.parent if root.name == "0" else root
         os.replace(root, path)
         shutil.rmtree(root.parent)
@@ -157,10 +127,9 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     if labels := picture.native.get("OME-Zarr labels"):
         version, names = picture.native["Zarr layout"].version, list(labels.images)
         listed = {"labels": names} if version == 2 else {"ome": {"version": "0.5", "labels": names}}
-        group = optional("zarr", "cluster", "Zarr").open_group(
-            str(path.absolute() / "labels"), mode="a", zarr_format=version
-        )
-        group.attrs.update(listed | {"copied_by_dctv": names})  # so that they may be replaced
+        zarr = optional("zarr", "cluster", "Zarr")
+        group = zarr.open_group(str(path.absolute() / "labels"), mode="a", zarr_format=version)
+        group.attrs.update(listed | {"copied_by_dctv": names})  # lets a later run overwrite them
         for name, image in labels.images.items():
             _write_whole(path / "labels" / name, image, is_ome=True)
 
@@ -181,13 +150,13 @@ def _write_whole(path: Path, picture: Picture, is_ome: bool) -> None:
 
 def _array(node: Any, reading: Reading) -> Picture:
     _check(node, reading)
-    told = dict(node.attrs)
-    values, nodata, storage = _opened(node, fill_marks=cf.DIMENSIONS in told)
-    spacing, unit = told.pop("voxel_size", {}), told.pop("voxel_unit", None)
+    info = dict(node.attrs)
+    values, nodata, storage = _opened(node, fill_marks=cf.DIMENSIONS in info)
+    spacing, unit = info.pop("voxel_size", {}), info.pop("voxel_unit", None)
     native: dict[str, Any] = {"Zarr layout": storage}
-    if told:
-        native["Zarr attributes"] = Attributes(told)
-    axes = _axes(storage.names or told.get(cf.DIMENSIONS) or ())
+    if info:
+        native["Zarr attributes"] = Attributes(info)
+    axes = _axes(storage.names or info.get(cf.DIMENSIONS) or ())
     return Picture(values, axes, spacing=spacing, unit=unit, nodata=nodata, native=native)
 
 
@@ -195,9 +164,8 @@ def _image(group: Any, reading: Reading) -> Picture:
     attributes = dict(group.attrs)
     ome = attributes.get("ome", attributes)
     if not ome.get("multiscales"):
-        raise InputError(
-            f"it is a Zarr group with no OME image; name one of its members: {', '.join(group)}"
-        )
+        listed = ", ".join(group)
+        raise InputError(f"it is a Zarr group with no OME image; name one of its members: {listed}")
     image = ome["multiscales"][0]
     finest, *coarser = image["datasets"]
     if coarser or len(ome["multiscales"]) > 1:
@@ -219,7 +187,7 @@ def _has_image(group: Any) -> bool:
 
 
 def _check(node: Any, reading: Reading) -> None:
-    """A chunk is decoded whole, however little of it lies within the array."""
+    """Check an array's type and size, and its chunks, which are decoded whole even if oversized."""
     if node.dtype.kind not in "buif":
         raise InputError(f"it must hold real numbers, not {node.dtype}")
     if not node.shape or min(*node.shape, *node.chunks) < 1:
@@ -241,15 +209,13 @@ def _opened(node: Any, fill_marks: bool) -> tuple[Array, float | None, Storage]:
     version, fill = node.metadata.zarr_format, node.fill_value
     markers = cf.markers(dict(node.attrs))
     if fill is not None and node.dtype.kind != "b":
-        is_telling = not markers and not fill.item() > -999
-        markers = (
-            [fill.item(), *markers] if is_telling or (fill_marks and version == 2) else markers
-        )
+        looks_like_a_marker = not markers and not fill.item() > -999
+        if looks_like_a_marker or (fill_marks and version == 2):
+            markers.insert(0, fill.item())
     markers = [each for each in markers if _is_possible(each, node.dtype)]
     # An output whose holes are filled must not keep the marker as its fill value.
-    storage = Storage(
-        version, getattr(node.metadata, "dimension_names", None), None if markers else fill
-    )
+    names = getattr(node.metadata, "dimension_names", None)
+    storage = Storage(version, names, None if markers else fill)
     if len(set(map(repr, map(node.dtype.type, markers)))) > 1:
         return OneMarker(node, markers), markers[0], storage
     return node, markers[0] if markers else None, storage
@@ -269,7 +235,7 @@ def _fill(picture: Picture, storage: Storage) -> Any:
 
 
 def _axes(names: Any) -> str | None:
-    """By the names' initials, or else by those that speak of time or channels."""
+    """The axes' letters: the names' initials, or else guessed from names of time and channels."""
     initials = "".join(str(name)[:1] for name in names).upper()
     letters = [roles.axis_letter(name) for name in names]
     agree = all(letter in (None, each) for letter, each in zip(letters, initials, strict=False))

@@ -1,5 +1,6 @@
 """A surface from a file, and what the text formats have in common."""
 
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -14,7 +15,7 @@ from dctv_cli.kernels import Array
 @dataclass(frozen=True, eq=False)
 class Mesh:
     surface: Surface
-    rewrite: Callable[[Surface], bytes]  # the file as it came, with other positions or colours
+    rewrite: Callable[[Surface], bytes]  # the original file, with new positions or colours
     extras: Sequence[str] = ()  # what only `rewrite` keeps
 
     def __post_init__(self) -> None:
@@ -24,48 +25,42 @@ class Mesh:
         if not np.isfinite(s.positions).all():
             raise InputError(f"vertex {np.argwhere(~np.isfinite(s.positions))[0, 0]} is not finite")
         for corner in np.flatnonzero((s.corners < 0) | (s.corners >= len(s.positions)))[:1]:
-            raise InputError(
-                f"face {s.owners[corner]} names a vertex beyond the {len(s.positions)} that it has"
-            )
+            face, count = s.owners[corner], len(s.positions)
+            raise InputError(f"face {face} names a vertex beyond the {count} that it has")
         if (s.sizes < 1).any():
             raise InputError(f"face {np.argmax(s.sizes < 1)} has no corners")
 
 
 def polygons(faces: Iterable[Sequence[int]]) -> tuple[Array, Array]:
     listed = list(faces)
-    return np.array([corner for face in listed for corner in face], int), np.array(
-        [*map(len, listed)], int
-    )
+    corners = [corner for face in listed for corner in face]
+    return np.array(corners, int), np.array([*map(len, listed)], int)
 
 
 def faces_of(surface: Surface) -> list[list[int]]:
-    corners, ends = surface.corners.tolist(), np.cumsum(surface.sizes).tolist()
-    return [
-        corners[end - size : end] for end, size in zip(ends, surface.sizes.tolist(), strict=True)
-    ]
+    corners, bounds = surface.corners.tolist(), [0, *np.cumsum(surface.sizes).tolist()]
+    return [corners[start:end] for start, end in itertools.pairwise(bounds)]
 
 
 def numbers(
     rows: Sequence[Sequence[str]], places: Sequence[int], start: int, count: int = 3
 ) -> Array:
-    """`count` columns of the rows at `places`."""
+    """Parse `count` columns, from column `start`, of the rows at `places`."""
+    cells = [rows[at][start : start + count] for at in places]
     try:
-        return np.array([rows[at][start : start + count] for at in places], float).reshape(
-            len(places), count
-        )
+        return np.array(cells, float).reshape(len(places), count)
     except ValueError:
-        for at in places:
+        for at, own in zip(places, cells, strict=True):
             try:
-                np.array(rows[at][start : start + count], float).reshape(count)
+                np.array(own, float).reshape(count)
             except ValueError:
-                raise InputError(
-                    f"line {at + 1} needs {count} numbers, not {' '.join(rows[at])!r}"
-                ) from None
+                line = " ".join(rows[at])
+                raise InputError(f"line {at + 1} needs {count} numbers, not {line!r}") from None
         raise
 
 
 def as_colors(values: Array) -> Array:
-    """Text does not say its type: whole numbers up to 255, some above 1, are 8 bits."""
+    """Guess the type of colours in text: 8 bits if all are whole, up to 255, and some above 1."""
     eight_bit = (values == np.rint(values)).all() and values.min() >= 0 and 1 < values.max() <= 255
     return values.astype(np.uint8) if eight_bit else values
 
@@ -80,10 +75,18 @@ def words(values: Array) -> list[list[str]]:
     return values.astype(str).tolist()
 
 
+def vertex_words(surface: Surface) -> list[list[str]]:
+    """Each vertex as text: its position, and then its 8-bit colour if it has one."""
+    rows = words(surface.positions)
+    if surface.colors is None:
+        return rows
+    return np.hstack([rows, words(bytes_of(surface.colors))]).tolist()
+
+
 def rewritten(
     lines: Sequence[str], changes: Iterable[tuple[Sequence[int], int, Array]], separator: str = " "
 ) -> bytes:
-    """Each change gives lines, a first column, and the values to put there."""
+    """Join lines into a file, with changes of the form (line numbers, first column, new values)."""
     lines = list(lines)
     for places, start, values in changes:
         for at, new in zip(places, words(values), strict=True):
@@ -97,7 +100,7 @@ def moved(before: Surface, after: Surface) -> bool:
 
 
 def refreshed(normals: Array, users: Array, surface: Surface) -> Array:
-    """Stored normals, turned to the faces whose corners use them. `users` is -1 where none does."""
+    """Recompute stored normals from their faces. `users` gives each corner's normal, or -1."""
     used = users >= 0
     sums = sums_by(users[used], surface.area_vectors[surface.owners[used]], len(normals))
     return np.where(sums.any(axis=1, keepdims=True), unit(sums), normals).astype(np.float32)

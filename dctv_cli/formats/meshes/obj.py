@@ -25,9 +25,7 @@ def read(path: Path, reading: Reading) -> m.Mesh:
             try:
                 corners = [f"{word}//".split("/") for word in row[1:]]
                 faces.append([_index(corner[0], places["v"]) for corner in corners])
-                users += [
-                    _index(corner[2], places["vn"]) if corner[2] else -1 for corner in corners
-                ]
+                users += [_index(c[2], places["vn"]) if c[2] else -1 for c in corners]
             except ValueError:
                 raise InputError(f"line {at + 1} is not a face: {lines[at]!r}") from None
         elif row:
@@ -43,10 +41,8 @@ def read(path: Path, reading: Reading) -> m.Mesh:
         changes = [] if new.colors is colors else [(vertices, 4, new.colors)]
         if m.moved(surface, new):
             known = np.where(np.less(users, len(normals)), users, -1).astype(int)
-            changes += [
-                (vertices, 1, new.positions),
-                (places["vn"], 1, m.refreshed(normals, known, new)),
-            ]
+            changes.append((vertices, 1, new.positions))
+            changes.append((places["vn"], 1, m.refreshed(normals, known, new)))
         return m.rewritten(lines, changes)  # type: ignore[arg-type]
 
     extras = {"vt": "texture coordinates", "usemtl": "materials", "vn": "normals"}
@@ -54,19 +50,15 @@ def read(path: Path, reading: Reading) -> m.Mesh:
 
 
 def encode(surface: Surface) -> bytes:
-    rows = (
-        surface.positions
-        if surface.colors is None
-        else np.hstack([surface.positions, m.bytes_of(surface.colors) / 255])
-    )
+    rows = surface.positions
+    if surface.colors is not None:
+        rows = np.hstack([rows, m.bytes_of(surface.colors) / 255])
     lines = [" ".join(["v", *row]) for row in m.words(rows)]
-    lines += [
-        " ".join(["f", *(str(corner + 1) for corner in face)]) for face in m.faces_of(surface)
-    ]
+    lines += [" ".join(["f", *(str(at + 1) for at in face)]) for face in m.faces_of(surface)]
     return m.rewritten(lines, [])
 
 
 def _index(word: str, so_far: list[int]) -> int:
-    """Counted from 1, or back from the last one read."""
+    """Convert an OBJ index to one from 0. It counts from 1, or if negative from the last read."""
     index = int(word)
     return index - 1 if index >= 0 else len(so_far) + index

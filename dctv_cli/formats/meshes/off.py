@@ -3,8 +3,6 @@
 import re
 from pathlib import Path
 
-import numpy as np
-
 from dctv_cli.errors import InputError
 from dctv_cli.formats.encoding import decode
 from dctv_cli.formats.meshes import mesh as m
@@ -32,10 +30,8 @@ def read(path: Path, reading: Reading) -> m.Mesh:
         raise InputError("the OFF header is damaged")
     if len(places) < vertex_count + face_count:
         raise InputError("the OFF file is truncated")
-    vertices, face_rows = (
-        places[:vertex_count],
-        [rows[at] for at in places[vertex_count:][:face_count]],
-    )
+    vertices = places[:vertex_count]
+    face_rows = [rows[at] for at in places[vertex_count:][:face_count]]
     if any(len(row) <= int(row[0]) for row in face_rows):
         raise InputError("the OFF file is truncated")
     faces = [[*map(int, row[1 : 1 + int(row[0])])] for row in face_rows]
@@ -48,25 +44,17 @@ def read(path: Path, reading: Reading) -> m.Mesh:
         if m.moved(surface, new):
             changes.append((vertices, 0, new.positions))
             if "N" in kind:
-                changes.append(
-                    (vertices, 3, m.refreshed(m.numbers(rows, vertices, 3), new.corners, new))
-                )
+                normals = m.refreshed(m.numbers(rows, vertices, 3), new.corners, new)
+                changes.append((vertices, 3, normals))
         return m.rewritten(lines, changes)  # type: ignore[arg-type]
 
     return m.Mesh(surface, rewrite, ["normals"] * ("N" in kind))
 
 
 def encode(surface: Surface) -> bytes:
-    rows = m.words(surface.positions)
+    rows = m.vertex_words(surface)
     if surface.colors is not None:
-        rows = np.hstack(
-            [rows, m.words(m.bytes_of(surface.colors)), [["255"]] * len(rows)]
-        ).tolist()
-    lines = [
-        "OFF" if surface.colors is None else "COFF",
-        f"{len(rows)} {len(surface.sizes)} 0",
-        *map(" ".join, rows),
-    ]
-    return m.rewritten(
-        [*lines, *(" ".join(map(str, [len(f), *f])) for f in m.faces_of(surface))], []
-    )
+        rows = [[*row, "255"] for row in rows]
+    header = ["OFF" if surface.colors is None else "COFF", f"{len(rows)} {len(surface.sizes)} 0"]
+    faces = (" ".join(map(str, [len(face), *face])) for face in m.faces_of(surface))
+    return m.rewritten([*header, *map(" ".join, rows), *faces], [])

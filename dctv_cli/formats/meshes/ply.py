@@ -34,7 +34,7 @@ _NEGATIVE_LIST = "a list has a negative length, so the PLY file is damaged"
 class _Property(NamedTuple):
     name: str
     dtype: np.dtype
-    counter: np.dtype | None  # of a list
+    counter: np.dtype | None  # the type of a list's length; None for a scalar
 
 
 class _Element(NamedTuple):
@@ -66,36 +66,26 @@ def read(path: Path, reading: Reading) -> m.Mesh:
     for element in elements:
         tables[element.name], stop = (_from_bytes if binary else _from_words)(stream, at, element)
         spans[element.name], at = (at, stop), stop
-    vertices, fields = tables["vertex"], [each.name for each in named["vertex"].properties]
-    faces: Any = next(
-        (tables["face"][name] for name in _CORNERS if name in _names(named.get("face"))), []
-    )
-    colors = (
-        structured_to_unstructured(vertices[_COLOUR]).astype(vertices.dtype["red"].name)
-        if set(_COLOUR) <= set(fields)
-        else None
-    )
-    regular = isinstance(faces, np.ndarray) and len(faces)
-    polygons = (
-        (faces.ravel().astype(int), np.full(len(faces), faces.shape[1]))
-        if regular
-        else m.polygons(faces)
-    )
-    positions, (corners, sizes) = structured_to_unstructured(vertices[_POSITION], float), polygons
+    vertices, fields = tables["vertex"], _names(named["vertex"])
+    face_fields = _names(named.get("face"))
+    faces: Any = next((tables["face"][name] for name in _CORNERS if name in face_fields), [])
+    colors = None
+    if set(_COLOUR) <= set(fields):
+        colors = structured_to_unstructured(vertices[_COLOUR]).astype(vertices.dtype["red"].name)
+    if isinstance(faces, np.ndarray) and len(faces):
+        corners, sizes = faces.ravel().astype(int), np.full(len(faces), faces.shape[1])
+    else:
+        corners, sizes = m.polygons(faces)
+    positions = structured_to_unstructured(vertices[_POSITION], float)
     surface = Surface(positions, corners, sizes, colors)
 
     def rewrite(new: Surface) -> bytes:
-        changed = vertices.copy()
-        columns = [(_POSITION, new.positions)] + (
-            [] if new.colors is None else [(_COLOUR, new.colors)]
-        )
+        changed, columns = vertices.copy(), [(_POSITION, new.positions)]
+        if new.colors is not None:
+            columns.append((_COLOUR, new.colors))
         if set(_NORMAL) <= set(fields) and m.moved(surface, new):
-            columns.append(
-                (
-                    _NORMAL,
-                    m.refreshed(structured_to_unstructured(vertices[_NORMAL]), new.corners, new),
-                )
-            )
+            normals = structured_to_unstructured(vertices[_NORMAL])
+            columns.append((_NORMAL, m.refreshed(normals, new.corners, new)))
         for names, values in columns:
             for name, column in zip(names, values.T, strict=True):
                 changed[name] = Depth(changed.dtype[name])(column)
@@ -104,45 +94,26 @@ def read(path: Path, reading: Reading) -> m.Mesh:
             return header + body[:start] + changed.tobytes() + body[stop:]
         words = [match.span() for match in re.finditer(rb"\S+", body)]
         rows = np.stack([changed[name].astype(str) for name in fields], axis=1).tolist()
-        return (
-            header
-            + body[: words[start][0]]
-            + "\n".join(map(" ".join, rows)).encode()
-            + body[words[stop - 1][1] :]
-        )
+        text = "\n".join(map(" ".join, rows)).encode()
+        return header + body[: words[start][0]] + text + body[words[stop - 1][1] :]
 
-    extras = [
-        name
-        for element in elements
-        for name in _names(element)
-        if name not in (*_POSITION, *_COLOUR, *_CORNERS)
-    ]
-    return m.Mesh(
-        surface, rewrite, [f"the properties {', '.join(dict.fromkeys(extras))}"] if extras else []
-    )
+    properties = dict.fromkeys(name for element in elements for name in _names(element))
+    extras = [name for name in properties if name not in (*_POSITION, *_COLOUR, *_CORNERS)]
+    return m.Mesh(surface, rewrite, [f"the properties {', '.join(extras)}"] if extras else [])
 
 
 def encode(surface: Surface) -> bytes:
-    fields = [(name, "double") for name in _POSITION] + [
-        (name, "uchar") for name in _COLOUR if surface.colors is not None
-    ]
-    columns = [
-        *surface.positions.T,
-        *([] if surface.colors is None else m.bytes_of(surface.colors).T),
-    ]
+    fields, columns = [(name, "double") for name in _POSITION], [*surface.positions.T]
+    if surface.colors is not None:
+        fields += [(name, "uchar") for name in _COLOUR]
+        columns += [*m.bytes_of(surface.colors).T]
     vertices = np.rec.fromarrays(columns, [(name, "<" + _TYPES[kind]) for name, kind in fields])
     lines = ["ply", "format binary_little_endian 1.0", f"element vertex {len(vertices)}"]
     lines += [f"property {kind} {name}" for name, kind in fields]
-    counter = "uchar" if surface.sizes.max(initial=0) < 256 else "int"
-    if len(surface.sizes):
-        lines += [
-            f"element face {len(surface.sizes)}",
-            f"property list {counter} int vertex_indices",
-        ]
-    faces = (
-        struct.pack(f"<{'B' if counter == 'uchar' else 'i'}{len(f)}i", len(f), *f)
-        for f in m.faces_of(surface)
-    )
+    counter, code = ("uchar", "B") if surface.sizes.max(initial=0) < 256 else ("int", "i")
+    if count := len(surface.sizes):
+        lines += [f"element face {count}", f"property list {counter} int vertex_indices"]
+    faces = (struct.pack(f"<{code}{len(f)}i", len(f), *f) for f in m.faces_of(surface))
     return "\n".join([*lines, "end_header\n"]).encode() + vertices.tobytes() + b"".join(faces)
 
 
@@ -151,7 +122,7 @@ def _names(element: _Element | None) -> list[str]:
 
 
 def _shortest_row(element: _Element, binary: bool) -> int:
-    """In bytes. In text, each property takes a digit and a space."""
+    """The fewest bytes that a row can take. In text, each property takes a digit and a space."""
     return sum((p.counter or p.dtype).itemsize if binary else 2 for p in element.properties)
 
 
@@ -174,7 +145,7 @@ def _parse_header(header: str) -> tuple[bool, list[_Element]]:
 
 
 def _from_bytes(body: bytes, at: int, element: _Element) -> tuple[Any, int]:
-    """Columns by name, and where the element ends. Lists are usually all as long as the first."""
+    """Parse a binary element. Returns its columns by name, and the offset at which it ends."""
 
     def take(dtype: np.dtype, count: int) -> Array:
         nonlocal at
@@ -191,24 +162,23 @@ def _from_bytes(body: bytes, at: int, element: _Element) -> tuple[Any, int]:
             for p in element.properties
         ]
 
+    # Lists are usually all as long as those of the first row, and one array then reads all rows.
     start = at
     fields: list[tuple] = []
     firsts: list[Any] = row() if element.length else [[]] * len(element.properties)
     for p, first in zip(element.properties, firsts, strict=True):
-        fields += (
-            [(f"{p.name} count", p.counter), (p.name, p.dtype, (len(first),))]
-            if p.counter
-            else [(p.name, p.dtype)]
-        )
+        if p.counter:
+            fields += [(f"{p.name} count", p.counter), (p.name, p.dtype, (len(first),))]
+        else:
+            fields.append((p.name, p.dtype))
     at, layout, lists = start, np.dtype(fields), [p.name for p in element.properties if p.counter]
     if not lists or start + element.length * layout.itemsize <= len(body):
         table = take(layout, element.length)
         if all((table[f"{name} count"] == table[name].shape[1]).all() for name in lists):
             return table, at
     at = start
-    return dict(
-        zip(_names(element), zip(*(row() for _ in range(element.length)), strict=True), strict=True)
-    ), at
+    columns = zip(*[row() for _ in range(element.length)], strict=True)
+    return dict(zip(_names(element), columns, strict=True)), at
 
 
 def _from_words(words: list[str], at: int, element: _Element) -> tuple[Any, int]:

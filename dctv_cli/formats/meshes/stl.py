@@ -45,9 +45,8 @@ def encode(surface: Surface) -> bytes:
 
 def _from_text(lines: list[str], reading: Reading) -> m.Mesh:
     rows = [line.lower().split() for line in lines]
-    vertices, facets = (
-        [at for at, row in enumerate(rows) if row[:1] == [word]] for word in ("vertex", "facet")
-    )
+    vertices = [at for at, row in enumerate(rows) if row[:1] == ["vertex"]]
+    facets = [at for at, row in enumerate(rows) if row[:1] == ["facet"]]
     reading.check_nodes(len(vertices))
     if len(vertices) != 3 * len(facets) or [row for row in rows if row][-1][0] != "endsolid":
         raise InputError("the STL file is truncated")

@@ -20,23 +20,21 @@ def read(path: Path, reading: Reading) -> m.Mesh:
     reading.check_nodes(len(values))
     columns = values.shape[1]
     if columns < 3:
-        raise InputError(
-            f"a point needs x, y and z, but line {table.lines[0]} has {columns} columns"
-        )
-    after = m.as_colors(values[:, 3:6]) if columns >= 6 else None
-    # Normals stand in the same place, and have negative entries.
-    colors = (
-        after
-        if after is not None and (after.dtype == np.uint8 or 0 <= after.min() <= after.max() <= 1)
-        else None
-    )
+        line = table.lines[0]
+        raise InputError(f"a point needs x, y and z, but line {line} has {columns} columns")
+    colors = m.as_colors(values[:, 3:6]) if columns >= 6 else None
+    if (
+        colors is not None
+        and colors.dtype != np.uint8
+        and not ((colors >= 0) & (colors <= 1)).all()
+    ):
+        colors = None  # these columns may hold normals instead, which have negative entries
     surface = Surface(values[:, :3], colors=colors)
     lines, places = decode(path.read_bytes()).splitlines(), [line - 1 for line in table.lines]
 
     def rewrite(new: Surface) -> bytes:
-        changes = [(0, new.positions)] * m.moved(surface, new) + [(3, new.colors)] * (
-            new.colors is not colors
-        )
+        changes: list[tuple] = [(0, new.positions)] if m.moved(surface, new) else []
+        changes += [] if new.colors is colors else [(3, new.colors)]
         point = "," if table.decimal_comma else "."
         spelled = [
             (places, start, np.char.replace(np.asarray(values).astype(str), ".", point))
@@ -48,7 +46,4 @@ def read(path: Path, reading: Reading) -> m.Mesh:
 
 
 def encode(surface: Surface) -> bytes:
-    rows = m.words(surface.positions)
-    if surface.colors is not None:
-        rows = np.hstack([rows, m.words(m.bytes_of(surface.colors))]).tolist()
-    return m.rewritten([*map(" ".join, rows)], [])
+    return m.rewritten([*map(" ".join, m.vertex_words(surface))], [])

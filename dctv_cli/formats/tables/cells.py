@@ -1,4 +1,4 @@
-"""Text and tables of numbers as people save them: any BOM, any separator, commas for points."""
+"""Parse tables of numbers as people save them: any BOM, any separator, decimal commas."""
 
 import contextlib
 import csv
@@ -21,6 +21,7 @@ from dctv_cli.formats.reading import Reading
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
 _SPACES = " \t\xa0\u202f\u200b"
 _MOST_HEADINGS = 12  # lines
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|sep=)")
 _ROW_OF_NUMBERS = r"(?<![^\r\n])(?![ \t]*(?:[#%]|//))[^\r\n\d]*+\d"
 
 
@@ -38,7 +39,7 @@ class Table:
         return len(self.cells[0])
 
     def numbers(self, columns: list[int]) -> Array:
-        """[row, column], with NaN where a cell is empty."""
+        """Parse these columns into an array of (rows, columns), with NaN for empty cells."""
         rows = [[row[column] for column in columns] for row in self.cells]
         if not self.decimal_comma:
             with contextlib.suppress(ValueError):
@@ -51,7 +52,7 @@ class Table:
         return np.array(numbers, np.float64)
 
     def is_text(self, column: int) -> bool:
-        """Where most cells are numbers, the others are faults."""
+        """Whether most cells of a column are not numbers. A few such cells are errors instead."""
         return _is_text([row[column] for row in self.cells], self.decimal_comma)
 
     def find(self, name: str) -> int | None:
@@ -60,19 +61,14 @@ class Table:
 
 
 def read_table(path: Path, reading: Reading, of_nodes: bool = True) -> Table:
-    """Comments, and a title or a header above the numbers, are passed over."""
+    """Read a table, skipping comments and any title above its header and its numbers."""
     text = decode(path.read_bytes())
     if of_nodes:
         reading.check_text(text, _ROW_OF_NUMBERS, spare=_MOST_HEADINGS)
-    numbered = [
-        (place, line)
-        for place, line in _records(text)
-        if line.strip(_SPACES + ",;\x1a")
-        and not re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|sep=)", line)
-    ]
+    numbered = [(place, line) for place, line in _records(text) if not _is_blank_or_comment(line)]
     lines = [line for _, line in numbered]
     separator, decimal_comma = _dialect([line.replace("\u2212", "-") for line in lines[-200:]])
-    rows = [line.split() for line in lines] if separator == " " else _split(lines, separator)
+    rows = [_split(line, separator) for line in lines]
     first = _first_data(rows, separator, decimal_comma)
     body, places = rows[first:], [place for place, _ in numbered[first:]]
     above = rows[first - 1] if first else []
@@ -85,10 +81,8 @@ def read_table(path: Path, reading: Reading, of_nodes: bool = True) -> Table:
     for row, place in zip(body, places, strict=True):
         if len(row) < width and not ends_in_notes(len(row)):
             odd = next(p for r, p in zip(body, places, strict=True) if len(r) != commonest)
-            raise InputError(
-                f"line {odd if commonest < width else place} "
-                f"does not have {commonest} columns like the rest"
-            )
+            line = odd if commonest < width else place
+            raise InputError(f"line {line} does not have {commonest} columns like the rest")
     header = above[:width] if _filled(above) <= width <= len(above) else []
     cells = [row if len(row) == width else [*row, *[""] * width][:width] for row in body]
     units: list[str] = []
@@ -107,23 +101,23 @@ def number(cell: str, decimal_comma: bool) -> float | None:
 
 
 def _records(text: str) -> Iterator[tuple[int, str]]:
-    """Numbered lines. A quoted cell may run over a few."""
+    """Yield each record with its line number. A quoted cell may span a few lines."""
     lines, at = text.splitlines(), 0
     while at < len(lines):
-        count = 1
-        if lines[at].count('"') % 2 and re.search(
-            r'(^|[,;\t])"[^"]*$', lines[at].replace('""', "")
-        ):
-            closing = (
-                n for n, line in enumerate(lines[at + 1 : at + 20], 2) if line.count('"') % 2
-            )
-            count = next(closing, 1)
+        count, line = 1, lines[at]
+        if line.count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*$', line.replace('""', "")):
+            following = enumerate(lines[at + 1 : at + 20], 2)
+            count = next((n for n, each in following if each.count('"') % 2), 1)
         yield at + 1, "\n".join(lines[at : at + count])
         at += count
 
 
 def _first_data(rows: list[list[str]], separator: str, decimal_comma: bool) -> int:
-    """A header has no number, or it would be a row with a fault in it. A title may have some."""
+    """Find the index of the first row of data.
+
+    A header has no number: a row with one is taken for data with a faulty cell. A title may have
+    some.
+    """
     last = [row for row in rows[1:][-50:] if len(row) == len(rows[-1])]
     texts = [_is_text(list(column), decimal_comma) for column in zip(*last, strict=True)]
     for at, row in enumerate(rows[:_MOST_HEADINGS]):
@@ -151,41 +145,31 @@ def _is_text(cells: list[str], decimal_comma: bool) -> bool:
 def _ends_in_notes(
     body: list[list[str]], header: list[str], start: int, decimal_comma: bool
 ) -> bool:
-    """Whether all that a short row lacks is text, under a name."""
+    """Whether the columns from `start` on, which a short row lacks, are named and hold text."""
     extra = [cell for row in body[:1000] for cell in row[start:]]
     return len(header) >= max(map(_filled, body[:1000])) and _is_text(extra, decimal_comma)
 
 
 def _dialect(lines: list[str]) -> tuple[str, bool]:
     """The separator, and whether a comma is a decimal point."""
-    body = [
-        line.strip(" ")
-        for line in lines
-        if not re.search(r"[b-df-hj-mo-z]{2}", line, re.IGNORECASE)
-    ] or lines
+    has_words = re.compile(r"[b-df-hj-mo-z]{2}", re.IGNORECASE).search
+    body = [line.strip(" ") for line in lines if not has_words(line)] or lines
     commas = any(re.search(r"\d,\d", line) for line in body)
     for separator in ";\t|":
         if 2 * sum(separator in re.sub(r'"[^"]*"', "", line) for line in body) > len(body):
             return separator, commas
     spaced = [line for line in body if re.search(r"\d +[-+\d.]", line)]
-    # A date and its time, or a note, may have spaces between commas.
+    # Spaces alone prove nothing: a comma-separated row may have them in a timestamp or a note.
     if 2 * sum(_commas_are_points(line) for line in spaced) > len(body):
         return " ", commas
     # One column with decimal commas looks like two of integers, until a row has no fraction,
     # a fraction starts with 0, or the header names a single column.
     if commas and all(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", line) for line in body[1:]):
-        alone = (
-            "," not in lines[0]
-            and len(lines) > 1
-            and "," in lines[1]
-            and not re.search(r"\s", lines[0].strip())
-        )
-        fractions = sum("," in line for line in body)
-        if (
-            any(re.search(r",0\d", line) for line in body)
-            or (alone and re.search(r",\d{3}", "".join(body)))
-            or (len(body) - fractions > 1)
-        ):
+        one_name = len(lines) > 1 and "," in lines[1] and not re.search(r"[,\s]", lines[0].strip())
+        has_long_fraction = re.search(r",\d{3}", "".join(body))
+        has_leading_zero = any(re.search(r",0\d", line) for line in body)
+        whole_numbers = sum("," not in line for line in body)
+        if has_leading_zero or (one_name and has_long_fraction) or whole_numbers > 1:
             return ";", True
     return ",", any(re.search(r'"[-+]?\d+,\d+[^",]*"', line) for line in body)
 
@@ -194,13 +178,14 @@ def _commas_are_points(line: str) -> bool:
     return all(number(word, decimal_comma=True) is not None for word in line.split() if "," in word)
 
 
-def _split(lines: list[str], separator: str) -> list[list[str]]:
-    return [
-        next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        if '"' in line
-        else line.split(separator)
-        for line in lines
-    ]
+def _is_blank_or_comment(line: str) -> bool:
+    return not line.strip(_SPACES + ",;\x1a") or bool(_COMMENT.match(line))
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator != " " and '"' in line:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return line.split(None if separator == " " else separator)
 
 
 def _filled(row: list[str]) -> int:

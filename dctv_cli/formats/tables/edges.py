@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from dctv_cli.errors import InputError
+from dctv_cli.formats.arrays import npy
 from dctv_cli.formats.reading import Reading
 from dctv_cli.formats.tables.cells import Table, read_table
 from dctv_cli.graphs.graph import Graph, as_graph, first_fault
@@ -17,7 +18,7 @@ _WEIGHTS, _NO_WEIGHTS = ("weight", "w"), ("id", "label", "name", "type", "time",
 
 
 def read_graph(path: Path, reading: Reading, shape: tuple[int, ...]) -> Graph:
-    """For values whose nodes lie in that shape."""
+    """Read a graph whose nodes are the elements of an array of this shape."""
     with path.open("rb") as file:
         head = file.read(16)
     if head.startswith(b"PK"):
@@ -38,9 +39,7 @@ def _check_archive(path: Path, reading: Reading) -> None:
     with zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
             with archive.open(member) as file:
-                is_first = np.lib.format.read_magic(file) == (1, 0)
-                headers = np.lib.format.read_array_header_1_0, np.lib.format.read_array_header_2_0
-                lengths, _, dtype = headers[not is_first](file)
+                lengths, _, dtype = npy.read_header(file)
             if math.prod(lengths) * dtype.itemsize > member.file_size:
                 raise InputError("the .npz file is truncated")
             reading.check([math.prod(lengths)], claim=f"the header of {member.filename} says")
@@ -65,7 +64,7 @@ def _edge_list(path: Path, reading: Reading, shape: tuple[int, ...]) -> Graph:
 
 
 def _columns(table: Table) -> list[int]:
-    """Those of the two ends, and that of the weight if there is one."""
+    """The columns of an edge's two ends, and that of its weight if there is one."""
 
     def named(names: tuple[str, ...]) -> list[int]:
         return [column for column in map(table.find, names) if column is not None]

@@ -13,9 +13,8 @@ from dctv_cli.formats.picture import Capacity, Picture
 from dctv_cli.formats.reading import Reading
 from dctv_cli.formats.tables.cells import Table, number, read_table
 
-CAPACITY = Capacity(
-    keeps=("white", "nodata", "column names", "columns of text", "table style"), axes="YXC"
-)
+_KEEPS = "white", "nodata", "column names", "columns of text", "table style"
+CAPACITY = Capacity(keeps=_KEEPS, axes="YXC")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +23,7 @@ class Typed(Block):
 
     table: Table
     numeric: list[int]
-    restored: list[int] | None = None  # among those; the others are written as they came
+    restored: list[int] | None = None  # the columns that were restored; the rest are copied
 
     def zoomed(self, zoom: Zoom) -> Self:
         cells = self.table.cells
