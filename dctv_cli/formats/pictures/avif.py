@@ -1,4 +1,4 @@
-"""AVIF: 8 bits through imageio, with metadata; 10 and 12 through imagecodecs, which has none."""
+"""AVIF: 8 bits through imageio, with metadata; 10 and 12 bits through imagecodecs, without."""
 
 import re
 import struct
@@ -17,16 +17,11 @@ from dctv_cli.formats.pictures.headers import heif
 from dctv_cli.formats.reading import Reading
 
 CODING = "colour coding (HDR or wide gamut)"
-CAPACITY = Capacity(
-    ("uint8", "uint16"),
-    ("grey", "rgb"),
-    "TYXC",
-    ("alpha", "icc", "exif", "xmp", "durations", CODING),
-    lossy=True,
-    longest=16384,
-)
+_KEEPS = "alpha", "icc", "exif", "xmp", "durations", CODING
+CAPACITY = Capacity(("uint8", "uint16"), ("grey", "rgb"), "TYXC", _KEEPS, lossy=True, longest=16384)
 _QUALITY, _DEEPEST = 90, 12
 _HIGH_DEPTH, _TWELVE_BITS = 0x40, 0x20
+_NCLX = re.compile(rb"colrnclx(....)", re.DOTALL)
 _LIKE_SRGB = {0, 1, 2, 5, 6}, {0, 1, 2, 6, 13}  # primaries and transfer functions, as in H.273
 
 
@@ -48,7 +43,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
 
 def coding(data: bytes) -> dict[str, Any]:
     """The primaries and the transfer function of an AVIF or HEIF, unless they are sRGB's."""
-    found = re.search(rb"colrnclx(....)", data, re.DOTALL)
+    found = _NCLX.search(data)
     codes = struct.unpack(">HH", found[1]) if found else (1, 13)
     ordinary = all(code in usual for code, usual in zip(codes, _LIKE_SRGB, strict=True))
     return {} if ordinary else {CODING: codes}
@@ -56,19 +51,15 @@ def coding(data: bytes) -> dict[str, Any]:
 
 def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     (picture,) = pictures
+    quality = quality or _QUALITY
     if picture.values.dtype == np.uint8:
         subsampling = "4:0:0" if picture.colour == "grey" else "4:4:4"
-        pillow.write_frames(
-            path, picture, ".avif", quality=quality or _QUALITY, subsampling=subsampling
-        )
+        pillow.write_frames(path, picture, ".avif", quality=quality, subsampling=subsampling)
     else:
-        path.write_bytes(_deep(picture, quality or _QUALITY))
-    if codes := picture.native.get(CODING):  # mere labels, which the encoder need not know
+        path.write_bytes(_deep(picture, quality))
+    if codes := picture.native.get(CODING):  # they only label the values, so are patched in
         label = b"colrnclx" + struct.pack(">HH", *codes)
-        data = re.sub(
-            rb"colrnclx....", lambda _: label, path.read_bytes(), count=1, flags=re.DOTALL
-        )
-        path.write_bytes(data)
+        path.write_bytes(_NCLX.sub(lambda _: label, path.read_bytes(), count=1))
 
 
 def _deep(picture: Picture, quality: int) -> bytes:

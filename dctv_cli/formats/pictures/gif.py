@@ -13,14 +13,8 @@ from dctv_cli.formats.pictures import pillow
 from dctv_cli.formats.pictures.headers import gif
 from dctv_cli.formats.reading import Reading
 
-CAPACITY = Capacity(
-    ("uint8",),
-    ("grey", "rgb"),
-    "TYXC",
-    ("alpha", "comment", "durations"),
-    lossy=True,
-    longest=65535,
-)
+_KEEPS = "alpha", "comment", "durations"
+CAPACITY = Capacity(("uint8",), ("grey", "rgb"), "TYXC", _KEEPS, lossy=True, longest=65535)
 _COLOURS = 256
 _USUAL_DURATION, _LONGEST_DURATION = 100, 655_350  # milliseconds
 _KEEP, _CLEAR = 1, 2  # what happens to a frame before the next is drawn
@@ -28,12 +22,12 @@ _KEEP, _CLEAR = 1, 2  # what happens to a frame before the next is drawn
 
 def read(path: Path, reading: Reading) -> list[Picture]:
     gif.check(path.read_bytes(), reading)
-    picture, told = pillow.read_frames(path, "RGBA")
+    picture, info = pillow.read_frames(path, "RGBA")
     if (picture.values[..., 3] == 255).all():
         values = pillow.without_colour(picture.values[..., :3])
         facts = {"durations": picture.durations, "comment": picture.comment}
         picture = Picture.flat(values, frames=bool(picture.durations), **facts)
-    repeats = told.get("loop")  # after the first time; 0 is for ever
+    repeats = info.get("loop")  # after the first time; 0 is for ever
     return [replace(picture, plays=1 if repeats is None else repeats and repeats + 1)]
 
 
@@ -63,12 +57,12 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
 
 
 def _header(first: Image.Image, picture: Picture) -> list[bytes]:
-    told: dict[str, Any] = {"comment": picture.comment}
+    info: dict[str, Any] = {"comment": picture.comment}
     if picture.length("T") > 1 and picture.plays != 1:
-        told["loop"] = max(picture.plays - 1, 0)
+        info["loop"] = max(picture.plays - 1, 0)
     first = first.copy()
     first.info["version"] = b"89a"
-    return GifImagePlugin.getheader(first, info=told)[0]
+    return GifImagePlugin.getheader(first, info=info)[0]
 
 
 def _changed(frames: Array, number: int) -> tuple[slice, slice]:
@@ -79,7 +73,7 @@ def _changed(frames: Array, number: int) -> tuple[slice, slice]:
 
 
 def _indexed(colours: Array, opaque: Array, is_clear: bool) -> Image.Image:
-    """A frame with a palette: its own colours if they fit. Index 0 is transparent if `is_clear`."""
+    """Convert a frame to a palette, exactly if its colours fit. `is_clear` reserves index 0."""
     shown, room = colours[opaque], _COLOURS - (not opaque.all())
     # Brightest first, since Pillow mistakes a palette of rising greys for none.
     codes = (255 - shown) @ np.array([65536, 256, 1], np.int32)
@@ -94,7 +88,7 @@ def _indexed(colours: Array, opaque: Array, is_clear: bool) -> Image.Image:
     plane = np.zeros(opaque.shape, np.uint8)
     plane[opaque] = indices + reserved
     image = Image.fromarray(plane)
-    hidden = colours.reshape(-1, 3)[opaque.argmin()]  # for viewers that show it
+    hidden = colours.reshape(-1, 3)[opaque.argmin()]  # for viewers that ignore transparency
     image.putpalette(hidden.tobytes() * reserved + palette.tobytes())
     if reserved:
         image.info["transparency"] = 0

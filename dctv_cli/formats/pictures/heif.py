@@ -28,23 +28,23 @@ def read(path: Path, reading: Reading) -> list[Picture]:
     reading.check([sum(map(math.prod, sizes))], claim=f"its {len(sizes)} pictures add up to")
     pictures = []
     for image in images:
-        told, bits = image.info, image.info["bit_depth"]
+        info, bits = image.info, image.info["bit_depth"]
         beside = [xmp.GAIN_MAP] * (b"hdrgainmap" in data or b"tmap" in data[:64])
-        beside += ["the depth map or mattes stored with it"] * bool(told.get("depth_images"))
+        beside += ["the depth map or mattes stored with it"] * bool(info.get("depth_images"))
         picture = Picture.flat(
             np.array(image),
             premultiplied=image.premultiplied_alpha,
             loss=pillow.SOME_LOSS,
             native=avif.coding(data) | ({"coded depth": bits} if bits > 8 else {}),
             left_out=tuple(beside),
-            **pillow.metadata(told),
+            **pillow.metadata(info),
         )
         pictures.append(_with_upright_metadata(picture))
     return pictures
 
 
 def _with_upright_metadata(picture: Picture) -> Picture:
-    """The pixels are turned already, and EXIF still tells of it."""
+    """Turn only the metadata upright: pi-heif has turned the pixels, but not updated the EXIF."""
     outline = np.empty((*picture.values.shape[:2], 0))
     sideways = upright(replace(picture, values=outline)).values.shape != outline.shape
     stored = replace(picture, values=outline.swapaxes(0, 1) if sideways else outline)

@@ -21,14 +21,8 @@ from dctv_cli.formats.pictures import pillow
 from dctv_cli.formats.pictures.jpeg_stream import check_whole, frame_header, headers
 from dctv_cli.formats.reading import Reading
 
-CAPACITY = Capacity(
-    ("uint8", "uint12"),
-    ("grey", "rgb", "cmyk"),
-    "YXC",
-    ("icc", "exif", "xmp", "iptc", "comment", "dpi"),
-    lossy=True,
-    longest=65500,
-)
+_COLOURS, _KEEPS = ("grey", "rgb", "cmyk"), ("icc", "exif", "xmp", "iptc", "comment", "dpi")
+CAPACITY = Capacity(("uint8", "uint12"), _COLOURS, "YXC", _KEEPS, lossy=True, longest=65500)
 _QUALITY = 95
 _ICC, _XMP = b"ICC_PROFILE\0", b"http://ns.adobe.com/xap/1.0/\0"
 _APP0, _APP1, _APP2, _APP13, _COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xFE
@@ -58,7 +52,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
     with Image.open(path, formats=["JPEG"]) as image:
         facts["dpi"] = pillow.metadata(image.info)["dpi"]
         facts |= {"colour": "cmyk", "alpha": False} if image.mode == "CMYK" else {}
-        # Flat blocks, where noise is measured, show none of it; the steps of the coarse terms tell.
+        # Flat blocks, where noise is measured, hide the loss; low-frequency quantisers show it.
         steps = np.reshape(getattr(image, "quantization", {}).get(0, [0] * 64), (8, 8))[:4, :4]
         facts["loss"] = max(1.3 * math.sqrt(max(steps.mean() - 1, 0)), pillow.SOME_LOSS)
         main = Picture.flat(np.asarray(image), **facts)
@@ -104,14 +98,14 @@ def _metadata(segments: Segments) -> dict[str, Any]:
 
 
 def _other_pictures(image: Any, has_gain_map: bool) -> tuple[list[int], tuple[str, ...]]:
-    """The numbers of an MPO's further views, and the names of what else it holds but previews."""
+    """The indices of an MPO's further views, and names for its other pictures except previews."""
     numbers, beside, like = [], [], (image.size, image.mode)
     for number in range(1, getattr(image, "n_frames", 1)):
         if "Thumbnail" in image.mpinfo[0xB002][number]["Attribute"]["MPType"]:
             continue
         try:
             image.seek(number)
-        except (OSError, ValueError, SyntaxError):  # editors cut these off, and keep their list
+        except (OSError, ValueError, SyntaxError):  # editors cut these off but keep their index
             continue
         if (image.size, image.mode) == like and not has_gain_map:
             numbers.append(number)

@@ -16,14 +16,10 @@ from dctv_cli.formats.pictures.headers import jpeg2000
 from dctv_cli.formats.pictures.headers.boxes import Box, boxes, find, packed
 from dctv_cli.formats.reading import Reading
 
-_RGB_BANDS = "colours of the first three bands"  # of more
-CAPACITY = Capacity(
-    ("uint8", "int8", "uint16", "int16"),
-    ("grey", "rgb", "other"),
-    "YXC",
-    ("alpha", "white", "icc", "exif", "xmp", "iptc", "dpi", _RGB_BANDS),
-    lossy=True,
-)
+_RGB_BANDS = "colours of the first three bands"  # in a picture with more than three
+_TYPES = "uint8", "int8", "uint16", "int16"
+_KEEPS = "alpha", "white", "icc", "exif", "xmp", "iptc", "dpi", _RGB_BANDS
+CAPACITY = Capacity(_TYPES, ("grey", "rgb", "other"), "YXC", _KEEPS, lossy=True)
 _UUIDS = {
     "exif": b"JpgTiffExif->JP2",
     "xmp": bytes.fromhex("be7acfcb97a942e89c71999491e3afac"),
@@ -44,7 +40,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
     inner = list(boxes(dict(outer).get(b"jp2h", b"")))
     header = dict(reversed(inner))  # the first of a type counts
     jpeg2000.check(stream, header.get(b"pclr", b""), reading)
-    values = imagecodecs.jpeg2k_decode(data if bare else _undescribed(outer, header, stream))
+    values = imagecodecs.jpeg2k_decode(data if bare else _without_metadata(outer, header, stream))
     facts, bits = _metadata(outer, inner), stream[42] % 128 + 1
     if values.dtype.kind == "u" and b"pclr" not in header:
         values = widened(values, 2**bits - 1) if bits < 8 else values
@@ -74,14 +70,13 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
         warn("a bare codestream has no place for metadata; .jp2 keeps them")
     if bare and picture.alpha != (picture.length("C") in (2, 4)):
         warn("a bare codestream cannot say whether its last band is alpha; .jp2 can")
-    path.write_bytes(data if bare else b"".join(_described(data, picture, is_rgb)))
+    path.write_bytes(data if bare else b"".join(_with_metadata(data, picture, is_rgb)))
 
 
-def _undescribed(outer: list[Box], header: dict[bytes, bytes], stream: bytes) -> bytes:
-    """The file without its profile and its order of bands, which the decoder would apply."""
-    kept: dict[bytes, bytes] = {
-        kind: header[kind] for kind in (b"ihdr", b"bpcc", b"pclr", b"cmap") if kind in header
-    }
+def _without_metadata(outer: list[Box], header: dict[bytes, bytes], stream: bytes) -> bytes:
+    """Rebuild the file without its ICC profile and band order, which the decoder would apply."""
+    needed = b"ihdr", b"bpcc", b"pclr", b"cmap"
+    kept: dict[bytes, bytes] = {kind: header[kind] for kind in needed if kind in header}
     space = header.get(b"colr", _SRGB)
     kept[b"colr"] = _SRGB if space.startswith(_BY_PROFILE) else space
     opening = [box for box in outer if box[0] in (b"jP  ", b"ftyp")]
@@ -90,11 +85,11 @@ def _undescribed(outer: list[Box], header: dict[bytes, bytes], stream: bytes) ->
 
 
 def _in_order(values: Array, definitions: bytes) -> tuple[Array, int]:
-    """The colours, then the other bands, then alpha, as `cdef` says; and alpha's type, or 0."""
-    told = {band: rest for band, *rest in struct.iter_unpack(">3H", definitions[2:])}
-    roles = [told.get(band, (_UNSPECIFIED, 0)) for band in range(values.shape[-1])]
+    """Order the bands by `cdef`: colours, others, alpha. Also returns alpha's type, or 0."""
+    info = {band: rest for band, *rest in struct.iter_unpack(">3H", definitions[2:])}
+    roles = [info.get(band, (_UNSPECIFIED, 0)) for band in range(values.shape[-1])]
     alphas = [band for band, (kind, _) in enumerate(roles) if kind in (_OPACITY, _PREMULTIPLIED)]
-    alphas = alphas if len(alphas) == 1 else []  # one for each colour makes them mere bands
+    alphas = alphas if len(alphas) == 1 else []  # several opacities are treated as plain bands
     places = [place if kind == _COLOUR and place else _UNSPECIFIED for kind, place in roles]
     order = sorted(range(len(roles)), key=lambda band: (band in alphas, places[band]))
     values = values if order == sorted(order) else values.take(order, axis=-1)
@@ -102,7 +97,7 @@ def _in_order(values: Array, definitions: bytes) -> tuple[Array, int]:
 
 
 def _colour(bands: int, specification: bytes) -> dict[str, Any]:
-    """What so many bands, alpha aside, stand for by a `colr` box."""
+    """The colour fields of a `Picture`, from a `colr` box and the count of bands without alpha."""
     by_profile = specification.startswith(_BY_PROFILE)
     space = specification[19:23] if by_profile else specification[:1] + bytes(2) + specification[3:]
     if bands == 4 and space in (_CMYK, b"CMYK"):
@@ -126,7 +121,7 @@ def _metadata(outer: list[Box], inner: list[Box]) -> dict[str, Any]:
     return facts
 
 
-def _described(data: bytes, picture: Picture, is_rgb: bool) -> Iterator[bytes]:
+def _with_metadata(data: bytes, picture: Picture, is_rgb: bool) -> Iterator[bytes]:
     for kind, body in boxes(data):
         if kind == b"jp2h":
             header = {name: each for name, each in boxes(body) if name != b"cdef"}
@@ -148,6 +143,5 @@ def _definitions(bands: int, colours: int) -> bytes:
     """The body of a `cdef` box for bands that start with the colours and end with alpha."""
     roles = [(_COLOUR, place + 1) for place in range(colours)]
     roles += [(_UNSPECIFIED, _UNSPECIFIED)] * (bands - colours - 1) + [(_OPACITY, 0)]
-    return bands.to_bytes(2) + b"".join(
-        struct.pack(">3H", n, *each) for n, each in enumerate(roles)
-    )
+    entries = (struct.pack(">3H", band, *role) for band, role in enumerate(roles))
+    return bands.to_bytes(2) + b"".join(entries)

@@ -42,14 +42,12 @@ def check_whole(data: bytes, reading: Reading) -> None:
     coding, frame = frame_header(segments.items())
     *_, (marker, _, start) = _spans(data)
     end = _END_OF_SCAN.search(data, start)
-    # In 8 bits, Pillow can tell whether more than the end mark is lost.
+    # With 8 bits, a missing end marker may be harmless: Pillow notices if more is lost.
     if marker != _SCAN or (frame[0] > 8 and data.find(b"\xff\xd9", start) < 0):
         raise InputError(_TRUNCATED)
     scan = data[start : end.start() if end else None]
-    units, interval = (
-        _units(frame, segments[_SCAN]),
-        int.from_bytes(segments.get(_RESTART_INTERVAL, b"")),
-    )
+    units = _units(frame, segments[_SCAN])
+    interval = int.from_bytes(segments.get(_RESTART_INTERVAL, b""))
     size = struct.unpack_from(">HH", frame, 1)
     if coding == _LOSSLESS and 8 * len(scan) < math.prod(size):  # each pixel takes a bit
         raise InputError(_TRUNCATED)
@@ -57,12 +55,12 @@ def check_whole(data: bytes, reading: Reading) -> None:
         if 8 * len(data) < units:  # which arithmetic coding allows
             reading.check_blank(size, f"it has only {len(data)} bytes", channels=frame[5])
         return
-    # Each unit takes a bit at the very least, so this comes before anything is allocated.
+    # Each unit takes at least one bit. This is checked before anything is allocated.
     if 8 * len(scan) < units or (interval and interval * (len(_RESTART.findall(scan)) + 1) < units):
         raise InputError(_TRUNCATED)
-    # A decoder that finds all it needs never looks at what follows the scan.
+    # Junk after a complete scan is never read, so it changes the picture only if data are missing.
     padded = data[: start + len(scan)] + _JUNK + data[start + len(scan) :]
-    if end and not np.array_equal(_outline(data, frame[0]), _outline(padded, frame[0])):
+    if end and not np.array_equal(_thumbnail(data, frame[0]), _thumbnail(padded, frame[0])):
         raise InputError(_TRUNCATED)
 
 
@@ -75,8 +73,8 @@ def _units(frame: bytes, scan: bytes) -> int:
     return math.ceil(width / across) * math.ceil(height / down)
 
 
-def _outline(data: bytes, bits: int) -> np.ndarray:
-    """The picture, as small as it can be decoded."""
+def _thumbnail(data: bytes, bits: int) -> np.ndarray:
+    """Decode the picture at the smallest scale that the decoder offers."""
     if bits > 8:
         import imagecodecs
 

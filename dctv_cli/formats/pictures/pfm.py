@@ -30,7 +30,6 @@ def read(path: Path, reading: Reading) -> list[Picture]:
 def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     (picture,) = pictures
     values, scale = picture.values, picture.native.get("PFM scale", 1.0)
-    header = (
-        f"{'PF' if values.ndim == 3 else 'Pf'}\n{values.shape[1]} {values.shape[0]}\n{-scale}\n"
-    )
+    magic = "PF" if values.ndim == 3 else "Pf"
+    header = f"{magic}\n{values.shape[1]} {values.shape[0]}\n{-scale}\n"
     path.write_bytes(header.encode() + values[::-1].astype("<f4").tobytes())

@@ -1,4 +1,4 @@
-"""What the formats that go through Pillow, by itself or under imageio, have in common."""
+"""Helpers for the formats that Pillow reads and writes, directly or through imageio."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,7 +11,7 @@ from dctv_cli.formats.picture import Array, Picture
 from dctv_cli.formats.reading import Reading
 
 Image.MAX_IMAGE_PIXELS = None  # --max-pixels is the limit
-SOME_LOSS = 1e-3  # where a lossy format does not tell how much
+SOME_LOSS = 1e-3  # `Picture.loss` where a lossy format does not say how much it lost
 
 
 def opened(path: Path, reading: Reading, kind: str) -> Any:
@@ -25,14 +25,13 @@ def opened(path: Path, reading: Reading, kind: str) -> Any:
 
 
 def pixels(image: Any) -> Array:
-    """Palettes are looked up, and come out grey if that is all they hold."""
+    """An image's pixels as an array. A palette is expanded, to grey if it holds only greys."""
     if image.mode == "1":
         return np.asarray(image.convert("L"))
     if image.mode not in ("P", "PA"):
         return np.asarray(image)
-    return without_colour(
-        np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB"))
-    )
+    mode = "RGBA" if image.has_transparency_data else "RGB"
+    return without_colour(np.asarray(image.convert(mode)))
 
 
 def without_colour(values: Array) -> Array:
@@ -53,20 +52,20 @@ def metadata(info: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def read_frames(path: Path, mode: str | None = None) -> tuple[Picture, dict[str, Any]]:
-    """A still or an animation, as it is stored, and all that is told of its first frame."""
+    """Read a still or an animation, unrotated. Also returns the metadata of its first frame."""
     import imageio.v3 as imageio
 
-    frames, told = [], []
+    frames, info = [], []
     file: Any
     with imageio.imopen(path, "r", plugin="pillow") as file:
         for number, frame in enumerate(file.iter(mode=mode)):
             frames.append(frame)
-            told.append(file.metadata(index=number))
-    facts = metadata(told[0])
+            info.append(file.metadata(index=number))
+    facts = metadata(info[0])
     if len(frames) == 1:
-        return Picture.flat(frames[0], **facts), told[0]
-    durations = [float(each.get("duration", 0)) for each in told]
-    return Picture.flat(np.stack(frames), frames=True, durations=durations, **facts), told[0]
+        return Picture.flat(frames[0], **facts), info[0]
+    durations = [float(each.get("duration", 0)) for each in info]
+    return Picture.flat(np.stack(frames), frames=True, durations=durations, **facts), info[0]
 
 
 def write_frames(path: Path, picture: Picture, suffix: str, **options: Any) -> None:
@@ -75,9 +74,8 @@ def write_frames(path: Path, picture: Picture, suffix: str, **options: Any) -> N
     moving = picture.length("T") > 1
     if moving:
         options["duration"] = [round(time) for time in picture.durations or []] or 100
-    told = {"icc_profile": picture.icc, "exif": picture.exif, "xmp": picture.xmp}
-    options |= {name: value for name, value in told.items() if value}
+    info = {"icc_profile": picture.icc, "exif": picture.exif, "xmp": picture.xmp}
+    options |= {name: value for name, value in info.items() if value}
+    options |= {"plugin": "pillow", "extension": suffix, "is_batch": moving}
     with path.open("wb") as file:
-        imageio.imwrite(
-            file, picture.values, plugin="pillow", extension=suffix, is_batch=moving, **options
-        )
+        imageio.imwrite(file, picture.values, **options)

@@ -15,31 +15,16 @@ from dctv_cli.formats.pictures import png_text
 from dctv_cli.formats.pictures.headers import png
 from dctv_cli.formats.reading import Reading
 
-CAPACITY = Capacity(
-    ("uint8", "uint16"),
-    ("grey", "rgb"),
-    "TYXC",
-    (
-        "alpha",
-        "icc",
-        "exif",
-        "xmp",
-        "iptc",
-        "comment",
-        "dpi",
-        "durations",
-        "PNG colour tags",
-        "PNG text",
-    ),
-)
 _CARRIED = {
     "PNG colour tags": b"gAMA cHRM sRGB cICP".split(),
     "PNG text": b"tEXt zTXt iTXt".split(),
 }
+_KEEPS = "alpha", "icc", "exif", "xmp", "iptc", "comment", "dpi", "durations", *_CARRIED
+CAPACITY = Capacity(("uint8", "uint16"), ("grey", "rgb"), "TYXC", _KEEPS)
 _INCH = 0.0254
 _HEADER = 33  # bytes, up to the end of the first chunk
 
-# It warns of every interlaced file, and reads them correctly.
+# imagecodecs warns of every interlaced file, though it reads them correctly.
 logging.getLogger("imagecodecs").setLevel(logging.ERROR)
 
 
@@ -51,18 +36,16 @@ def read(path: Path, reading: Reading) -> list[Picture]:
     delays = [struct.unpack_from(">HH", body, 20) for kind, body in chunks if kind == b"fcTL"]
     values = _frames(path, data) if len(delays) > 1 else imagecodecs.png_decode(data)
 
-    native = {
-        name: [chunk for chunk in chunks if chunk[0] in kinds] for name, kinds in _CARRIED.items()
-    }
+    native = {name: [c for c in chunks if c[0] in kinds] for name, kinds in _CARRIED.items()}
     facts, native["PNG text"] = png_text.read(native["PNG text"])
     facts["exif"] = first.get(b"eXIf") or facts.get("exif")
+    if b"iCCP" in first:
+        packed = first[b"iCCP"].partition(b"\0")[2][1:]
+        facts["icc"] = zlib.decompressobj().decompress(packed, 2**26)
     across, down, metric = struct.unpack(">IIB", first.get(b"pHYs", bytes(9)))
     picture = Picture.flat(
         values,
         frames=len(delays) > 1,
-        icc=zlib.decompressobj().decompress(first[b"iCCP"].partition(b"\0")[2][1:], 2**26)
-        if b"iCCP" in first
-        else None,
         plays=int.from_bytes(first.get(b"acTL", b"")[4:]),
         dpi=(across * _INCH, down * _INCH) if metric and across and down else None,
         durations=[1000 * n / (d or 100) for n, d in delays] if len(delays) > 1 else None,
@@ -83,26 +66,20 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     added = [chunk for name in _CARRIED for chunk in picture.native.get(name, [])]
     added += png_text.chunks(picture)
     if picture.icc:
-        added = [
-            (b"iCCP", b"ICC\0\0" + zlib.compress(picture.icc)),
-            *(c for c in added if c[0] != b"sRGB"),
-        ]
+        added = [chunk for chunk in added if chunk[0] != b"sRGB"]
+        added.insert(0, (b"iCCP", b"ICC\0\0" + zlib.compress(picture.icc)))
     if picture.exif:
         added.append((b"eXIf", picture.exif))
     if picture.dpi:
-        added.append(
-            (
-                b"pHYs",
-                struct.pack(">IIB", *(min(round(d / _INCH), 2**31 - 1) for d in picture.dpi), 1),
-            )
-        )
+        per_metre = (min(round(each / _INCH), 2**31 - 1) for each in picture.dpi)
+        added.append((b"pHYs", struct.pack(">IIB", *per_metre, 1)))
     with path.open("wb") as file:
         file.write(data[:_HEADER] + b"".join(_packed(*chunk) for chunk in added))
         file.write(_timed(data, picture) if picture.durations else memoryview(data)[_HEADER:])
 
 
 def _frames(path: Path, data: bytes) -> np.ndarray:
-    """Pillow composes frames as browsers do, and has only 8 bits."""
+    """Decode an animation: by Pillow, which composes frames as browsers do, unless it is 16-bit."""
     if data[24] == 16:
         return imagecodecs.apng_decode(data)
     from PIL import Image, ImageSequence

@@ -15,7 +15,7 @@ _RAW_PROFILE = b"Raw profile type "  # ImageMagick's dumps, in hexadecimal
 
 
 def read(texts: list[Chunk]) -> tuple[dict[str, Any], list[Chunk]]:
-    """Fields of a `Picture`, and the other chunks."""
+    """Parse text chunks into fields of a `Picture`. Also returns the chunks that give none."""
     facts: dict[str, Any] = {}
     others = []
     for kind, body in texts:

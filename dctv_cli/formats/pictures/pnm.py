@@ -47,10 +47,8 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     (picture,) = pictures
     values = picture.values
     if path.suffix.lower() == ".pbm" and values.ndim == 2 and np.isin(values, (0, 255)).all():
-        header, values = (
-            f"P4\n{values.shape[1]} {values.shape[0]}\n",
-            np.packbits(values == 0, axis=1),
-        )
+        header = f"P4\n{values.shape[1]} {values.shape[0]}\n"
+        values = np.packbits(values == 0, axis=1)
     else:
         white = picture.white or np.iinfo(values.dtype).max
         header = f"P{3 + values.ndim}\n{values.shape[1]} {values.shape[0]}\n{white}\n"

@@ -18,7 +18,7 @@ from dctv_cli.formats.metadata.updating import turned
 from dctv_cli.formats.picture import Array, Picture, optional
 from dctv_cli.formats.pictures.headers import dng
 from dctv_cli.formats.pictures.tiff import directories
-from dctv_cli.formats.reading import Reading
+from dctv_cli.formats.reading import Reading, shape_text
 
 _ORIENTATIONS = {0: 1, 1: 2, 2: 4, 3: 3, 4: 5, 5: 8, 6: 6, 7: 7}  # from LibRaw's flips to EXIF's
 _CLIPPED_SHARE = 5e-4
@@ -29,7 +29,7 @@ _XYZ_FROM_SRGB = np.array(
 
 
 def read(path: Path, reading: Reading) -> list[Picture]:
-    """The values are the sensor's, less black, and balanced so that grey has no chrominance."""
+    """Read the mosaic, less its black level, and white-balanced so that grey has no chrominance."""
     rawpy = optional("rawpy", "raw", "camera RAW")
     with rawpy.RawPy() as raw:
         raw.open_file(str(path))
@@ -48,7 +48,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
         if reading.linear:
             develop = functools.partial(_unbalanced, gains)
         else:
-            # Or a highlight, clipped in green alone, would turn pink.
+            # Clip all channels alike, or a highlight that is clipped only in green turns pink.
             np.minimum(mosaic, white, out=mosaic)
             develop = functools.partial(_rendered, _to_srgb(raw) / np.float32(white))
         facts = _metadata(path, raw, orientation, in_srgb=not reading.linear)
@@ -57,7 +57,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
 
 
 def _unpack(raw: Any) -> None:
-    """LibRaw prints what is wrong with the data, and may then go on without an error."""
+    """Unpack the sensor data, and warn of damage, which LibRaw may only print and not raise."""
     with stderr.captured() as lines:
         raw.unpack()
     if any("data corrupted" in line for line in lines):
@@ -65,7 +65,7 @@ def _unpack(raw: Any) -> None:
 
 
 def _aspect(raw: Any, orientation: int, reading: Reading) -> dict[str, Any]:
-    """The shape of the upright picture's pixels, unless they are square."""
+    """The upright picture's pixel aspect ratio as a `native` entry, unless it is 1."""
     aspect, shape = raw.sizes.pixel_aspect, (raw.sizes.height, raw.sizes.width)
     if aspect == 1 or not 0 < aspect < math.inf:
         return {}
@@ -74,15 +74,13 @@ def _aspect(raw: Any, orientation: int, reading: Reading) -> dict[str, Any]:
 
 
 def _metadata(path: Path, raw: Any, orientation: int, in_srgb: bool) -> dict[str, Any]:
-    """From the file's own first directory, or else from that of its preview."""
+    """Read the metadata from the file's first TIFF directory, or else from its preview's EXIF."""
     with path.open("rb") as file:
         facts = directories.described(file, of_a_sensor=True, in_srgb=in_srgb)
     if not facts.get("exif"):
-        with (
-            contextlib.suppress(Exception),
-            Image.open(io.BytesIO(raw.extract_thumb().data)) as seen,
-        ):
-            block = io.BytesIO(seen.info["exif"].removeprefix(exif.PREFIX))
+        with contextlib.suppress(Exception):
+            with Image.open(io.BytesIO(raw.extract_thumb().data)) as preview:
+                block = io.BytesIO(preview.info["exif"].removeprefix(exif.PREFIX))
             facts = directories.described(block, of_a_sensor=True, in_srgb=in_srgb)
     if facts.get("exif"):
         facts["exif"] = exif.upright(facts["exif"], orientation, raw.raw_image_visible.shape[::-1])
@@ -92,7 +90,7 @@ def _metadata(path: Path, raw: Any, orientation: int, in_srgb: bool) -> dict[str
 
 
 def _srgb_profile() -> bytes:
-    """With a fixed date, so that two runs write the same file."""
+    """An sRGB ICC profile with a fixed date, so that two runs write the same file."""
     profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
     return profile[:24] + np.array([2000, 1, 1, 0, 0, 0], ">u2").tobytes() + profile[36:]
 
@@ -103,10 +101,8 @@ def _check_layout(raw: Any) -> None:
         layout = "full-colour (Foveon, or linear DNG)"
     elif raw.raw_pattern is None or raw.num_colors == 1:
         layout = "monochrome"
-    elif raw.raw_pattern.shape != (2, 2):
-        layout = (
-            "X-Trans" if raw.raw_pattern.shape == (6, 6) else "{}x{}".format(*raw.raw_pattern.shape)
-        )
+    elif (period := raw.raw_pattern.shape) != (2, 2):
+        layout = "X-Trans" if period == (6, 6) else shape_text(period)
     else:
         layout = "".join(letters[index] for index in raw.raw_pattern.ravel())
     if layout not in ("RGGB", "BGGR", "GRBG", "GBRG"):
@@ -116,7 +112,7 @@ def _check_layout(raw: Any) -> None:
 
 
 def _blacks(raw: Any) -> Array:
-    """Some files say 0, and leave the level to be read off the masked pixels at the left."""
+    """The black level of each channel. If the file says 0, the masked left margin may give it."""
     blacks = np.array(raw.black_level_per_channel, np.float32)
     masked = raw.raw_image[raw.sizes.top_margin :, 2 : max(raw.sizes.left_margin - 2, 0)]
     if not blacks.any() and masked.size:
@@ -127,7 +123,7 @@ def _blacks(raw: Any) -> Array:
 
 
 def _white(raw: Any) -> float:
-    """A sensor may clip below the level that its file states, and then many samples lie there."""
+    """The white level: the stated one, or a lower one at which many samples are clipped."""
     sample = raw.raw_image_visible[::3, ::3]
     top = float(np.quantile(sample, 1 - _CLIPPED_SHARE))
     is_plateau = np.mean(np.abs(sample - top) <= 0.002 * top) >= _CLIPPED_SHARE
@@ -164,14 +160,8 @@ def _probed_matrix(raw: Any) -> Array:
     # Four bands of grey, the first three with more red, green or blue.
     bands = np.arange(len(mosaic))[:, None] * 4 // len(mosaic)
     mosaic[...] = _PROBE_GREY + _PROBE_STEP * (channels[raw.raw_colors_visible] == bands)
-    developed = raw.postprocess(
-        half_size=True,
-        user_flip=0,
-        gamma=(1, 1),
-        output_bps=16,
-        no_auto_scale=True,
-        no_auto_bright=True,
-    )
+    linear = {"gamma": (1, 1), "no_auto_scale": True, "no_auto_bright": True}
+    developed = raw.postprocess(half_size=True, user_flip=0, output_bps=16, **linear)
     height, width, _ = developed.shape
     seen = developed[np.arange(1, 8, 2) * height // 8, width // 2].astype(np.float32)
     return (seen[:3] - seen[3]).T / _PROBE_STEP
@@ -182,6 +172,6 @@ def _unbalanced(gains: Array, planes: Array) -> Array:
 
 
 def _rendered(matrix: Array, planes: Array) -> Array:
-    """In sRGB, from 0 to 65535."""
+    """Convert camera RGB to gamma-encoded sRGB, from 0 to 65535."""
     linear = np.einsum("kc,c...->k...", matrix, planes).clip(0, 1)
     return 65535 * np.where(linear < 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)

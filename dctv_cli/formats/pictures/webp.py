@@ -9,28 +9,21 @@ from dctv_cli.formats.pictures import pillow
 from dctv_cli.formats.pictures.headers import webp
 from dctv_cli.formats.reading import Reading
 
-CAPACITY = Capacity(
-    ("uint8",),
-    ("grey", "rgb"),
-    "TYXC",
-    ("alpha", "icc", "exif", "xmp", "durations"),
-    lossy=True,
-    longest=16383,
-)
+_KEEPS = "alpha", "icc", "exif", "xmp", "durations"
+CAPACITY = Capacity(("uint8",), ("grey", "rgb"), "TYXC", _KEEPS, lossy=True, longest=16383)
 
 
 def read(path: Path, reading: Reading) -> list[Picture]:
     data = path.read_bytes()
     webp.check(data, reading)
-    picture, told = pillow.read_frames(path)
+    picture, info = pillow.read_frames(path)
     loss = 0.0 if b"VP8L" in data else pillow.SOME_LOSS
-    return [
-        upright(replace(picture, plays=told.get("loop", 0) * bool(picture.durations), loss=loss))
-    ]
+    plays = info.get("loop", 0) if picture.durations else 0
+    return [upright(replace(picture, plays=plays, loss=loss))]
 
 
 def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     (picture,) = pictures
-    effort = 25  # which is what the quality means without loss
+    effort = 25  # in lossless mode, libwebp's quality sets the effort of compression
     coding = {"lossless": quality is None, "quality": quality or effort, "exact": True}
     pillow.write_frames(path, picture, ".webp", loop=picture.plays, **coding)

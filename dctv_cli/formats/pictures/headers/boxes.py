@@ -17,7 +17,7 @@ def boxes(data: bytes) -> Iterator[Box]:
 
 
 def find(data: bytes, *path: bytes) -> bytes:
-    """The body of the first box on this path of nested types, or nothing."""
+    """The body of the first box on this path of nested types, or no bytes if there is none."""
     for wanted in path:
         data = next((body for kind, body in boxes(data) if kind == wanted), b"")
     return data

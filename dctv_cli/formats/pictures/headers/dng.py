@@ -1,4 +1,4 @@
-"""Whether a RAW file holds the mosaic that its header claims. LibRaw fills in a short DNG."""
+"""Check that a RAW file holds the mosaic that its header claims. LibRaw pads a short DNG."""
 
 import contextlib
 import math
@@ -26,7 +26,7 @@ def check(path: Path, shape: tuple[int, int], reading: Reading) -> None:
 
 
 def _mosaics(path: Path) -> list[Any]:
-    """A DNG's directories of sensor data. Whether other files are sound is for LibRaw to say."""
+    """A DNG's directories of sensor data. Other RAW files give none, and are left to LibRaw."""
     with contextlib.suppress(Exception), tifffile.TiffFile(path) as file:
         first = file.pages.first
         pages = [first, *(first.pages or ())] if first.is_dng else []

@@ -1,4 +1,4 @@
-"""The screen and the frames of a GIF."""
+"""Check a GIF's screen and frames against the limits and the file's length."""
 
 import struct
 from collections.abc import Iterator

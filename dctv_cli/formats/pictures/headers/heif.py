@@ -1,4 +1,4 @@
-"""The sizes in a HEIF container, which is AVIF's too.
+"""Check the picture sizes in a HEIF or AVIF container.
 
 The container states each picture's size, and so does the coded stream inside it. A decoder
 allocates both, and libavif stretches the one to the other.
@@ -14,7 +14,7 @@ from dctv_cli.errors import InputError
 from dctv_cli.formats.pictures.headers.bits import Bits
 from dctv_cli.formats.pictures.headers.boxes import boxes, find
 from dctv_cli.formats.pictures.headers.video import Size, av1_sizes, hevc_sizes
-from dctv_cli.formats.reading import Reading
+from dctv_cli.formats.reading import Reading, shape_text
 
 _PADDING = 64  # encoders round a frame up to whole blocks
 
@@ -70,9 +70,8 @@ def _check_grid(stated: Size | None, grid: bytes, tiles: list[Size], reading: Re
 
 
 def _overstated(stated: Size, held: Size) -> InputError:
-    return InputError(
-        "its header says {}x{}, but it holds {}x{}, so the file is damaged".format(*stated, *held)
-    )
+    sizes = f"says {shape_text(stated)}, but it holds {shape_text(held)}"
+    return InputError(f"its header {sizes}, so the file is damaged")
 
 
 def _size(extents: bytes) -> Size:
@@ -124,7 +123,7 @@ def _contents(data: bytes, meta: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def _sources(meta: bytes, item: int) -> Iterator[int]:
-    """The items from which one is derived."""
+    """The numbers of the items that `item` is derived from, such as a grid's tiles."""
     references = find(meta, b"iref")
     length = 32 if any(references[:1]) else 16
     for bits in (Bits(body) for kind, body in boxes(references[4:]) if kind == b"dimg"):

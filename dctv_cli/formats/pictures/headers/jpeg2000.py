@@ -1,4 +1,4 @@
-"""The size, the bands and the tiles of a JPEG 2000 codestream."""
+"""Check the size, the bands and the tiles of a JPEG 2000 codestream."""
 
 import math
 import struct
@@ -7,7 +7,7 @@ from dctv_cli.errors import InputError
 from dctv_cli.formats.reading import Reading
 
 _START_OF_TILE = 0xFF90
-_PIXELS_PER_BYTE = 2000  # beyond any picture that shows something
+_PIXELS_PER_BYTE = 2000  # only a nearly blank picture compresses better
 _TRUNCATED = "the JPEG 2000 file is truncated"
 
 
@@ -29,7 +29,7 @@ def check(stream: bytes, palette: bytes, reading: Reading) -> None:
 
 
 def _tiles(stream: bytes) -> set[int]:
-    """The numbers of the tiles that it has a part of."""
+    """The numbers of the tiles of which the stream holds at least one part."""
     at, numbers = 2, set()
     while at + 10 <= len(stream):
         marker, length, number, part = struct.unpack_from(">HHHI", stream, at)

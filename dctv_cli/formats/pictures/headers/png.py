@@ -8,8 +8,8 @@ from dctv_cli.errors import InputError
 from dctv_cli.formats.reading import Reading
 
 _CHANNELS = {2: 3, 4: 2, 6: 4}  # by colour type; the others have one
-_MOST_PACKED = 1032  # bytes to one, by deflate
-_PIECE = 2**14  # which unpacks to 17 MB at most
+_MOST_PACKED = 1032  # the highest compression ratio of deflate
+_PIECE = 2**14  # bytes inflated at a time, which give 17 MB at most
 _TRUNCATED = "the PNG file is truncated"
 
 

@@ -1,4 +1,4 @@
-"""The canvas and the frames of a WebP file."""
+"""Check the canvas and the frames of a WebP file against the limits and its data."""
 
 import struct
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ def check(data: bytes, reading: Reading) -> None:
 
 
 def _try_decoding(kind: bytes, body: bytes) -> None:
-    """Pillow clears the whole canvas first. This decoder stops where the data end."""
+    """Raise if a frame's data end early. Pillow would first clear the whole canvas in memory."""
     import imagecodecs
 
     chunk = kind + struct.pack("<I", len(body)) + body + bytes(len(body) % 2)

@@ -21,7 +21,7 @@ _UNDOING = {6: 8, 8: 6}  # every other orientation undoes itself
 
 
 def decoded(path: Path, file: Any, reading: Reading, lazy: Collection[int]) -> list[Array]:
-    """The stored values of each series, unturned. Those numbered in `lazy` may stay on disk."""
+    """The stored values of each series, unrotated. Those indexed in `lazy` may stay on disk."""
     mapped, spools, in_memory, taken = set(), {}, [], 0
     for index, series in enumerate(file.series):
         if index in lazy and series.dataoffset is not None and series.keyframe.parent is file:
@@ -45,12 +45,12 @@ def decoded(path: Path, file: Any, reading: Reading, lazy: Collection[int]) -> l
 
 
 def needs_pillow(page: Any) -> bool:
-    """tifffile turns YCbCr into RGB only where it is in JPEG."""
+    """Whether a page is YCbCr outside JPEG, which tifffile does not convert to RGB."""
     return page.photometric == _YCBCR and page.compression not in _JPEG
 
 
 def _unpacked(series: Any, spool: Path) -> DiskArray:
-    """Strip by strip or tile by tile, into a file that can be sliced."""
+    """Decode a series into a scratch file, strip by strip or tile by tile."""
     array = DiskArray.create(spool, series.shape, series.dtype)
     _, _, height, width, _ = shaped = series.keyframe.shaped
     by_page = replace(array, shape=(len(series), *shaped))
@@ -76,7 +76,7 @@ def _through_pillow(path: Path, series: Any, reading: Reading) -> Array:
         image.seek(series.keyframe.index)
         orientation = image.getexif().get(ORIENTATION)
         values = np.asarray(image.convert("RGB"))
-    # Pillow has turned the pixels, but the metadata must turn with them, as on every other path.
+    # Undo Pillow's rotation: the caller turns the pixels and the metadata together.
     if orientation in range(2, 9):
         return turned(values, _UNDOING.get(orientation, orientation))
     return values

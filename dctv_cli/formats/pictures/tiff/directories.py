@@ -1,4 +1,4 @@
-"""The tags of a TIFF directory that describe a picture, to and from the blocks of other formats."""
+"""Convert between a TIFF directory's descriptive tags and the EXIF, XMP and IPTC of a `Picture`."""
 
 import contextlib
 import struct
@@ -16,6 +16,7 @@ from dctv_cli.formats.picture import Picture
 
 DESCRIPTION, SOFTWARE, XMP, IPTC, PHOTOSHOP = 270, 305, 700, 33723, 34377
 _CAMERA, _POSITION, _INTEROPERABILITY = 0x8769, 0x8825, 0xA005
+_EXIF = _CAMERA, _POSITION
 _MAKERS_NOTE, _COLOUR_SPACE, _SENSOR_PATTERN = 0x927C, 0xA001, 0xA302
 _ORIENTATION = 274
 # Tags that tell how the pixels are stored. Any other that TIFF or EXIF defines describes them.
@@ -28,13 +29,13 @@ _STANDARD = {
     *range(36864, 37400), *range(40091, 40096),
 } - STORAGE  # fmt: skip
 HANDLED = {*STORAGE, *_STANDARD, XMP, IPTC, PHOTOSHOP, _CAMERA, _POSITION}
-_PLACEHOLDER = 1  # below the tag of each EXIF directory, which tifffile will not write itself
+_PLACEHOLDER = 1  # tifffile refuses EXIF pointers, so it gets tag - 1, which `attach` corrects
 
 
 def described(
     file: IO[bytes], captioned: bool = True, of_a_sensor: bool = False, in_srgb: bool = False
 ) -> dict[str, Any]:
-    """Fields of a `Picture`, from the first directory. Damaged ones are no reason to fail."""
+    """Read EXIF, XMP and IPTC from the first directory. Damaged metadata are skipped."""
     theirs, ours, facts = Image.Exif(), Image.Exif(), _blocks(file)
     with contextlib.suppress(Exception):
         file.seek(0)
@@ -44,15 +45,9 @@ def described(
         theirs.load_from_fp(file, int.from_bytes(head[8:] if theirs.bigtiff else head[4:8], order))  # type: ignore[arg-type]
         wanted = _STANDARD - ({DESCRIPTION} if not captioned else set())
         ours.update(_unmangled({code: theirs[code] for code in wanted & set(theirs)}))
-        ours.update(
-            {
-                code: _unmangled(theirs.get_ifd(code))
-                for code in (_CAMERA, _POSITION)
-                if code in theirs
-            }
-        )
+        ours.update({code: _unmangled(theirs.get_ifd(code)) for code in _EXIF if code in theirs})
         if _CAMERA in ours:
-            # A RAW file's note holds previews and points all over the file.
+            # A RAW file's maker note holds previews, and offsets into the rest of the file.
             for code in (_INTEROPERABILITY, *[_MAKERS_NOTE, _SENSOR_PATTERN] * of_a_sensor):
                 ours[_CAMERA].pop(code, None)
             ours[_CAMERA].update({_COLOUR_SPACE: 1} if in_srgb else {})
@@ -78,13 +73,13 @@ def as_stored(tag: Any) -> bytes:
 
 
 def caption(picture: Picture) -> bytes | None:
-    """TIFF has one place for EXIF's description and for a comment."""
+    """EXIF's description and the comment, joined, since TIFF has one tag for both."""
     description = _bytes(_parsed(picture.exif).get(DESCRIPTION, "")).strip()
     return b"\n".join(dict.fromkeys(filter(None, [description, picture.comment]))) or None
 
 
 def extra_tags(picture: Picture, directories: dict[int, Any]) -> list[tuple]:
-    """As tifffile takes them."""
+    """A picture's EXIF, XMP and IPTC tags, as tifffile's `extratags`."""
     extra: list[tuple] = [(code - _PLACEHOLDER, 4, 1, 0, True) for code in directories]
     main = ImageFileDirectory_v2()
     for code, value in _parsed(picture.exif).items():
@@ -101,7 +96,7 @@ def extra_tags(picture: Picture, directories: dict[int, Any]) -> list[tuple]:
 
 def exif_directories(exif: bytes | None) -> dict[int, Any]:
     parsed, directories = _parsed(exif), {}
-    for code in (_CAMERA, _POSITION):
+    for code in _EXIF:
         directory = ImageFileDirectory_v2(prefix=b"II", group=code)
         try:
             entries = _unmangled(parsed.get_ifd(code))
@@ -136,7 +131,7 @@ def _tag(code: int, kind: int, value: Any) -> tuple:
 
 
 def _unmangled(entries: dict[int, Any]) -> dict[int, Any]:
-    """Pillow would write a question mark for each letter beyond ASCII."""
+    """Drop empty entries, and encode non-ASCII text, which Pillow would write as question marks."""
     return {
         code: _bytes(value) if isinstance(value, str) and not value.isascii() else value
         for code, value in entries.items()
@@ -145,7 +140,7 @@ def _unmangled(entries: dict[int, Any]) -> dict[int, Any]:
 
 
 def _bytes(text: str | bytes) -> bytes:
-    """Pillow reads any text as Latin-1, which gives back the same bytes."""
+    """The original bytes of text that Pillow has read, which it always does as Latin-1."""
     return text if isinstance(text, bytes) else text.encode("latin-1", "replace")
 
 

@@ -1,4 +1,4 @@
-"""GeoTIFF's place on the earth, and GDAL's notes on what the values mean."""
+"""GeoTIFF's georeference, and GDAL's metadata on what the values mean."""
 
 import contextlib
 import copy
@@ -26,7 +26,8 @@ class Georeference(Block):
     placed = True
 
     def zoomed(self, zoom: Zoom) -> Self:
-        values = {code: np.array(self.tags[code][1], float, ndmin=1) for code in self._numbers}
+        codes = self.tags.keys() & {_PIXEL_SCALE, _TIE_POINTS, _TRANSFORMATION, _RPC}
+        values = {code: np.array(self.tags[code][1], float, ndmin=1) for code in codes}
         keys = np.reshape(self.tags.get(_KEYS, (3, ()))[1], (-1, 4)).tolist()
         first = 0.0 if _PIXEL_IS_POINT in keys else 0.5
         to_old = np.eye(4)
@@ -38,24 +39,18 @@ class Georeference(Block):
         ties = values.get(_TIE_POINTS, np.empty(0)).reshape(-1, 6)
         for at, axis in enumerate("XY"):
             moved = np.array([zoom.moved(axis, place, first) for place in ties[:, at]])
-            if _PIXEL_SCALE in values:  # the tie stays at its pixel, which all readers can follow
+            if _PIXEL_SCALE in values:  # keep the tie point's pixel, which all readers understand
                 values[_PIXEL_SCALE][at] /= zoom.factor(axis)
                 step = values[_PIXEL_SCALE][at] * (-1 if axis == "Y" else 1)
                 ties[:, 3 + at] += (ties[:, at] - moved) * step
             else:
                 ties[:, at] = moved
             if _RPC in values:
-                values[_RPC][_RPC_OFFSETS[axis]] = zoom.moved(
-                    axis, values[_RPC][_RPC_OFFSETS[axis]]
-                )
-                values[_RPC][_RPC_SCALES[axis]] *= zoom.factor(axis)
-        return replace(
-            self, tags=self.tags | {code: (12, v.tolist()) for code, v in values.items()}
-        )
-
-    @property
-    def _numbers(self) -> set[int]:
-        return self.tags.keys() & {_PIXEL_SCALE, _TIE_POINTS, _TRANSFORMATION, _RPC}
+                rpc, offset = values[_RPC], _RPC_OFFSETS[axis]
+                rpc[offset] = zoom.moved(axis, rpc[offset])
+                rpc[_RPC_SCALES[axis]] *= zoom.factor(axis)
+        doubles = {code: (12, each.tolist()) for code, each in values.items()}
+        return replace(self, tags=self.tags | doubles)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,30 +58,24 @@ class GdalMetadata(Block):
     root: ElementTree.Element
 
     def calibration(self, channel: int) -> tuple[float, float] | None:
-        told = {
-            item.get("role"): item.text or ""
-            for item in self.root
-            if item.get("sample", "0") == str(channel)
-        }
+        items = (item for item in self.root if item.get("sample", "0") == str(channel))
+        info = {item.get("role"): item.text or "" for item in items}
         try:
-            scale, offset = float(told.get("scale", 1)), float(told.get("offset", 0))
+            scale, offset = float(info.get("scale", 1)), float(info.get("offset", 0))
         except ValueError:
             return None
-        is_told = told.keys() & {"scale", "offset"}
-        return (scale, offset) if is_told and scale and np.isfinite(scale + offset) else None
+        is_given = info.keys() & {"scale", "offset"}
+        return (scale, offset) if is_given and scale and np.isfinite(scale + offset) else None
 
     def rescaled(self, change: Rescaling) -> Self:
         root = copy.deepcopy(self.root)
         calibrated = (item for item in root if item.get("role") in ("scale", "offset", "unittype"))
         for band in sorted({item.get("sample", "0") for item in calibrated}):
             items = [_item(root, band, "scale", "1"), _item(root, band, "offset", "0")]
-            line = change.calibration(*self._line(band))
-            for item, number in zip(items, line, strict=True):
+            old = self.calibration(int(band)) if band.isdecimal() else None
+            for item, number in zip(items, change.calibration(*(old or (1, 0))), strict=True):
                 item.text = repr(float(number))
         return replace(self, root=root)
-
-    def _line(self, band: str) -> tuple[float, float]:
-        return (self.calibration(int(band)) if band.isdecimal() else None) or (1, 0)
 
 
 def read(page: Any) -> dict[str, Block]:

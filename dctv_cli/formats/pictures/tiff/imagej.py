@@ -1,4 +1,4 @@
-"""ImageJ's description of a stack: all of it but the layout, which is written anew."""
+"""ImageJ's metadata of a stack. All are kept except the layout, which is written anew."""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,12 +19,12 @@ _STRAIGHT_LINE, _COLOUR_MAP = 0, 320
 @dataclass(frozen=True, eq=False)
 class ImageJMetadata(Block):
     told: dict[str, Any]
-    shift: int = 0  # the calibration and the display range speak of the stored value plus this
+    shift: int = 0  # the calibration and the display range refer to the stored value plus this
     lut: Array | None = None  # (3, 256), as in the tag ColorMap
 
     @property
     def is_bare(self) -> bool:
-        """Whether it says nothing that would be missed."""
+        """Whether it holds only display defaults, whose loss needs no warning."""
         return self.lut is None and self.told.keys() <= {"mode", "loop"}
 
     def calibration(self, channel: int) -> tuple[float, float] | None:
@@ -66,7 +66,7 @@ class ImageJMetadata(Block):
 
 
 def read(told: dict[str, Any], page: Any) -> dict[str, Any]:
-    """Fields of a `Picture`."""
+    """Convert ImageJ's metadata to fields of a `Picture`."""
     kept = {key: value for key, value in told.items() if key not in _LAYOUT.split()}
     lut = page.colormap if np.shape(page.colormap) == (3, 256) else None
     block = ImageJMetadata(kept, _shift(page.dtype), lut)
@@ -79,8 +79,8 @@ def read(told: dict[str, Any], page: Any) -> dict[str, Any]:
 
     across, down = page.resolution
     sizes = {"Y": (1 / (down or 1), unit("yunit")), "X": (1 / (across or 1), unit("unit"))}
-    # ImageJ leaves out a step of 1, but 1 is also what it holds when nobody has given one. Only a
-    # unit of its own shows that such a step was set.
+    # ImageJ omits a Z step of 1, which is also its default when none was given. So a missing step
+    # counts as 1 only if Z has a unit of its own.
     step = told.get("spacing", 1 if "zunit" in told else None)
     if _is_number(step) and step:
         sizes = {"Z": (abs(float(step)), unit("zunit"))} | sizes
@@ -88,7 +88,7 @@ def read(told: dict[str, Any], page: Any) -> dict[str, Any]:
 
 
 def description(picture: Picture) -> dict[str, Any]:
-    """What tifffile is to write into ImageJ's description, apart from the axes."""
+    """The entries of ImageJ's description for tifffile to write, apart from the axes."""
     told: dict[str, Any] = {}
     if kept := picture.native.get("ImageJ metadata"):
         told = kept._changed(Rescaling(kept.shift - _shift(picture.values.dtype)))
@@ -100,7 +100,7 @@ def description(picture: Picture) -> dict[str, Any]:
 
 
 def colours(picture: Picture, axes: str) -> dict[str, Any]:
-    """tifffile's options for the LUT. Of 8 bits, ImageJ saves it as a palette."""
+    """tifffile's options for the LUT. ImageJ saves that of an 8-bit image as a palette."""
     kept = picture.native.get("ImageJ metadata")
     if kept is None or kept.lut is None or "S" in axes:
         return {}

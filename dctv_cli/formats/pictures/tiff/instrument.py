@@ -19,7 +19,7 @@ _MODES = {
 
 
 def optics(metadata: OmeMetadata) -> tuple[Channel, ...]:
-    """What the file says of each channel."""
+    """The optical parameters of each channel, as far as the file gives them."""
     settings = next(metadata.image.iter("ObjectiveSettings"), Element(""))
     lenses = [*metadata.root.iter("Objective")]
     named = (each for each in lenses if each.get("ID") == settings.get("ID"))
@@ -32,16 +32,14 @@ def optics(metadata: OmeMetadata) -> tuple[Channel, ...]:
     )
     # An index below the aperture is that of the specimen, which some programs write here.
     index = next((each for each in indices if each and each > (aperture or 0)), None)
-    return tuple(
-        Channel(
-            aperture,
-            _nanometres(channel, "EmissionWavelength"),
-            index,
-            _nanometres(channel, "ExcitationWavelength"),
-            _MODES.get(channel.get("AcquisitionMode", "")),
-        )
-        for channel in metadata.image.iter("Channel")
-    )
+
+    def described(channel: Element) -> Channel:
+        emission = _nanometres(channel, "EmissionWavelength")
+        excitation = _nanometres(channel, "ExcitationWavelength")
+        mode = _MODES.get(channel.get("AcquisitionMode", ""))
+        return Channel(aperture, emission, index, excitation, mode)
+
+    return tuple(map(described, metadata.image.iter("Channel")))
 
 
 def _nanometres(channel: Element, name: str) -> float | None:

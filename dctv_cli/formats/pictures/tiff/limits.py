@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element
 
 from dctv_cli.errors import InputError, warn
 from dctv_cli.formats.pictures import jpeg_stream, pillow
-from dctv_cli.formats.reading import Reading
+from dctv_cli.formats.reading import Reading, pixel_count, shape_text
 
 _TRUNCATED = "the TIFF file is truncated"
 # The most that a byte can unpack to: stored as it is, and in LZW, Deflate and PackBits.
@@ -29,7 +29,7 @@ _PICTURE_CODECS = {
 
 
 def check_pages(file: Any, pages: Sequence[Any], reading: Reading) -> None:
-    """This comes before `file.series`, which makes a list as long as the OME-XML claims."""
+    """Check the pages. Call it before `file.series`, which allocates what the OME-XML claims."""
     handle = file.filehandle
     handle.seek(file.pages.next_page_offset)
     following = handle.read(file.tiff.offsetsize)
@@ -44,7 +44,7 @@ def check_pages(file: Any, pages: Sequence[Any], reading: Reading) -> None:
 
 
 def check_series(file: Any, reading: Reading) -> None:
-    """Each series must be in the file, and all of them together within the limit."""
+    """Check that the file holds each series, and that together they are within the limit."""
     for series in file.series:
         if series.dtype is None or series.dtype.kind not in "buif":
             raise InputError(f"it must hold real numbers, not {series.dtype}")
@@ -65,8 +65,7 @@ def check_series(file: Any, reading: Reading) -> None:
 def check_together(several: Sequence[Any], reading: Reading, streamed: bool) -> None:
     for series in several:
         reading.check(series.shape, streamed)
-    shapes = (series.shape for series in several)
-    pixels = sum(math.prod(s[:-1] if len(s) > 2 and s[-1] <= 4 else s) for s in shapes)
+    pixels = sum(pixel_count(series.shape) for series in several)
     reading.check((pixels,), streamed, "its images together have")
 
 
@@ -86,7 +85,7 @@ def _check_page(page: Any, reading: Reading) -> None:
     if like.is_final:  # it is read in one run, whatever its strips are
         return
     if len(pieces) < math.prod(like.chunked):
-        raise InputError(f"its header says {_written(like.shape)}, but {_TRUNCATED}")
+        raise InputError(f"its header says {shape_text(like.shape)}, but {_TRUNCATED}")
     # A strip or a tile is unpacked whole, even where the picture is streamed or is smaller.
     claim = "its tiles are" if like.is_tiled else "its strips are"
     reading.check(like.chunks, claim=claim)
@@ -99,24 +98,21 @@ def _check_page(page: Any, reading: Reading) -> None:
 
 
 def _check_coded_sizes(page: Any, codec: str, reading: Reading) -> None:
-    """These decoders go by the header of each piece, and not by the TIFF's."""
+    """Check the size in each strip's or tile's own header, which its decoder trusts."""
     handle, like = page.parent.filehandle, page.keyframe
-    rows, columns = (
-        (like.tilelength, like.tilewidth) if like.is_tiled else (like.rowsperstrip, like.imagewidth)
-    )
+    rows = like.tilelength if like.is_tiled else like.rowsperstrip
+    columns = like.tilewidth if like.is_tiled else like.imagewidth
     for start, size in {*zip(page.dataoffsets, page.databytecounts, strict=False)}:
         handle.seek(start)
         shape = _coded_shape(handle.read(size), codec)
         reading.check(shape, claim=f"a piece in {codec} says")
         if math.prod(shape) > rows * columns + _HARMLESS_BYTES // 8:
-            raise InputError(
-                f"a piece of {rows}x{columns} says {_written(shape)} in {codec}: "
-                "the TIFF file is damaged"
-            )
+            claim = f"a piece of {rows}x{columns} says {shape_text(shape)} in {codec}"
+            raise InputError(f"{claim}: the TIFF file is damaged")
 
 
 def _coded_shape(data: bytes, codec: str) -> tuple[int, ...]:
-    """Rows and columns. Where the header is damaged, the decoder will say so."""
+    """The rows and columns in a piece's header, or zeros if it is damaged: decoding then fails."""
     with contextlib.suppress(Exception):
         if codec == "JPEG":  # Pillow opens no JPEG of 12 bits
             _, frame = jpeg_stream.frame_header(jpeg_stream.headers(data))
@@ -127,7 +123,7 @@ def _coded_shape(data: bytes, codec: str) -> tuple[int, ...]:
 
 
 def _check_planes(series: Any) -> None:
-    page, claimed = series.keyframe, f"its header says {_written(series.shape)}"
+    page = series.keyframe
     if series.dataoffset is not None:
         if series.dataoffset + series.nbytes > page.parent.filehandle.size:
             raise InputError(_TRUNCATED)
@@ -136,13 +132,12 @@ def _check_planes(series: Any) -> None:
     held = sum(each is not None for each in series.pages)
     if held >= wanted:
         return
-    if series.kind in ("mmstack", "ndtiff"):  # an acquisition that was stopped
-        warn(f"{wanted - held} of its {wanted} planes were never recorded, and are read as zeros")
-    else:
+    if series.kind not in ("mmstack", "ndtiff"):  # these may be acquisitions that were stopped
         raise InputError(
-            f"{claimed}, but only {held} of those {wanted} planes are there: "
-            "the file is truncated, or another file of its set is missing"
+            f"its header says {shape_text(series.shape)}, but only {held} of those {wanted} planes "
+            "are there: the file is truncated, or another file of its set is missing"
         )
+    warn(f"{wanted - held} of its {wanted} planes were never recorded, and are read as zeros")
 
 
 def _check_ome(text: str, pages: Sequence[Any], reading: Reading) -> None:
@@ -150,7 +145,7 @@ def _check_ome(text: str, pages: Sequence[Any], reading: Reading) -> None:
         root = ElementTree.fromstring(text)
     except ElementTree.ParseError:  # tifffile then goes by the pages alone
         return
-    # The planes of other files each need an entry. Smaller claims are checked with the series.
+    # Planes in other files each need a TiffData entry. `check_series` checks smaller claims.
     room: float = _HARMLESS_PLANES + 16 * (len(pages) + len(root.findall(".//{*}TiffData")))
     for shape, planes in _ome_claims(root, pages):
         reading.check(shape, streamed=True, claim="its OME-XML says")
@@ -176,10 +171,10 @@ def _ome_claims(root: Element, pages: Sequence[Any]) -> Iterator[tuple[list[int]
 
 
 def _check_imagej(file: Any, pages: Sequence[Any], reading: Reading) -> None:
-    """Where the pixels fall short of ImageJ's claim, tifffile reads what pages there are."""
-    first, told, length = pages[0], file.imagej_metadata, file.filehandle.size
+    """Check ImageJ's count of images, since tifffile would silently read fewer."""
+    first, info, length = pages[0], file.imagej_metadata, file.filehandle.size
     frames, slices, channels, images = (
-        n if isinstance(n := told.get(key), int) and n > 0 else 1
+        n if isinstance(n := info.get(key), int) and n > 0 else 1
         for key in ("frames", "slices", "channels", "images")
     )
     planes = frames * slices * (channels if first.samplesperpixel == 1 else 1)
@@ -192,19 +187,19 @@ def _check_imagej(file: Any, pages: Sequence[Any], reading: Reading) -> None:
         return
     _check_room(shape, planes * first.nbytes, _ANY_EXPANSION * length)
     if length - first.dataoffsets[0] >= (len(pages) + 1) * first.nbytes:
-        raise InputError(f"its header says {_written(shape)}, but {_TRUNCATED}")
+        raise InputError(f"its header says {shape_text(shape)}, but {_TRUNCATED}")
     # Programs that take pages out of a stack often copy its description with them.
     warn(f"its ImageJ description says {planes} images, but it holds {len(pages)}")
 
 
 def _check_room(shape: Sequence[int], size: int, room: int, claim: str = "its header says") -> None:
     if size > _HARMLESS_BYTES + room:
-        raise InputError(f"{claim} {_written(shape)}, which so short a file cannot hold")
+        raise InputError(f"{claim} {shape_text(shape)}, which so short a file cannot hold")
 
 
 @contextlib.contextmanager
 def opened(handle: Any) -> Iterator[None]:
-    """Open a file of a set for a while, since tifffile keeps all but the first closed."""
+    """Open a file of a multi-file set for one block. tifffile keeps all but the first closed."""
     was_closed = handle.closed
     handle.open()
     try:
@@ -212,7 +207,3 @@ def opened(handle: Any) -> Iterator[None]:
     finally:
         if was_closed:
             handle.close()
-
-
-def _written(shape: Sequence[int]) -> str:
-    return "x".join(map(str, shape))

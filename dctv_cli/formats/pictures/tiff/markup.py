@@ -1,4 +1,4 @@
-"""Parse the XML in a TIFF's tags to a depth that can be copied and written again."""
+"""Parse the XML in a TIFF's tags, cut to a depth at which it can be copied and written again."""
 
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -7,7 +7,7 @@ DEEPEST = 100  # ElementTree recurses, and no schema that we meet goes beyond a 
 
 
 def parsed(text: str) -> tuple[Element, bool]:
-    """The root, and whether anything was too deep to keep."""
+    """Parse XML. Returns the root, and whether elements were cut off for being too deep."""
     root = ElementTree.fromstring(text)
     level = [root]
     for _ in range(DEEPEST):

@@ -22,7 +22,7 @@ def beside(path: Path) -> Path | None:
 
 
 def fits(mask: Any, series: Any) -> bool:
-    """Whether one series has a sample for each pixel of another."""
+    """Whether the series `mask` has one sample for each pixel of `series`."""
     channel = "S" if "S" in series.axes else "C"
     shape = [n for axis, n in zip(series.axes, series.shape, strict=True) if axis != channel]
     plane = series.keyframe.imagelength, series.keyframe.imagewidth
@@ -30,7 +30,7 @@ def fits(mask: Any, series: Any) -> bool:
 
 
 def missing(valid: Array, shape: tuple[int, ...]) -> Array | None:
-    """Where a mask is zero, if anywhere. One in a scratch file is inverted in place."""
+    """True where a mask is zero, or None if it never is. A scratch file is inverted in place."""
     if not isinstance(valid, DiskArray):
         return None if valid.all() else (valid == 0).reshape(shape)
     flat, found = replace(valid, shape=(math.prod(shape),)), False

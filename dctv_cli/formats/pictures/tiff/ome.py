@@ -1,4 +1,4 @@
-"""OME-XML. The input's is kept whole, and only what tells of the stored pixels is replaced."""
+"""OME-XML. The input's is kept, and only its description of the stored pixels is replaced."""
 
 import copy
 import functools
@@ -43,7 +43,7 @@ class OmeMetadata(Block):
 
 
 def read(text: str, index: int) -> dict[str, Any]:
-    """Fields of a `Picture`. A file of a set may hold nothing but the name of its companion."""
+    """The fields of a `Picture` for one image. Empty if the XML only names a companion file."""
     root, images, is_cut = _document(text)
     if index >= len(images):
         return {}
@@ -63,7 +63,7 @@ def read(text: str, index: int) -> dict[str, Any]:
 
 
 def merged(written: str, kept: list[OmeMetadata]) -> bytes:
-    """What was kept of each image, around what tifffile has written of its pixels."""
+    """Merge the input's OME-XML with the pixel layout in the XML that tifffile has written."""
     fresh, root = _parsed(written)[0], copy.deepcopy(kept[0].root)
     place = list(root).index(root.findall("Image")[0])
     _remove(root, "Image", *["ROI"] * (not kept[0].has_regions))
@@ -77,11 +77,11 @@ def merged(written: str, kept: list[OmeMetadata]) -> bytes:
 def _image(image: Element, new: Element) -> Element:
     pixels = _pixels(image)
     same_planes = all(pixels.get(f"Size{axis}") == new.get(f"Size{axis}") for axis in "ZCT")
-    channels = [(pixels if same_planes else new).findall("Channel"), new.findall("Channel")]
-    if len(channels[0]) != len(channels[1]):
-        channels[0] = channels[1]
+    channels = new.findall("Channel")
+    if same_planes and len(pixels.findall("Channel")) == len(channels):
+        channels = pixels.findall("Channel")
     planes = pixels.findall("Plane") if same_planes else []
-    pixels[:] = [*channels[0], *(each for each in new if each.tag in _STORAGE), *planes]
+    pixels[:] = [*channels, *(each for each in new if each.tag in _STORAGE), *planes]
     for name in _STORED_AS:
         pixels.attrib.pop(name, None)
     layout = {name: value for name, value in new.items() if not name.startswith(("ID", "Physical"))}
@@ -97,7 +97,7 @@ def _document(text: str) -> tuple[Element, list[Element], bool]:
 
 
 def _parsed(text: str) -> tuple[Element, bool]:
-    """OME's own namespace becomes a plain attribute; those inside annotations stay."""
+    """Parse OME-XML, and strip OME's namespace from the tags. Those of annotations stay."""
     root, is_cut = markup.parsed(text)
     namespace = root.tag.rpartition("}")[0] + "}"
     for element in root.iter():

@@ -1,4 +1,4 @@
-"""What a TIFF says beside its pixels, gathered from the modules for each of its dialects."""
+"""Gather a TIFF's metadata from the modules for EXIF, GeoTIFF, ImageJ and OME."""
 
 import contextlib
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ _TEXT, _NUMBERS = 2, (3, 4, 6, 8, 9, 11, 12)
 
 @dataclass(frozen=True, eq=False)
 class PrivateTags(Block):
-    """Of an instrument or a program. We cannot know which of them give the size of a pixel."""
+    """An instrument's or a program's own tags. A zoom drops them: any may hold a pixel size."""
 
     tags: tuple[tuple, ...]  # as tifffile takes them
 
@@ -30,7 +30,7 @@ class PrivateTags(Block):
 
 
 def metadata(path: Path, file: Any, index: int) -> dict[str, Any]:
-    """Fields of a `Picture`, for one series."""
+    """The fields of a `Picture` that the tags of one series give."""
     page = file.series[index].keyframe
     facts: dict[str, Any] = {"icc": page.iccprofile, "left_out": ()}
     if not index:
@@ -41,8 +41,8 @@ def metadata(path: Path, file: Any, index: int) -> dict[str, Any]:
         facts["dpi"] = tuple(each * _PER_INCH[int(page.resolutionunit)] for each in (across, down))
     with contextlib.suppress(ValueError):
         facts["nodata"] = float(page.tags.valueof(geography.NODATA, ""))
-    told = _dialect(file, index)
-    facts |= told | {"left_out": facts["left_out"] + told.get("left_out", ())}
+    info = _dialect(file, index)
+    facts |= info | {"left_out": facts["left_out"] + info.get("left_out", ())}
     facts["native"] = facts.get("native", {}) | geography.read(page)
     carried, lost = _private(page)
     if carried:
@@ -63,19 +63,19 @@ def _dialect(file: Any, index: int) -> dict[str, Any]:
     if file.is_imagej:
         return imagej.read(file.imagej_metadata, page)
     shaped = (file.shaped_metadata or ())[index : index + 1] if file.is_shaped else ()
-    told = dict(*shaped)
+    info = dict(*shaped)
     facts: dict[str, Any] = {}
-    if isinstance(told.get("voxel_size"), dict):
-        facts |= {"spacing": told["voxel_size"], "unit": told.get("unit")}
-    if notes := {key: value for key, value in told.items() if key not in _OUR_NOTES}:
+    if isinstance(info.get("voxel_size"), dict):
+        facts |= {"spacing": info["voxel_size"], "unit": info.get("unit")}
+    if notes := {key: value for key, value in info.items() if key not in _OUR_NOTES}:
         facts["native"] = {"TIFF notes": notes}
-    if told and not page.description.startswith(("{", "shape=")):  # the notes came second
+    if info and not page.description.startswith(("{", "shape=")):  # a caption precedes the notes
         facts["comment"] = page.description.encode()
     return facts
 
 
 def _private(page: Any) -> tuple[tuple[tuple, ...], list[str]]:
-    """Text and plain numbers can be moved. Anything else may point into the file."""
+    """The private tags to keep (text and numbers), and names of the rest, which may be offsets."""
     carried: list[tuple] = []
     lost = []
     for tag in page.tags:

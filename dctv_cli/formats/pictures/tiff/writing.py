@@ -1,4 +1,4 @@
-"""Writing TIFF, in the flavour that came in: ImageJ, OME, or plain with the axes stated."""
+"""Write TIFF in the input's flavour: ImageJ, OME, or plain with the axes in its description."""
 
 import itertools
 import math
@@ -14,15 +14,12 @@ from dctv_cli.formats.metadata import lengths
 from dctv_cli.formats.picture import Array, Capacity, Picture
 from dctv_cli.formats.pictures.tiff import directories, geography, imagej, masks, ome
 
-CAPACITY = Capacity(
-    keeps=(
-        "alpha", "premultiplied", "icc", "exif", "xmp", "iptc", "comment", "dpi", "spacing",
-        "nodata", "georeference", "GDAL metadata", "ImageJ metadata", "OME metadata",
-        "private TIFF tags", "TIFF notes", "TIFF layout", "missing",
-    ),
-    series=True,
-    streamed=True,
+_KEEPS = (
+    "alpha", "premultiplied", "icc", "exif", "xmp", "iptc", "comment", "dpi", "spacing", "nodata",
+    "georeference", "GDAL metadata", "ImageJ metadata", "OME metadata", "private TIFF tags",
+    "TIFF notes", "TIFF layout", "missing",
 )  # fmt: skip
+CAPACITY = Capacity(keeps=_KEEPS, series=True, streamed=True)
 _PHOTOMETRICS = {"rgb": ("rgb", 3), "cmyk": ("separated", 4), "lab": ("cielab", 3)}
 _TILE = 512
 _UNCOMPRESSED, _LZW, _DEFLATE, _LZMA, _ZSTD = 1, 5, 8, 34925, 50000
@@ -33,16 +30,14 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     flavour = _flavour(path, pictures)
     big = sum(map(_most_bytes, pictures)) > 2**32 - 2**25
     exif = {} if big else directories.exif_directories(pictures[0].exif)
+    is_imagej, is_ome = flavour == "imagej", flavour == "ome"
+    bigtiff = big and not is_imagej
     with tifffile.TiffWriter(
-        path,
-        bigtiff=big and flavour != "imagej",
-        byteorder="<",
-        imagej=flavour == "imagej",
-        ome=flavour == "ome",
+        path, bigtiff=bigtiff, byteorder="<", imagej=is_imagej, ome=is_ome
     ) as file:
         for picture in pictures:
             options = _layout(picture) | _description(picture, flavour)
-            if not (big and flavour == "imagej"):  # beyond 4 GB, ImageJ needs one run of pixels
+            if not (big and is_imagej):  # beyond 4 GB, ImageJ needs contiguous pixels
                 options |= _compression(picture)
             tags = _extra_tags(picture, exif if picture is pictures[0] else {})
             options["extratags"] = [*options.get("extratags", ()), *tags]
@@ -65,35 +60,31 @@ def _write_pixels(file: Any, picture: Picture, flavour: str, options: dict[str, 
     sides = picture.length("Y"), picture.length("X")
     # Without tiles, tifffile would want all the planes of a page at once to compress them.
     tiled = flavour != "imagej" and (min(sides) > _TILE or "compression" in options)
-    file.write(
-        _pieces(values, picture.axes or "", tiled),
-        shape=values.shape,
-        dtype=values.dtype,
-        tile=tuple(min(_TILE, -(-n // 16) * 16) for n in sides) if tiled else None,
-        **options,
-    )
+    tile = tuple(min(_TILE, -(-n // 16) * 16) for n in sides) if tiled else None
+    pieces = _pieces(values, picture.axes or "", tiled)
+    file.write(pieces, shape=values.shape, dtype=values.dtype, tile=tile, **options)
 
 
 def _compression(picture: Picture) -> dict[str, Any]:
     """Options that compress without loss if the input was compressed in any way."""
-    came, dtype = picture.native.get("TIFF layout", {}), picture.values.dtype
-    if (theirs := came.get("compression", _UNCOMPRESSED)) == _UNCOMPRESSED:
+    stored, dtype = picture.native.get("TIFF layout", {}), picture.values.dtype
+    if (theirs := stored.get("compression", _UNCOMPRESSED)) == _UNCOMPRESSED:
         return {}
-    # Differences pack better than values, except at the hard edges of print and palettes. Many
-    # readers know no predictor for floats, so those get one only if they had it.
+    # A predictor helps compression, except at the hard edges of print and palettes. Many
+    # readers know none for floats, so those get one only if the input had it.
     if dtype.kind == "f":
-        predictor = came["predictor"] == 3
+        predictor = stored["predictor"] == 3
     else:
-        predictor = dtype.itemsize <= 4 and not came["few levels"]
+        predictor = dtype.itemsize <= 4 and not stored["few levels"]
     ours = theirs if theirs in (_LZW, _LZMA, _ZSTD) else _DEFLATE
     options = {"compression": ours, "predictor": predictor, "buffersize": 2**24}
-    if ours == _DEFLATE and came["few levels"]:  # long runs gain much from the longest search
+    if ours == _DEFLATE and stored["few levels"]:  # long runs gain much from the longest search
         options["compressionargs"] = {"level": 9}
     return options
 
 
 def _most_bytes(picture: Picture) -> float:
-    """The room that a picture may take: LZW makes noise larger, by up to a half."""
+    """An upper bound on a picture's bytes in the file. LZW enlarges noise by up to a half."""
     growth = 1.5 if _compression(picture).get("compression") == _LZW else 1
     mask = 0 if picture.missing is None else math.prod(picture.missing.shape) / 8
     return growth * math.prod(picture.values.shape) * picture.values.dtype.itemsize + mask
@@ -107,11 +98,10 @@ def _flavour(path: Path, pictures: list[Picture]) -> str:
     standard = all(len(set(own := _their_axes(p))) == len(own) and "YX" in own for p in pictures)
     in_order = axes == "".join(axis for axis in "TZCYXS" if axis in axes)
     can_be_imagej = standard and in_order and len(pictures) == 1 and not first.alpha
-    can_be_imagej &= (
-        (dtype, first.colour) == ("uint8", "rgb")
-        if "S" in axes
-        else dtype in ("uint8", "uint16", "int16", "float32")
-    )
+    if "S" in axes:
+        can_be_imagej &= (dtype, first.colour) == ("uint8", "rgb")
+    else:
+        can_be_imagej &= dtype in ("uint8", "uint16", "int16", "float32")
     can_be_ome = standard and dtype not in ("float16", "int64", "uint64")
     if can_be_ome and (".ome." in path.name.lower() or "OME metadata" in first.native):
         return "ome"
@@ -121,7 +111,7 @@ def _flavour(path: Path, pictures: list[Picture]) -> str:
 
 
 def _their_axes(picture: Picture) -> str:
-    """Channels are samples where they make a colour, come last, or were planes of samples."""
+    """The axes in tifffile's letters. C becomes S if it is a colour, comes last, or was planar."""
     axes, layout = picture.axes or "", picture.native.get("TIFF layout", {})
     planes = axes.endswith("CYX") and (picture.colour != "other" or layout.get("planar"))
     samples = picture.length("C") > 1 and (axes.endswith("YXC") or planes)
@@ -129,18 +119,16 @@ def _their_axes(picture: Picture) -> str:
 
 
 def _layout(picture: Picture) -> dict[str, Any]:
-    axes, came = _their_axes(picture), picture.native.get("TIFF layout", {})
+    axes, stored = _their_axes(picture), picture.native.get("TIFF layout", {})
     if "S" not in axes:
-        inverted = came.get("inverted") and picture.values.dtype.kind == "f"
+        inverted = stored.get("inverted") and picture.values.dtype.kind == "f"
         return {"photometric": "miniswhite" if inverted else "minisblack"}
     channels = picture.length("C")
-    colour = came.get("photometric") if picture.colour == "other" else picture.colour
+    colour = stored.get("photometric") if picture.colour == "other" else picture.colour
     photometric, samples = _PHOTOMETRICS.get(colour, ("minisblack", 1))
-    extras = (
-        came["extras"]
-        if len(came.get("extras", ())) == channels - samples > 1
-        else [0] * (channels - samples)
-    )
+    count, extras = channels - samples, stored.get("extras", ())
+    if not len(extras) == count > 1:
+        extras = [0] * count
     if picture.alpha:
         extras = [*extras[:-1], 1 if picture.premultiplied else 2]
     planes = "contig" if axes.endswith("S") else "separate"
@@ -148,36 +136,36 @@ def _layout(picture: Picture) -> dict[str, Any]:
 
 
 def _description(picture: Picture, flavour: str) -> dict[str, Any]:
-    told: dict[str, Any] = {"axes": _their_axes(picture)}
-    options: dict[str, Any] = {"metadata": told, "iccprofile": picture.icc, "software": "dctv"}
+    info: dict[str, Any] = {"axes": _their_axes(picture)}
+    options: dict[str, Any] = {"metadata": info, "iccprofile": picture.icc, "software": "dctv"}
     spacing, unit = picture.spacing, picture.unit or "pixel"
     if picture.dpi:
         options |= {"resolution": picture.dpi, "resolutionunit": "inch"}
     if flavour == "ome":
         unit = lengths.symbol(unit)
         for axis, size in spacing.items():
-            told |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": unit}
+            info |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": unit}
     elif flavour == "imagej":
-        told |= imagej.description(picture)
-        options |= imagej.colours(picture, told["axes"])
+        info |= imagej.description(picture)
+        options |= imagej.colours(picture, info["axes"])
         if spacing:
             options["resolution"] = 1 / spacing.get("X", 1.0), 1 / spacing.get("Y", 1.0)
             options.pop("resolutionunit", None)
     else:
-        told |= picture.native.get("TIFF notes", {})
-        told |= {"voxel_size": spacing, "unit": unit} if spacing else {}
+        info |= picture.native.get("TIFF notes", {})
+        info |= {"voxel_size": spacing, "unit": unit} if spacing else {}
     return options
 
 
-def _captioned(picture: Picture, flavour: str, told: dict[str, Any], count: int) -> dict[str, Any]:
-    """A caption shares its tag with the description of the axes, which a flat picture can spare."""
+def _captioned(picture: Picture, flavour: str, info: dict[str, Any], count: int) -> dict[str, Any]:
+    """tifffile's options for a caption. It replaces the description of obvious axes."""
     if not (caption := directories.caption(picture)):
         return {}
     if flavour != "plain":
         warn(f"the {_DIALECTS[flavour]} take the place of the caption, which is lost")
         return {}
-    is_obvious = count == 1 and told in ({"axes": "YX"}, {"axes": "YXS"})
-    return {"description": caption, "metadata": None if is_obvious else told}
+    is_obvious = count == 1 and info in ({"axes": "YX"}, {"axes": "YXS"})
+    return {"description": caption, "metadata": None if is_obvious else info}
 
 
 def _complete_description(path: Path, pictures: list[Picture], flavour: str) -> None:
@@ -195,29 +183,25 @@ def _encoded(picture: Picture) -> Array:
     if picture.colour != "lab" or picture.values.dtype.kind != "u":
         return picture.values
     values = np.array(picture.values)
-    np.moveaxis(values, (picture.axes or "").index("C"), 0)[1:3] ^= values.dtype.type(
-        1 << (8 * values.itemsize - 1)
-    )
+    sign_bit = values.dtype.type(1 << (8 * values.itemsize - 1))
+    np.moveaxis(values, (picture.axes or "").index("C"), 0)[1:3] ^= sign_bit
     return values
 
 
 def _pieces(values: Array, axes: str, tiled: bool) -> Iterator[Array]:
-    """Pages, or their tiles, in the order of the file."""
+    """Yield the pages, or their tiles, in the order of the file."""
     rows_at = len(axes) - (3 if axes.endswith("YXC") else 2)
     height, width = values.shape[rows_at : rows_at + 2]
     for page in np.ndindex(values.shape[:rows_at]):
-        if not tiled:
+        if tiled:
+            for y, x in itertools.product(range(0, height, _TILE), range(0, width, _TILE)):
+                yield values[(*page, slice(y, y + _TILE), slice(x, x + _TILE))]
+        else:
             yield values[page]
-        for y, x in (
-            itertools.product(range(0, height, _TILE), range(0, width, _TILE)) if tiled else ()
-        ):
-            yield values[(*page, slice(y, y + _TILE), slice(x, x + _TILE))]
 
 
 def _extra_tags(picture: Picture, exif: dict[int, Any]) -> list[tuple]:
+    tags = directories.extra_tags(picture, exif)
+    tags += geography.extra_tags(picture.native, picture.nodata)
     private = picture.native.get("private TIFF tags")
-    return [
-        *directories.extra_tags(picture, exif),
-        *geography.extra_tags(picture.native, picture.nodata),
-        *(private.tags if private else ()),
-    ]
+    return [*tags, *private.tags] if private else tags
