@@ -1,4 +1,4 @@
-"""Reading TIFF, BigTIFF, ImageJ and OME stacks. The tags say what an axis is, never its length."""
+"""Read TIFF, BigTIFF, ImageJ and OME stacks. Axes are identified by tags, never by their length."""
 
 import logging
 from dataclasses import replace
@@ -20,26 +20,21 @@ from dctv_cli.formats.pictures.tiff.tags import metadata
 from dctv_cli.formats.reading import Reading
 
 _WHITE_IS_ZERO, _PALETTE, _LAB = 0, 3, 8
-_COLOURS = {
-    0: ("grey", 1),
-    1: ("grey", 1),
-    2: ("rgb", 3),
-    5: ("cmyk", 4),
-    6: ("rgb", 3),
-    8: ("lab", 3),
-}
+# By PhotometricInterpretation: the colour space, and its count of samples.
+_COLOURS = {0: "grey", 1: "grey", 2: "rgb", 5: "cmyk", 6: "rgb", 8: "lab"}
+_SAMPLES = {"grey": 1, "rgb": 3, "cmyk": 4, "lab": 3}
 _DNG_VERSION, _MAKE = 50706, 271
 
 logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # what matters is checked in `limits`
 
 
 def is_raw(path: Path, named: Format | None) -> bool:
-    """Most RAW files are TIFFs whose first picture is a preview."""
+    """Whether a TIFF is camera RAW. Most RAW files are TIFFs whose first picture is a preview."""
     try:
         with tifffile.TiffFile(path) as file:
             tags = file.pages.first.tags
             return _DNG_VERSION in tags or (named is not None and named.is_raw and _MAKE in tags)
-    except Exception:  # reading it will tell what is wrong
+    except Exception:  # `read` will report what is wrong
         return False
 
 
@@ -57,7 +52,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
         for index, series in enumerate(file.series):
             page = series.keyframe
             if index not in owners and not (page.is_mask and page.is_reduced):
-                _doubt(series, pages)
+                _warn_of_losses(series, pages)
                 picture = _picture(series, stored[index], metadata(path, file, index))
                 picture = _masked(picture, valid.get(index))
                 orientation = page.tags.valueof(ORIENTATION)
@@ -66,7 +61,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
 
 
 def _checked(file: Any, reading: Reading) -> dict[int, Any]:
-    """The pages by their offsets, each with its own tags, which `file.series` does not keep."""
+    """Check the file, and return its pages by offset, with the tags that `file.series` drops."""
     pages = [page for page in file.pages if page is not None]
     limits.check_pages(file, pages, reading)
     if all(each.keyframe.is_mask and each.keyframe.is_reduced for each in file.series):
@@ -86,12 +81,12 @@ def _is_as_stored(page: Any) -> bool:
 
 
 def _can_be_spooled(mask: Any) -> bool:
-    """A mask is inverted in place, which must not happen in the input itself."""
+    """Whether a mask may go to a scratch file. It is inverted in place, so it is never mapped."""
     return mask.dtype.itemsize == 1 and mask.dataoffset is None
 
 
 def _masked_series(several: list[Any]) -> dict[int, int]:
-    """For the number of each mask, that of the picture before it, if the mask fits that."""
+    """Map the index of each mask to that of the picture before it, if their sizes match."""
     owners: dict[int, int] = {}
     last = None
     for index, series in enumerate(several):
@@ -126,8 +121,8 @@ def _masked(picture: Picture, valid: Array | None) -> Picture:
     return replace(picture, missing=both)
 
 
-def _doubt(series: Any, pages: dict[int, Any]) -> None:
-    """Warn of what one array for a series cannot show."""
+def _warn_of_losses(series: Any, pages: dict[int, Any]) -> None:
+    """Warn of what is lost when a series becomes one array: pyramid levels, page orientations."""
     if len(series.levels) > 1:
         warn("only the full resolution is restored; the smaller copies in this TIFF are left out")
     first = series.keyframe
@@ -140,17 +135,18 @@ def _doubt(series: Any, pages: dict[int, Any]) -> None:
 def _picture(series: Any, values: Array, facts: dict[str, Any]) -> Picture:
     page = series.keyframe
     photometric, bits = int(page.photometric), int(np.max(page.bitspersample))
-    colour, samples = _COLOURS.get(photometric, ("other", page.samplesperpixel))
+    colour = _COLOURS.get(photometric, "other")
+    samples = _SAMPLES.get(colour, page.samplesperpixel)
     axes = "YXS" if decoding.needs_pillow(page) else series.axes
     highest, change = 2**bits - 1, Rescaling()
     white = highest if values.dtype.kind == "u" and 8 < bits < 8 * values.dtype.itemsize else None
-    if photometric == _PALETTE and not page.parent.is_imagej:  # where a palette only shows counts
+    if photometric == _PALETTE and not page.parent.is_imagej:  # ImageJ's is only a display LUT
         if (marker := facts.pop("nodata", None)) is not None and (values == marker).any():
             facts["missing"] = values == marker
         values, axes, colour = _looked_up(values, axes, page.colormap)
     elif bits < 8:
         values, change = widened(values.view(np.uint8), highest), Rescaling(0, 255 / highest)
-    # Floats have no white to count down from, so they stay as they are, and so does the tag.
+    # Floats have no white level to invert from, so their values and the tag are both kept.
     inverted = photometric == _WHITE_IS_ZERO and values.dtype.kind == "f"
     if photometric == _WHITE_IS_ZERO and not inverted:
         top = white or np.iinfo(values.dtype).max
@@ -161,14 +157,14 @@ def _picture(series: Any, values: Array, facts: dict[str, Any]) -> Picture:
         np.moveaxis(values, axes.index("S"), 0)[1:3] ^= values.dtype.type(1 << (bits - 1))
 
     extras = [int(each) for each in page.extrasamples]
-    alpha = page.samplesperpixel == samples + 1 and extras[-1:] in ([1], [2])
+    # Alpha must be the last sample, and the only opacity. Further bands may precede it.
+    alpha = page.samplesperpixel > samples and extras[-1:] in ([1], [2]) and not any(extras[:-1])
     axes = _our_axes(axes)
     plain = photometric == _PALETTE or (
         page.samplesperpixel == samples + alpha and ("C" in axes) == (page.samplesperpixel > 1)
     )
-    picture = Picture(
-        values, axes, colour if plain else "other", alpha, alpha and extras[-1] == 1, white, **facts
-    )
+    premultiplied, meaning = alpha and extras[-1] == 1, colour if plain else "other"
+    picture = Picture(values, axes, meaning, alpha, premultiplied, white, **facts)
     picture.native["TIFF layout"] = {
         "planar": page.planarconfig == 2,
         "photometric": colour,
@@ -190,7 +186,7 @@ def _looked_up(indices: Array, axes: str, colormap: Array) -> tuple[Array, str, 
 
 
 def _our_axes(theirs: str) -> str:
-    """A lone unnamed stack is depth. Any other axis we have no use for is solved index by index."""
+    """Convert tifffile's axes to ours. Without a Z, the last unnamed axis is Z; others become T."""
     channel = "S" if "S" in theirs else "C"
     unnamed = [at for at, axis in enumerate(theirs) if axis in "IQ"]
     depth = theirs.find("Z") if "Z" in theirs else unnamed[-1] if unnamed else -1
