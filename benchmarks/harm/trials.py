@@ -126,7 +126,7 @@ def inpaint(draw: Draw) -> Trial:
     clean = draw.subject(160)
     missing = draw.chance.random(clean.shape[:2]) < draw.chance.uniform(0.2, 0.7)
     if draw.pick("scattered", "scratches") == "scratches":
-        missing = np.rot90(data.scratches(clean.shape), draw.chance.integers(4))
+        missing = np.rot90(data.scratches(clean.shape), draw.chance.integers(4)).copy()
     noise, nuisance = draw.noise(("none", "faint", "white"), 0.4), draw.nuisance(clean)
     seen = nuisance.seen(noise(clean))
     plain = inpaint_biharmonic(seen, missing, channel_axis=-1 if seen.ndim == 3 else None)

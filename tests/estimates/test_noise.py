@@ -80,7 +80,7 @@ def test_black_strokes_are_not_taken_for_pepper():
     page, rng = print_page(), np.random.default_rng(0)
     values = np.where(rng.random(page.shape) < 0.1, 255 * rng.integers(0, 2, page.shape), page)
     assert psnr(dctv_cli.denoise(values, noise="impulse").values, page) > psnr(values, page) + 6
-    with pytest.warns(dctv_cli.DctvWarning, match="--noise impulse"):
+    with pytest.warns(dctv_cli.DctvWarning, match='noise="impulse"'):
         dctv_cli.denoise(values)
 
 

@@ -122,7 +122,7 @@ def test_a_floor_is_a_constraint(case, solver):
 
 @pytest.mark.parametrize("solver", ["ppxa", "msfbf", "fista", "admm-secular"])
 def test_a_solver_that_cannot_keep_a_floor_says_so(solver):
-    with pytest.raises(dctv_cli.OptionError, match="cannot keep a --floor; use one of"):
+    with pytest.raises(dctv_cli.OptionError, match="cannot keep a floor; use one of"):
         dctv_cli.denoise(blocks(*SCENE), weight=1, floor=75, solver=solver)
 
 

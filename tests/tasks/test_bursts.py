@@ -53,7 +53,7 @@ def test_a_stranger_is_left_out():
 
 
 def test_views_that_disagree_name_the_option():
-    with pytest.warns(UserWarning, match="--align"):
+    with pytest.warns(UserWarning, match="align=True"):
         dctv_cli.fuse([noisy(GREY, 5), noisy(np.roll(GREY, 4, 1), 5, 1)])
 
 
