@@ -1,9 +1,9 @@
 """Seeded draws of a command, a layout and options: each gives a sound result, or is refused.
 
-The options and their values come from the declarations, so a new one joins by itself.
+The options and their values come from the declarations, so a new one joins by itself. Most draws
+are careful, as by a user who has read the help; the rest take any option with any value.
 """
 
-import collections
 import random
 import subprocess
 import sys
@@ -18,7 +18,13 @@ from dctv_cli.options.settings import Settings
 from dctv_cli.tasks import TASKS
 from tests.pictures import blocks
 
-DRAWS = 1000
+CAREFUL, CARELESS = 40, 10  # draws for each command
+# The least share of the careful draws that succeed. Options may still conflict with each other.
+# Each allows two more refusals than there are, since a new option changes the draws.
+SUCCESSES = {
+    "denoise": 0.89, "deblur": 0.89, "fuse": 0.79, "inpaint": 0.92, "zoom": 0.87, "demosaic": 0.89,
+    "decompose": 0.79, "degrade": 0.84, "compare": 0.94, "info": 0.84,
+}  # fmt: skip
 LAYOUTS = {
     "signal": ("X", (24,), []),
     "grey": ("YX", (8, 10), []),
@@ -34,6 +40,42 @@ NEEDED = {
     "demosaic": {"pattern": "RGGB"},
 }
 LEAVES_THIS_PROCESS = {"output", "scheduler", "jobs"}
+# A careful draw leaves out what is for other kinds of file, and limits that its values would break.
+UNSUITED = {"recursive", "quality", "columns", "signal", "series", "linear", "alpha"}
+UNSUITED |= {"max_pixels", "max_psf", "max_nodes"}
+# It adds the options that another depends on, where the command has them...
+GOES_WITH = {
+    "invert_mask": {"mask": "holes.npy"},
+    "peak": {"reference": "other.npy"},
+    "patch_size window neighbors": {"graph": "nonlocal"},
+    "norm chi epsilon guide node_weights": {"model": "dctv"},
+    "reach": {"model": "sltv"},
+    "save_psf boundary eta": {"psf": "box:3"},
+    "eta": {"boundary": "reflect"},
+    "psf_size": {"psf": "auto"},
+    "sampling": {"factor": 2},
+    "share": {"noise": "impulse"},
+    "photons": {"noise": "poisson"},
+    "strength floor eta": {"sigma": 5},
+    "tol max_iter": {"dual_norms": None},
+    "texture_norm radius psf save_psf boundary mask invert_mask factor sampling": {
+        "into": "texture"
+    },
+}
+# ...and takes these values, in place of any of the option's kind.
+SUITED = {
+    "mask": ["holes.npy"],
+    "gain": ["map.npy"],
+    "sigma_map": ["map.npy"],
+    "node_weights": ["map.npy"],
+    "guide": ["map.npy", "in.npy"],
+    "reference": ["other.npy"],
+    "graph": ["grid4", "grid8", "nonlocal", "edges.csv"],
+    "patch_size": [1, 3],
+    "window": [3, 5],
+    "report": ["run.html", "run.csv"],
+    "save_psf": ["psf.tif"],
+}
 
 
 def values_of(kind, axes):
@@ -116,34 +158,52 @@ def check_result(command, axes, shape, options):
     assert blanks or all(np.isfinite(result).all() for result in results)
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
-def test_a_result_or_a_refusal(dctv, layout):
-    (axes, shape, told), chance = LAYOUTS[layout], random.Random(layout)
-    write_inputs(axes, shape)
-    statuses = collections.Counter()
-    for _ in range(DRAWS // len(LAYOUTS) + 1):
-        command = chance.choice(list(TASKS))
-        declared = TASKS[command].declared(Settings) | TASKS[command].declared(IoOptions)
-        names = chance.sample(sorted(declared.keys() - LEAVES_THIS_PROCESS), chance.randint(0, 3))
-        drawn = {name: chance.choice(values_of(declared[name].kind, axes)) for name in names}
-        options = NEEDED.get(command, {}) | drawn
+def draw_layout(command, chance, careful):
+    is_mosaic = careful and command == "demosaic"
+    return LAYOUTS[chance.choice(["grey", "series"] if is_mosaic else list(LAYOUTS))]
+
+
+def draw_options(command, declared, axes, chance, careful):
+    names = declared.keys() - LEAVES_THIS_PROCESS
+    if careful:
+        names -= UNSUITED - ({"alpha"} if "C" in axes else set())
+        names -= {"reference", "peak"} if command in ("zoom", "demosaic") else set()  # by its size
+    drawn, added = {}, {}
+    for name in chance.sample(sorted(names), chance.randint(1, 3)):
+        values = values_of(declared[name].kind, axes)
+        drawn[name] = chance.choice(SUITED.get(name, values) if careful else values)
+    for dependants, others in GOES_WITH.items():
+        if careful and drawn.keys() & dependants.split():
+            added |= {name: value for name, value in others.items() if name in declared}
+    return NEEDED.get(command, {}) | added | drawn
+
+
+@pytest.mark.parametrize("command", TASKS)
+def test_a_result_or_a_refusal(dctv, command):
+    task, chance, refusals = TASKS[command], random.Random(command), []
+    declared = task.declared(Settings) | task.declared(IoOptions)
+    for careful in [True] * CAREFUL + [False] * CARELESS:
+        axes, shape, told = draw_layout(command, chance, careful)
+        write_inputs(axes, shape)
+        options = draw_options(command, declared, axes, chance, careful)
         words = [command, "in.npy", *["other.npy"] * (command in ("fuse", "compare")), *told]
-        if TASKS[command].writes:
+        if task.writes:
             words += ["-o", "out/" if command == "decompose" else "out.npy"]
         for name, value in options.items():
             words += [declared[name].flag] + [value] * (value is not None)
         for earlier in [*Path().glob("out.npy"), *Path().glob("out/*")]:
             earlier.unlink()
         run = dctv("", *words, "--config", "brief.toml", status=None)
-        statuses[run.status] += 1
         if run.status:
-            assert run.err.splitlines()[-1].startswith("dctv: error: "), words
-        elif TASKS[command].writes:
+            message = run.err.splitlines()[-1]
+            assert message.startswith("dctv: error: "), words
+            refusals += [message] * careful
+        elif task.writes:
             try:
                 check_result(command, options.get("axes", axes), shape, options)
             except AssertionError as error:
                 raise AssertionError(words) from error
-    assert statuses[0] > statuses.total() / 4
+    assert 1 - len(refusals) / CAREFUL >= SUCCESSES[command], "\n".join(refusals)
 
 
 @pytest.mark.usefixtures("samples")

@@ -38,6 +38,16 @@ TASKS = {
     "inpaint": lambda u, noise: dctv_cli.inpaint(u + noise, mask=HOLES),
     "zoom": lambda u, noise: dctv_cli.zoom(halved(u + noise), sigma="auto"),
 }
+NEAREST_KNOWN = tuple(scipy.ndimage.distance_transform_edt(HOLES, return_indices=True)[1])
+# What each task's input gives with no restoration, and the most of its error that may remain.
+UNRESTORED = {
+    "denoise": (lambda u, noise: u + noise, 0.94),
+    "patch": (lambda u, noise: u + noise, 0.93),
+    "deblur": (lambda u, noise: soft(u) + noise, 0.86),
+    "fuse": (lambda u, noise: u + (noise + np.roll(noise, 1)) / 2, 0.91),
+    "inpaint": (lambda u, noise: (u + noise)[NEAREST_KNOWN], 0.88),
+    "zoom": (lambda u, noise: np.kron(halved(u + noise), np.ones((2, 2))), 0.97),
+}
 
 
 @pytest.fixture(params=SCENES)
@@ -45,8 +55,17 @@ def scene(request):
     return SCENES[request.param]()
 
 
+@pytest.fixture
+def most_error(scene, task, request):
+    """The error at each pixel of the unrestored input, times the share that may remain."""
+    (truth, seen), (unrestored, share) = scene, UNRESTORED[task]
+    if (request.node.callspec.params["scene"], task) == ("mri", "fuse"):
+        share = 1.03  # in such fine texture, fusing gains nothing on the mean of the views
+    return share * (unrestored(truth, seen - truth) - truth)
+
+
 @pytest.mark.parametrize("task", TASKS)
-def test_a_bright_object_changes_nothing_elsewhere(scene, task):
+def test_a_bright_object_changes_nothing_elsewhere(scene, task, most_error):
     truth, seen = scene
     lamp = scenes.spots(truth.shape, [(12, 12)], 1.0, 1.3).astype(np.float32)
     lamp *= 1000 * truth.mean() / lamp.max()
@@ -56,32 +75,34 @@ def test_a_bright_object_changes_nothing_elsewhere(scene, task):
         for u in (truth, truth + lamp)
     )
     assert beside < 1.1 * without
+    assert beside < rms(most_error[elsewhere])
 
 
 @pytest.mark.parametrize("task", ["denoise", "patch", "deblur", "fuse"])
-def test_light_is_kept_and_no_harm_done(scene, task):
+def test_light_is_kept_and_the_error_falls(scene, task, most_error):
     truth, seen = scene
     restored = TASKS[task](truth, seen - truth).values
     assert restored.mean() == pytest.approx(seen.mean(), rel=0.03)
-    given = soft(truth) + seen - truth if task == "deblur" else seen
-    assert rms(restored, truth) < 1.05 * rms(given, truth)
+    assert rms(restored, truth) < rms(most_error)
 
 
-@pytest.mark.parametrize("task", ["denoise", "patch", "deblur", "fuse"])
-def test_faint_sources_keep_their_flux(task):
+@pytest.mark.parametrize(
+    ("task", "share"), [("denoise", 0.15), ("patch", 0.18), ("deblur", 0.22), ("fuse", 0.62)]
+)
+def test_faint_sources_keep_their_flux_while_the_noise_goes(task, share):
     places = 16 + 32 * np.argwhere(np.ones((4, 4)))
     flux = 15 * 10 * np.sqrt(4 * np.pi) * 1.3  # a signal-to-noise ratio of 15
     truth, seen = scenes.disturbed(200 + scenes.spots((128, 128), places, flux, 1.3), 10, SEED)
     restored = TASKS[task](truth, seen - truth).values - 200
     assert np.mean([restored[y - 4 : y + 5, x - 4 : x + 5].sum() for y, x in places]) > 0.85 * flux
+    assert rms(restored + 200, truth) < share * rms(seen, truth)
 
 
 def test_fine_texture_is_not_taken_for_noise():
     truth, seen = scenes.mri(SEED)
-    head = truth > 0
-    assert rms(dctv_cli.denoise(seen).values[head], truth[head]) < 1.02 * rms(
-        seen[head], truth[head]
-    )
+    head, restored = truth > 0, dctv_cli.denoise(seen).values
+    assert rms(restored[head], truth[head]) < 0.98 * rms(seen[head], truth[head])
+    assert restored[~head].std() < 0.35 * seen[~head].std()
 
 
 @pytest.mark.filterwarnings("error")
