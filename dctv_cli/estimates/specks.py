@@ -1,17 +1,19 @@
 """Find specks: samples that are sharper than any optics allow, and far outside the noise.
 
 Light spreads: even a star of 2.5 pixels lifts most of its eight neighbours, whatever their colour.
-A hot or dead pixel lifts none, and the track of a cosmic ray two or three.
+A hot or dead pixel lifts none. The track of a cosmic ray is as sharp, but only across itself.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
+from dctv_cli.estimates import tracks
 from dctv_cli.estimates.smoothing import local_mean
 from dctv_cli.kernels import Array
 
-MARGIN = 8  # pixels that are looked at around a sample
+Sigma = Callable[[Array], Array]
+MARGIN = 2 * tracks.REACH  # pixels that are looked at around a sample
 _SIGMAS = 5.5  # which Gaussian noise passes in one sample of 26 million
 _SPREAD = 0.2  # the share of a speck's excess that only a few of its neighbours may pass
 _TEXTURES, _OF_NOISE = 10, 1.1  # a speck is 10 times the local texture, less 1.1 sigmas of noise
@@ -19,7 +21,7 @@ _AROUND = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
 _FURTHER = np.array([(y, x) for y in range(-2, 3) for x in range(-2, 3) if 2 in (abs(y), abs(x))])
 
 
-def find(plane: Array, sigma: Callable[[Array], Array], period: int = 1) -> tuple[Array, Array]:
+def find(plane: Array, sigma: Sigma, period: int = 1) -> tuple[Array, Array]:
     """The places [speck, axis] of the specks, and the values that would be expected there.
 
     `sigma` is the noise at a brightness. Samples `period` apart have the same colour.
@@ -54,4 +56,25 @@ def find(plane: Array, sigma: Callable[[Array], Array], period: int = 1) -> tupl
     texture = np.quantile(np.abs(at(ring) - usual(ring)), 0.7, axis=1) - _OF_NOISE * sigma(expected)
     size = np.abs(excess)
     sharp = (np.maximum(lifted, like) < _SPREAD * size) & (size > _TEXTURES * period**2 * texture)
-    return places[sharp] - MARGIN, expected[sharp]
+    if period > 1:  # a mosaic has no lines of one colour
+        return places[sharp] - MARGIN, expected[sharp]
+    taken = np.zeros(padded.shape, bool)
+    for side in (1, -1):
+        own = (side * excess > 0) & (sharp | (side > 0))  # no track is dark
+        if own.any():
+            taken[*_with_tracks(padded, side, places[own], sharp[own], expected[own], sigma).T] = 1
+    places = np.argwhere(taken)
+    expected = tracks.background(padded, places, taken)
+    return places[np.isfinite(expected)] - MARGIN, expected[np.isfinite(expected)]
+
+
+def _with_tracks(
+    padded: Array, side: int, places: Array, sharp: Array, expected: Array, sigma: Sigma
+) -> Array:
+    """The `sharp` places and the tracks among the rest, bright or dark by `side`, but no print."""
+    plane, noise = side * padded, sigma(expected)
+    detail = tracks.thin(plane)[MARGIN:-MARGIN, MARGIN:-MARGIN]
+    detail = np.pad(np.nan_to_num(detail), MARGIN)  # a mirror image would make a crowd
+    sharp = sharp | tracks.are_ridges(plane, detail, places, noise)
+    places = places[sharp][~tracks.are_crowded(detail, places[sharp], noise[sharp])]
+    return np.r_[places, tracks.grown(plane, detail, places, lambda level: sigma(side * level))]

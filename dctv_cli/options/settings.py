@@ -47,6 +47,7 @@ class Settings:
     given: frozenset[str] = frozenset()
     profile: Profile = Profile()
     least_sigma: float = 0.0  # the error that a file's compression is known to have left
+    variance: tuple[str, Any] | None = None  # the name of a file's own plane, and its variances
     voxel: tuple[float, ...] | None = None  # in µm, as the file says
     optics: tuple[Any, ...] = ()  # of each channel, as the file says
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dctv_cli import budget
-from dctv_cli.errors import InputError
+from dctv_cli.errors import InputError, warn
 from dctv_cli.estimates import specks
 from dctv_cli.estimates.noise import Noise, as_stored
 from dctv_cli.kernels import Array
@@ -18,6 +18,7 @@ from dctv_cli.options.settings import Settings
 
 _PER_PHOTON = 1.2  # added to sigma, since low counts have a longer tail than a Gaussian
 _LEAST_SIGMA = 0.1  # grey levels
+_MANY = 0.01  # of the samples; a sensor seldom has so many faults
 _PER_SLAB = 2**26  # bytes that a thread takes to search one slab
 
 
@@ -28,7 +29,10 @@ def despeckled(observation: Observation, s: Settings) -> tuple[Observation, int]
     observation, surveys = survey(observation, s)
     frames = zip(observation.frames, surveys, strict=True)
     found = {frame.index: _in_frame(frame, measurements) for frame, measurements in frames}
-    return replace(observation, specks=found), sum(len(each.places) for each in found.values())
+    count = sum(len(each.places) for each in found.values())
+    if s.despeckle and (share := count / observation.samples / len(found)) > _MANY:
+        warn(f"{share:.1%} of the picture was taken for specks; --no-despeckle keeps them")
+    return replace(observation, specks=found), count
 
 
 def _in_frame(frame: Frame, measurements: Measurements) -> Specks:

@@ -58,9 +58,11 @@ class Restoration(Task):
     def prepared(self, s: Settings, observation: Observation) -> tuple[Observation, dict[str, Any]]:
         from dctv_cli.restoring.memory import least
         from dctv_cli.tasks.despeckling import despeckled
+        from dctv_cli.tasks.variance import with_own_variance
 
         budget.release()
         budget.needs(*least(observation))
+        observation = with_own_variance(observation, s)
         if not s.despeckle:
             return observation, {}
         observation, count = despeckled(observation, s)

@@ -9,6 +9,11 @@ _BESIDE_A_PICTURE = re.compile(
     re.IGNORECASE,
 )
 _BESIDE_AN_IMAGE = re.compile(r"weights?|wgt|sigma|stat|rms|con|context|samp|time|area", re.I)
+_MODEL = re.compile(
+    r"(?i:(sky|bkg|background|psf|cont|continuum)?[_ ]?(fit|model))|SKY|BKG|BACKGROUND|PSF"
+)
+# The power of the standard deviation that a plane holds.
+_POWERS = {"err|errors?|sigma|rms|uncert|uncertainty": 1, "var|variance|stat": 2, "ivar|invvar": -2}
 _AXIS = re.compile(
     r"(|t|x|time\w*|date\w*|years?|days?|hours?|seconds?|[mh]?jd|bjd|epoch|frames?|index|id|node"
     r"|samples?|steps?|wave\w*|lambda|freq\w*|energy|depth|distance|position|unnamed: 0)"
@@ -44,7 +49,14 @@ def is_no_signal(name: str) -> bool:
 
 def is_no_picture(name: str) -> bool:
     """Whether a name means an auxiliary plane: flags, errors, labels, weights or sigmas."""
-    return is_no_signal(name) or bool(_BESIDE_AN_IMAGE.fullmatch(name.strip()))
+    others = (each.fullmatch(name.strip()) for each in (_BESIDE_AN_IMAGE, _MODEL))
+    return is_no_signal(name) or any(others)
+
+
+def power_of_sigma(name: str) -> int | None:
+    """The power of the noise's standard deviation in a plane of this name, if it holds one."""
+    matches = (n for names, n in _POWERS.items() if re.fullmatch(names, name.strip(), re.I))
+    return next(matches, None)
 
 
 def is_axis(name: str) -> bool:

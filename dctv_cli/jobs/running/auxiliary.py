@@ -1,5 +1,6 @@
 """Auxiliary data, which are copied and not restored: flags, errors, labels, a table's axis."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from dctv_cli.formats.metadata import roles, updating
 from dctv_cli.formats.metadata.changes import Zoom
 from dctv_cli.formats.picture import Array, Picture, repeated
 from dctv_cli.formats.tables.signals import Typed
+from dctv_cli.formats.values import calibration, physical
 
 _MOST_UNNAMED_SIGNALS = 4  # more columns than that, with no header, are those of a picture
 
@@ -22,6 +24,20 @@ def with_roles(pictures: list[Picture]) -> list[Picture]:
     for each in pictures:
         warn(f"it is marked as {each.auxiliary}, whose values a restoration will blend")
     return [replace(each, auxiliary=None) for each in pictures]
+
+
+def own_variance(pictures: list[Picture], series: int) -> tuple[str, Array] | None:
+    """The name of the error plane that follows a picture, and its variances in stored units."""
+    subject = pictures[series]
+    slopes = calibration(subject).slope
+    for each in itertools.takewhile(lambda each: each.auxiliary, pictures[series + 1 :]):
+        name = each.auxiliary or ""
+        power, is_held = roles.power_of_sigma(name), isinstance(each.values, np.ndarray)
+        if power and is_held and each.values.shape == subject.values.shape and len(slopes) == 1:
+            planes = np.asarray(physical(each), float)
+            with np.errstate(all="ignore"):  # whatever is not positive and finite is left out
+                return name, np.where(planes > 0, planes, np.nan) ** (2 / power) / slopes[0] ** 2
+    return None
 
 
 def passed_through(picture: Picture, source: Picture, zoom: Zoom) -> Picture:

@@ -22,7 +22,7 @@ from dctv_cli.jobs.reports.records import Outcome
 from dctv_cli.jobs.reports.scores import scores
 from dctv_cli.jobs.running import psf_files, views
 from dctv_cli.jobs.running.atomic import AtomicWrite
-from dctv_cli.jobs.running.auxiliary import Columns, passed_through, with_roles
+from dctv_cli.jobs.running.auxiliary import Columns, own_variance, passed_through, with_roles
 from dctv_cli.jobs.running.loading import Loader
 from dctv_cli.jobs.running.sidecars import publish_sidecars
 from dctv_cli.jobs.running.sink import Sink, with_given_spacing, zoom_between
@@ -58,6 +58,7 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
         if not picture.auxiliary:
             columns = Columns.of(picture, job.io.columns, job.options.get("axes"))
             settings = loader.settings(columns.signals, series)
+            settings = replace(settings, variance=own_variance(pictures, series))
             output, outcome, zoom = make(loader, columns.signals, series, settings, target, cluster)
             made[series] = replace(columns.merged(output), history=_history(job, outcome)), outcome
             restored = picture
