@@ -137,7 +137,7 @@ def slabs(space: Sequence[int], channels: int) -> list[list[list[slice]]]:
     return runs
 
 
-def scattered(space: Sequence[int], count: int, side: int) -> list[list[slice]]:
+def scattered(space: Sequence[int], count: int, side: int, ends: bool = False) -> list[list[slice]]:
     """Runs of about `count` pixels in evenly spread blocks, aligned to multiples of 16."""
     runs = whole(space)
     for done, axis in enumerate(np.argsort(space, kind="stable").tolist()):
@@ -147,6 +147,8 @@ def scattered(space: Sequence[int], count: int, side: int) -> list[list[slice]]:
         if space[axis] >= pieces * (length + 16):
             centres = (np.arange(pieces) + 0.5) * space[axis] / pieces
             starts = ((centres - length / 2) // 16 * 16).astype(int).tolist()
+            if ends:  # the first and the last then touch the border
+                starts = np.linspace(0, space[axis] - length, max(pieces, 2)).astype(int).tolist()
             runs[axis] = [slice(start, start + length) for start in starts]
         count //= sum(run.stop - run.start for run in runs[axis])
     return runs

@@ -22,10 +22,12 @@ class Trial(NamedTuple):
     restore: Callable[[], Any]
     truth: Array
     plain: Array  # the input, or its plain interpolation
+    is_bounded: bool  # it was stored in 8 bits, and so is the result
     drifts: bool = False  # the result may be shifted, since its blur is unknown
 
     def psnr(self, values: Array) -> float:
         """Against the span of the bulk of the truth, without the border if it may have drifted."""
+        values = values.clip(0, 255) if self.is_bounded else values
         peak = max(np.ptp(np.quantile(self.truth, [0.001, 0.999])), 64)
         if not self.drifts:
             return min(20 * np.log10(peak / max(data.rms(values, self.truth), 1e-9)), _CAP)
@@ -62,7 +64,10 @@ class Draw:
 
     def trial(self, task: Callable, seen: Any, truth: Array, plain: Array, **options: Any) -> Trial:
         title = ", ".join(word for word in self.words if word != "none")
-        return Trial(title, partial(task, np.float32(seen), **options), truth, np.float32(plain))
+        is_bounded = bool({"clipping", "JPEG"} & {*self.words})
+        return Trial(
+            title, partial(task, np.float32(seen), **options), truth, np.float32(plain), is_bounded
+        )
 
 
 def denoise(draw: Draw) -> Trial:

@@ -36,6 +36,9 @@ def details(record: Record) -> Iterator[str]:
     yield from _noise(record.get("noise") or {})
     for name, each in (record.get("plan") or {}).items():
         yield f"  plan: {name:9} {each['choice']} ({each['reason']})"
+    if check := record.get("check"):
+        figures = f"residual {check['residual']:.2f}, structure {check['structure']:.2f}"
+        yield f"  check: {check['verdict']} ({figures}, mean {check['mean_change']:+.2%})"
     for layer in record.get("layers") or ():
         yield f"  {layer['name']}: scale {layer['scale']:.4g}, energy {layer['energy']:.4g}"
 

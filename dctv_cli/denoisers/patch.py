@@ -17,7 +17,6 @@ from dctv_cli.progress import report_step
 _GUIDED_PASSES = 3  # twice as many gain 0.05 dB
 _STRIDE, _LAST_STRIDE = 6, 5  # in those passes; 4 gains 0.02 dB in twice the time
 _NOISE_PUT_BACK = 0.75  # the share of the noise that is put back at first; it falls evenly to 0
-_PER_SKEW, _PER_BLOTCH = 0.35, 1.3  # fitted to the same frames as those in `rules`
 _LUMA_IN_GUIDE, _CHROMA_IN_MATCHES = 0.2, 3  # where chrominance learns its edges from luminance
 
 
@@ -56,8 +55,7 @@ class Patch(Denoiser):
         return colours.join(guides)
 
     def sigma(self, noises: Sequence[Noise], chroma: bool) -> float:
-        per_skew = _PER_SKEW * (not noises[0].is_poisson)  # Poisson noise is measured in full
-        return rules.for_real_noise(severity(noises), noises, chroma, per_skew, _PER_BLOTCH)
+        return rules.with_blotches(severity(noises), noises, chroma)
 
     def for_rounds(
         self, annealing: Annealing, colours: ColourSpace, origin: Sequence[int]

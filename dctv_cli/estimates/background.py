@@ -12,7 +12,7 @@ from dctv_cli.estimates.noise import Noise
 from dctv_cli.estimates.smoothing import local_mean
 from dctv_cli.kernels import Array
 
-_SIDE = 8
+_SIDE, _FEW = 8, 50  # pixels
 _EMPTY = {2: 0.4, 3: 0.1}  # the least empty share of a picture, and of a stack with its haze
 _HAZE = 0.03  # of the usual span: so much may lie over an empty place
 _POINT, _BRIGHT = 1.3, 7  # the width of a star, and by how many standard errors it stands out
@@ -73,16 +73,21 @@ def _level(channel: Array, known: Array | None, noise: Noise, span: float) -> fl
     seen = channel if known is None else np.where(known, channel, level)
     smooth = scipy.ndimage.gaussian_filter(seen, _POINT, axes=(-2, -1))
     error = sigma / (2 * np.sqrt(np.pi) * _POINT)
-    if smooth.max() - level <= max(_BRIGHT * error, 2 * (level - smooth.min())):
+    # A few dead pixels must not decide.
+    darkest = float(np.partition(smooth, _FEW, axis=None)[_FEW])
+    if smooth.max() - level <= max(_BRIGHT * error, 2 * (level - darkest)):
         return None
-    return min(level, float(smooth.min()) + _BRIGHT * error)
+    return min(level, darkest + _BRIGHT * error)
 
 
-def is_starry(channels: Array, known: Array | None, sigma: float, psf: Array) -> bool:
-    """Whether most of what stands out is small and bright, and enough of that is like the PSF."""
+def is_starry(channels: Array, known: Array | None, sigma: float, peak: float) -> bool:
+    """Whether most of what stands out is small and bright, and enough of that is points.
+
+    `peak` is the share of a point's light that falls on one pixel.
+    """
     if channels.ndim != 3 or min(channels.shape[1:]) < 32:
         return False
-    plane, width = channels.mean(axis=0), max(float(psf.max()) ** -0.5, 2)  # the PSF's FWHM
+    plane, width = channels.mean(axis=0), max(peak**-0.5, 2)  # the PSF's FWHM
     if known is not None:
         seen = known.all(axis=0)
         plane = np.where(seen, plane, np.median(plane[seen]) if seen.any() else 0)
@@ -117,16 +122,6 @@ def glow(seen: Array, psf: Array) -> Array:
     window = 2 * np.ceil(_CLEAR * reach).astype(int) + 1
     lowest = scipy.ndimage.minimum_filter(blurred(seen, _POINT), window, axes=(1, 2))
     return blurred(lowest, _ROUNDING * reach)
-
-
-def with_faint_points(restored: Array, noisy: Array, sigma: Array | float) -> Array:
-    """Put back the light of significant faint stars, which lose up to half of it to any prior."""
-    space = tuple(range(1, noisy.ndim))
-    blurred = functools.partial(scipy.ndimage.gaussian_filter, axes=space)
-    error = sigma * (2 * np.sqrt(np.pi) * _POINT) ** (-len(space) / 2)
-    stands_out = blurred(noisy, _POINT) - blurred(noisy, 3 * _POINT) > _SIGNIFICANT * error
-    around = scipy.ndimage.maximum_filter(stands_out, 5, axes=space)
-    return restored + blurred(around * (noisy - restored), _POINT)
 
 
 def is_empty(excess: Array, sigma: Array) -> Array:

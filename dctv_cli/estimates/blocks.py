@@ -45,6 +45,11 @@ class Blocks:
         return max(float(band.mean() / (np.median(band) + 1e-30)) for band in bands)
 
 
+def band_means(values: Array) -> Array:
+    """The mean in each band, of a value for each of a block's frequencies."""
+    return (values.ravel() @ _band_means()).reshape(2, -1).mean(axis=0)
+
+
 def tile(planes: Array, side: int = SIDE) -> Array:
     """Cut the last two axes into [block, row, column], dropping what is left at the borders."""
     rows, columns = (length // side for length in planes.shape[-2:])

@@ -19,6 +19,7 @@ from dctv_cli.operators.colour import ColourSpace
 
 _AREAS = np.bincount(band_of.ravel()) / SIDE**2
 _OCTAVES = np.array([0.3, 0.25, 0.2, 0.15, 0.1])  # roughly each band's share of the scales
+_BAND_MIDDLES = 4, 6.5, 10, 14, 18  # the radii, in a block's spectrum, that the bands stand for
 _FLATNESS = np.array([0.4, 0.7, 1, 1, 0.5])  # how much each band counts against a block
 _FEWEST_BLOCKS, _ENOUGH_PHOTONS = 6, 40
 # Chosen so that the coarse noise of CC15's cameras is accepted, and a clean photograph's detail is
@@ -27,7 +28,7 @@ _PER_KURTOSIS, _PER_PEAK, _PER_STEEPNESS = 2, 2, 2.5
 _LUMA_PEAK, _CHROMA_PEAK, _LEVELLING = 2.5, 4, 0.45  # the most that noise alone shows
 _PER_EXCESS, _BASE_SUSPICION, _TRUST_RAMP, _PLAIN_EXCESS = 2.9, 0.4, 0.5, 0.7
 _FEW_PHOTONS = 0.5  # the skewness of a count of four photons
-_WHITE_FALL, _TEXTURE_FALL = 1.3, 3  # of the energy, from the middle band to the finest
+_TEXTURE_FALL = 3  # times the fall of the noise's own energy, from the middle band to the finest
 _CLIPPING_POWER = -0.79  # clipping a share q of a Gaussian leaves (1 - q)^0.79 of its deviation
 
 
@@ -92,17 +93,23 @@ class Noise:
     def at_least(self, sigma: float) -> "Noise":
         return replace(self, spectrum=tuple(max(band, sigma) for band in self.spectrum))
 
+    def scaled(self, factor: float) -> "Noise":
+        return replace(self, spectrum=tuple(factor * band for band in self.spectrum))
+
     def stretched(self, factor: float) -> "Noise":
         """The same noise, where brightness is measured `factor` times larger."""
-        low, high = self.observed
-        line = self.slope / factor, self.brightness * factor, (low * factor, high * factor)
-        return Noise(self.spectrum, *line, self.is_poisson)
+        return replace(self.rescaled(factor, 0), spectrum=self.spectrum)
 
     def rescaled(self, scale: float, offset: float) -> "Noise":
         """The same noise, in units where each value v has become scale × v + offset."""
         low, high, brightness = (scale * v + offset for v in (*self.observed, self.brightness))
         spectrum = tuple(scale * sigma for sigma in self.spectrum)
-        return Noise(spectrum, self.slope / scale, brightness, (low, high), self.is_poisson)
+        return type(self)(spectrum, self.slope / scale, brightness, (low, high), self.is_poisson)
+
+    def amplitudes(self, space: tuple[int, ...]) -> Array:
+        """The standard deviation of each coefficient of the cosine transform of a plane."""
+        radius = np.hypot(*np.ix_(*(np.arange(length) * SIDE / length for length in space[-2:])))
+        return np.interp(radius, _BAND_MIDDLES, self.spectrum)
 
     def level(self, brightness: Array) -> Array:
         """The standard deviation at each brightness, over `sigma`."""
@@ -164,12 +171,12 @@ def _from_blocks(tiles: Array, brightness: Array, luma: Noise | None = None) -> 
     blocks = Blocks.of(tiles)
     trend = _trend(blocks.energy, brightness)
     energy = blocks.energy / np.square(trend.level(brightness))[:, None]
-    flattest, chosen = _ranked_mean(energy, 0, 0.1)
+    flattest, chosen = ranked_mean(energy, 0, 0.1)
     white = min(flattest[-1], (flattest[-1] + flattest[-2]) / 2)
     if not white > 0:
         return Noise.white(0.0)
 
-    typical, _ = _ranked_mean(energy, 0.3, 0.4)
+    typical, _ = ranked_mean(energy, 0.3, 0.4)
     unevenness = math.sqrt(typical[1:3].sum() / flattest[1:3].sum()) - 1
     suspicion = _PER_KURTOSIS * abs(blocks.kurtosis(chosen) - 3) + max(unevenness, 0)
     usual_peak = _CHROMA_PEAK if luma else _LUMA_PEAK
@@ -189,7 +196,7 @@ def _from_blocks(tiles: Array, brightness: Array, luma: Noise | None = None) -> 
     return replace(trend, spectrum=tuple(bands.tolist()))
 
 
-def _ranked_mean(energy: Array, start: float, stop: float) -> tuple[Array, Array]:
+def ranked_mean(energy: Array, start: float, stop: float) -> tuple[Array, Array]:
     """The mean energy of each band between two quantiles of flatness, and those blocks."""
     count = energy.shape[1]
     first = int(start * count)
@@ -205,12 +212,12 @@ def _trend(energy: Array, brightness: Array) -> Noise:
     bins = np.array_split(np.argsort(brightness), np.clip(len(brightness) // 24, 1, 10))
     if len(bins) < 4:
         return constant
-    bands = np.array([_ranked_mean(energy[:, members], 0, 0.25)[0] for members in bins])
-    # Where some blocks show white noise, a spectrum that falls steeply is that of fine texture.
+    bands = np.array([ranked_mean(energy[:, members], 0, 0.25)[0] for members in bins])
+    # Noise has one spectrum at every brightness. The emptiest blocks show it, and those whose
+    # spectrum falls much more steeply hold fine texture.
     falls = bands[:, 2] / (bands[:, 4] + 1e-30)
-    if falls.min() < _WHITE_FALL:
-        is_noise = falls < _TEXTURE_FALL
-        bands, bins = bands[is_noise], [*itertools.compress(bins, is_noise)]
+    is_noise = falls < _TEXTURE_FALL * max(falls.min(), 1)
+    bands, bins = bands[is_noise], [*itertools.compress(bins, is_noise)]
     if len(bins) < 4:
         return constant
     correlated = np.median(bands[:, 3] / (bands[:, 4] + 1e-30)) > 2
@@ -225,9 +232,10 @@ def _trend(energy: Array, brightness: Array) -> Noise:
     scatter = float(np.sqrt(np.mean(np.log(variances / fitted) ** 2)))
     if spread < max(0.4, 4 * scatter):
         return constant
-    mean, slope = float(brightness.mean()), float(line.deriv()(0))
-    brightest = brightness.max() if slope > 0 else centres[-1]
+    slope = float(line.deriv()(0))
+    brightest = brightness[bins[-1]].max() if slope > 0 else centres[-1]
     observed = float(centres[0]), float(brightest)
+    mean = float(brightness.clip(*observed).mean())
     return Noise(constant.spectrum, slope / max(line(mean), fitted.min()), mean, observed)
 
 

@@ -10,63 +10,74 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from dctv_cli.estimates.blocks import SIDE
 from dctv_cli.estimates.noise import Noise
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import dot, norm
 from dctv_cli.kernels.runtime import threads
 from dctv_cli.terms.prior import FusedPrior
 
-_NUDGE = 0.25  # the finite-difference step, in draws; a large one averages over the kinks of D
+NUDGE = 0.25  # the finite-difference step, in draws; a large one averages over the kinks of D
 _RATIO = 1.4  # between the weights that are tried
 _FURTHEST = 4  # steps from the first guess
-_BAND_MIDDLES = 4, 6.5, 10, 14, 18  # the radii, in a block's spectrum, that the bands stand for
 _FEWEST_VALUES = 400  # below which the estimate is noisier than the guess
 
 
-class Minimum(NamedTuple):
-    weight: float
-    error: float  # SURE's estimate of the squared error, which may come out negative
+class Sample(NamedTuple):
+    """What SURE is computed from, each as (channels, *space)."""
+
+    data: Array
+    draw: Array  # more noise of the kind that the data have
+    importance: Array  # a factor on the error at each pixel
 
 
-def best_weight(
-    prior: FusedPrior, data: Array, draw: Array, importance: Array | float = 1.0
-) -> Minimum:
-    """Search around `prior.weight`, each trial starting from the flow of the last.
+class Estimates(NamedTuple):
+    """A denoiser's results for the data, and for the data plus a `NUDGE` of the draw."""
 
-    `importance` is a factor on the error at each pixel.
+    plain: Array
+    nudged: Array
+
+
+def sure(sample: Sample, estimates: Estimates) -> float:
+    """The estimate of the sum of the squared errors. It may come out negative."""
+    (data, draw, importance), (plain, nudged) = sample, estimates
+    divergence = dot(draw * importance**2, nudged - plain) / NUDGE
+    return norm(importance * (plain - data)) ** 2 + 2 * divergence - norm(draw * importance) ** 2
+
+
+def best_weight(prior: FusedPrior, sample: Sample) -> tuple[float, Estimates | None]:
+    """The weight of least SURE, and the estimates at the nearest one that was tried.
+
+    The search is around `prior.weight`, and each trial starts from the flow of the last.
     """
-    guess = prior.weight
-    if data.size < _FEWEST_VALUES:
-        return Minimum(guess, 0.0)
-    probe, total = prior.pack(draw * importance**2), norm(draw * importance) ** 2
-    emphasis = (
-        1.0 if np.isscalar(importance) else prior.pack(np.broadcast_to(importance, data.shape))
-    )
-    runs = [_Run(prior, prior.pack(values)) for values in (data, data + _NUDGE * draw)]
+    guess, (data, draw, importance) = prior.weight, sample
+    if np.count_nonzero(importance) < _FEWEST_VALUES:
+        return guess, None
+    runs = [_Run(prior, prior.pack(values)) for values in (data, data + NUDGE * draw)]
     risks: dict[int, float] = {}
+    tried: dict[int, Estimates] = {}
+    # In a signal, flat stretches are long and slow to form.
+    effort = 16 if prior.on_grid and data.ndim == 2 else 1
 
     def try_step(step: int) -> None:
         before, prior.weight = prior.weight, guess * _RATIO**step
-        iterations = round((10 if risks else 12) * _RATIO ** max(step, 0))
+        iterations = round(effort * (10 if risks else 12) * _RATIO ** max(step, 0))
         if prior.on_grid and threads.worthwhile(8 * data.size) > 1:
             threads.each(lambda run: run.follow(prior.weight / before, iterations), runs)
         else:
             for run in runs:
                 run.follow(prior.weight / before, iterations)
-        plain, nudged = runs
-        misfit = norm(emphasis * (plain.x - plain.data)) ** 2
-        risks[step] = misfit + 2 * dot(probe, nudged.x - plain.x) / _NUDGE
+        tried[step] = Estimates(*(np.array(prior.unpack(run.x)) for run in runs))
+        risks[step] = sure(sample, tried[step])
 
     for step in (-1, 0, 1):
         try_step(step)
     while (best := min(risks, key=risks.__getitem__)) in (min(risks), max(risks)):
         if abs(best) == _FURTHEST:
-            return Minimum(guess * _RATIO**best, risks[best] - total)
+            return guess * _RATIO**best, tried[best]
         try_step(best + (1 if best > 0 else -1))
     below, at, above = (risks[best + step] for step in (-1, 0, 1))
     vertex = best + (below - above) / (2 * (below - 2 * at + above) + 1e-30)
-    return Minimum(guess * _RATIO**vertex, at - total)
+    return guess * _RATIO**vertex, tried[best]
 
 
 class _Run:
@@ -87,7 +98,6 @@ def draw_noise(noises: Sequence[Noise], space: tuple[int, ...], dtype: np.dtype)
         if noise.is_white:
             draw *= noise.sigma
             continue
-        radius = np.hypot(*np.ix_(*(np.arange(length) * SIDE / length for length in space[-2:])))
-        amplitude = np.interp(radius, _BAND_MIDDLES, noise.spectrum)
-        draw[...] = scipy.fft.idctn(draw * amplitude, axes=(-2, -1), norm="ortho")
+        axes = range(-min(len(space), 2), 0)
+        draw[...] = scipy.fft.idctn(draw * noise.amplitudes(space), axes=axes, norm="ortho")
     return draws

@@ -11,9 +11,8 @@ from dctv_cli.kernels import Array
 
 # Fitted to the best `tv` weights on grey test pictures, over noise levels, blurs and samplings.
 _PER_CONTRAST, _PER_SIGMA, _BLUR_POWER, _DENSITY_POWER = 0.12, 1.1, 0.55, 0.35
-_PSF_ERROR = 1.1  # no measured PSF is exact; on Levin's captures it acts like this much noise
-# Fitted to the odd-numbered pictures of CC15, and to four fluorescence frames of FMD.
-_PER_SKEW, _PER_CHROMA_BLOTCH, _PER_LUMA_BLOTCH = 1.3, 1.6, 0.3
+PSF_ERROR = 1.1  # no measured PSF is exact; on Levin's captures it acts like this much noise
+_PER_CHROMA_BLOTCH, _PER_LUMA_BLOTCH = 1.6, 0.3  # fitted to the odd-numbered pictures of CC15
 
 
 @dataclass(frozen=True)
@@ -29,24 +28,15 @@ class Conditions:
 
 def gaussian_weight(sigma: float, c: Conditions) -> float:
     """The `tv` weight for one channel: sigma² over a typical slope, less where little is seen."""
-    sigma = math.hypot(sigma, _PSF_ERROR * c.psf_error)
+    sigma = math.hypot(sigma, PSF_ERROR * c.psf_error)
     slope = _PER_CONTRAST * c.contrast + _PER_SIGMA * sigma
     return sigma**2 / max(slope, 1e-9) * c.passed**_BLUR_POWER * c.density**_DENSITY_POWER
 
 
-def for_real_noise(
-    amount: float, noises: Sequence[Noise], chroma: bool, per_skew: float = _PER_SKEW,
-    per_chroma_blotch: float = _PER_CHROMA_BLOTCH,
-) -> float:  # fmt: skip
-    """A weight or a filter's sigma, raised for what Gaussian noise of this spectrum leaves out.
-
-    Few photons give lone bright pixels, and a camera's blotches go on beyond the coarsest band,
-    above all in colour. White Gaussian noise has neither, and is left as it is.
-    """
-    skewness = np.mean([noise.skewness for noise in noises])
-    blotchiness = np.mean([noise.blotchiness for noise in noises])
-    per_blotch = per_chroma_blotch if chroma else _PER_LUMA_BLOTCH
-    return float(amount * (1 + per_skew * skewness) + per_blotch * blotchiness)
+def with_blotches(amount: float, noises: Sequence[Noise], chroma: bool) -> float:
+    """A weight or a sigma, raised for a camera's blotches, which outgrow the measured blocks."""
+    per_blotch = _PER_CHROMA_BLOTCH if chroma else _PER_LUMA_BLOTCH
+    return float(amount + per_blotch * np.mean([noise.blotchiness for noise in noises]))
 
 
 def passed(psfs: Sequence[Array], precisions: Sequence[float]) -> float:

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from dctv_cli.observing.observation import Observation
 from dctv_cli.problems.problem import CropProblem, FrameProblem
+from dctv_cli.problems.regulariser import Weights
 from dctv_cli.solvers.loop import Solution
 
 
@@ -29,6 +30,12 @@ class Method(ABC):
     @abstractmethod
     def stop(self, problem: FrameProblem) -> str:
         """Its stopping rule, in words."""
+
+    def strengthened(self, weights: Weights, strength: float) -> tuple["Method", Weights]:
+        """The method and the weights that smooth `strength` times as much."""
+        if weights.radius is not None:
+            return self, weights._replace(radius=strength * weights.radius)
+        return self, weights._replace(final=tuple(strength * each for each in weights.final))
 
     def prior(self, problem: FrameProblem) -> str:
         """The name of its prior, as `--model` gives it."""

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from dctv_cli.methods.method import Method
 from dctv_cli.methods.variational import Variational
 from dctv_cli.observing.observation import Observation
 from dctv_cli.problems.problem import CropProblem, FrameProblem
+from dctv_cli.problems.regulariser import Weights
 from dctv_cli.progress import report_step
 from dctv_cli.solvers.choice import SolverOptions
 from dctv_cli.solvers.loop import Solution
@@ -28,7 +29,7 @@ _SLOPE, _SLOPE_PER_SIGMA = 18, 0.9  # in grey levels; at this slope a denoiser a
 @dataclass(frozen=True)
 class _WithDenoiser(Method):
     denoiser: Denoiser
-    strength: float  # a factor on the sigma that the denoiser is given
+    strength: float = 1.0  # a factor on the sigma that the denoiser is given
 
     @abstractmethod
     def _restored(self, problem: CropProblem) -> tuple[Array, int]:
@@ -41,6 +42,9 @@ class _WithDenoiser(Method):
             raise SolverError(f"the {name} filter overflowed; check --sigma and --strength")
         values = problem.data_term.operator.blur.crop(_floored(values, problem))
         return Solution(values, solver=None, iterations=rounds, gap=None)
+
+    def strengthened(self, weights: Weights, strength: float) -> tuple[Method, Weights]:
+        return replace(self, strength=strength), weights
 
     def halo(self, problem: FrameProblem) -> list[float]:
         return halos.of_weights(problem, 1.0, self.denoiser.context)

@@ -40,11 +40,11 @@ class RichardsonLucy(Method):
     name = richardson_lucy.NAME
 
     @staticmethod
-    def weights(problem: FrameProblem, strength: float) -> Weights:
+    def weights(problem: FrameProblem) -> Weights:
         """The weights of the two priors on the square root of the light."""
         regulariser, (floor, _, gain) = problem.regulariser, _photons(problem)
         photons = (problem.measurements.ranges.usual[1] - floor.min()) / gain.mean()
-        strength *= max(photons, _FEWEST) ** _POWER
+        strength = max(photons, _FEWEST) ** _POWER
         strength *= 1 + rules.passed(problem.forward.psfs, [1.0]) / _PASSED
         roots = [math.sqrt(gain[group].mean()) for group in problem.colour_space.groups]
         smooth, pilot = (
@@ -72,6 +72,10 @@ class RichardsonLucy(Method):
         iterations = _ITERATIONS[floor.ndim - 1]
         solution = richardson_lucy.solve(priors, term.operator, term.data, start, light, iterations)
         return replace(solution, values=term.operator.blur.crop(solution.values))
+
+    def strengthened(self, weights: Weights, strength: float) -> tuple[Method, Weights]:
+        final, pilot = (tuple(strength * each for each in own) for own in weights[:2])
+        return self, Weights(final, pilot)
 
     def halo(self, problem: FrameProblem) -> list[float]:
         """The halo: a few widths of the PSF's core, since few iterations carry nothing further."""

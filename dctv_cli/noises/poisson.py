@@ -33,7 +33,7 @@ class Poisson(NoiseModel):
     def loss(self, data: "Array") -> "Loss":
         from dctv_cli.terms.losses import KullbackLeibler
 
-        return KullbackLeibler(data)
+        return KullbackLeibler(data.clip(0))  # a few stray samples may be negative
 
     def weight(self, gaussian: float, sigma: float, conditions: "Conditions") -> float:
         return gaussian * _RATE / max(conditions.brightness, 1e-3)

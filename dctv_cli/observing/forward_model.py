@@ -7,7 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from dctv_cli.denoisers.denoiser import Annealing
-from dctv_cli.estimates import noise, photons, smoothing
+from dctv_cli.estimates import noise, noise_bounds, photons, signal_noise, smoothing
+from dctv_cli.estimates.blocks import SIDE
 from dctv_cli.kernels import Array
 from dctv_cli.operators.blur import Blur, make_blur
 
@@ -111,14 +112,38 @@ class ForwardModel:
         if robust:
             return noise.from_differences(view, known, basis)
         found = noise.measure(view, known, basis)
+        if view.ndim == 2 and basis is None:
+            signals = view if known is None else np.where(known, view, np.nan)
+            return [*map(signal_noise.low_pass, signals, found)]
         if basis is not None:
             # Where photons are few, each of the three has about the noise of their sum.
             seen = None if known is None else known.min(axis=0)
             light = photons.measure(view.sum(axis=0) / 3**0.5, seen)
-            return [light] * len(found) if light and light.has_few_photons else found
+            if not (light and light.has_few_photons):
+                return found
+            is_grey = bool((view == view[0]).all())
+            return [light, *(found[1:] if is_grey else [light] * 2)]
         masks = [None] * len(view) if known is None else np.broadcast_to(known, view.shape)
         each = zip(view, masks, found, strict=True)
         return [photons.measure(channel, mask) or usual for channel, mask, usual in each]
+
+    def unblurred_noise(
+        self, values: Array, known: Array | None, view: int, basis: Array | None,
+        noises: list[noise.Noise],
+    ) -> list[noise.Noise]:  # fmt: skip
+        """The noise of a view, raised by the fine detail that cannot have come through its blur."""
+        psf = self.psfs[view]
+        if psf.ndim != 2 or self.channels or any(each.is_poisson for each in noises):
+            return noises
+        frequencies = np.ix_(*(np.pi * np.arange(SIDE) / SIDE / factor for factor in self.factors))
+        down, across = (
+            np.exp(1j * f.reshape(-1, 1) * np.arange(n))
+            for f, n in zip(frequencies, psf.shape, strict=True)
+        )
+        passed = sum(np.abs(down @ psf @ each.T) ** 2 for each in (across, across.conj())) / 2
+        raised = noise_bounds.beyond_blur(values, known, basis, np.asarray(passed), noises)
+        loss = noise_bounds.of_compression(values, known)
+        return [each.at_least(loss) for each in raised]
 
     def annealing(self) -> Annealing:
         """The schedule of plug-and-play on exact data."""

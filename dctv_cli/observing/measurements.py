@@ -7,17 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dctv_cli.errors import InputError, flag
-from dctv_cli.estimates import background, impulses
+from dctv_cli.estimates import background, impulses, padding
 from dctv_cli.estimates.background import Background
 from dctv_cli.estimates.impulses import Impulses
 from dctv_cli.estimates.noise import Noise, as_stored, on_graph, robust_deviation
+from dctv_cli.estimates.noise_bounds import between_frames
 from dctv_cli.graphs.grid import Grid
 from dctv_cli.kernels import Array
+from dctv_cli.layout import scattered
 from dctv_cli.observing.observation import Crop, Frame, Observation
-from dctv_cli.observing.units import SPAN, Ranges, Units, find_ranges
+from dctv_cli.observing.units import SPAN, Ranges, Units, count_peaks, find_ranges
 from dctv_cli.options.settings import Settings
 
 NOISE_PIXELS, PILOT_PIXELS = 2**20, 2**16  # in the crops that are measured, and that are solved
+_USUAL_PEAK = 0.1  # the share of a star's light in its brightest pixel
 _ROBUST_CONTRAST = 2.5  # a photograph's standard deviation is seldom more, over the robust one
 
 
@@ -98,7 +101,7 @@ def measure(frame: Frame, s: Settings) -> Measurements:
     if found and (s.stated or s.constrained):  # the l1 loss must then see every sample
         found = replace(found, limits=None, elusive=found.share)
     return Measurements(
-        ranges, noise, given, found, _background(observation, crop, ranges, noise[0], s),
+        ranges, noise, given, found, _background(frame, crop, ranges, noise[0], s),
         statistics(observation, frame.sample(PILOT_PIXELS, 32), ranges),
     )  # fmt: skip
 
@@ -121,6 +124,19 @@ def survey(
                 outward = 1 / units.scale, gain * units.offset
                 known[frame.index, view] = [each.rescaled(*outward) for each in noises]
     return replace(observation, noise=known), surveys
+
+
+def with_padding(observation: Observation, s: Settings) -> Observation:
+    """The observation, with the padding of each frame marked if the run is automatic."""
+    forward, found = observation.forward, {}
+    is_plain = len(observation.views) == 1 and not (observation.graph or forward.channels)
+    if not (is_plain and s.is_automatic and s.profile.restores) or s.exact:
+        return observation
+    for frame in observation.frames:
+        crop = frame.take(scattered(observation.layout.space, NOISE_PIXELS // 4, 64, ends=True))
+        if kinds := padding.find(crop.views[0], crop.usable_in(0)):
+            found[frame.index] = kinds
+    return replace(observation, padding=found)
 
 
 def find_impulses(crop: Crop, ranges: Ranges) -> Impulses:
@@ -187,23 +203,49 @@ def _noise(
         else:
             basis, robust = observation.colour_space.basis, bool(found and found.elusive)
             noises = observation.forward.measure_noise(values, known, basis, robust)
+            if not found and len(observation.layout.frames) > 1:
+                noises = _within_differences(frame, view, units, noises)
+    if observation.forward.blurs and s.is_automatic and not found:
+        values = units.inward(crop.views[view], np.float32)
+        noises = observation.forward.unblurred_noise(
+            values, crop.usable_in(view), view, observation.colour_space.basis, noises
+        )
     return [each.at_least(s.least_sigma * units.scale) for each in noises]
 
 
+def _within_differences(frame: Frame, view: int, units: Units, noises: list[Noise]) -> list[Noise]:
+    """The noise of a frame, less any texture that the next frame shares with it.
+
+    Frames of a series have independent noise, so their difference holds at least as much.
+    """
+    observation, (*others, time) = frame.observation, frame.index
+    if observation.forward.channels:
+        return noises
+    beside = Frame(observation, (*others, time - 1 if time else 1))
+    if beside.index not in observation.layout.frames:
+        return noises
+    crops = [each.sample(PILOT_PIXELS, 64) for each in (frame, beside)]
+    masks = [mask for crop in crops if (mask := crop.usable_in(view)) is not None]
+    first, second = (units.inward(crop.views[view], np.float32) for crop in crops)
+    known = np.logical_and.reduce(masks) if masks else None
+    return between_frames(first, second, known, observation.colour_space.basis, noises)
+
+
 def _background(
-    observation: Observation, crop: Crop, ranges: Ranges, noises: list[Noise], s: Settings
+    frame: Frame, crop: Crop, ranges: Ranges, noises: list[Noise], s: Settings
 ) -> Background:
     """The background and the points of the first view."""
-    forward, known = observation.forward, crop.usable_in(0)
-    found = Background(has_peaks=ranges.has_peaks)
+    observation, forward, known = frame.observation, frame.observation.forward, crop.usable_in(0)
+    found = Background(has_peaks=ranges.has_peaks and count_peaks(frame, ranges) > 2)
     if observation.graph or forward.channels:
         return found
     channels = ranges.units.inward(crop.views[0], np.float32)
     if crop.gain is None:
         stored = as_stored(noises, observation.colour_space)
         found = found._replace(levels=background.levels(channels, known, stored, SPAN))
-    if forward.blurs and s.may_stop_early:  # only such a run can use the answer
-        starry = background.is_starry(channels, known, noises[0].sigma, forward.psfs[0])
+    if s.is_automatic and (forward.blurs or found.levels):  # only then is the answer of use
+        peak = float(forward.psfs[0].max()) if forward.blurs else _USUAL_PEAK
+        starry = background.is_starry(channels, known, noises[0].sigma, peak)
         found = found._replace(is_starry=starry)
     return found
 

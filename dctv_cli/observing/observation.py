@@ -12,7 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from dctv_cli.estimates import padding
 from dctv_cli.estimates.noise import Noise
+from dctv_cli.estimates.padding import Padding
 from dctv_cli.graphs.graph import Graph
 from dctv_cli.kernels import Array
 from dctv_cli.layout import Layout, Planes, Runs, Source, scattered, whole
@@ -34,13 +36,20 @@ class Crop:
     noise_level: Array | None = None  # relative to the usual; it scales the weight, not the loss
     guide: Array | None = None
     node_weights: Array | None = None
+    padding: Array | None = None  # large regions of one value, which say nothing and are kept
+
+    @property
+    def kept(self) -> Array | None:
+        """The pixels that come out as they went in: hidden ones, and padding."""
+        masks = [each for each in (self.hidden, self.padding) if each is not None]
+        return np.logical_or.reduce(masks) if masks else None
 
     @property
     def usable(self) -> Array | None:
         """The samples that say something about the picture."""
-        if self.hidden is None:
+        if (kept := self.kept) is None:
             return self.known
-        return ~self.hidden[None] if self.known is None else self.known & ~self.hidden
+        return ~kept[None] if self.known is None else self.known & ~kept
 
     def usable_in(self, view: int) -> Array | None:
         """`usable` for one view, as [channel, *sensor]."""
@@ -86,6 +95,7 @@ class Observation:
     nodata: float | None
     sigmas: tuple[Any, ...]  # for each view, a number or "auto"
     specks: Mapping[tuple[int, ...], Specks] | None = None  # by frame
+    padding: Mapping[tuple[int, ...], list[Padding]] = field(default_factory=dict)  # by frame
     # What has been measured already, by frame and view, in the user's units.
     noise: Mapping[tuple[tuple[int, ...], int], list[Noise]] = field(default_factory=dict)
 
@@ -153,6 +163,9 @@ class Frame:
         if observation.specks:
             views, faulty = observation.specks[self.index].removed(views, runs)
             known = known if faulty is None else ~faulty & (True if known is None else known)
+        if kinds := observation.padding.get(self.index):
+            is_padding = padding.mask(views[0], kinds)[None]
+            maps["padding"] = is_padding if is_padding.any() else None
         views, known = observation.forward.samples(views, known)
         hidden = hidden if hidden is not None and hidden.any() else None
         return Crop(views, known, hidden, **maps)

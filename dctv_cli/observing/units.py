@@ -15,6 +15,7 @@ SPAN = 255.0
 # The bulk of the samples lies between these quantiles. A photograph's span is a little wider than
 # that, and seldom three times.
 _BULK, _BEYOND_THE_BULK, _FAR_BEYOND = (0.02, 0.98), 0.1, 3
+_FEW = 1e-3  # of the samples
 _MOST_SPANS = 2000  # between the extremes, or float32 would not resolve a grey level there
 
 
@@ -63,6 +64,7 @@ class Ranges:
     least_sigma: float  # in a sigma map, in the user's units
     missing: int  # samples
     usual: tuple[float, float]  # in grey levels; only a few samples may lie beyond
+    is_light: bool = True  # no more than a few stray samples are negative
 
     @property
     def has_peaks(self) -> bool:
@@ -79,15 +81,16 @@ def find_ranges(frame: Frame, counts: bool, stated: bool = True) -> Ranges:
     """Find a frame's ranges and units. Unless `stated`, a few bright samples do not set those."""
     observation = frame.observation
     ranges: dict[str, list[float]] = {}
-    missing, unknown = 0, False
+    missing, negatives, unknown = 0, 0, False
     for runs in slabs(observation.layout.space, observation.layout.channels):
         crop = frame.take(runs)
         views = _usable_samples(crop)
+        negatives += int(np.count_nonzero(views < 0)) if views.dtype.kind in "if" else 0
         unknown |= crop.known is not None
         if crop.known is not None and observation.channels == observation.stored_channels:
             missing += int(np.count_nonzero(~np.broadcast_to(crop.known, crop.views.shape)))
         for name, values in {**vars(crop), "views": views}.items():
-            if values is not None and values.size and name not in ("known", "hidden"):
+            if values is not None and values.size and name not in ("known", "hidden", "padding"):
                 ranges.setdefault(name, []).extend([float(values.min()), float(values.max())])
     if "views" not in ranges and unknown:
         raise InputError(
@@ -96,7 +99,8 @@ def find_ranges(frame: Frame, counts: bool, stated: bool = True) -> Ranges:
     limits = {name: (float(np.min(ends)), float(np.max(ends))) for name, ends in ranges.items()}
     low, high = limits.pop("views", (0.0, 0.0))
     _check_maps(limits)
-    if counts and low < 0:
+    is_light = negatives <= _FEW * observation.samples
+    if counts and not is_light:
         raise InputError(
             f"Poisson noise needs counts, and {low:g} is negative; use --noise gaussian"
         )
@@ -105,7 +109,15 @@ def find_ranges(frame: Frame, counts: bool, stated: bool = True) -> Ranges:
     guide_units = Units.spanning(observation, *limits.get("guide", (0, SPAN)))
     least_sigma = limits.get("sigma_map", (0, 0))[0]
     bottom, top = units.inward(np.array(usual), float).tolist()
-    return Ranges(units, (low, high), guide_units, least_sigma, missing, (bottom, top))
+    return Ranges(units, (low, high), guide_units, least_sigma, missing, (bottom, top), is_light)
+
+
+def count_peaks(frame: Frame, ranges: Ranges) -> int:
+    """The number of samples that lie more than a span above the usual ones."""
+    layout, units = frame.observation.layout, ranges.units
+    pieces = (_usable_samples(frame.take(runs)) for runs in slabs(layout.space, layout.channels))
+    level = (ranges.usual[1] + SPAN) / units.scale + units.offset
+    return sum(int(np.count_nonzero(piece > level)) for piece in pieces)
 
 
 def _usable_samples(crop: Crop) -> Array:

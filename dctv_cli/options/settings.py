@@ -350,6 +350,11 @@ class Settings:
         return not self.asks_for_the_minimiser and self.graph_name != "custom"
 
     @property
+    def is_automatic(self) -> bool:
+        """Whether steps may be taken that no option has asked for."""
+        return self.may_stop_early or not self.has_energy
+
+    @property
     def leaves_the_model_open(self) -> bool:
         of_a_model = {"model", "solver", "graph", "norm", "chi", "epsilon", "guide", "node_weights"}
         return not (self.stated or self.given & of_a_model)

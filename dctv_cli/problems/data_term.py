@@ -31,7 +31,9 @@ def data_term(
     crop: Crop, forward: ForwardModel, measurements: Measurements, weigh_views: bool
 ) -> DataTerm:
     data, known = measurements.units.inward(crop.views), crop.known
-    if crop.hidden is not None:  # what lies under transparent pixels must not bleed
+    if crop.padding is not None and forward.blurs:  # a fill would be taken for blurred data
+        known = ~crop.padding[None] if known is None else known & ~crop.padding
+    if crop.kept is not None:  # neither padding nor what lies under transparent pixels may bleed
         usable = np.broadcast_to(crop.usable, data.shape)  # type: ignore[arg-type]
         data = np.stack([fill(view, seen) for view, seen in zip(data, usable, strict=True)])
     if measurements.impulses and measurements.impulses.limits:

@@ -164,6 +164,13 @@ class CropProblem(FrameProblem):
         level = self._extended(self.crop.noise_level.astype(self.units.dtype))[0]
         return [_product(level, each) for each in self._by_brightness()]
 
+    @cached_property
+    def sigmas(self) -> Sequence[Array | float]:
+        """The noise in each group of channels, at each pixel if it varies."""
+        noise, groups = self.measurements.best_noise, self.colour_space.groups
+        each = zip(groups, self.levels, strict=True)
+        return [noise[group.start].sigma * (1 if level is None else level) for group, level in each]
+
     def _by_brightness(self) -> Sequence[Array | None]:
         colours, start = self.colour_space, self.data_term.start
         automatic = not self.stated and self.weights.radius is None

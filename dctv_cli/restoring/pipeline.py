@@ -1,50 +1,91 @@
-"""Run one restoration: measure, plan, tune and solve each frame."""
+"""Run one restoration: measure, plan, tune, solve and check each frame."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from dctv_cli.errors import warn
-from dctv_cli.layout import Planes, whole
+from dctv_cli.errors import SolverError, warn
+from dctv_cli.layout import Planes, Runs, whole
 from dctv_cli.observing.measurements import measure
 from dctv_cli.observing.observation import Frame, Observation
 from dctv_cli.options.settings import Settings
-from dctv_cli.progress import in_turn
-from dctv_cli.restoring.plan import Plan
-from dctv_cli.restoring.planning import make_plan
+from dctv_cli.progress import in_turn, watched_by
+from dctv_cli.restoring import tuning
+from dctv_cli.restoring.checking import Fault, Figures, fault
+from dctv_cli.restoring.plan import Plan, Trial
+from dctv_cli.restoring.planning import make_plan, next_plan
 from dctv_cli.restoring.result import Result, summarise
-from dctv_cli.restoring.tuning import tuned
 from dctv_cli.restoring.windows import solve_window
 from dctv_cli.solvers.loop import Solution
 
-Solve = Callable[[Observation, Sequence[Plan]], Solution]
-# Given the plans, it returns what will solve them in tiles, or None to solve each frame whole.
-Tiler = Callable[[Observation, Sequence[Plan]], Solve | None]
+# It solves every frame in tiles, and gives the solution of each.
+TiledSolve = Callable[[Observation, Sequence[Plan]], Sequence[Solution]]
+# Given the plans, it returns such a solve, or None to have each frame solved whole.
+Tiler = Callable[[Observation, Sequence[Plan]], TiledSolve | None]
 
 
 def restore(observation: Observation, s: Settings, tiler: Tiler | None = None) -> Result:
-    plans = [make_plan(observation, measure(frame, s), s) for frame in observation.frames]
+    frames = observation.frames
+    plans = [make_plan(observation, measure(frame, s), s) for frame in frames]
     if any(map(_overlooks_impulses, plans)):
         warn("many lone pixels are black or white; if they are faults, add --noise impulse")
     in_tiles = tiler(observation, plans) if tiler else None
-    plans = [
-        tuned(frame, plan, s.strength, tiled=in_tiles is not None)
-        for frame, plan in zip(observation.frames, plans, strict=True)
-    ]
-    return summarise(s, plans, (in_tiles or _whole)(observation, plans))
-
-
-def _whole(observation: Observation, plans: Sequence[Plan]) -> Solution:
+    plans = [_piloted(*each, s, tiled=bool(in_tiles)) for each in zip(frames, plans, strict=True)]
+    if in_tiles:  # what is written cannot be revised, so only the pilot run's result can be
+        solutions = in_tiles(observation, plans)
+        return summarise(s, [*map(_judged, plans, solutions)], solutions)
     values = np.empty(observation.result.shape, observation.result_dtype)
 
-    def solve(each: tuple[Frame, Plan]) -> Solution:
+    def solve(each: tuple[Frame, Plan]) -> tuple[Plan, Solution]:
         frame, plan = each
-        solution = solve_window(frame, whole(observation.layout.space), plan)
+        plan, solution = _attempts(frame, whole(observation.layout.space), plan, s)
         Planes(values, observation.result, frame.index, slice(None)).fill(solution.values)
-        return replace(solution, values=values)
+        return plan, replace(solution, values=values)
 
-    return Solution.combined(values, in_turn(solve, [*zip(observation.frames, plans, strict=True)]))
+    return summarise(s, *zip(*in_turn(solve, [*zip(frames, plans, strict=True)]), strict=True))
+
+
+def _piloted(frame: Frame, plan: Plan, s: Settings, tiled: bool) -> Plan:
+    """The plan, tuned; and tried on the busiest window where that saves time or is the only way."""
+    plan = tuning.tuned(frame, plan)
+    if not (tiled or s.strength != 1 or Trial.SCHEDULE in plan.trials):
+        return plan
+    runs = tuning.busiest(frame)
+    is_part = tiled or runs != whole(frame.observation.layout.space)
+    needs_schedule = Trial.SCHEDULE in plan.trials and is_part
+    with watched_by(None):
+        if plan.is_checked and (needs_schedule or tiled or s.strength != 1):
+            plan, tried = _attempts(frame, runs, plan, s)
+        if s.strength != 1:  # the verdict is that of the plan as it was
+            plan = replace(tuning.strengthened(plan, s.strength), is_checked=False)
+        if Trial.SCHEDULE not in plan.trials or not is_part:
+            return plan
+        if not plan.is_checked:
+            tried = solve_window(frame, runs, plan)
+    return tuning.scheduled(plan, tried)
+
+
+def _attempts(frame: Frame, runs: Runs, plan: Plan, s: Settings) -> tuple[Plan, Solution]:
+    """Solve a window by one plan after another, until the check passes or no plan is left."""
+    while True:
+        try:
+            solution = solve_window(frame, runs, plan)
+        except SolverError:
+            if not (revised := next_plan(frame.observation, plan, Fault.DIVERGED, s)):
+                raise
+        else:
+            plan = _judged(plan, solution)
+            if not (plan.fault and (revised := next_plan(frame.observation, plan, plan.fault, s))):
+                return plan, solution
+        plan = tuning.tuned(frame, revised)
+
+
+def _judged(plan: Plan, solution: Solution) -> Plan:
+    if not plan.is_checked:
+        return plan
+    figures = Figures.of(solution.sums)
+    return replace(plan, figures=figures, fault=fault(figures, plan.problem, not plan.rejected))
 
 
 def _overlooks_impulses(plan: Plan) -> bool:

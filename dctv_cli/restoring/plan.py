@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dctv_cli.estimates.blending import Blend
 from dctv_cli.kernels import Array
 from dctv_cli.methods.method import Method
 from dctv_cli.models.model import Model
 from dctv_cli.problems.problem import CropProblem, FrameProblem
+from dctv_cli.restoring.checking import Fault, Figures
 
 
 class Trial(enum.Flag):
@@ -18,6 +20,7 @@ class Trial(enum.Flag):
 
     NONE = 0
     WEIGHTS = enum.auto()  # the weights that minimise SURE, and the choice of model or rival
+    BLEND = enum.auto()  # the shares of the model, a linear filter and the data, by SURE too
     RADIUS = enum.auto()  # the residual of a pilot estimate
     SCHEDULE = enum.auto()  # the iterations and steps that a crop needs
 
@@ -51,6 +54,11 @@ class Plan:
     wraps: bool = False  # the frame is solved with a margin from its opposite sides
     keep_missing: bool | None = None  # None where the task is to fill them
     fills_masked: bool = False  # only what the file marks as no data is kept missing
+    blends: tuple[Blend, ...] = ()  # of the method's estimate, for each group of channels
+    is_checked: bool = False
+    rejected: tuple[Fault, ...] = ()  # what was wrong with each earlier plan
+    figures: Figures | None = None  # of its result, once that has been checked
+    fault: Fault | None = None
 
     @property
     def weights(self) -> Array:
@@ -58,6 +66,12 @@ class Plan:
         problem = self.problem
         scale = problem.units.scale if problem.noise_model.quadratic else 1
         return np.divide(problem.weights.final, scale)
+
+    @property
+    def halo(self) -> Array:
+        """How far the cut around a tile is felt inside it, along each axis of the sensor."""
+        reach = max((blend.reach for blend in self.blends), default=0)
+        return np.maximum(self.method.halo(self.problem), reach)
 
     def choices(self) -> dict[str, dict[str, str]]:
         """Each choice in words, with its reason, as the record has them."""
@@ -74,6 +88,14 @@ class Plan:
             "stop": method.stop(problem),
         }
         told = {name: (chosen[name], reason) for name, reason in self.reasons._asdict().items()}
+        if any(blend != Blend() for blend in self.blends):
+            shares = " ".join(f"{blend.denoiser:.0%}" for blend in self.blends)
+            told["blend"] = f"{shares} of the model, the rest a linear filter", "it minimises SURE"
+        if self.rejected:
+            told["revision"] = (
+                f"plan {len(self.rejected) + 1}",
+                "; ".join(dict.fromkeys(self.rejected)),
+            )
         if self.steps:
             names, reasons, _ = zip(*self.steps, strict=True)
             told["steps"] = "; ".join(names), "; ".join(reasons)

@@ -10,7 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from dctv_cli.denoisers.denoiser import Denoiser
+from dctv_cli.estimates.background import Background
 from dctv_cli.estimates.edges import Falloff
+from dctv_cli.estimates.noise import Noise
 from dctv_cli.graphs.grid import Grid
 from dctv_cli.kernels import Array
 from dctv_cli.methods.method import Method
@@ -26,6 +28,7 @@ from dctv_cli.problems.problem import LONG_PILOT, FrameProblem
 from dctv_cli.problems.regulariser import PatchGraph, Regulariser, Weights
 from dctv_cli.registry import named
 from dctv_cli.restoring import steps, weights
+from dctv_cli.restoring.checking import Fault
 from dctv_cli.restoring.plan import Plan, Reasons, Step, Trial
 from dctv_cli.solvers.choice import SOLVERS, SolverOptions
 from dctv_cli.solvers.loop import PilotSchedule
@@ -33,11 +36,14 @@ from dctv_cli.solvers.primal_dual import PrimalDual
 
 _NO_NOISE = 1e-3  # grey levels
 _AROUND_HOLES = PilotSchedule(PrimalDual, ((100, ()),))
+_REVISIONS = 2  # plans that are tried between the first and the safe one
 _ASKED = "as the options say"
 
 
-def make_plan(observation: Observation, measurements: Measurements, s: Settings) -> Plan:
-    """Plan the restoration of a frame that has these measurements."""
+def make_plan(
+    observation: Observation, measurements: Measurements, s: Settings, may_deconvolve: bool = True
+) -> Plan:
+    """Plan the restoration of a frame that has these measurements, at a `--strength` of 1."""
     problem = unweighted_problem(observation, measurements, s)
     chosen, trials, why_weights = _weights(observation, problem, s)
     problem = replace(problem, weights=chosen)
@@ -50,15 +56,17 @@ def make_plan(observation: Observation, measurements: Measurements, s: Settings)
         method, why = _with_denoiser(observation, problem, s)
         why_stop = "the denoiser's fixed schedule"
         why_weights = "the denoiser is told the noise instead"
-    elif smooth and (why := _why_deconvolve(problem, s)):
-        method = RichardsonLucy(measurements.background.is_starry and s.floor in (None, "auto"))
+    elif smooth and may_deconvolve and (why := _why_deconvolve(problem, s)):
+        method = RichardsonLucy(
+            _has_glow(measurements.background, problem) and s.floor in (None, "auto")
+        )
         problem = replace(problem, regulariser=replace(problem.regulariser, model=smooth))
-        problem = replace(problem, weights=RichardsonLucy.weights(problem, s.strength))
+        problem = replace(problem, weights=RichardsonLucy.weights(problem))
         why_prior = "with first-order TV, on the root of the light"
         why_weights, why_stop = "the priors follow the number of photons", "a fixed count"
     else:
         options, schedule, why_stop = _stopping(observation, problem, s)
-        method = Variational(options, _uses_thin_plate(observation, problem))
+        method = Variational(options, _uses_thin_plate(observation, problem, s))
         trials |= schedule
         why = "nothing calls for another method" if s.may_stop_early else _ASKED
     return Plan(
@@ -68,7 +76,49 @@ def make_plan(observation: Observation, measurements: Measurements, s: Settings)
         wraps=_wraps(problem, s),
         keep_missing=s.keep_missing or (False if s.profile.may_keep_missing else None),
         fills_masked="keep_missing" not in s.given,
+        is_checked=not (s.stated or s.constrained),
     )  # fmt: skip
+
+
+def next_plan(observation: Observation, plan: Plan, fault: Fault, s: Settings) -> Plan | None:
+    """The plan to try after one whose result had this fault, or None if that result must stand.
+
+    What the user has named is never replaced, unless there is no result at all.
+    """
+    problem, rejected = plan.problem, (*plan.rejected, fault)
+    diverged, measurements = fault is Fault.DIVERGED, problem.measurements
+    names_noise = "auto" not in s.sigma or "sigma_map" in observation.maps
+    is_free = s.may_stop_early and problem.weights.radius is None and (diverged or not names_noise)
+    if not is_free or fault is Fault.LIGHT or len(plan.rejected) > _REVISIONS:
+        return None
+    if len(plan.rejected) < _REVISIONS:
+        noise = [[_corrected(each, plan, fault) for each in view] for view in measurements.noise]
+        revised = make_plan(observation, replace(measurements, noise=noise), s, not diverged)
+    elif problem.forward.blurs and not s.is_blind and not diverged:
+        return None
+    else:
+        revised = _safe_plan(observation, measurements, s)
+    return replace(revised, rejected=rejected)
+
+
+def _corrected(noise: Noise, plan: Plan, fault: Fault) -> Noise:
+    """Lost detail means that the noise was overrated, and any other fault the opposite."""
+    if fault is Fault.DETAIL:
+        finest = Noise.white(noise.spectrum[-1] / (2 if noise.is_white else 1))
+        return finest if noise.is_white else replace(noise, spectrum=finest.spectrum)
+    factor = plan.figures.residual if plan.figures and fault is Fault.MISFIT else 2.5
+    return noise.scaled(factor).at_least(1.0)
+
+
+def _safe_plan(observation: Observation, measurements: Measurements, s: Settings) -> Plan:
+    """The plan that undoes no blur, and keeps a single view exactly as it is."""
+    forward, views = observation.forward, len(observation.views)
+    points = [np.ones((1,) * len(forward.factors))] * views if views > 1 else []
+    sharp = replace(
+        forward, psfs=points, by_channel=None, ceiling=None, is_sharp=s.is_blind and views == 1
+    )
+    exact = s if views > 1 else replace(s, sigma=(0.0,))
+    return make_plan(replace(observation, forward=sharp), measurements, exact)
 
 
 def unweighted_problem(
@@ -104,7 +154,7 @@ def _floor(observation: Observation, measurements: Measurements, s: Settings) ->
         asked = "auto" if automatic and observation.forward.blurs else "none"
     if asked == "none" or s.exact:
         return None
-    units, never_negative = measurements.units, measurements.ranges.span[0] >= 0
+    units, never_negative = measurements.units, measurements.ranges.is_light
     if asked != "auto":
         levels = np.full(observation.channels, asked)
     elif measurements.background.levels:
@@ -162,15 +212,16 @@ def _weights(
     if s.constrained:
         samples = observation.samples - measurements.ranges.missing
         radius = noise_model.radius(measurements.least_sigma, samples, bool(problem.forward.psfs))
-        return regulariser.constrained(s.strength * radius), Trial.NONE, ""
+        return regulariser.constrained(radius), Trial.NONE, ""
     if not s.has_energy:
         return Weights(pilot, pilot), Trial.NONE, ""
     base, trials = np.array(pilot), Trial.NONE
     if noise_model.quadratic and _is_direct(observation) and "sigma_map" not in observation.maps:
-        trials = Trial.WEIGHTS
+        may_blend = s.may_stop_early and s.leaves_the_model_open and problem.lowest is None
+        trials = Trial.WEIGHTS | Trial.BLEND if may_blend else Trial.WEIGHTS
     elif noise_model.quadratic:
         base *= weights.for_task(problem, s.profile)
-    final = weights.for_model(base, problem, s.strength)
+    final = weights.for_model(base, problem)
     return Weights(final, pilot), trials, "by the rule from the noise, the contrast and the blur"
 
 
@@ -179,8 +230,8 @@ def _with_denoiser(
 ) -> tuple[Method, str]:
     denoiser: Denoiser = named("dctv_cli.denoisers", s.model)()
     if _is_direct(observation) and not problem.noise_model.has_outliers:
-        return Filter(denoiser, s.strength), "the prior is a denoiser, and there is only noise"
-    return PlugAndPlay(denoiser, s.strength), "the prior is a denoiser"
+        return Filter(denoiser), "the prior is a denoiser, and there is only noise"
+    return PlugAndPlay(denoiser), "the prior is a denoiser"
 
 
 def _why_deconvolve(problem: FrameProblem, s: Settings) -> str:
@@ -195,11 +246,17 @@ def _why_deconvolve(problem: FrameProblem, s: Settings) -> str:
     background = problem.measurements.background
     if problem.colour_space.basis is not None and not background.has_peaks:
         return ""  # a photograph's values are seldom in proportion to the light
+    if background.has_peaks and not background.is_sparse:
+        return "a few points are far brighter than the rest"
     if background.is_sparse:
         return "bright objects lie on an empty background"
-    if problem.measurements.is_poisson:
-        return "the noise is that of counted photons"
     return "the blur is that of a microscope's stack" if forward.is_deep else ""
+
+
+def _has_glow(background: Background, problem: FrameProblem) -> bool:
+    """Whether points may lie on something brighter than the floor, and dig dark rings into it."""
+    is_flat = len(problem.forward.factors) == 2
+    return background.is_starry or (is_flat and background.has_peaks and not background.levels)
 
 
 def _stopping(
@@ -220,8 +277,9 @@ def _stopping(
     return options, Trial.SCHEDULE, "more iterations would not show"
 
 
-def _uses_thin_plate(observation: Observation, problem: FrameProblem) -> bool:
+def _uses_thin_plate(observation: Observation, problem: FrameProblem, s: Settings) -> bool:
     is_free = problem.weights.exact and problem.forward.is_pointwise and not problem.stated
+    is_free = is_free and not s.given & {"solver", "tol"}
     return problem.regulariser.model.facets_voids and is_free and "gain" not in observation.maps
 
 
@@ -241,9 +299,14 @@ def _later_steps(
         yield steps.hedging(method.denoiser.hedge)
     if s.may_stop_early and forward.leaves_jags:
         yield steps.CONTOURS
-    may_improve = (s.may_stop_early or not s.has_energy) and problem.noise_model.quadratic
-    has_background = problem.measurements.background.levels
-    if may_improve and not exact and _is_direct(observation) and has_background:
-        yield steps.FAINT_POINTS
+    if s.is_automatic and problem.noise_model.quadratic and not exact:
+        background, is_direct = problem.measurements.background, _is_direct(observation)
+        has_points = background.levels and (background.has_peaks or background.is_starry)
+        if is_direct and s.leaves_the_model_open and problem.colour_space.basis is None:
+            yield steps.CONTRAST
+        if is_direct and has_points:
+            yield steps.FAINT_POINTS
+        if (is_direct and has_points) or isinstance(method, Filter):
+            yield steps.LIGHT
     if problem.noise_model.counts:
         yield steps.NON_NEGATIVE

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dctv_cli.errors import ConvergenceWarning, warn
+from dctv_cli.errors import ConvergenceWarning, flag, note, warn
 from dctv_cli.estimates.noise import Noise
 from dctv_cli.kernels import Array
 from dctv_cli.observing.measurements import Measurements
@@ -15,6 +15,7 @@ from dctv_cli.options.settings import Settings
 from dctv_cli.restoring.plan import Plan
 from dctv_cli.solvers.loop import Solution
 
+_VERDICTS = "doubtful", "revised", "ok", "unchanged"  # a series gets the first that a frame has
 _LUMA_CHROMA = ("luminance", "green-magenta", "red-blue")
 
 
@@ -67,10 +68,12 @@ class Result:
     specks: int | None = field(default=None, repr=False)
     psf: Any = field(default=None, repr=False)  # the array that was used; a list for several views
     plan: dict[str, dict[str, str]] | None = field(default=None, repr=False)
+    check: dict[str, Any] | None = field(default=None, repr=False)
 
 
-def summarise(s: Settings, plans: Sequence[Plan], solution: Solution) -> Result:
+def summarise(s: Settings, plans: Sequence[Plan], solutions: Sequence[Solution]) -> Result:
     """The result of a run. Of a series it gives the median figures, and the first frame's plan."""
+    solution = Solution.combined(solutions[0].values, solutions)
     if not solution.converged:
         stopped = f"stopped at {solution.iterations} iterations"
         warn(f"{stopped}, short of the tolerance; raise --max-iter", ConvergenceWarning)
@@ -93,7 +96,38 @@ def summarise(s: Settings, plans: Sequence[Plan], solution: Solution) -> Result:
         history=solution.history, stop=solution.stop,
         floor=floor[0] if floor and len(set(floor)) == 1 else floor,
         psf=psfs[0] if len(psfs) == 1 else list(psfs) or None, plan=first.choices() or None,
+        check=_check(s, plans, solutions),
     )  # fmt: skip
+
+
+def _check(
+    s: Settings, plans: Sequence[Plan], solutions: Sequence[Solution]
+) -> dict[str, Any] | None:
+    """The record's `check`, which is that of the worst frame."""
+    checks = [
+        dict(zip(("residual", "structure", "mean_change"), plan.figures, strict=False))
+        | {"verdict": _verdict(s, plan, solution)}
+        for plan, solution in zip(plans, solutions, strict=True)
+        if plan.figures
+    ]
+    return min(checks, key=lambda check: _VERDICTS.index(check["verdict"]), default=None)
+
+
+def _verdict(s: Settings, plan: Plan, solution: Solution) -> str:
+    """The verdict on a frame. The user hears of any fault."""
+    named = [flag(name) for name in ("psf", "sigma", "model") if name in s.given]
+    advice = "look at the result" + (f", and check {' and '.join(named)}" if named else "")
+    if plan.fault:
+        warn(f"{plan.fault}; {advice}")
+        return "doubtful"
+    was_solved = solution.solver or solution.iterations or plan.problem.measurements.ranges.missing
+    if plan.rejected and not was_solved:
+        warn(f"it is left unchanged, since in every try {plan.rejected[-1]}")
+    elif plan.rejected and plan.problem.forward.blurs and not s.is_blind:  # the PSF may be at fault
+        warn(f"the noise was taken as larger than measured, since {plan.rejected[0]}; {advice}")
+    elif plan.rejected:
+        note(f"the first plan was revised, since {plan.rejected[0]}")
+    return "unchanged" if not was_solved else "revised" if plan.rejected else "ok"
 
 
 def described_noise(measurements: Measurements, colours: ColourSpace) -> dict[str, Any]:

@@ -1,30 +1,51 @@
 """The steps that may follow a method, each from grey levels to grey levels."""
 
 import functools
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from dctv_cli.estimates.background import with_faint_points
+from dctv_cli.estimates import residuals
+from dctv_cli.estimates.blending import Blend
 from dctv_cli.estimates.edges import orientation
+from dctv_cli.estimates.smoothing import local_mean
 from dctv_cli.kernels import Array
 from dctv_cli.problems.problem import CropProblem
 from dctv_cli.restoring.plan import Step
+
+
+def blended(values: Array, problem: CropProblem, blends: Sequence[Blend]) -> Array:
+    """The estimate, blended with the data and their linear filter in each group of channels."""
+    colours, gains = problem.colour_space, problem.grid.gains
+    estimates, data = colours.split(values), colours.split(problem.data_term.start)
+    each = zip(blends, estimates, data, problem.sigmas, strict=True)
+    return colours.join([blend.applied(x, f, sigma, gains) for blend, x, f, sigma in each])
 
 
 def _contours(values: Array, problem: CropProblem) -> Array:
     return problem.forward.without_jags(values)
 
 
-def _faint_points(values: Array, problem: CropProblem) -> Array:
+def _put_back(restore: Callable[..., Array], values: Array, problem: CropProblem) -> Array:
+    """Apply a function of `residuals` to each group of channels but chrominance."""
     colours, noise = problem.colour_space, problem.measurements.best_noise
     parts, noisy = [*colours.split(values)], colours.split(problem.data_term.start)
     for number, (group, level) in enumerate(zip(colours.groups, problem.levels, strict=True)):
         own = noise[group.start]
         if not own.has_few_photons and not colours.is_chroma(group):
-            sigma = own.severity * (1 if level is None else level)
-            parts[number] = with_faint_points(parts[number], noisy[number], sigma)
-    restored = colours.join(parts)
-    return restored if problem.floor is None else np.maximum(restored, problem.floor)
+            sigma = own.spectrum[0] * (1 if level is None else level)
+            parts[number] = restore(parts[number], noisy[number], sigma, problem.grid.gains)
+    return colours.join(parts)
+
+
+def _light(values: Array, problem: CropProblem) -> Array:
+    lost, axes = problem.data_term.start - values, values.ndim - 1
+    if problem.crop.usable is not None:
+        lost *= problem.crop.usable[0]
+    for _ in range(2):
+        lost = local_mean(lost, min(axes, 2), 8 if axes > 1 else 128)
+    values = values + lost
+    return values if problem.floor is None else np.maximum(values, problem.floor)
 
 
 def _non_negative(values: Array, problem: CropProblem) -> Array:
@@ -44,5 +65,15 @@ def hedging(share: float) -> Step:
 
 
 CONTOURS = Step("smooth along contours", "the prior leaves them jagged", _contours)
-FAINT_POINTS = Step("put back faint points", "the background is empty", _faint_points)
+FAINT_POINTS = Step(
+    "put back faint points",
+    "the background is empty",
+    functools.partial(_put_back, residuals.with_faint_points),
+)
+CONTRAST = Step(
+    "put back what stands out of the residual",
+    "the prior fades small objects",
+    functools.partial(_put_back, residuals.with_contrast),
+)
+LIGHT = Step("restore the local mean", "the steps before may change it", _light)
 NON_NEGATIVE = Step("clip at 0", "counts are never negative", _non_negative)

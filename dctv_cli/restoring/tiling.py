@@ -62,7 +62,7 @@ class Tiling:
         side: int | None,
     ) -> "Tiling":  # fmt: skip
         """Choose tiles that fit the budget. Threads play no part, so cannot change the result."""
-        halos = [plan.method.halo(plan.problem) for plan in plans]
+        halos = [plan.halo for plan in plans]
         halo, room = tuple(map(_rounded, np.max(halos, axis=0))), memory.room(budget) // cost
 
         def sides(side: int) -> tuple[int, ...]:

@@ -27,11 +27,15 @@ def by_rule(problem: FrameProblem) -> tuple[float, ...]:
     precisions = measurements.precisions if noise_model.additive else [1.0] * views
     has_sigma_map = bool(measurements.ranges.least_sigma)
     is_measured = "auto" in measurements.given and not has_sigma_map
+    passed, pooled = rules.passed(forward.psfs, precisions), float(math.prod(forward.factors))
+    if forward.blurs and pooled > 1:  # what the blur has erased, the sampling cannot erase again
+        passed = min(passed * pooled, math.hypot(*precisions))
+        pooled = max(pooled * min(passed, 1), 1)
     conditions = rules.Conditions(
         contrast=0.0,
         brightness=statistics.brightness,
-        passed=rules.passed(forward.psfs, precisions),
-        density=max(statistics.known, 0.01) / math.prod(forward.factors),
+        passed=passed,
+        density=max(statistics.known, 0.01) / pooled,
         psf_error=forward.psf_error * (forward.blurs and is_measured),
         outliers=measurements.impulses.elusive if measurements.impulses else 0.0,
     )
@@ -56,11 +60,11 @@ def for_task(problem: FrameProblem, profile: Profile) -> float:
     return factor * (_IN_LINEAR_LIGHT if problem.measurements.is_poisson else 1)
 
 
-def for_model(pilot: Array, problem: FrameProblem, strength: float) -> tuple[float, ...]:
-    """The weights at which the problem's model smooths `strength` times as much as the pilot's."""
+def for_model(pilot: Array, problem: FrameProblem) -> tuple[float, ...]:
+    """The weights at which the problem's model smooths as much as the pilot's."""
     regulariser = problem.regulariser
     rate = regulariser.rate(regulariser.model) / regulariser.rate(regulariser.pilot)
-    weights = pilot * strength * rate / _typical_node_weight(problem)
+    weights = pilot * rate / _typical_node_weight(problem)
     if regulariser.luma_weight is not None and len(weights) == 2:
         weights = np.sqrt(weights.prod() / regulariser.luma_weight) * np.array(regulariser.shares())
     return tuple(weights.tolist())

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dctv_cli.estimates.blending import Blend
 from dctv_cli.kernels import Array
 from dctv_cli.layout import Runs
 from dctv_cli.observing.measurements import Measurements
@@ -14,6 +15,7 @@ from dctv_cli.operators.colour import ColourSpace
 from dctv_cli.problems.holes import neighbourhoods
 from dctv_cli.problems.regulariser import Weights
 from dctv_cli.progress import in_turn
+from dctv_cli.restoring import checking, steps
 from dctv_cli.restoring.plan import Plan
 from dctv_cli.solvers.loop import Solution
 
@@ -82,6 +84,9 @@ def _solve_crop(
         np.copyto(solution.values, marks, where=unseen)
     if crop.hidden is not None and solution.values.shape == given.shape:
         np.copyto(solution.values, given, where=crop.hidden & (known is None or known[0]))
+    if crop.padding is not None:
+        marks, where = (resampled(forward.enlarged(a, False), False) for a in (given, crop.padding))
+        np.copyto(solution.values, marks, where=where)
     if alpha is not None:
         if max(forward.factors) > 1:
             alpha = np.nan_to_num(alpha, posinf=0, neginf=0)
@@ -94,8 +99,12 @@ def _run(plan: Plan, crop: Crop, origin: Sequence[int] = ()) -> Solution:
     """Run the plan's method and then its steps, on a crop."""
     problem = plan.problem.on(crop, origin)
     solution = plan.method.run(problem)
+    if any(blend != Blend() for blend in plan.blends):
+        solution.values = steps.blended(solution.values, problem, plan.blends)
     for step in plan.steps:
         solution.values = step.apply(solution.values, problem)
+    if plan.is_checked:
+        solution.sums = checking.sums(solution.values, problem)
     return replace(solution, values=problem.units.outward(solution.values), flow=None)
 
 
@@ -114,7 +123,7 @@ def _finer_opacity(alpha: Array, plan: Plan) -> Array:
         weights=Weights((1.0,), (1.0,), radius=0.0),
         lowest=None,
     )
-    return _run(replace(plan, problem=grey), Crop(alpha[None])).values
+    return _run(replace(plan, problem=grey, is_checked=False), Crop(alpha[None])).values
 
 
 def _hole_by_hole(crop: Crop, plan: Plan) -> Solution:

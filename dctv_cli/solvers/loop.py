@@ -77,6 +77,7 @@ class Solution:
     history: list[tuple[int, float]] = field(default_factory=list)
     flow: Array | None = None  # for a later solve to start from
     schedule: PilotSchedule | None = None
+    sums: Array | None = None  # for checking the result; those of parts add up
 
     @classmethod
     def combined(cls, values: Array, parts: Sequence["Solution"]) -> "Solution":
@@ -86,7 +87,11 @@ class Solution:
         gap = max(gaps) if len(gaps) == len(parts) else None
         converged = all(part.converged for part in parts)
         stop = slowest.stop if converged else LIMIT
-        return replace(slowest, values=values, converged=converged, gap=gap, stop=stop, flow=None)
+        each = [part.sums for part in parts if part.sums is not None]
+        worst = replace(slowest, converged=converged, gap=gap, stop=stop)
+        return replace(
+            worst, values=values, flow=None, sums=sum(each[1:], each[0]) if each else None
+        )
 
 
 class StoppingRule(ABC):

@@ -11,6 +11,7 @@ from dctv_cli.errors import InputError, OptionError, flag, warn
 from dctv_cli.graphs.graph import Graph, as_graph
 from dctv_cli.layout import Layout, Source, as_source, describe, guess_axes
 from dctv_cli.observing.forward_model import ForwardModel
+from dctv_cli.observing.measurements import with_padding
 from dctv_cli.observing.observation import ON_RESULT, ON_SENSOR, Observation
 from dctv_cli.operators.colour import ColourSpace
 from dctv_cli.options.settings import Settings
@@ -36,7 +37,7 @@ def observe(task: Task, given: Sequence[Any], s: Settings) -> Observation:
     )  # fmt: skip
     _check(s, bare)
     task.check(s, bare)
-    return with_psfs(replace(bare, maps=dict(_maps(s, bare))), s)
+    return with_psfs(with_padding(replace(bare, maps=dict(_maps(s, bare))), s), s)
 
 
 def _views(given: Sequence[Any]) -> list[Source]:

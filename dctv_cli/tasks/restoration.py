@@ -58,15 +58,18 @@ class Restoration(Task):
     def prepared(self, s: Settings, observation: Observation) -> tuple[Observation, dict[str, Any]]:
         from dctv_cli.restoring.memory import least
         from dctv_cli.tasks.despeckling import despeckled
+        from dctv_cli.tasks.outliers import without_impossible_specks
         from dctv_cli.tasks.variance import with_own_variance
 
         budget.release()
         budget.needs(*least(observation))
         observation = with_own_variance(observation, s)
-        if not s.despeckle:
-            return observation, {}
-        observation, count = despeckled(observation, s)
-        return observation, {"specks": count}
+        if s.despeckle:
+            observation, count = despeckled(observation, s)
+            return observation, {"specks": count}
+        if s.despeckle is None and s.is_automatic and not s.exact:
+            return without_impossible_specks(observation, s)
+        return observation, {}
 
     def solve(self, observation: Observation, s: Settings, tiler: Tiler | None) -> Result:
         from dctv_cli.restoring.pipeline import restore

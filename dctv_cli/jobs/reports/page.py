@@ -13,14 +13,16 @@ from typing import Any
 
 from dctv_cli.jobs.reports.records import Outcome, as_json
 
-_SUMMARY = ("status", "sigma", "weight", "input_psnr", "psnr", "ssim", "seconds")
+_SUMMARY = ("status", "verdict", "sigma", "weight", "input_psnr", "psnr", "ssim", "seconds")
 _ELSEWHERE = ("schema", "input", "error", "warnings", "command", "status")
 _OUTCOME = re.compile(r'id="input-\d+" data-outcome="([^"]*)"')
 _IMAGE = re.compile(r'<img class="(\w+)" alt="\w+" src="data:image/png;base64,([^"]*)">')
 
 
 def page(outcomes: Sequence[Outcome]) -> str:
-    records = [outcome.record for outcome in outcomes]
+    outcomes = sorted(outcomes, key=lambda outcome: _verdict(outcome.record) != "doubtful")
+    records: list[dict[str, Any]]
+    records = [outcome.record | {"verdict": _verdict(outcome.record)} for outcome in outcomes]
     columns = [name for name in _SUMMARY if any(record.get(name) is not None for record in records)]
     rows = [
         f'<tr><td><a href="#input-{number}">{escape(record["input"])}</a>'
@@ -81,10 +83,22 @@ def _section(number: int, outcome: Outcome) -> str:
         for name, value in record.items()
         if name not in _ELSEWHERE and value is not None and not isinstance(value, dict | list)
     )
+    facts += "".join(
+        f"<tr><th>check: {escape(name.replace('_', ' '))}<td>{_text(value)}"
+        for name, value in (record.get("check") or {}).items()
+    )
+    facts += "".join(
+        f"<tr><th>plan: {escape(name)}<td>{_text(each['choice'])} ({_text(each['reason'])})"
+        for name, each in (record.get("plan") or {}).items()
+    )
     body = f'{"".join(notes)}<div class="figures">{"".join(figures)}<table>{facts}</table></div>'
     data = as_json({"record": record, "history": outcome.history, "gain": pictures.get("gain")})
     opening = f'<section id="input-{number}" data-outcome="{escape(data)}">'
     return f"{opening}<h2>{escape(record['input'])}</h2>{body}</section>"
+
+
+def _verdict(record: dict[str, Any]) -> str | None:
+    return (record.get("check") or {}).get("verdict")
 
 
 def _figure(content: str, caption: str) -> str:

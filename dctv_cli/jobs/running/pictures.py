@@ -41,7 +41,7 @@ _FAINT = 1.5  # a sigma below so many steps of the output's type is lost to roun
 _IN_HISTORY = "model", "sigma", "weight", "radius"  # the fields that go into a file's history
 # The fields of a result that go into its record.
 _FIELDS = "model graph solver sigma weight iterations converged stop gap solve_seconds"
-_IF_SET = "luma_weight radius floor specks shifts alignment layers g_norm tiles plan"
+_IF_SET = "luma_weight radius floor specks shifts alignment layers g_norm tiles plan check"
 
 
 def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster: Any) -> Outcome:
@@ -124,6 +124,10 @@ def combined(outcomes: list[Outcome]) -> Outcome:
     if len(records) == 1:
         return first
     record = first.record | {"series": records}
+    if doubtful := [
+        each for each in records if (each.get("check") or {}).get("verdict") == "doubtful"
+    ]:
+        record["check"] = doubtful[0]["check"]
     if "converged" in record:
         record["converged"] = all(each["converged"] for each in records)
         record["solve_seconds"] = sum(each["solve_seconds"] for each in records)

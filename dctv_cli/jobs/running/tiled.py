@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import itertools
 import json
 import shutil
 import threading
@@ -64,14 +65,14 @@ class TiledSolve:
     cluster: Any
     facts: dict[str, Any]  # filled in during the solve, for the record
 
-    def __call__(self, observation: Observation, plans: Sequence[Plan]) -> Solution:
+    def __call__(self, observation: Observation, plans: Sequence[Plan]) -> list[Solution]:
         try:
             return self._solve(observation, plans)
         except HoleTooWide as error:
             enough = memory_for_whole(observation, plans)
             raise HoleTooWide(f"{error} ({enough} holds the whole picture)") from None
 
-    def _solve(self, observation: Observation, plans: Sequence[Plan]) -> Solution:
+    def _solve(self, observation: Observation, plans: Sequence[Plan]) -> list[Solution]:
         job, space = self.loader.job, observation.layout.space
         cost = memory.per_pixel(observation, plans)
         tiling = Tiling.within(space, plans, cost, self.loader.budget, job.io.tile)
@@ -79,8 +80,8 @@ class TiledSolve:
             budget.needs(tiling.pixels * cost, f"--tile {job.io.tile}")
         store, ledger = self._store(observation, tiling)
         tiles = tiling.tiles(observation)
-        solutions = [found for tile in tiles if ledger and (found := ledger.recall(tile))]
-        remaining = [tile for tile in tiles if not (ledger and ledger.recall(tile))]
+        solutions = {tile: found for tile in tiles if ledger and (found := ledger.recall(tile))}
+        remaining = [tile for tile in tiles if tile not in solutions]
         watcher, turn = current_watcher(), threading.Lock()
 
         def collect(tile: Tile, solution: Solution, warnings: list[str]) -> None:
@@ -90,7 +91,7 @@ class TiledSolve:
                 self.sink.put(store, tile.frame, tile.enlarged(observation), solution.values)
             budget.release()
             with turn:
-                solutions.append(replace(solution, values=np.empty(0)))
+                solutions[tile] = replace(solution, values=np.empty(0))
                 for message in warnings:
                     warn(message)
                 if watcher:
@@ -106,7 +107,8 @@ class TiledSolve:
         (self.cluster or functools.partial(_locally, at_once))(work, remaining, collect)
         resumed = len(tiles) - len(remaining)
         self.facts.update(count=len(tiles), resumed=resumed, sides=tiling.sides, halo=tiling.halo)
-        return Solution.combined(store, solutions)
+        frames = itertools.groupby(tiles, key=lambda tile: tile.frame)
+        return [Solution.combined(store, [solutions[tile] for tile in own]) for _, own in frames]
 
     def _store(self, observation: Observation, tiling: Tiling) -> tuple[Source, "Ledger | None"]:
         layout, dtype = self.sink.layout, self.sink.picture.values.dtype
@@ -154,12 +156,14 @@ class Ledger:
 
     def note(self, tile: Tile, solution: Solution) -> None:
         facts = solution.solver, solution.iterations, solution.converged, solution.gap
-        (self._notes / tile.name).write_text(json.dumps([*facts, solution.stop]))
+        sums = None if solution.sums is None else solution.sums.tolist()
+        (self._notes / tile.name).write_text(json.dumps([*facts, solution.stop, sums]))
 
     def recall(self, tile: Tile) -> Solution | None:
         try:
-            return Solution(np.empty(0), *json.loads((self._notes / tile.name).read_text()))
-        except (OSError, ValueError):
+            *facts, sums = json.loads((self._notes / tile.name).read_text())
+            return replace(Solution(np.empty(0), *facts), sums=sums and np.array(sums, float))
+        except (OSError, TypeError, ValueError):
             return None
 
 

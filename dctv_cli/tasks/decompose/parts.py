@@ -51,7 +51,7 @@ def decomposed(observation: Observation, s: Settings) -> Result:
         for (name, part), row in zip(parts.items(), values, strict=True)
     }
     solution = Solution.combined(values, [frame.solution for frame in frames])
-    return replace(summarise(s, plans, solution), parts=parts, **fullest.facts)
+    return replace(summarise(s, plans, [solution]), parts=parts, **fullest.facts)
 
 
 def layout_of(part: str, observation: Observation) -> Layout:

@@ -1,0 +1,42 @@
+"""Put back what stands out of a denoiser's residual. Any prior takes contrast from small things."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from dctv_cli.kernels import Array
+from dctv_cli.operators.gaussian import blurred, radius
+
+_POINT, _PATCH = 1.3, 3.0  # the standard deviations of a star, and of a small lesion, in pixels
+_SIGNIFICANT = 3.5  # standard errors
+REACH = 2 * radius(_PATCH)
+
+
+def with_faint_points(
+    restored: Array, noisy: Array, sigma: Array | float, gains: Sequence[float]
+) -> Array:
+    """Put back the light of significant faint stars, which lose up to half of it."""
+    excess = blurred(noisy, _POINT, gains) - blurred(noisy, 3 * _POINT, gains)
+    stands_out = excess > _SIGNIFICANT * _error(sigma, _POINT, gains)
+    around = scipy.ndimage.maximum_filter(stands_out, 5, axes=range(1, noisy.ndim))
+    return restored + blurred(around * (noisy - restored), _POINT, gains)
+
+
+def with_contrast(
+    restored: Array, noisy: Array, sigma: Array | float, gains: Sequence[float]
+) -> Array:
+    """Put back the residual's local mean, where that is more than noise could make it."""
+    residual = noisy - restored
+    mean = blurred(residual, _PATCH, gains)
+    stands_out = np.abs(mean) > (_SIGNIFICANT + 1) * _error(sigma, _PATCH, gains)
+    if not stands_out.any():
+        return restored
+    around = np.minimum(4 * blurred(stands_out.astype(mean.dtype), _PATCH / 2, gains), 1)
+    return restored + blurred(around * residual, _PATCH / 2, gains)
+
+
+def _error(sigma: Array | float, width: float, gains: Sequence[float]) -> Array | float:
+    """The standard deviation of white noise after a Gaussian blur."""
+    return sigma / math.sqrt(math.prod(max(2 * math.sqrt(math.pi) * width * g, 1) for g in gains))

@@ -1,0 +1,30 @@
+"""Leave out the samples that a known blur cannot have made, since undoing it would spread them."""
+
+from dataclasses import replace
+from typing import Any
+
+from dctv_cli.errors import note
+from dctv_cli.observing.observation import Observation
+from dctv_cli.options.settings import Settings
+from dctv_cli.tasks.despeckling import despeckled
+
+_SHARPEST = 0.25  # the most of a point's light, within its plane, that may fall on one pixel
+
+
+def without_impossible_specks(
+    observation: Observation, s: Settings
+) -> tuple[Observation, dict[str, Any]]:
+    """The observation with its specks marked, if every PSF spreads a point; and their count."""
+    forward, space = observation.forward, observation.layout.space
+    if len(space) < 2 or min(space[-2:]) < 16 or not forward.blurs or max(forward.factors) > 1:
+        return observation, {}
+    planes = (
+        max(psf.reshape(-1, *psf.shape[-2:]), key=lambda plane: plane.max()) for psf in forward.psfs
+    )
+    if s.noise_model.has_outliers or any(plane.max() > _SHARPEST * plane.sum() for plane in planes):
+        return observation, {}
+    observation, count = despeckled(observation, s)
+    if not count:
+        return replace(observation, specks=None), {}
+    note(f"{count} samples are too sharp for the blur, and are left out; --no-despeckle keeps them")
+    return observation, {"specks": count}
