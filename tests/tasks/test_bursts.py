@@ -1,5 +1,7 @@
 """Bursts as hands and mounts take them."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy
@@ -9,6 +11,7 @@ import tifffile
 import dctv_cli
 from benchmarks.bursts import held
 from benchmarks.data import shaken, shifted_psnr, shrunk
+from dctv_cli.restoring.windows import solve_window
 from tests.formats.pictures.test_pictures import dng
 from tests.pictures import noisy, psnr, rms
 
@@ -113,3 +116,107 @@ def test_a_folder_of_raw_files(dctv, tmp_path):
     dctv("demosaic raws/0.dng clean.dng -o {stem}.tif")
     fused, alone, clean = (tifffile.imread(f"{name}.tif") for name in ("fused", "0", "clean"))
     assert rms(fused, clean) < 0.9 * rms(alone, clean)
+
+
+SMALL = GREY[64:160, 64:160]
+FAULTS = {
+    "more blurred": lambda frame: scipy.ndimage.gaussian_filter(frame, 2),
+    "burnt out": lambda frame: (4 * frame).clip(max=255),
+    "blank": np.zeros_like,
+}
+
+
+@pytest.mark.parametrize(("bad", "align"), [(0, True), (0, False), (2, True), (3, False)])
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_bad_view_is_named_and_does_not_count(fault, bad, align):
+    frames = [noisy(SMALL, 3, n) for n in range(4)]
+    frames[bad] = FAULTS[fault](frames[bad])
+    with pytest.warns(UserWarning, match=f"view {bad + 1} is {fault}"):
+        result = dctv_cli.fuse(frames, align=align)
+    assert rms(result.values, SMALL) < 2
+    assert result.sigma == pytest.approx(3, rel=0.1)
+
+
+def test_a_blurred_first_view_still_sets_the_place():
+    frames = [noisy(GREY[62:158, 67:163], 3, n) for n in range(3)]
+    with pytest.warns(UserWarning, match="view 1 is more blurred"):
+        result = dctv_cli.fuse([FAULTS["more blurred"](noisy(SMALL, 3, 9)), *frames], align=True)
+    assert result.shifts[1] == pytest.approx([-2, 3], abs=0.15)
+    assert rms(result.values[INNER], SMALL[INNER]) < 3
+
+
+@pytest.mark.filterwarnings("ignore:view")
+@pytest.mark.parametrize("others", [1, 3])
+def test_one_sharp_view_is_not_outvoted_by_shaken_ones(others):
+    frames = [scipy.ndimage.convolve(SMALL, shaken(n, 9)) for n in range(others)] + [SMALL]
+    assert (
+        rms(dctv_cli.fuse([noisy(each, 5, n) for n, each in enumerate(frames)]).values, SMALL) < 5
+    )
+
+
+def test_a_blank_stack_is_left_out():
+    stack = np.stack([SMALL[:32, :32]] * 4)
+    with pytest.warns(UserWarning, match="view 1 is blank"):
+        result = dctv_cli.fuse([0 * stack, noisy(stack, 3), noisy(stack, 3, 1)], axes="ZYX")
+    assert rms(result.values, stack) < 3
+
+
+@pytest.mark.filterwarnings("error")
+def test_texture_that_the_views_share_is_no_noise():
+    sand = noisy(np.full((96, 96), 128.0), 10, 9)
+    result = dctv_cli.fuse([noisy(sand, 1, n) for n in range(4)])
+    assert result.sigma == pytest.approx(1, rel=0.1)
+    assert rms(result.values, sand) < 0.55
+
+
+def test_differences_tell_the_spectrum_and_the_photons():
+    light = noisy(np.tile(np.linspace(20, 220, 128), (128, 1)), 5, 9)
+    grain = (scipy.ndimage.gaussian_filter(noisy(0 * light, 1, n), 0.7) for n in range(4))
+    frames = [light + 0.5 * np.sqrt(light.clip(0)) * each / each.std() for each in grain]
+    (noise,) = dctv_cli.fuse(frames).noise["views"][0]["channels"]
+    assert noise["variance_per_value"] == pytest.approx(0.25, rel=0.25)
+    assert noise["scales"][0] > 4 * noise["scales"][-1]
+
+
+def test_a_repeated_view_counts_once():
+    frames = [noisy(SMALL, 10, n) for n in (0, 0, 1, 2)]
+    assert dctv_cli.fuse(frames).values == pytest.approx(dctv_cli.fuse(frames[1:]).values, abs=1)
+
+
+def test_padding_does_not_hold_the_views_in_place():
+    frames = [noisy(GREY[64 + n : 160 + n, 64 - n : 160 - n], 3, n) for n in range(3)]
+    result = dctv_cli.fuse([np.pad(each, 12, constant_values=-200) for each in frames], align=True)
+    assert result.shifts[2] == pytest.approx([2, -2], abs=0.05)
+    assert rms(result.values[14:-14, 14:-14], SMALL[2:-2, 2:-2]) < 2.5
+
+
+def test_a_planet_in_changing_seeing_beats_its_plain_stack():
+    y, x = np.indices((96, 96)) - 48
+    planet = 5 + (np.hypot(y, x) < 24) * (130 + 35 * np.sin(y / 2))
+    blurred = (scipy.ndimage.gaussian_filter(planet, width) for width in (1.5, 1, 2, 1.2))
+    frames = [np.random.default_rng(n).poisson(4 * each) / 4 for n, each in enumerate(blurred)]
+    with warnings.catch_warnings(action="ignore"):
+        plain, blind = (dctv_cli.fuse(frames, psf=psf).values for psf in ("none", "auto"))
+    assert rms(blind, planet) <= rms(plain, planet)
+
+
+def test_sharp_views_are_merged_as_they_are():
+    frames = [noisy(GREY, 2, n) for n in range(3)]
+    with pytest.warns(UserWarning, match="merged as they are"):
+        result = dctv_cli.fuse(frames, psf="auto")
+    assert np.array_equal(result.values, dctv_cli.fuse(frames).values)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_diverging_solve_falls_back_to_the_plain_stack(monkeypatch):
+    def solve(frame, runs, plan):
+        if plan.problem.forward.blurs:
+            raise dctv_cli.SolverError("admm diverged")
+        return solve_window(frame, runs, plan)
+
+    monkeypatch.setattr("dctv_cli.restoring.pipeline.solve_window", solve)
+    frames = [noisy(SMALL, 5), noisy(scipy.ndimage.convolve(SMALL, shaken(1, 9)), 5, 1)]
+    with pytest.warns(UserWarning, match="could not be undone; the views are merged"):
+        result = dctv_cli.fuse(frames, psf="auto")
+    assert result.check["verdict"] == "revised"
+    assert rms(result.values, SMALL) < 5

@@ -166,7 +166,7 @@ def _restored(
         return TiledSolve(loader, sink, target, series, cluster, tiles)
 
     result = replace(run(job.task, arrays, settings, tiler), tiles=tiles or None)
-    ((sink, zoom),) = sinks
+    sink, zoom = sinks[-1]  # a task may have fallen back to a second solve
     values = result.values if result.tiles else sink.converted(result.values)
     output = replace(sink.picture, values=values)
     outcome = outcome_of(result)

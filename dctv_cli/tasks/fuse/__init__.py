@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from dctv_cli.errors import warn
 from dctv_cli.options.declaration import Group
 from dctv_cli.options.kinds import Psf
 from dctv_cli.options.rules import Rule
@@ -12,6 +14,8 @@ from dctv_cli.tasks.restoration import Inversion
 
 if TYPE_CHECKING:
     from dctv_cli.observing.observation import Observation
+    from dctv_cli.restoring.pipeline import Tiler
+    from dctv_cli.restoring.result import Result
 
 
 class Fuse(Inversion):
@@ -41,14 +45,38 @@ class Fuse(Inversion):
 
     def prepared(self, s: Settings, observation: Observation) -> tuple[Observation, dict[str, Any]]:
         from dctv_cli.tasks.fuse.registered import is_burst, registered
+        from dctv_cli.tasks.fuse.screening import without_faulty
         from dctv_cli.tasks.fuse.shifting import aligned, expect_aligning
 
         if is_burst(observation, s):
             return registered(observation, s)
+        count = len(observation.views)
+        observation, kept = without_faulty(observation, s)
         if s.align:
             expect_aligning(observation)
         observation, found = super().prepared(s, observation)
         if not s.align:
             return observation, found
         observation, shifts = aligned(observation)
-        return observation, found | {"shifts": shifts}
+        applied, none = dict(zip(kept, shifts, strict=True)), [0.0] * len(shifts[0])
+        return observation, found | {"shifts": [applied.get(n, none) for n in range(count)]}
+
+    def solve(self, observation: Observation, s: Settings, tiler: Tiler | None) -> Result:
+        """The result; or the plain stack, if blurs that were found could not be undone."""
+        import numpy as np
+
+        from dctv_cli.tasks.fuse.registered import as_they_are
+
+        result = super().solve(observation, s, tiler)
+        is_free = s.is_blind and s.may_stop_early and len(observation.views) > 1
+        if not (is_free and isinstance(result.values, np.ndarray)):  # tiles are written already
+            return result
+        verdict = (result.check or {}).get("verdict")
+        if verdict != "doubtful" and any(psf.size > 1 for psf in result.psf):
+            return result
+        warn("the blurs that were found could not be undone; the views are merged as they are")
+        s = replace(s, psf=(), align=False, despeckle=False)
+        result = super().solve(as_they_are(observation, s), s, tiler)
+        if result.check and result.check["verdict"] == "ok":
+            return replace(result, check=result.check | {"verdict": "revised"})
+        return result

@@ -22,15 +22,24 @@ _BENDING = 0.002  # the weight of smoothness: only enough to bridge gaps between
 
 class Merged(NamedTuple):
     values: Array  # in grey levels
-    precision: Array  # at each pixel, relative to the first view's; 0 where no view saw it
+    precision: Array  # the inverse of the noise's variance at each pixel; 0 where no view saw it
+
+    @property
+    def usual_precision(self) -> float:
+        return float(np.quantile(self.precision[::3, ::3], 0.75)) or 1.0
 
 
 def mean(views: Iterable[View]) -> Merged:
-    total = precision = np.zeros((), np.float32)
+    """The weighted mean. It is kept as it runs, so that what one view alone saw stays exact."""
+    values: Array = np.zeros((), np.float32)
+    total = variance = values
     for view in views:
-        weight = view.used * np.float32(view.precision)
-        total, precision = total + weight * view.values, precision + weight
-    return Merged(total / np.maximum(precision, np.float32(1e-20)), precision)
+        weight = view.used * np.float32(view.weight)
+        total = total + weight
+        share = weight / np.maximum(total, np.float32(1e-30))
+        values = values + share * (view.values - values)
+        variance = np.square(1 - share) * variance + np.square(share) * np.float32(view.variance)
+    return Merged(values, (total > 0) / np.maximum(variance, np.float32(1e-20)))
 
 
 def finer(views: Iterable[View], factor: int) -> Merged:
@@ -47,9 +56,9 @@ def finer(views: Iterable[View], factor: int) -> Merged:
         places = back.places(shape)
         used = warp.inside(places, shape) & (warp.sampled(view.used[None], places)[0] > 0.9)
         used &= True if frame.known is None else frame.known
-        weights = used * np.float32(view.precision)
+        weights = used * np.float32(view.weight)
         warp.spread(weights * frame.values, factor * places + shift, right_side)
-        samples.append((back, np.packbits(used), view.precision))
+        samples.append((back, np.packbits(used), view.weight))
         return view
 
     views = iter(views)
@@ -59,11 +68,11 @@ def finer(views: Iterable[View], factor: int) -> Merged:
     coarse = mean(map(accumulated, itertools.chain([first], views)))
 
     def normal(x: Array) -> Array:
-        out = _BENDING * float(coarse.precision.max()) * _laplacian(_laplacian(x))
-        for back, used, precision in samples:
+        out = _BENDING * sum(weight for *_, weight in samples) * _laplacian(_laplacian(x))
+        for back, used, weight in samples:
             places = factor * back.places(shape) + shift
             mask = np.unpackbits(used, count=places[0].size).reshape(shape)
-            weights = mask * np.float32(precision)
+            weights = mask * np.float32(weight)
             warp.spread(weights * warp.sampled(x, places), places, out)
         return out
 
@@ -101,7 +110,7 @@ def as_observation(merged: Merged, observation: Observation, units: Units) -> Ob
     seen, layout = merged.precision > 0, observation.result
     view = stored(merged.values, seen, observation, layout, units)
     maps = {name: each for name, each in observation.maps.items() if name != "mask"}
-    usual = float(np.quantile(merged.precision[::3, ::3], 0.75)) or 1.0
+    usual = merged.usual_precision
     level = np.sqrt(usual / local_mean(np.maximum(merged.precision, usual / 50), 2, 1))
     if level.max() > 1.05:
         maps["noise_level"] = level, Layout("YX", level.shape)

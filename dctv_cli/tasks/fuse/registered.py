@@ -8,23 +8,22 @@ import numpy as np
 import scipy
 
 from dctv_cli import budget
-from dctv_cli.errors import InputError, note
-from dctv_cli.estimates.blur import kernels, views
-from dctv_cli.estimates.blur.windows import Windows
+from dctv_cli.errors import InputError, warn
+from dctv_cli.estimates.noise import Noise
 from dctv_cli.kernels import Array
-from dctv_cli.observing.measurements import survey
+from dctv_cli.observing.measurements import Measurements, survey, with_padding
 from dctv_cli.observing.observation import Observation
 from dctv_cli.operators.warp import Warp
 from dctv_cli.options.settings import Settings
 from dctv_cli.progress import phase
 from dctv_cli.restoring.memory import least
-from dctv_cli.restoring.result import described_noise
-from dctv_cli.tasks.fuse import memory, merging
-from dctv_cli.tasks.fuse.burst import CONSULTED, Burst, View
+from dctv_cli.tasks.fuse import blurs, memory, merging, noises
+from dctv_cli.tasks.fuse.burst import CONSULTED, Burst
+from dctv_cli.tasks.fuse.screening import Screening, screened
+from dctv_cli.tasks.outliers import without_impossible_specks
 
 _MOST_SAMPLES = 2**28  # of a view that is held in memory
-_LEAST_SIDE, _WIDEST = 24, 41
-_ROUNDING = 0.5  # the noise that interpolation adds, in grey levels
+_LEAST_SIDE = 24
 
 
 def is_burst(observation: Observation, s: Settings) -> bool:
@@ -41,42 +40,67 @@ def is_burst(observation: Observation, s: Settings) -> bool:
 
 def registered(observation: Observation, s: Settings) -> tuple[Observation, dict[str, Any]]:
     """The registered burst, merged if it can be, and result fields on how that was done."""
-    observation, (measurements,) = survey(observation, s)
-    units, psfs = measurements.units, observation.forward.psfs
+    faulty = Screening([], []) if s.stated else screened(observation)
+    observation, measurements = _surveyed(observation, s, faulty)
     finer = s.align and s.factor > 1
-    blur_differs = s.is_blind or not _alike(psfs)
-    flows = not (finer or s.is_blind)
-    burst = Burst(observation, measurements, s, flows, blur_differs, aliased=finer)
-    _declare_memory(observation, s, burst.is_sky)
+    blur_differs = s.is_blind or not _alike(observation.forward.psfs)
+    is_sky = s.align and measurements.background.is_sky and len(observation.views) > 2
+    _declare_memory(observation, s, is_sky)
+    if finer and blur_differs:
+        raise InputError("--factor with --align needs the same known blur in every view")
     found: dict[str, Any] = {}
     with phase(0, 0.5):
-        if finer and blur_differs:
-            raise InputError("--factor with --align needs the same known blur in every view")
+        burst = Burst(observation, measurements, s, faulty, is_sky, blur_differs, aliased=finer)
         if finer or _merges(observation, s):
-            each = burst.views()
-            merged = merging.finer(each, s.whole_factor) if finer else merging.mean(each)
-            sigma = measurements.sigmas[0] / math.sqrt(np.quantile(merged.precision, 0.75) or 1)
-            psf = _with_pixel(psfs[0], s.whole_factor if finer else 1)
-            observation = merging.as_observation(merged, observation, units)
-            if psf.size > 1:
-                forward = replace(observation.forward, psfs=[psf], direct=False)
-                observation = replace(observation, forward=forward)
-            known = math.hypot(sigma, _ROUNDING * finer) / units.scale
-            is_known = finer or "auto" not in s.sigma
-            observation = replace(observation, sigmas=(known if is_known else "auto",))
-            noise = described_noise(measurements, observation.colour_space)
-            found["noise"] = {"kind": s.noise_model.kind(measurements.is_poisson), **noise}
-            found["sigma"] = found["noise"]["sigma"]
+            observation, noise = _merged(burst), noises.described(burst)
+            found = {"noise": noise, "sigma": noise["sigma"]}
+            if s.despeckle is None and s.is_automatic and not finer:
+                observation, specks = without_impossible_specks(observation, s)
+                found |= specks
+        elif apart := _apart(burst):
+            observation = apart
         else:
-            observation = _apart(observation, list(burst.views()), burst, s)
+            return registered(observation, replace(s, psf=()))
     budget.holds(sum(np.asarray(view).nbytes for view in observation.views))
     budget.release()
     if s.despeckle:
-        found["specks"] = burst.specks
+        found["specks"] = burst.reader.count
     if s.align:
         found["alignment"] = burst.facts
         found["shifts"] = [_shift(facts, burst.observation) for facts in burst.facts]
     return observation, found
+
+
+def as_they_are(observation: Observation, s: Settings) -> Observation:
+    """Views that are in register already, merged with no regard to their blurs."""
+    sharp = [np.ones((1, 1))] * len(observation.views)
+    forward = replace(observation.forward, psfs=sharp, psf_error=1.0)
+    return registered(replace(observation, forward=forward), s)[0]
+
+
+def _surveyed(
+    observation: Observation, s: Settings, faulty: Screening
+) -> tuple[Observation, Measurements]:
+    """Measure the views, with the background of the first that is sound."""
+    observation, (measurements,) = survey(observation, s)
+    if 0 in faulty.blank + faulty.burnt:
+        first = min(set(range(len(observation.views))) - {*faulty.blank, *faulty.burnt})
+        alone = replace(observation, views=[observation.views[first]], sigmas=("auto",), noise={})
+        measurements = replace(measurements, background=survey(alone, s)[1][0].background)
+    return observation, measurements
+
+
+def _merged(burst: Burst) -> Observation:
+    """The burst as one view, with its blur and its noise."""
+    factor = burst.s.whole_factor if burst.aliased else 1
+    merged = merging.finer(burst.views(), factor) if burst.aliased else merging.mean(burst.views())
+    observation = merging.as_observation(merged, burst.observation, burst.measurements.units)
+    psf = _with_pixel(burst.observation.forward.psfs[0], factor)
+    if psf.size > 1:
+        forward = replace(observation.forward, psfs=[psf], direct=False)
+        observation = replace(observation, forward=forward)
+    observation = noises.with_noise(observation, 1 / merged.usual_precision, burst)
+    return with_padding(observation, burst.s)
 
 
 def _declare_memory(observation: Observation, s: Settings, is_sky: bool) -> None:
@@ -104,39 +128,35 @@ def _with_pixel(psf: Array, factor: int) -> Array:
     return psf if factor == 1 else scipy.signal.convolve2d(odd, pixel)
 
 
-def _apart(observation: Observation, each: list[View], burst: Burst, s: Settings) -> Observation:
-    units, forward = burst.measurements.units, observation.forward
-    forward = replace(forward, psfs=[forward.psfs[view.number] for view in each])
-    if s.is_blind:
-        psfs, psf_error = _blurs(each, burst, s.psf_size)
-        forward = replace(forward, psfs=psfs, psf_error=psf_error)
+def _apart(burst: Burst) -> Observation | None:
+    """The registered views, to be solved together; or None if their blurs cannot be found."""
+    observation, units, each = burst.observation, burst.measurements.units, list(burst.views())
+    forward = replace(observation.forward, psfs=[observation.forward.psfs[v.number] for v in each])
+    known = [noises.from_differences(1 / view.weight, burst) for view in each]
+    if burst.s.is_blind:
+        factor = blurs.noise_factor(each, burst)
+        found = blurs.found(each, burst, factor)
+        if found.doubt:
+            outcome = "" if burst.s.stated else "; the views are merged as they are"
+            warn(found.doubt + outcome)
+            if outcome:
+                return None
+        forward = replace(forward, psfs=blurs.normalised(found.kernels), psf_error=found.psf_error)
+        sigmas = (factor * v.frame.gain * burst.measurements.sigmas[v.number] for v in each)
+        known = [[Noise.white(sigma)] * observation.channels for sigma in sigmas if factor > 1]
     stored = [
         merging.stored(v.values, v.used, observation, observation.layout, units) for v in each
     ]
-    given = observation.sigmas
-    sigmas = tuple(
-        given[v.number] if given[v.number] == "auto" else given[v.number] * v.frame.gain
-        for v in each
-    )
+    given = ((observation.sigmas[view.number], view.frame.gain) for view in each)
+    noise: dict[Any, list[Noise]] = {
+        ((), number): noises.outward(own, burst) for number, own in enumerate(known)
+    }
     maps = {name: value for name, value in observation.maps.items() if name != "mask"}
     return replace(
-        observation, views=stored, forward=forward, sigmas=sigmas, maps=maps, invert_mask=False,
-        holes_in_alpha=False, noise={},
+        observation, views=stored, forward=forward, maps=maps, invert_mask=False,
+        sigmas=tuple(sigma if sigma == "auto" else sigma * gain for sigma, gain in given),
+        holes_in_alpha=False, noise=noise,
     )  # fmt: skip
-
-
-def _blurs(each: list[View], burst: Burst, widest: int | None) -> tuple[list[Array], float]:
-    bottom, top = burst.measurements.ranges.usual
-    span = top - bottom or 1
-    sigmas = np.divide(burst.measurements.sigmas, span * math.sqrt(len(each[0].values)))
-    pictures = [
-        Windows((v.values.mean(axis=0) - bottom) / span, ~v.used, sigmas[v.number]) for v in each
-    ]
-    side = min(widest or _WIDEST, min(each[0].used.shape) // 3) | 1
-    found, psf_error = views.find(pictures, side)
-    extents = (str(kernels.extent(kernel > 0.05 * kernel.max())) for kernel in found)
-    note(f"found blurs over {', '.join(extents)} pixels")
-    return [kernel.astype(float) / kernel.sum(dtype=float) for kernel in found], psf_error
 
 
 def _shift(facts: dict[str, Any], observation: Observation) -> list[float]:

@@ -19,27 +19,45 @@ _COARSEST, _START_SIDE, _FLOW_SIDE = 64, 256, 1100  # sides of levels of the pyr
 _ANGLES = (0, *range(-12, 13, 2), 90, 180, 270)  # degrees; a telescope's mount may flip
 _MOST_POINTS, _STEPS = 40_000, 12
 _RIGIDITY = 1e-4  # a ridge on each step, so that a few stars do not bend a picture
+_CLEAR = 5  # pixels of a level, over which the edge of what is unknown shows
 _FLOW_RADIUS = 7  # of the Lucas-Kanade window
 _BY_CHANCE = 0.3  # the share of the residual that a step of the flow may explain by chance
+_PLAINLY = 0.8  # of the difference from no start, that the start by correlation must be under
 _AGREEING = 0.5  # of the detail, the most that may differ once two pictures are in register
 
 
 class Reference:
-    def __init__(self, grey: Array) -> None:
+    def __init__(self, grey: Array, known: Array | None = None) -> None:
+        """Take a picture, of which only what is `known` is to be matched."""
         self._levels = _pyramid(grey)
         self._slopes = [np.array(np.gradient(level)) for level in self._levels]
+        if known is not None:
+            share = known[None].astype(np.float32)
+            for slopes in self._slopes:
+                slopes *= local_mean(share[0], 2, _CLEAR) > 0.99
+                share = halved(share)
         self._points = [_strongest(slopes) for slopes in self._slopes]
 
     def warp_to(self, grey: Array, flows: bool) -> Warp | None:
-        """The warp from the reference to `grey`, or None if the two cannot be registered."""
+        """The homography from the reference to `grey`, or None if the two cannot be registered.
+
+        If it `flows`, they need agree only once `with_flow` has been added.
+        """
         levels = _pyramid(grey)
         first = _first_within(levels, _START_SIDE)
         starts = Warp(), self._start(levels[first], first)
         tried = [self._fitted(levels, start, len(levels) - 1, first) for start in starts]
-        warp = min(tried, key=lambda each: self._difference(levels[first], first, each))
+        near, far = (self._difference(levels[first], first, each) for each in tried)
+        warp = tried[far < _PLAINLY * near]  # a regular pattern matches in many places
         warp = self._fitted(levels, warp, first - 1, 0)
-        warp = self._with_flow(levels, warp) if flows else warp
-        return warp if self._difference(levels[first], first, warp) < _AGREEING else None
+        difference = self._difference(levels[first], first, warp)
+        if flows and difference >= _AGREEING:
+            difference = self._difference(levels[first], first, self._with_flow(levels, warp))
+        return warp if difference < _AGREEING else None
+
+    def with_flow(self, grey: Array, warp: Warp) -> Warp:
+        """The homography, and the parallax that it leaves."""
+        return self._with_flow(_pyramid(grey), warp)
 
     def _start(self, level: Array, number: int) -> Warp:
         fixed, centre = self._levels[number], (np.array(level.shape) - 1) / 2
@@ -147,7 +165,7 @@ def _strongest(slopes: Array) -> Array:
     step = max(int(math.sqrt(slopes[0].size / _MOST_POINTS / 8)), 1)
     strength = local_mean(np.abs(slopes[:, ::step, ::step]).sum(axis=0), 2, 1)
     share = min(_MOST_POINTS / strength.size, 1)
-    return np.array(np.nonzero(strength >= np.quantile(strength, 1 - share))) * step
+    return np.array(np.nonzero(strength >= max(np.quantile(strength, 1 - share), 1e-30))) * step
 
 
 def _evened(detail: Array) -> Array:
