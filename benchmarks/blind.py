@@ -1,12 +1,16 @@
-"""`deblur` with no options, beside the same told the true kernel: a table of docs/quality.md."""
+"""`deblur` with no options, beside the same told the true kernel: tables of docs/quality.md."""
 
+import io
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from PIL import Image
 
 import dctv_cli
-from benchmarks.data import Array, Data, blurred, psnr, read, shifted_psnr
+from benchmarks.data import Array, Data, blurred, noisy, psnr, read, shifted_psnr
+from benchmarks.harm import sweep, trials
+from benchmarks.harm.__main__ import REPORTED, photographs
 from benchmarks.tables import Rows, main
 from dctv_cli.estimates.blur.defocus import kernel
 
@@ -25,6 +29,7 @@ def unknown_blur(data: Data) -> Rows:
         "Set12 and grey Kodak, Levin's kernels, σ = 2.55": _under(both, shakes, 2.55),
         "Grey Kodak, disks of radius 3 to 12, σ = 1.5": _under(kodak[::2], disks, 1.5),
         "Grey Kodak, Gaussians of 1 to 3, σ = 1.5": _under(kodak[1::2], gaussians, 1.5),
+        "Photographs set aside, Levin's kernels, σ = 2, JPEG at 92": _set_aside(data),
     }
     with ThreadPoolExecutor(2) as pool:
         for title, cases in sets.items():
@@ -35,6 +40,22 @@ def unknown_blur(data: Data) -> Rows:
         changes = [*pool.map(lambda u: psnr(dctv_cli.deblur(u, threads=1).values, u), sharp)]
     untouched = f"{sum(each > 99 for each in changes)} unchanged"
     yield "Set12 and Kodak as they are", len(sharp), "", "", untouched, ""
+
+
+def left_alone(data: Data) -> Rows:
+    """The blind runs of the harm sweep, by their blur."""
+    yield "Blur", "Pictures", "Harmed", "Left alone", "Mean gain, dB"
+    pictures = photographs(data.folder, fitting=False)
+    seeds = range(REPORTED, REPORTED + trials.TASKS[trials.blind])
+    yield from by_blur([sweep.score(trials.blind, pictures, seed) for seed in seeds])
+
+
+def by_blur(scores: list[sweep.Score]) -> Rows:
+    kinds = ["sharp"], ["shallow focus"], ["shake"], ["disk"], ["gaussian"]
+    for names in *kinds, ["shake", "disk", "gaussian"]:
+        own = [each for each in scores if each.title.split(", ")[1] in names]
+        harmed, alone = np.sum([(each.harmed, each.unchanged) for each in own], axis=0).tolist()
+        yield ", ".join(names), len(own), harmed, alone, np.mean([each.gain for each in own])
 
 
 def _scores(case: Case) -> list[float]:
@@ -54,10 +75,22 @@ def _under(pictures: Iterable[Array], psfs: list[Array], sigma: float) -> Iterat
         yield *blurred(picture, psf, sigma), psf
 
 
+def _set_aside(data: Data) -> Iterator[Case]:
+    """Twenty photographs of `training/` that took no part in any fitting."""
+    shakes = data.kernels()
+    for number, path in enumerate(sorted(data.folder.glob("training/*.webp"))[::8][:20]):
+        psf, file = shakes[number % len(shakes)], io.BytesIO()
+        planes = (blurred(plane, psf, 0) for plane in np.moveaxis(read(path), 2, 0)[:3])
+        seen, truth = map(np.dstack, zip(*planes, strict=True))
+        stored = np.uint8(np.rint(noisy(seen, 2)).clip(0, 255))
+        Image.fromarray(stored).save(file, "JPEG", quality=92)
+        yield np.float32(Image.open(file)), truth, psf
+
+
 def _koehler(data: Data) -> Iterator[Case]:
     for name, seen in data.pictures("real/koehler").items():
         yield seen, read(data.folder / f"real/koehler/GroundTruth{name[6]}.jpg"), None
 
 
 if __name__ == "__main__":
-    main("quality.md", [unknown_blur])
+    main("quality.md", [unknown_blur, left_alone])

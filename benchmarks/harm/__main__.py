@@ -14,7 +14,7 @@ from benchmarks.harm.subjects import BUNDLED, Photographs
 from benchmarks.harm.sweep import Score, score
 from benchmarks.harm.trials import TASKS
 
-_REPORTED, _SET_ASIDE = 10**6, 8  # the first seed that is reported; every eighth photograph
+REPORTED, _SET_ASIDE = 10**6, 8  # the first seed that is reported; every eighth photograph
 
 
 def photographs(folder: Path | None, fitting: bool) -> Photographs:
@@ -52,7 +52,7 @@ def main() -> None:
     parser.add_argument("--save", type=Path, help="a JSON file for the score of every run")
     parser.add_argument("--write", action="store_true", help="update docs/quality.md")
     given = parser.parse_args()
-    first, scores = _REPORTED if given.fit is None else given.fit, {}
+    first, scores = REPORTED if given.fit is None else given.fit, {}
     pictures = photographs(given.data, fitting=given.fit is not None)
     with ProcessPoolExecutor(given.jobs) as pool:
         for name in given.only:

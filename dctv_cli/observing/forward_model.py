@@ -29,6 +29,7 @@ class ForwardModel:
     by_channel: Array | None = field(default=None, kw_only=True)  # PSFs; `psfs` has their mean
     psf_error: float = field(default=1.0, kw_only=True)  # relative to a measured PSF's
     ceiling: float | None = field(default=None, kw_only=True)  # at which highlights are clipped
+    inside: tuple[slice, ...] | None = field(default=None, kw_only=True)  # of an unblurred border
     is_sharp: bool = field(default=False, kw_only=True)  # a blur was sought, and none was found
 
     period: ClassVar[int] = 1  # samples this far apart have the same colour

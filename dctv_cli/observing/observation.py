@@ -96,6 +96,8 @@ class Observation:
     sigmas: tuple[Any, ...]  # for each view, a number or "auto"
     specks: Mapping[tuple[int, ...], Specks] | None = None  # by frame
     padding: Mapping[tuple[int, ...], list[Padding]] = field(default_factory=dict)  # by frame
+    # By frame, where each has its own blur. The observation of a `Frame` has it as `forward`.
+    forwards: Mapping[tuple[int, ...], ForwardModel] = field(default_factory=dict)
     # What has been measured already, by frame and view, in the user's units.
     noise: Mapping[tuple[tuple[int, ...], int], list[Noise]] = field(default_factory=dict)
 
@@ -121,7 +123,11 @@ class Observation:
 
     @cached_property
     def frames(self) -> list["Frame"]:
-        return [Frame(self, index) for index in self.layout.frames]
+        return [*map(self.frame, self.layout.frames)]
+
+    def frame(self, index: tuple[int, ...]) -> "Frame":
+        own = self.forwards.get(index)
+        return Frame(replace(self, forward=own) if own else self, index)
 
     def with_sources(self, convert: Callable[[Source], Source]) -> "Observation":
         maps = {name: (convert(source), layout) for name, (source, layout) in self.maps.items()}
@@ -160,12 +166,14 @@ class Frame:
         if observation.holes_in_alpha:
             mask, hidden = hidden, None
         known = self._known(views, mask, maps["gain"])
-        if observation.specks:
+        if observation.specks and self.index in observation.specks:
             views, faulty = observation.specks[self.index].removed(views, runs)
             known = known if faulty is None else ~faulty & (True if known is None else known)
         if kinds := observation.padding.get(self.index):
             is_padding = padding.mask(views[0], kinds)[None]
             maps["padding"] = is_padding if is_padding.any() else None
+        if observation.forward.inside:
+            maps["padding"] = _with_border(maps.get("padding"), runs, observation.forward.inside)
         views, known = observation.forward.samples(views, known)
         hidden = hidden if hidden is not None and hidden.any() else None
         return Crop(views, known, hidden, **maps)
@@ -201,3 +209,13 @@ class Frame:
             missing.append(gain[None] == 0)
         missing = [each for each in missing if each.any()]
         return ~np.logical_or.reduce(np.broadcast_arrays(*missing)) if missing else None
+
+
+def _with_border(is_padding: Array | None, runs: Runs, inside: Sequence[slice]) -> Array | None:
+    """The padding of a crop, with all that is not `inside` added."""
+    places = np.ix_(*(np.r_[tuple(own)] for own in runs))
+    rows, columns = (
+        (at < run.start) | (at >= run.stop) for at, run in zip(places, inside, strict=True)
+    )
+    border = (rows | columns)[None] | (False if is_padding is None else is_padding)
+    return border if border.any() else None

@@ -59,7 +59,10 @@ class Settings:
         per_view=True,
     )
     psf_size: int | None = main(
-        OWN, k.Count(3, 501), "The widest blur that auto looks for, in pixels. [from the picture]"
+        OWN,
+        k.Count(3, 501),
+        "The widest blur that auto looks for, in pixels. It is then undone even if a part of the "
+        "picture is sharp. [from the picture]",
     )
     mask: Any = main(
         WRITING,

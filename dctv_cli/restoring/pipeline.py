@@ -27,7 +27,7 @@ Tiler = Callable[[Observation, Sequence[Plan]], TiledSolve | None]
 
 def restore(observation: Observation, s: Settings, tiler: Tiler | None = None) -> Result:
     frames = observation.frames
-    plans = [make_plan(observation, measure(frame, s), s) for frame in frames]
+    plans = [make_plan(frame.observation, measure(frame, s), s) for frame in frames]
     if any(map(_overlooks_impulses, plans)):
         warn("many lone pixels are black or white; if they are faults, add --noise impulse")
     in_tiles = tiler(observation, plans) if tiler else None

@@ -84,7 +84,8 @@ def summarise(s: Settings, plans: Sequence[Plan], solutions: Sequence[Solution])
         return float(np.median(figures)) if figures else None
 
     first, problem = plans[0], plans[0].problem
-    psfs = [np.ones((1, 1))] if problem.forward.is_sharp else problem.forward.kernels
+    blurred = (each.problem.forward for each in plans if not each.problem.forward.is_sharp)
+    psfs = next((forward.kernels for forward in blurred), [np.ones((1, 1))])
     floor = None if problem.lowest is None else problem.lowest.ravel().tolist()
     kind = problem.noise_model.kind(problem.measurements.is_poisson)
     return Result(

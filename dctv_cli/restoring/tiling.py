@@ -121,7 +121,7 @@ def check_tileable(observation: Observation, plans: Sequence[Plan], s: Settings)
 
 def solve_tile(observation: Observation, tile: Tile, plan: Plan, room: int) -> Solution:
     """Restore a tile, and return the values of its core alone."""
-    frame, keep_missing = Frame(observation, tile.frame), plan.keep_missing
+    frame, keep_missing = observation.frame(tile.frame), plan.keep_missing
     if plan.problem.measurements.ranges.missing and not keep_missing:
         tile = _around_holes(frame, tile, room, may_keep=keep_missing is not None)
     window = tile.window(observation.layout.space)

@@ -28,7 +28,11 @@ def despeckled(observation: Observation, s: Settings) -> tuple[Observation, int]
         raise InputError("--despeckle needs a picture; for a signal, use --noise impulse")
     observation, surveys = survey(observation, s)
     frames = zip(observation.frames, surveys, strict=True)
-    found = {frame.index: _in_frame(frame, measurements) for frame, measurements in frames}
+    found = {
+        frame.index: _in_frame(frame, measurements)
+        for frame, measurements in frames
+        if s.despeckle or not frame.observation.forward.is_sharp  # or it is to be left alone
+    }
     count = sum(len(each.places) for each in found.values())
     if s.despeckle and (share := count / observation.samples / len(found)) > _MANY:
         warn(f"{share:.1%} of the picture was taken for specks; --no-despeckle keeps them")

@@ -19,6 +19,17 @@ def transfer(kernel: Array, frame: tuple[int, ...]) -> Array:
     return scipy.fft.rfft2(placed)
 
 
+def resampled_transfer(kernel: Array, frame: tuple[int, ...], pitch: float) -> Array:
+    """The transfer function, about its centre of mass, of a kernel with pixels of `pitch` ≤ 1."""
+    cycles = scipy.fft.fftfreq(frame[0]), scipy.fft.rfftfreq(frame[1])
+    axes = zip(cycles, kernel.shape, np.rint(scipy.ndimage.center_of_mass(kernel)), strict=True)
+    down, across = (
+        np.exp(-2j * np.pi * pitch * np.outer(own, np.arange(n) - middle)).astype(np.complex64)
+        for own, n, middle in axes
+    )
+    return down @ kernel.astype(np.complex64) @ across.T
+
+
 def around_origin(values: Array, shape: tuple[int, ...]) -> Array:
     """The kernel of this shape around the origin of a periodic frame."""
     return values[np.ix_(*(np.arange(n) - n // 2 for n in shape))]
@@ -50,6 +61,10 @@ def rescaled(kernel: Array, factor: float, side: int) -> Array:
     return moved / moved.sum()
 
 
+def enlarged(kernel: Array, factor: float) -> Array:
+    return trimmed(rescaled(kernel, factor, int(factor * max(kernel.shape)) | 1))
+
+
 def trimmed(kernel: Array, margin: int = 0) -> Array:
     """The kernel cropped and centred on its centre of mass, so that it shifts no picture."""
     places = np.argwhere(kernel > 0) - np.rint(scipy.ndimage.center_of_mass(kernel)).astype(int)
@@ -61,6 +76,34 @@ def trimmed(kernel: Array, margin: int = 0) -> Array:
 
 def extent(kernel: Array) -> int:
     return int(np.ptp(np.argwhere(kernel > 0), axis=0).max()) + 1
+
+
+def length(kernel: Array) -> int:
+    """The extent without the faint haze."""
+    return extent(kernel > 0.05 * kernel.max())
+
+
+def spread(kernel: Array) -> Array:
+    """The standard deviations across and along the kernel."""
+    moments = np.cov(np.argwhere(kernel > 0).T, aweights=kernel[kernel > 0], ddof=0)
+    return np.sqrt(np.linalg.eigvalsh(moments).clip(0))
+
+
+def is_oblong(kernel: Array) -> bool:
+    across, along = spread(kernel)
+    return bool(along > 1.55 * across)
+
+
+def is_round(kernel: Array) -> bool:
+    """Whether a lens could have made it: it is not oblong, and a half turn changes it little."""
+    is_even = np.ptp(spread(kernel)) < 0.75 or not is_oblong(kernel)
+    return is_even and likeness(kernel, kernel[::-1, ::-1]) > 0.84
+
+
+def likeness(first: Array, second: Array) -> float:
+    """The correlation of two kernels, at the shift that aligns them."""
+    products = scipy.signal.fftconvolve(first, second[::-1, ::-1])
+    return float(products.max() / np.linalg.norm(first) / np.linalg.norm(second))
 
 
 def averaged(kernels: Sequence[Array]) -> Array:

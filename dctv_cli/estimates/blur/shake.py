@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from dctv_cli.estimates.blur import kernels
-from dctv_cli.estimates.blur.windows import Window, Windows
+from dctv_cli.estimates.blur.windows import WINDOW, Window, Windows
 from dctv_cli.kernels import Array
 
 STEP = math.sqrt(2)  # between scales
@@ -21,7 +21,12 @@ _MOST_PENALTY, _PENALTY_GROWTH = 8, 2  # of the half-quadratic splitting
 # The cartoon lacks shading, so the fit plays down frequencies whose Laplacian is below `shading`.
 _COST_OF_NOISE, _RIDGE, _FIT_STEPS = 25, 2.0, 30
 SHADINGS, _LAST_SHADING = (0.1, 1e-6), 0.02
-_WINDOW, _KERNELS_ACROSS = 360, 5
+SIDE = 29  # of a kernel that is estimated from scratch; the picture is reduced to suit
+_KERNELS_ACROSS = 5
+
+
+def reduction_for(size: int) -> float:
+    return max(size / SIDE, 1)
 
 
 def from_scratch(windows: Windows, size: float, reduction: float, shading: float) -> Array:
@@ -49,7 +54,11 @@ def refined(windows: Windows, kernel: Array, reduction: float, size: float) -> A
 
 
 def window_for(windows: Windows, reduction: float, side: int) -> Window:
-    return windows.at(reduction, max(_WINDOW, _KERNELS_ACROSS * side))
+    return windows.at(reduction, max(WINDOW, _KERNELS_ACROSS * side))
+
+
+def least_cost(window: Window) -> float:
+    return max(_LAST_COST, _COST_OF_NOISE * window.sigma**2)
 
 
 def improved(window: Window, kernel: Array, cost: float, shading: float) -> tuple[Array, float]:
@@ -60,9 +69,8 @@ def improved(window: Window, kernel: Array, cost: float, shading: float) -> tupl
     slopes, laplacian = gradient(blurred), kernels.laplacian(frame)
     sloped = seen & np.roll(seen, -1, 0) & np.roll(seen, -1, 1)
     emphasis = np.sqrt(laplacian / (laplacian + np.float32(shading)))
-    least_cost = max(_LAST_COST, _COST_OF_NOISE * window.sigma**2)
     for _ in range(_ROUNDS):
-        cost = max(cost, least_cost)
+        cost = max(cost, least_cost(window))
         transfer = kernels.transfer(kernel, frame)
         back_projected = transfer.conj() * scipy.fft.rfft2(blurred)
         power = np.square(np.abs(transfer))
@@ -115,7 +123,21 @@ def placed(window: Window, frame: tuple[int, ...]) -> tuple[Array, Array]:
 
 
 def gradient(values: Array) -> Array:
-    return np.stack([np.roll(values, -1, axis) - values for axis in (0, 1)])
+    """Forward differences down and across, in a periodic frame."""
+    slopes = np.empty((2, *values.shape), values.dtype)
+    for slope, own in (slopes[0], values), (slopes[1].T, values.T):
+        np.subtract(own[1:], own[:-1], out=slope[:-1])
+        slope[-1] = own[0] - own[-1]
+    return slopes
+
+
+def _adjoint(slopes: Array) -> Array:
+    """The adjoint of `gradient`."""
+    total = -slopes[0] - slopes[1]
+    for slope, own in (slopes[0], total), (slopes[1].T, total.T):
+        own[1:] += slope[:-1]
+        own[0] += slope[-1]
+    return total
 
 
 def cartoon(
@@ -128,13 +150,18 @@ def cartoon(
     sharp, penalty = start, np.float32(min(2 * cost, _MOST_PENALTY / 2))
     while penalty < _MOST_PENALTY:
         edges = gradient(sharp)
-        down, across = edges * (np.square(edges).sum(axis=0) > cost / penalty)
-        divergence = np.roll(down, 1, 0) - down + np.roll(across, 1, 1) - across
-        inverse = 1 / (power + penalty * laplacian)
-        spectrum = (back_projected + penalty * scipy.fft.rfft2(divergence)) * inverse
+        edges *= (np.einsum("ijk,ijk->jk", edges, edges) > cost / penalty) * penalty
+        spectrum = scipy.fft.rfft2(_adjoint(edges))
+        spectrum += back_projected
+        spectrum *= 1 / (power + penalty * laplacian)
         sharp = scipy.fft.irfft2(spectrum, start.shape)
         penalty *= _PENALTY_GROWTH
     return spectrum, sharp
+
+
+def edge_costs(sharp: Array, cost: float) -> Array:
+    """What each pixel of a cartoon pays for its slope, at the last step of the splitting."""
+    return np.minimum(_MOST_PENALTY * np.square(gradient(sharp)).sum(axis=0), cost)
 
 
 def _odd(length: float) -> int:

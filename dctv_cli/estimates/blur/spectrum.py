@@ -75,7 +75,6 @@ class Spectrum:
         )
         radii = np.hypot(down, across)
         self._used = (radii > 3 / min(self.frame)) & (radii < highest) & (across > 0)
-        self._cycles = down[:, 0], across[0]
         noise = window.sigma**2 * np.mean(weight**2) * kernels.laplacian(self.frame)
         radii, power, noise, angles = (
             each[self._used].astype(np.float32)
@@ -85,11 +84,7 @@ class Spectrum:
 
     def gain(self, kernel: Array, pitch: float = 1.0, exactly: bool = False) -> float:
         """The mean log-likelihood ratio to no blur. A kernel pixel is `pitch` window pixels."""
-        waves = [
-            np.exp(-2j * np.pi * pitch * np.outer(cycles, np.arange(n))).astype(np.complex64)
-            for cycles, n in zip(self._cycles, kernel.shape, strict=True)
-        ]
-        power = np.square(np.abs(waves[0] @ kernel.astype(np.complex64) @ waves[1].T))
+        power = np.square(np.abs(kernels.resampled_transfer(kernel, self.frame, pitch)))
         nearby = self._nearby(power, pitch * kernels.extent(kernel))[self._used]
         return self._unblurred - min(
             self.samples.cost(power[self._used] + f * nearby) for f in _FLOORS[: 2 - exactly]

@@ -9,6 +9,7 @@ from PIL import Image
 
 from dctv_cli.kernels import Array
 
+WINDOW, WHOLE = 360, 1600  # sides: of a window in which a blur is sought, and of all that is read
 _MAP_SIDE = 384  # of the picture on which windows are chosen
 _STRONG_EDGE = 0.03  # slopes are capped at this, so that many edges outweigh a few strong ones
 
@@ -26,6 +27,12 @@ class Windows:
         self._images = Image.fromarray(grey), Image.fromarray(clipped.astype(np.uint8) * 255)
         self._step = max(round(max(grey.shape) / _MAP_SIDE), 1)
         self.at = functools.cache(self._at)
+
+    def halves(self) -> list["Windows"]:
+        axis = int(np.argmax(self.grey.shape))
+        greys, clipped = (np.array_split(np.asarray(each), 2, axis) for each in self._images)
+        pairs = zip(greys, clipped, strict=True)
+        return [Windows(grey.copy(), own > 0, self.sigma) for grey, own in pairs]
 
     def _at(self, reduction: float, side: int, like: "Windows | None" = None) -> Window:
         """The best window of at most `side` pixels, in the picture reduced by `reduction`.

@@ -16,6 +16,7 @@ from dctv_cli.formats.metadata import aspect
 from dctv_cli.formats.metadata.changes import Zoom
 from dctv_cli.formats.picture import Picture
 from dctv_cli.formats.values import decoded
+from dctv_cli.jobs.copying import is_left_alone
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.reports import previews
 from dctv_cli.jobs.reports.records import Outcome
@@ -46,7 +47,7 @@ _IF_SET = "luma_weight radius floor specks shifts alignment layers g_norm tiles 
 
 def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster: Any) -> Outcome:
     job = loader.job
-    target = target_of(loader, kind)
+    target, count = target_of(loader, kind), len(pictures)
     pictures = [views.first(loader, each) for each in with_roles(pictures)]
     if len(pictures) > 1 and not target.module.CAPACITY.series:
         remedy = "write .tif for all, or choose by --series"
@@ -70,7 +71,10 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
     lossy, scored = target.module.CAPACITY.lossy, made if "reference" in job.options else {}
     for series, (output, outcome) in () if lossy else scored.items():
         outcome.record |= _scored(loader, pictures[series], output, series)
-    draft = write(loader, outputs, target, job.output)
+    if kind is target and len(pictures) == count and is_left_alone(job, pictures, made):
+        draft = shutil.copyfile(job.subject, loader.scratch.path("copy"))
+    else:
+        draft = write(loader, outputs, target, job.output)
     for series, (output, outcome) in scored.items() if lossy else ():
         written = loader.read(draft)[1][0].values
         output = replace(output, values=written) if written.shape == output.values.shape else output

@@ -8,7 +8,7 @@ from dctv_cli import budget
 from dctv_cli.errors import InputError, note
 from dctv_cli.estimates.points import mean_point
 from dctv_cli.kernels import Array
-from dctv_cli.observing.observation import Observation
+from dctv_cli.observing.observation import Frame, Observation
 from dctv_cli.options.kinds import Shape
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.psfs import measured
@@ -26,7 +26,7 @@ def psfs(spec: Shape, observation: Observation, view: int, s: Settings) -> list[
     else:
         pixels = min(math.prod(observation.layout.space), _MOST_PIXELS)
         budget.needs(pixels * (20 + 3 * observation.channels), "--psf points")  # measured bytes
-        channels = searched(observation, view)
+        channels = searched(observation.frames[0], view)
     found = [mean_point(channel) if channel.ndim > 1 else None for channel in channels]
     if not any(found):
         raise InputError(
@@ -46,12 +46,12 @@ def _within(psf: Array, space: tuple[int, ...]) -> Array:
     return psf[..., cuts[0] : psf.shape[-2] - cuts[0], cuts[1] : psf.shape[-1] - cuts[1]]
 
 
-def searched(observation: Observation, view: int, most: int = _MOST_PIXELS) -> Array:
+def searched(frame: Frame, view: int, most: int = _MOST_PIXELS) -> Array:
     """The central `most` pixels of a view, as [channel, *space], with NaN where missing."""
-    space = observation.layout.space
+    space = frame.observation.layout.space
     share = min(math.sqrt(most / math.prod(space)), 1)
     lengths = [*space[:-2], *(max(int(n * share), 1) for n in space[-2:])]
     runs = [[slice((n - own) // 2, (n + own) // 2)] for n, own in zip(space, lengths, strict=True)]
-    crop = observation.frames[0].take(runs)
+    crop = frame.take(runs)
     known = True if crop.usable is None else crop.usable
     return np.where(known, crop.views, np.float32(np.nan))[view]
