@@ -60,9 +60,11 @@ def are_crowded(detail: Array, places: Array, sigma: Array) -> Array:
     off_line = np.abs(y * np.cos(angles) + x * np.sin(angles)) > _HALF_WIDTH
     least = np.maximum(_LIKE * detail[*places.T], (_SIGMAS + 1) * sigma)
     like = _around(detail, places, _CROWD_RADIUS) > least[:, None]
-    crowd = np.zeros(detail.shape, bool)
-    crowd[*places.T] = (like.astype(np.float32) @ off_line.T.astype(np.float32)).min(1) > _CROWD
-    return _around(crowd, places, REACH).max(axis=1)  # a word's end, or a stop, has few
+    own = places[(like.astype(np.float32) @ off_line.T.astype(np.float32)).min(1) > _CROWD]
+    crowd = np.full(detail.shape, -np.inf, np.float32)
+    crowd[*own.T] = detail[*own.T]
+    # A word's end, or a stop, has few of its own. But a faint crowd does not excuse a hot pixel.
+    return _around(crowd, places, REACH).max(axis=1) > _LIKE * detail[*places.T]
 
 
 def grown(plane: Array, detail: Array, places: Array, sigma: Callable[[Array], Array]) -> Array:
