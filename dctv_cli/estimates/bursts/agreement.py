@@ -67,6 +67,7 @@ def assess(blocks: Array, own: Array, given: Array, errors: Array, anchor: int |
     relative = noises / (np.median(noises, axis=1, keepdims=True) + 1e-20)
     coarse, fine = relative[:2].max(axis=0), relative[3]
     smoothed = (fine < _SMOOTHED * coarse) & (coarse > _SMOOTHED) & ~given & (sharpest is None)
+    smoothed &= bands[3].powers < np.median(bands[3].powers)  # a blur leaves less of everything
     costs = np.where(smoothed, np.maximum(variances, np.median(variances)), variances)
     if sharpest is not None:  # its noise can be removed later, and the others' blur cannot
         costs[sharpest] /= 3
