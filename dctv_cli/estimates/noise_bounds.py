@@ -70,11 +70,12 @@ def of_compression(channels: Array, known: Array | None) -> float:
         return 0.0
     grey, found = np.where(True if known is None else known, channels, np.nan).mean(axis=0), []
     for lines in (grey, grey.T):
-        steps = np.nan_to_num(np.diff(lines[: len(lines) // 8 * 8 - 7], axis=0) ** 2)
+        # A third difference is blind to slopes and bends. At a seam it is about four errors.
+        steps = np.nan_to_num(np.diff(lines[: (len(lines) - 3) // 8 * 8 + 3], 3, axis=0) / 4) ** 2
         steps = steps.reshape(-1, 8, lines.shape[1])
         steps = steps[np.arange(len(steps)) % 8 < 7]  # a crop may be joined from pieces of 64
         # Edges are limited, so that one which happens to lie on the grid does not decide.
-        *within, between = np.minimum(steps, np.quantile(steps, 0.9)).mean(axis=(0, 2)).tolist()
-        excess = steps[:, -1].mean() - steps[:, :-1].mean()
-        found.append(excess if between > 1.15 * max(within) else 0.0)
+        limited = np.minimum(steps, np.quantile(steps, 0.9)).mean(axis=(0, 2))
+        excess = steps[:, 6].mean() - steps[:, :5].mean()
+        found.append(excess if limited[6] > 1.25 * limited[:5].max() else 0.0)
     return math.sqrt(max(min(found), 0))

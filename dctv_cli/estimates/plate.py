@@ -9,11 +9,13 @@ import scipy
 
 from dctv_cli.estimates.smoothing import doubled, halved, local_mean
 from dctv_cli.kernels import Array
+from dctv_cli.kernels.arrays import dot
 
 _MOST_UNKNOWNS = {1: 2**22, 2: 2**17, 3: 2**14}  # by dimension; factorised in seconds
 _WIDE = 11  # pixels; no local prior carries an edge across a wider void
 _BAND = 8  # pixels solved inside the rim of a larger void; the rest comes from a coarser grid
 _CLIFF = 15  # times the median bend on the rim; rough terrain reaches 10
+_STEPS = 30
 _FLAT = 0.02  # grey levels, added to that median
 
 
@@ -50,6 +52,38 @@ def filled(values: Array, voids: Array, gains: list[float]) -> Array | None:
     )
     result[:, voids] -= factors.solve(free.T @ (bends @ values.reshape(len(values), -1).T)).T
     return result
+
+
+def relaxed(values: Array, voids: Array) -> Array:
+    """The values (channels, *space), with the voids moved towards a thin plate.
+
+    These are conjugate gradient steps, which settle narrow voids and need no factorisation.
+    """
+
+    def force(x: Array) -> Array:
+        return _laplacian(_laplacian(x)) * voids
+
+    values = values.copy()
+    direction = residual = -force(values)
+    size = dot(residual, residual)
+    for _ in range(_STEPS):
+        pushed = force(direction)
+        if (curvature := dot(direction, pushed)) <= 0:
+            break
+        values += size / curvature * direction
+        residual = residual - size / curvature * pushed
+        size, previous = dot(residual, residual), size
+        direction = residual + size / previous * direction
+    return values
+
+
+def _laplacian(values: Array) -> Array:
+    total = np.zeros_like(values)
+    for axis in range(1, values.ndim):
+        along, step = np.moveaxis(total, axis, 0), np.moveaxis(np.diff(values, axis=axis), axis, 0)
+        along[:-1] += step
+        along[1:] -= step
+    return total
 
 
 def _bends(shape: tuple[int, ...], gains: list[float]) -> Any:

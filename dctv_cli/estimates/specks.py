@@ -21,10 +21,11 @@ _AROUND = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
 _FURTHER = np.array([(y, x) for y in range(-2, 3) for x in range(-2, 3) if 2 in (abs(y), abs(x))])
 
 
-def find(plane: Array, sigma: Sigma, period: int = 1) -> tuple[Array, Array]:
+def find(plane: Array, sigma: Sigma, period: int = 1, soft: bool = False) -> tuple[Array, Array]:
     """The places [speck, axis] of the specks, and the values that would be expected there.
 
-    `sigma` is the noise at a brightness. Samples `period` apart have the same colour.
+    `sigma` is the noise at a brightness. Samples `period` apart have the same colour. A `soft`
+    picture has been blurred, and so has no sharp corners.
     """
     padded = np.pad(plane, MARGIN, mode="reflect")
     means = np.empty_like(padded)
@@ -52,7 +53,7 @@ def find(plane: Array, sigma: Sigma, period: int = 1) -> tuple[Array, Array]:
     lifted = np.sort((at(neighbours) - base) * sign, axis=1)[:, rank]
     # The corner of a bright object lifts as few neighbours, but has similar values further out.
     like = at(ring if period == 1 else places[:, None] + period * _AROUND) - expected[:, None]
-    like = np.sort(like * sign, axis=1)[:, rank]
+    like = lifted if soft else np.sort(like * sign, axis=1)[:, rank]
     texture = np.quantile(np.abs(at(ring) - usual(ring)), 0.7, axis=1) - _OF_NOISE * sigma(expected)
     size = np.abs(excess)
     sharp = (np.maximum(lifted, like) < _SPREAD * size) & (size > _TEXTURES * period**2 * texture)

@@ -34,6 +34,8 @@ class Sums(NamedTuple):
     cells: float = 0.0
     coarse: float = 0.0  # the squares of the cells' residuals, over what the noise would give
     periodic: float = 0.0  # the part of `squares` that lies in peaks of the spectrum
+    edges: float = 0.0  # the samples at which the result is steep
+    at_edges: float = 0.0  # their part of `squares`
     light: float = 0.0  # the absolute values of the data
     added: float = 0.0  # what the result predicts for the data, less the data
     pixels: float = 0.0  # of the result
@@ -56,6 +58,7 @@ class Figures(NamedTuple):
     mean_change: float = 0.0  # as a share of the mean
     strays: float = 0.0  # the share of the pixels
     contrast: float = 1.0  # the standard deviation, over the input's
+    at_edges: float = 1.0  # the residual's RMS where the result is steep, over that elsewhere
 
     @classmethod
     def of(cls, values: Array | None) -> "Figures":
@@ -63,12 +66,14 @@ class Figures(NamedTuple):
         squares = _ratio(sums.squares, sums.samples)
         structure = math.sqrt(_ratio(_ratio(sums.coarse, sums.cells), squares)) - 1
         structure = max(structure, math.sqrt(_ratio(sums.periodic, sums.squares - sums.periodic)))
+        elsewhere = _ratio(sums.squares - sums.at_edges, sums.samples - sums.edges)
         return cls(
             residual=math.sqrt(squares),
             structure=max(structure, 0.0),
             mean_change=_ratio(sums.added, sums.light),
             strays=_ratio(sums.strays, sums.pixels),
             contrast=math.sqrt(_ratio(sums.variation, sums.given_variation)),
+            at_edges=math.sqrt(_ratio(_ratio(sums.at_edges, sums.edges), elsewhere)),
         )
 
 
@@ -85,6 +90,9 @@ def fault(figures: Figures, problem: FrameProblem, is_first: bool) -> Fault | No
         allowed = math.hypot(measurements.sigma, PSF_ERROR * forward.psf_error)
         return Fault.MISFIT if size > _TOO_LARGE * allowed else None
     is_shaped = figures.structure > _STRUCTURE or (is_first and figures.residual < _TOO_SMALL)
+    # A measured noise level comes from the flat regions, but a given one may be far above theirs.
+    if "auto" not in measurements.given and figures.residual < 2 * _TOO_SMALL:
+        is_shaped = is_shaped or figures.at_edges > 1 + _STRUCTURE
     if is_shaped and size > _VISIBLE:
         return Fault.DETAIL
     return Fault.LIGHT if forward.direct and abs(figures.mean_change) > _LIGHT else None
@@ -131,13 +139,22 @@ def _of_residual(
     np.clip(residual, -_OUTLIER, _OUTLIER, out=residual)
     totals, counts = _cells(residual), _cells(used.astype(np.float32))
     colour = np.reshape(np.maximum(coarse, 1e-12) / np.maximum(sigmas, 1e-12), (-1, *[1] * axes))
+    edges = used & _is_steep(predicted, axes)
     return {
+        "edges": np.count_nonzero(edges),
+        "at_edges": np.square(residual).sum(where=edges, dtype=float),
         "samples": np.count_nonzero(used),
         "squares": np.square(residual).sum(dtype=float),
         "periodic": np.square(residual).sum(dtype=float) * _periodic_share(residual),
         "cells": np.count_nonzero(counts),
         "coarse": (np.square(totals) / np.maximum(counts, 1) / colour).sum(dtype=float),
     }
+
+
+def _is_steep(values: Array, axes: int) -> Array:
+    """The half of the samples around which the values vary most."""
+    bends = local_mean(np.abs(values - local_mean(values, axes, 1)), axes, 1)
+    return bends > np.median(bends.ravel()[::7])
 
 
 def _periodic_share(residual: Array) -> float:

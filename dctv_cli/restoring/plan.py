@@ -21,6 +21,7 @@ class Trial(enum.Flag):
     NONE = 0
     WEIGHTS = enum.auto()  # the weights that minimise SURE, and the choice of model or rival
     BLEND = enum.auto()  # the shares of the model, a linear filter and the data, by SURE too
+    FILL = enum.auto()  # the share of a thin plate in the holes, by held-out samples
     RADIUS = enum.auto()  # the residual of a pilot estimate
     SCHEDULE = enum.auto()  # the iterations and steps that a crop needs
 

@@ -268,7 +268,9 @@ def _stopping(
     options = replace(options, early=True, noise=problem.measurements.sigma)
     if problem.weights.exact and problem.forward.only_masks:
         why = "exact data have no weight, so one count suits all holes"
-        return replace(options, schedule=_AROUND_HOLES), Trial.NONE, why
+        has_holes = problem.measurements.ranges.missing and not s.profile.may_keep_missing
+        is_open = has_holes and s.leaves_the_model_open and not observation.graph
+        return replace(options, schedule=_AROUND_HOLES), Trial.FILL if is_open else Trial.NONE, why
     has_gaps = problem.measurements.ranges.missing or observation.specks
     has_maps = observation.maps.keys() - {"noise_level"}
     is_plain = not (has_gaps or has_maps) and problem.lowest is None

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from dctv_cli.estimates import residuals
+from dctv_cli.estimates import plate, residuals
 from dctv_cli.estimates.blending import Blend
 from dctv_cli.estimates.edges import orientation
 from dctv_cli.estimates.smoothing import local_mean
@@ -62,6 +62,16 @@ def hedging(share: float) -> Step:
     """Go back towards the pilot estimate by this share, where the picture has no direction."""
     why = "texture with no direction cannot be predicted"
     return Step("blend with the smooth fill", why, functools.partial(_hedged, share))
+
+
+def _plated(share: float, values: Array, problem: CropProblem) -> Array:
+    known = problem.data_term.known
+    return values if known is None else values + share * (plate.relaxed(values, ~known[0]) - values)
+
+
+def towards_plate(share: float) -> Step:
+    why = "it predicts held-out samples better"
+    return Step(f"blend with {share:.0%} of a thin plate", why, functools.partial(_plated, share))
 
 
 CONTOURS = Step("smooth along contours", "the prior leaves them jagged", _contours)

@@ -13,6 +13,7 @@ from dctv_cli.observing.observation import Frame
 from dctv_cli.problems.regulariser import Weights
 from dctv_cli.restoring import weights
 from dctv_cli.restoring.competition import by_sure
+from dctv_cli.restoring.holding_out import by_held_out_samples
 from dctv_cli.restoring.plan import Plan, Trial
 from dctv_cli.solvers.loop import Solution
 from dctv_cli.terms import losses
@@ -25,6 +26,8 @@ def tuned(frame: Frame, plan: Plan) -> Plan:
     """The plan, with the weights, blend or radius that its trials give on this frame."""
     if Trial.WEIGHTS in plan.trials:
         plan = by_sure(frame, plan)
+    if Trial.FILL in plan.trials:
+        plan = by_held_out_samples(frame, plan)
     if Trial.RADIUS in plan.trials:
         bounded = plan.problem.regulariser.constrained(_residual(frame, plan))
         plan = replace(plan, problem=replace(plan.problem, weights=bounded))

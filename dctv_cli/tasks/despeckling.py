@@ -22,14 +22,14 @@ _MANY = 0.01  # of the samples; a sensor seldom has so many faults
 _PER_SLAB = 2**26  # bytes that a thread takes to search one slab
 
 
-def despeckled(observation: Observation, s: Settings) -> tuple[Observation, int]:
-    """The observation with its specks marked, and their number."""
+def despeckled(observation: Observation, s: Settings, soft: bool = False) -> tuple[Observation, int]:
+    """The observation with its specks marked, and their number. `soft` is that of `specks.find`."""
     if len(observation.layout.space) < 2 or min(observation.layout.space[-2:]) < 4:
         raise InputError("--despeckle needs a picture; for a signal, use --noise impulse")
     observation, surveys = survey(observation, s)
     frames = zip(observation.frames, surveys, strict=True)
     found = {
-        frame.index: _in_frame(frame, measurements)
+        frame.index: _in_frame(frame, measurements, soft)
         for frame, measurements in frames
         if s.despeckle or not frame.observation.forward.is_sharp  # or it is to be left alone
     }
@@ -39,9 +39,9 @@ def despeckled(observation: Observation, s: Settings) -> tuple[Observation, int]
     return replace(observation, specks=found), count
 
 
-def _in_frame(frame: Frame, measurements: Measurements) -> Specks:
+def _in_frame(frame: Frame, measurements: Measurements, soft: bool) -> Specks:
     observation, units, found = frame.observation, measurements.units, {}
-    space = observation.layout.space
+    space, period = observation.layout.space, observation.forward.period
 
     def search(numbered: tuple[int, list[list[slice]]]) -> None:
         number, runs = numbered
@@ -61,7 +61,7 @@ def _in_frame(frame: Frame, measurements: Measurements) -> Specks:
             noise = as_stored(measurements.noise[index[0]], observation.colour_space)[index[1]]
             sigma = functools.partial(_sigma, noise)
             with np.errstate(invalid="ignore"):
-                places, expected = specks.find(values[index], sigma, observation.forward.period)
+                places, expected = specks.find(values[index], sigma, period, soft)
             places = np.c_[np.tile(index, (len(places), 1)), places]
             places[:, 2:] += [run.start for run in window]
             own = ((places[:, 2:] >= starts) & (places[:, 2:] < stops)).all(axis=1)

@@ -23,8 +23,8 @@ def without_impossible_specks(
     )
     if s.noise_model.has_outliers or any(plane.max() > _SHARPEST * plane.sum() for plane in planes):
         return observation, {}
-    observation, count = despeckled(observation, s)
+    observation, count = despeckled(observation, s, soft=True)
     if not count:
         return replace(observation, specks=None), {}
-    note(f"{count} samples are too sharp for the blur, and are left out; --no-despeckle keeps them")
+    note(f"samples too sharp for the blur are left out: {count}; --no-despeckle keeps them")
     return observation, {"specks": count}

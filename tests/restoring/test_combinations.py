@@ -29,7 +29,7 @@ GRAPHS = ["grid4", "grid8", "nonlocal", oracle.adjacency(oracle.grid_edges((6, 8
 @pytest.mark.filterwarnings("ignore::dctv_cli.ConvergenceWarning")
 @pytest.mark.parametrize("model", [*MODELS, *DENOISERS])
 @pytest.mark.parametrize("task", TASKS)
-def test_it_works_or_says_what_does(task, model, request):
+def test_it_works_or_says_what_does(task, model):
     (values, given), worked, refusals, ignored = TASKS[task], 0, set(), []
     noises = [None] if task == "decompose" else [None, "impulse", "uniform", "poisson"]
     for graph, solver, noise in itertools.product(GRAPHS, [None, *SOLVER_NAMES], noises):
@@ -52,7 +52,4 @@ def test_it_works_or_says_what_does(task, model, request):
         assert re.match(r"(model|graph|solver|noise|max_iter)\b", line), line
         assert ";" in line or "needs" in line
         assert "\n" not in line
-    if (task, model) == ("inpaint", "tgv"):
-        why = "a thin plate fills the voids even if a solver is named, so that solver never runs"
-        request.applymarker(pytest.mark.xfail(reason=why, strict=True))
     assert not ignored

@@ -142,7 +142,7 @@ def test_stars_on_a_glow_take_little_of_its_light(dctv, tiling):
 
 def test_a_texture_with_highlights_is_no_field_of_stars():
     def starry(plane, sigma):
-        return is_starry(plane[None], None, sigma, psf=np.array([3.5**-2]))
+        return is_starry(plane[None], None, sigma, peak=3.5**-2)
 
     chance = np.random.default_rng(2)
     lights = scenes.spots((192, 192), chance.uniform(0, 192, (25, 2)), np.full(25, 3000.0), 1.5)
