@@ -30,7 +30,7 @@ class Background(NamedTuple):
     """Whether bright objects are sparse, and what lies under them."""
 
     levels: tuple[float, ...] | None = None  # of an empty background, in each channel
-    has_peaks: bool = False  # a few samples are far brighter than the rest
+    has_peaks: bool = False  # several places are far brighter than the rest
     is_starry: bool = False  # most of what stands out is points, on any background
 
     @property
@@ -40,7 +40,7 @@ class Background(NamedTuple):
     @property
     def is_sky(self) -> bool:
         """Whether bright points lie on an empty background."""
-        return bool(self.levels) and self.has_peaks
+        return bool(self.levels) and (self.has_peaks or self.is_starry)
 
 
 def levels(

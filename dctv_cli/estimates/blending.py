@@ -16,6 +16,7 @@ from dctv_cli.operators import gaussian
 
 _WIDTHS = tuple(0.7 * 2 ** (n / 2) for n in range(7))  # of the Gaussians, in pixels
 _FURTHEST = 3  # sigmas; a blur that is further from the denoiser has met an edge or a star
+_GIVEN_UP = 3  # times as far, it has no say at all
 
 
 class Blend(NamedTuple):
@@ -48,6 +49,7 @@ class Blend(NamedTuple):
         for share, width in self._blurs():
             gaussian.add_blurred(change, share, data, width, gains)
         limit = np.float32(_FURTHEST * sum(self.blurs)) * sigma
+        limit = np.clip(_GIVEN_UP * limit - np.abs(change), 0, limit)
         np.clip(change, -limit, limit, out=change)
         return combine((1 - self.data, estimate), (self.data, data), (1, change))
 

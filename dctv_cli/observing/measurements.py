@@ -236,7 +236,8 @@ def _background(
 ) -> Background:
     """The background and the points of the first view."""
     observation, forward, known = frame.observation, frame.observation.forward, crop.usable_in(0)
-    found = Background(has_peaks=ranges.has_peaks and count_peaks(frame, ranges) > 2)
+    # One lamp lies in up to four blocks, and must not decide for the rest of the picture.
+    found = Background(has_peaks=ranges.has_peaks and count_peaks(frame, ranges) > 4)
     if observation.graph or forward.channels:
         return found
     channels = ranges.units.inward(crop.views[0], np.float32)

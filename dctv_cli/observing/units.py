@@ -113,11 +113,13 @@ def find_ranges(frame: Frame, counts: bool, stated: bool = True) -> Ranges:
 
 
 def count_peaks(frame: Frame, ranges: Ranges) -> int:
-    """The number of samples that lie more than a span above the usual ones."""
-    layout, units = frame.observation.layout, ranges.units
-    pieces = (_usable_samples(frame.take(runs)) for runs in slabs(layout.space, layout.channels))
+    """The number of blocks of 16 pixels a side with a sample over a span above the usual ones."""
+    layout, units, count = frame.observation.layout, ranges.units, 0
     level = (ranges.usual[1] + SPAN) / units.scale + units.offset
-    return sum(int(np.count_nonzero(piece > level)) for piece in pieces)
+    for crop in map(frame.take, slabs(layout.space, layout.channels)):
+        peaks = (crop.views > level) & (True if crop.usable is None else crop.usable)
+        count += len(np.unique(np.argwhere(peaks.any(axis=(0, 1))) // 16, axis=0))
+    return count
 
 
 def _usable_samples(crop: Crop) -> Array:

@@ -89,11 +89,11 @@ def fault(figures: Figures, problem: FrameProblem, is_first: bool) -> Fault | No
     if forward.blurs:  # no PSF is exact, and that shows in the residual too
         allowed = math.hypot(measurements.sigma, PSF_ERROR * forward.psf_error)
         return Fault.MISFIT if size > _TOO_LARGE * allowed else None
-    is_shaped = figures.structure > _STRUCTURE or (is_first and figures.residual < _TOO_SMALL)
-    # A measured noise level comes from the flat regions, but a given one may be far above theirs.
-    if "auto" not in measurements.given and figures.residual < 2 * _TOO_SMALL:
-        is_shaped = is_shaped or figures.at_edges > 1 + _STRUCTURE
-    if is_shaped and size > _VISIBLE:
+    if "auto" in measurements.given:
+        is_overrated = is_first and figures.residual < _TOO_SMALL
+    else:  # a measured noise level is that of the flat regions, but a given one may be far above it
+        is_overrated = figures.residual < 2 * _TOO_SMALL and figures.at_edges > 1 + _STRUCTURE
+    if (is_overrated or figures.structure > _STRUCTURE) and size > _VISIBLE:
         return Fault.DETAIL
     return Fault.LIGHT if forward.direct and abs(figures.mean_change) > _LIGHT else None
 
@@ -117,7 +117,8 @@ def sums(values: Array, problem: CropProblem) -> Array:
     found = Sums(
         light=np.abs(data + zero).sum(where=used, dtype=float), added=residual.sum(dtype=float),
         pixels=values.size, strays=_strays(values, problem),
-        variation=_variation(values), given_variation=_variation(start),
+        variation=_variation(values),
+        given_variation=_variation(start) + start.size * _VISIBLE**2,
     )  # fmt: skip
     if problem.measurements.sigma and not problem.weights.exact:
         found = found._replace(**_of_residual(residual, predicted, used, problem))
@@ -186,14 +187,15 @@ def _sampled(values: Array, axes: int) -> Array:
 
 def _has_points(problem: FrameProblem) -> bool:
     """Whether a right result may rise far above the data, as points do when a blur is undone."""
-    background = problem.measurements.background
-    return problem.forward.blurs and (background.is_sparse or background.has_peaks)
+    found = problem.measurements
+    return problem.forward.blurs and (found.background.is_sparse or found.ranges.has_peaks)
 
 
 def _strays(values: Array, problem: FrameProblem) -> int:
     low, high = problem.measurements.ranges.ends
-    above = 0 if _has_points(problem) else np.count_nonzero(values > high + _FAR * (high - low))
-    return int(above + np.count_nonzero(values < low - _FAR * (high - low)))
+    margin = _FAR * (high - low) + _VISIBLE
+    above = 0 if _has_points(problem) else np.count_nonzero(values > high + margin)
+    return int(above + np.count_nonzero(values < low - margin))
 
 
 def _variation(values: Array) -> float:

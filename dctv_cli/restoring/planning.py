@@ -302,13 +302,12 @@ def _later_steps(
     if s.may_stop_early and forward.leaves_jags:
         yield steps.CONTOURS
     if s.is_automatic and problem.noise_model.quadratic and not exact:
-        background, is_direct = problem.measurements.background, _is_direct(observation)
-        has_points = background.levels and (background.has_peaks or background.is_starry)
+        is_empty, is_direct = problem.measurements.background.levels, _is_direct(observation)
         if is_direct and s.leaves_the_model_open and problem.colour_space.basis is None:
             yield steps.CONTRAST
-        if is_direct and has_points:
+        if is_direct and is_empty:
             yield steps.FAINT_POINTS
-        if (is_direct and has_points) or isinstance(method, Filter):
+        if (is_direct and is_empty) or isinstance(method, Filter):
             yield steps.LIGHT
     if problem.noise_model.counts:
         yield steps.NON_NEGATIVE

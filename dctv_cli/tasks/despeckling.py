@@ -22,7 +22,9 @@ _MANY = 0.01  # of the samples; a sensor seldom has so many faults
 _PER_SLAB = 2**26  # bytes that a thread takes to search one slab
 
 
-def despeckled(observation: Observation, s: Settings, soft: bool = False) -> tuple[Observation, int]:
+def despeckled(
+    observation: Observation, s: Settings, soft: bool = False
+) -> tuple[Observation, int]:
     """The observation with its specks marked, and their number. `soft` is that of `specks.find`."""
     if len(observation.layout.space) < 2 or min(observation.layout.space[-2:]) < 4:
         raise InputError("--despeckle needs a picture; for a signal, use --noise impulse")

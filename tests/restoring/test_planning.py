@@ -20,6 +20,7 @@ from dctv_cli.observing.observation import Frame
 from dctv_cli.observing.units import Ranges, Units
 from dctv_cli.restoring.plan import Trial
 from dctv_cli.restoring.planning import make_plan
+from dctv_cli.restoring.tuning import strengthened
 from dctv_cli.solvers.choice import SOLVERS
 from dctv_cli.tasks import TASKS
 from dctv_cli.tasks.assembly import observe
@@ -44,7 +45,6 @@ def plan_for(monkeypatch):
     for method in (Variational, RichardsonLucy, Filter, PlugAndPlay):
         monkeypatch.setattr(method, "run", forbidden)
     monkeypatch.setattr(Patch, "denoise", forbidden)
-    monkeypatch.setattr(Frame, "take", forbidden)
 
     def call(command, shape=GREY, found=NOISE, background=None, span=(0, 255), **options):
         task = TASKS[command]
@@ -53,13 +53,15 @@ def plan_for(monkeypatch):
         units = Units.spanning(observation, *span)
         found = Noise.white(0) if s.exact else found
         measurements = Measurements(
-            Ranges(units, span, units, least_sigma=0.0, missing=0, usual=(0, 255)),
+            Ranges(units, span, units, 0.0, 0, (0, 255), is_light=span[0] >= 0),
             noise=[[found] * observation.channels],
             given=observation.sigmas,
             background=background or Background(),
             statistics=Statistics((50.0,) * len(observation.colour_space.sizes), brightness=100),
         )
-        return make_plan(observation, measurements, s)
+        with monkeypatch.context() as planning:
+            planning.setattr(Frame, "take", forbidden)
+            return make_plan(observation, measurements, s)
 
     return call
 
@@ -69,10 +71,11 @@ def chosen(plan):
 
 
 EARLY, MINIMISER, ROUNDS = "when the picture has settled", "at the minimiser", "after 10 rounds"
-COUNT = "after 120 iterations"
+COUNT, CONTRAST = "after 120 iterations", "put back what stands out of the residual"
+POINTS, LIGHT = "put back faint points", "restore the local mean"
 # The command, what is measured and asked; then the method, prior, bound, stop and steps.
 SITUATIONS = {
-    "noise": ("denoise", {}, (Variational, "dctv", None, EARLY, None)),
+    "noise": ("denoise", {}, (Variational, "dctv", None, EARLY, CONTRAST)),
     "no noise": (
         "denoise",
         {"found": Noise.white(0)},
@@ -81,7 +84,7 @@ SITUATIONS = {
     "noise on an empty background": (
         "denoise",
         {"background": EMPTY},
-        (Variational, "dctv", None, EARLY, "put back faint points"),
+        (Variational, "dctv", None, EARLY, f"{CONTRAST}; {POINTS}; {LIGHT}"),
     ),
     "noise as a constraint": (
         "denoise",
@@ -91,12 +94,12 @@ SITUATIONS = {
     "noise, by a denoiser": (
         "denoise",
         {"model": "patch"},
-        (Filter, "patch", None, "after 4 passes", None),
+        (Filter, "patch", None, "after 4 passes", LIGHT),
     ),
     "blur": ("deblur", BLUR, (Variational, "dctv", "x >= 0", EARLY, None)),
     "blur of signed values": (
         "deblur",
-        BLUR | {"span": (-5, 250)},
+        BLUR | {"span": (-50, 200)},
         (Variational, "dctv", None, EARLY, None),
     ),
     "blur on an empty background": (
@@ -112,7 +115,7 @@ SITUATIONS = {
     "blur with photon noise": (
         "deblur",
         BLUR | {"found": PHOTONS},
-        (RichardsonLucy, "sltv", "x >= 0", COUNT, None),
+        (Variational, "dctv", "x >= 0", EARLY, None),
     ),
     "blur of a photograph with photon noise": (
         "deblur",
@@ -213,7 +216,7 @@ def test_a_named_solver_and_limit_are_kept(plan_for):
 
 def test_only_what_is_open_is_left_to_pilot_runs(plan_for):
     automatic, named = plan_for("denoise"), plan_for("denoise", model="tv")
-    assert (automatic.trials, automatic.rival.name) == (Trial.WEIGHTS, "sltv")
+    assert (automatic.trials, automatic.rival.name) == (Trial.WEIGHTS | Trial.BLEND, "sltv")
     assert (named.trials, named.rival) == (Trial.WEIGHTS, None)
     assert plan_for("denoise", weight=3).trials == Trial.NONE
     assert plan_for("deblur", **BLUR).trials == Trial.SCHEDULE
@@ -222,7 +225,7 @@ def test_only_what_is_open_is_left_to_pilot_runs(plan_for):
 
 def test_the_weight_follows_the_noise_and_the_strength(plan_for):
     usual = plan_for("deblur", **BLUR).weights
-    assert plan_for("deblur", **BLUR, strength=2).weights == pytest.approx(2 * usual)
+    assert strengthened(plan_for("deblur", **BLUR), 2).weights == pytest.approx(2 * usual)
     assert plan_for("deblur", **BLUR, found=Noise.white(20)).weights > 2 * usual
 
 
