@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dctv_cli.errors import InputError, flag
-from dctv_cli.estimates import background, impulses, padding
+from dctv_cli.estimates import background
 from dctv_cli.estimates.background import Background
-from dctv_cli.estimates.impulses import Impulses
+from dctv_cli.estimates.defects import impulses, padding
+from dctv_cli.estimates.defects.impulses import Impulses
 from dctv_cli.estimates.noise import Noise, as_stored, on_graph, robust_deviation
 from dctv_cli.estimates.noise_bounds import between_frames
 from dctv_cli.graphs.grid import Grid

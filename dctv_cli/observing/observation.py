@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from dctv_cli.estimates import padding
+from dctv_cli.estimates.defects import padding
+from dctv_cli.estimates.defects.padding import Padding
 from dctv_cli.estimates.noise import Noise
-from dctv_cli.estimates.padding import Padding
 from dctv_cli.graphs.graph import Graph
 from dctv_cli.kernels import Array
 from dctv_cli.layout import Layout, Planes, Runs, Source, scattered, whole

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dctv_cli.errors import OptionError
-from dctv_cli.estimates.impulses import salt_and_pepper
+from dctv_cli.estimates.defects.impulses import salt_and_pepper
 from dctv_cli.estimates.smoothing import fill, local_mean
 from dctv_cli.kernels import Array
 from dctv_cli.observing.forward_model import ForwardModel

@@ -7,7 +7,7 @@ import numpy as np
 
 from dctv_cli import budget
 from dctv_cli.errors import InputError, warn
-from dctv_cli.estimates import specks
+from dctv_cli.estimates.defects import specks
 from dctv_cli.estimates.noise import Noise, as_stored
 from dctv_cli.kernels import Array
 from dctv_cli.kernels.runtime import threads

@@ -5,7 +5,7 @@ import skimage.data
 from PIL import Image
 
 import dctv_cli
-from dctv_cli.estimates.impulses import measure_impulses
+from dctv_cli.estimates.defects.impulses import measure_impulses
 from dctv_cli.estimates.noise import measure
 from tests.pictures import astronaut, camera, noisy, psnr
 

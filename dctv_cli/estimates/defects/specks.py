@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dctv_cli.estimates import tracks
+from dctv_cli.estimates.defects import tracks
 from dctv_cli.estimates.smoothing import local_mean
 from dctv_cli.kernels import Array
 

@@ -1,0 +1,1 @@
+"""What is no part of the picture: specks, tracks, impulses and padding."""
