@@ -6,25 +6,14 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-import imagecodecs
 import numpy as np
 
 from benchmarks import tables
-from benchmarks.harm.subjects import BUNDLED, Photographs
+from benchmarks.harm.subjects import photographs
 from benchmarks.harm.sweep import Score, score
 from benchmarks.harm.trials import TASKS
 
 REPORTED, _SET_ASIDE = 10**6, 8  # the first seed that is reported; every eighth photograph
-
-
-def photographs(folder: Path | None, fitting: bool) -> Photographs:
-    """Those of `training/` that are for fitting, or else the rest of them and Kodak."""
-    if folder is None:
-        return BUNDLED
-    files = sorted(folder.glob("training/*.webp"))
-    files = [file for n, file in enumerate(files) if (n % _SET_ASIDE != 0) == fitting]
-    files += [] if fitting else sorted(folder.glob("kodak/*.png"))
-    return [partial(imagecodecs.imread, file) for file in files]
 
 
 def rows(scores: dict[str, list[Score]]) -> tables.Rows:

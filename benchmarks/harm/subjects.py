@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import scipy
 import skimage
@@ -101,3 +103,13 @@ def signal(chance: Generator, side: int) -> Array:
 def kinds(photographs: Photographs) -> dict[str, Callable[[Generator, int], Array]]:
     drawn = text, pattern, cells, stars, anatomy, terrain, signal
     return {"photograph": partial(photograph, photographs), **{k.__name__: k for k in drawn}}
+
+
+def photographs(folder: Path | None, fitting: bool) -> Photographs:
+    """Those of `training/` that are for fitting, or else every eighth of them and Kodak."""
+    if folder is None:
+        return BUNDLED
+    files = sorted(folder.glob("training/*.webp"))
+    files = [file for n, file in enumerate(files) if (n % 8 != 0) == fitting]
+    files += [] if fitting else sorted(folder.glob("kodak/*.png"))
+    return [partial(imagecodecs.imread, file) for file in files]

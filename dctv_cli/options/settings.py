@@ -125,7 +125,7 @@ class Settings:
     despeckle: bool | None = main(
         RESTORING,
         k.Switch(),
-        "Treat hot and dead pixels and cosmic rays as missing. [only in a RAW file]",
+        "Treat hot and dead pixels and cosmic rays as missing. [in RAW files and under a blur]",
     )
     share: float = main(
         OWN,
