@@ -38,12 +38,6 @@ class Blocks:
         second, fourth = squares.mean(axis=(1, 2)), np.square(squares).mean(axis=(1, 2))
         return float(np.minimum(fourth / np.maximum(second**2, 1e-30), 8).mean())
 
-    def peakiness(self, chosen: Array) -> float:
-        """Mean over median energy, in the most uneven band. A weave or a halftone has peaks."""
-        energy = np.square(self.spectra[chosen]).mean(axis=0)
-        bands = (energy[_off_axes & (band_of == band)] for band in range(len(BANDS)))
-        return max(float(band.mean() / (np.median(band) + 1e-30)) for band in bands)
-
 
 def band_means(values: Array) -> Array:
     """The mean in each band, of a value for each of a block's frequencies."""

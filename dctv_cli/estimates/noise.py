@@ -5,7 +5,6 @@ in the coarse bands. What they hold beyond the finest is believed as far as it l
 Gaussian, alike from block to block, and levelling off towards the coarse end.
 """
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -24,11 +23,10 @@ _FLATNESS = np.array([0.4, 0.7, 1, 1, 0.5])  # how much each band counts against
 _FEWEST_BLOCKS, _ENOUGH_PHOTONS = 6, 40
 # Chosen so that the coarse noise of CC15's cameras is accepted, and a clean photograph's detail is
 # not. Signs of detail raise a suspicion, which the coarse bands' excess of energy must outweigh.
-_PER_KURTOSIS, _PER_PEAK, _PER_STEEPNESS = 2, 2, 2.5
-_LUMA_PEAK, _CHROMA_PEAK, _LEVELLING = 2.5, 4, 0.45  # the most that noise alone shows
-_PER_EXCESS, _BASE_SUSPICION, _TRUST_RAMP, _PLAIN_EXCESS = 2.9, 0.4, 0.5, 0.7
+_PER_KURTOSIS, _PER_STEEPNESS = 2, 2.5
+_LEVELLING = 0.45  # the most that noise alone shows
+_PER_EXCESS, _BASE_SUSPICION, _TRUST_RAMP = 2.9, 0.4, 0.5
 _FEW_PHOTONS = 0.5  # the skewness of a count of four photons
-_TEXTURE_FALL = 3  # times the fall of the noise's own energy, from the middle band to the finest
 _CLIPPING_POWER = -0.79  # clipping a share q of a Gaussian leaves (1 - q)^0.79 of its deviation
 
 
@@ -143,8 +141,8 @@ def measure(channels: Array, known: Array | None = None, basis: Array | None = N
         return [_from_blocks(each, each.mean(axis=(1, 2))) for each in chosen]
     first, *others = np.einsum("kc,c...->k...", basis.astype(tiles.dtype), _undamaged(tiles))
     brightness = first.mean(axis=(1, 2))
-    luma = _from_blocks(first, brightness)
-    return [luma, *(_from_blocks(each, brightness, luma) for each in others)]
+    chroma = (_from_blocks(each, brightness, chroma=True) for each in others)
+    return [_from_blocks(first, brightness), *chroma]
 
 
 def _undamaged(tiles: Array) -> Array:
@@ -166,8 +164,8 @@ def _undamaged(tiles: Array) -> Array:
     return means + restored * (tiles[:, alive] - means)
 
 
-def _from_blocks(tiles: Array, brightness: Array, luma: Noise | None = None) -> Noise:
-    """The noise of one channel's blocks. For chrominance, `luma` is the noise of the luminance."""
+def _from_blocks(tiles: Array, brightness: Array, chroma: bool = False) -> Noise:
+    """The noise of one channel's blocks."""
     blocks = Blocks.of(tiles)
     trend = _trend(blocks.energy, brightness)
     energy = blocks.energy / np.square(trend.level(brightness))[:, None]
@@ -179,13 +177,9 @@ def _from_blocks(tiles: Array, brightness: Array, luma: Noise | None = None) -> 
     typical, _ = ranked_mean(energy, 0.3, 0.4)
     unevenness = math.sqrt(typical[1:3].sum() / flattest[1:3].sum()) - 1
     suspicion = _PER_KURTOSIS * abs(blocks.kurtosis(chosen) - 3) + max(unevenness, 0)
-    usual_peak = _CHROMA_PEAK if luma else _LUMA_PEAK
-    suspicion += _PER_PEAK * max(blocks.peakiness(chosen) - usual_peak, 0)
-    if luma:  # demosaicing and compression leave blotches in chrominance, which has little detail
+    if chroma:  # demosaicing and compression leave blotches in chrominance, which has little detail
         excess = 1 - white / (_OCTAVES @ flattest)
         suspicion /= 2
-        if excess > _PLAIN_EXCESS and flattest[0] < luma.spectrum[0] ** 2:  # too faint for detail
-            suspicion = 0
     else:
         excess = 1 - white / (_AREAS[1:] @ flattest[1:] / _AREAS[1:].sum())
         falls = -np.diff(np.log(flattest)) / 2
@@ -213,13 +207,6 @@ def _trend(energy: Array, brightness: Array) -> Noise:
     if len(bins) < 4:
         return constant
     bands = np.array([ranked_mean(energy[:, members], 0, 0.25)[0] for members in bins])
-    # Noise has one spectrum at every brightness. The emptiest blocks show it, and those whose
-    # spectrum falls much more steeply hold fine texture.
-    falls = bands[:, 2] / (bands[:, 4] + 1e-30)
-    is_noise = falls < _TEXTURE_FALL * max(falls.min(), 1)
-    bands, bins = bands[is_noise], [*itertools.compress(bins, is_noise)]
-    if len(bins) < 4:
-        return constant
     correlated = np.median(bands[:, 3] / (bands[:, 4] + 1e-30)) > 2
     variances = bands[:, 2:4].mean(axis=1) if correlated else bands[:, 4]
     centres = np.array([brightness[members].mean() for members in bins], np.float64)

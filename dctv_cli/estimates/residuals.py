@@ -11,7 +11,7 @@ from dctv_cli.operators.gaussian import blurred, radius
 
 _POINT, _PATCH = 1.3, 3.0  # the standard deviations of a star, and of a small lesion, in pixels
 _SIGNIFICANT = 3.5  # standard errors
-REACH = 2 * radius(_PATCH)
+REACH = radius(_PATCH)
 
 
 def with_faint_points(

@@ -47,6 +47,7 @@ class Measurements:
     impulses: Impulses | None = None
     background: Background = field(default_factory=Background)
     statistics: Statistics = field(default_factory=Statistics)
+    compression: float = 0.0  # the error that the file's compression is known to have left
 
     @property
     def units(self) -> Units:
@@ -104,6 +105,7 @@ def measure(frame: Frame, s: Settings) -> Measurements:
     return Measurements(
         ranges, noise, given, found, _background(frame, crop, ranges, noise[0], s),
         statistics(observation, frame.sample(PILOT_PIXELS, 32), ranges),
+        s.least_sigma * ranges.units.scale,
     )  # fmt: skip
 
 

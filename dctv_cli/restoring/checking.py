@@ -93,7 +93,8 @@ def fault(figures: Figures, problem: FrameProblem, is_first: bool) -> Fault | No
         is_overrated = is_first and figures.residual < _TOO_SMALL
     else:  # a measured noise level is that of the flat regions, but a given one may be far above it
         is_overrated = figures.residual < 2 * _TOO_SMALL and figures.at_edges > 1 + _STRUCTURE
-    if (is_overrated or figures.structure > _STRUCTURE) and size > _VISIBLE:
+    harmless = max(_VISIBLE, measurements.compression)  # its error has the shape of the picture
+    if (is_overrated or figures.structure > _STRUCTURE) and size > harmless:
         return Fault.DETAIL
     return Fault.LIGHT if forward.direct and abs(figures.mean_change) > _LIGHT else None
 

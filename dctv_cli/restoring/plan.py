@@ -32,6 +32,7 @@ class Step(NamedTuple):
     name: str
     reason: str
     apply: Callable[[Array, CropProblem], Array]
+    reach: int = 0  # in pixels, if the method's halo may not cover it
 
 
 class Reasons(NamedTuple):
@@ -71,7 +72,7 @@ class Plan:
     @property
     def halo(self) -> Array:
         """How far the cut around a tile is felt inside it, along each axis of the sensor."""
-        reach = max((blend.reach for blend in self.blends), default=0)
+        reach = max((each.reach for each in (*self.blends, *self.steps)), default=0)
         return np.maximum(self.method.halo(self.problem), reach)
 
     def choices(self) -> dict[str, dict[str, str]]:
@@ -98,7 +99,7 @@ class Plan:
                 "; ".join(dict.fromkeys(self.rejected)),
             )
         if self.steps:
-            names, reasons, _ = zip(*self.steps, strict=True)
+            names, reasons, *_ = zip(*self.steps, strict=True)
             told["steps"] = "; ".join(names), "; ".join(reasons)
         return {name: {"choice": what, "reason": why} for name, (what, why) in told.items() if why}
 

@@ -13,6 +13,8 @@ from dctv_cli.kernels import Array
 from dctv_cli.problems.problem import CropProblem
 from dctv_cli.restoring.plan import Step
 
+_LOCAL = 8  # the radius of a local mean, in pixels
+
 
 def blended(values: Array, problem: CropProblem, blends: Sequence[Blend]) -> Array:
     """The estimate, blended with the data and their linear filter in each group of channels."""
@@ -43,7 +45,7 @@ def _light(values: Array, problem: CropProblem) -> Array:
     if problem.crop.usable is not None:
         lost *= problem.crop.usable[0]
     for _ in range(2):
-        lost = local_mean(lost, min(axes, 2), 8 if axes > 1 else 128)
+        lost = local_mean(lost, min(axes, 2), _LOCAL if axes > 1 else 16 * _LOCAL)
     values = values + lost
     return values if problem.floor is None else np.maximum(values, problem.floor)
 
@@ -79,11 +81,13 @@ FAINT_POINTS = Step(
     "put back faint points",
     "the background is empty",
     functools.partial(_put_back, residuals.with_faint_points),
+    residuals.REACH,
 )
 CONTRAST = Step(
     "put back what stands out of the residual",
     "the prior fades small objects",
     functools.partial(_put_back, residuals.with_contrast),
+    residuals.REACH,
 )
-LIGHT = Step("restore the local mean", "the steps before may change it", _light)
+LIGHT = Step("restore the local mean", "the steps before may change it", _light, 2 * _LOCAL)
 NON_NEGATIVE = Step("clip at 0", "counts are never negative", _non_negative)

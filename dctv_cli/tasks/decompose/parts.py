@@ -50,8 +50,8 @@ def decomposed(observation: Observation, s: Settings) -> Result:
         name: row if row.shape == part.shape else part
         for (name, part), row in zip(parts.items(), values, strict=True)
     }
-    solution = Solution.combined(values, [frame.solution for frame in frames])
-    return replace(summarise(s, plans, [solution]), parts=parts, **fullest.facts)
+    solutions = [replace(frame.solution, values=values) for frame in frames]
+    return replace(summarise(s, plans, solutions), parts=parts, **fullest.facts)
 
 
 def layout_of(part: str, observation: Observation) -> Layout:

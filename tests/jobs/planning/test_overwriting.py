@@ -10,7 +10,6 @@ import pytest
 import zarr
 
 from dctv_cli.jobs.planning import destination
-from dctv_cli.jobs.running import staging
 from tests.pictures import blocks
 
 
@@ -73,7 +72,7 @@ def test_a_store_survives_a_failure_to_replace_it(dctv, monkeypatch):
             raise OSError(28, "No space left on device")
         replace(source, target)
 
-    monkeypatch.setattr(staging.os, "replace", replace)
+    monkeypatch.setattr(os, "replace", replace)
     dctv("denoise x.npy -o one.zarr", status=1)
     assert np.array_equal(zarr.open("one.zarr")[:], blocks(12, 12))
 

@@ -10,7 +10,6 @@ import pytest
 
 from dctv_cli import budget
 from dctv_cli.errors import collecting_remarks
-from dctv_cli.jobs.running import tiled
 from dctv_cli.tasks.assembly import observe
 from dctv_cli.tasks.fuse import merging
 from dctv_cli.tasks.inpaint import Inpaint, wide
@@ -66,7 +65,7 @@ def test_held_arrays_leave_room_for_fewer_threads():
         assert budget.at_once(100 * M, 8) == 1
 
 
-def stumble(*_):
+def stumble(*_, **__):
     raise MemoryError
 
 
@@ -126,7 +125,7 @@ def test_the_estimate_follows_the_arrays(dctv, files, monkeypatch, line):
     sizes = []
     monkeypatch.setattr(budget, "expects", lambda size, what: sizes.append(size))
     monkeypatch.setattr("dctv_cli.tasks.fuse.memory._SCIPY", 0)
-    monkeypatch.setattr(tiled.TiledSolve, "restore", stumble)
+    monkeypatch.setattr("dctv_cli.restoring.pipeline._piloted", stumble)
     line += " -o out.npy --memory 1M"
     dctv(line, status=1)  # which imports and compiles
     tracemalloc.start()
