@@ -80,7 +80,8 @@ def test_a_frame_misleads_nothing_and_is_kept(plain_score, level, sigma):
 def test_hot_pixels_and_their_pairs_are_cleaned_away():
     hot = SEEN.copy()
     hot[5::19, 7::23] = hot[40, 40:42] = 900
-    assert np.abs(cleaning.without_hot_pixels(hot[None], 1.5)[0] - SEEN).max() < 25
+    cleaning.remove_hot_pixels(hot[None], 1.5)
+    assert np.abs(hot - SEEN).max() < 25
 
 
 def test_each_frame_gets_its_own_answer(dctv, plain_score):

@@ -44,14 +44,15 @@ def _between_lines(grey: Array, sigma: float) -> tuple[int, int]:
     return int(first), int(last)
 
 
-def without_hot_pixels(channels: Array, sigma: float) -> Array:
-    """The channels, without lone samples and pairs that stand out more than any blur would let."""
-    padded = np.pad(channels, ((0, 0), (1, 1), (1, 1)), "reflect")
-    sides = padded[:, :-2, 1:-1] + padded[:, 2:, 1:-1] + padded[:, 1:-1, :-2] + padded[:, 1:-1, 2:]
-    least = max(8 * sigma, float(np.ptp(channels[:, ::8, ::8])) / 20)
-    channel, row, column = places = np.nonzero(np.abs(channels - sides / 4) > least)
-    near = [padded[channel, row + y, column + x] for y, x in np.ndindex(3, 3) if (y, x) != (1, 1)]
-    low, high = np.sort(near, axis=0)[[1, -2]]
-    middle, own, cleaned = (low + high) / 2, channels[places], channels.copy()
-    cleaned[places] = np.where(np.abs(own - middle) > 2 * (high - low) + least, middle, own)
-    return cleaned
+def remove_hot_pixels(channels: Array, sigma: float) -> None:
+    """Replace the lone pixels and pairs that stand out more than any blur would let them."""
+    grey = channels.mean(axis=0)
+    padded = np.pad(grey, 1, "reflect")
+    sides = padded[:-2, 1:-1] + padded[2:, 1:-1] + padded[1:-1, :-2] + padded[1:-1, 2:]
+    least = max(8 * sigma, float(np.ptp(grey[::8, ::8])) / 20)
+    rows, columns = np.nonzero(np.abs(grey - sides / 4) > least)
+    near = [padded[rows + y, columns + x] for y, x in np.ndindex(3, 3) if (y, x) != (1, 1)]
+    low, high = np.sort(np.transpose(near))[:, [1, -2]].T
+    middle = (low + high) / 2
+    is_hot = np.abs(grey[rows, columns] - middle) > 2 * (high - low) + least
+    channels[:, rows[is_hot], columns[is_hot]] = middle[is_hot]

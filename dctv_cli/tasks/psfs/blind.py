@@ -36,7 +36,7 @@ def found(observation: Observation, s: Settings) -> Observation:
     """The observation, with the blur that was found in each of its frames."""
     check(observation)
     pixels = min(math.prod(observation.layout.space), _MOST_PIXELS)
-    budget.needs(pixels * (28 + 14 * observation.channels), "finding the blur")  # measured bytes
+    budget.needs(pixels * (30 + 8 * observation.channels), "finding the blur")  # measured bytes
     # The estimate wants the noise that is in the picture, whatever the options and the file say.
     automatic = replace(observation, sigmas=("auto",))
     surveyed, surveys = survey(automatic, replace(s, least_sigma=0.0))
@@ -107,7 +107,8 @@ def _windows(channels: Array, sigma: float) -> Windows | None:
     channels, known = channels[:, *box].astype(np.float32), known[box]
     if min(known.shape) < _SMALLEST or not known.any():
         return None
-    channels = cleaning.without_hot_pixels(fill(channels, known[None]), sigma)
+    channels = fill(channels, known[None])
+    cleaning.remove_hot_pixels(channels, sigma)
     low, high = np.quantile(channels[:, ::3, ::3], [0.001, 0.999])
     if not high > low:
         return None
