@@ -5,6 +5,7 @@ in the coarse bands. What they hold beyond the finest is believed as far as it l
 Gaussian, alike from block to block, and levelling off towards the coarse end.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -27,6 +28,7 @@ _PER_KURTOSIS, _PER_STEEPNESS = 2, 2.5
 _LEVELLING = 0.45  # the most that noise alone shows
 _PER_EXCESS, _BASE_SUSPICION, _TRUST_RAMP = 2.9, 0.4, 0.5
 _FEW_PHOTONS = 0.5  # the skewness of a count of four photons
+_TEXTURE_FALL = 3  # times the fall of the noise's own energy, from the middle band to the finest
 _CLIPPING_POWER = -0.79  # clipping a share q of a Gaussian leaves (1 - q)^0.79 of its deviation
 
 
@@ -207,6 +209,13 @@ def _trend(energy: Array, brightness: Array) -> Noise:
     if len(bins) < 4:
         return constant
     bands = np.array([ranked_mean(energy[:, members], 0, 0.25)[0] for members in bins])
+    # Noise has one spectrum at every brightness. The emptiest blocks show it, and those whose
+    # spectrum falls much more steeply hold fine texture.
+    falls = bands[:, 2] / (bands[:, 4] + 1e-30)
+    is_noise = falls < _TEXTURE_FALL * max(falls.min(), 1)
+    bands, bins = bands[is_noise], [*itertools.compress(bins, is_noise)]
+    if len(bins) < 4:
+        return constant
     correlated = np.median(bands[:, 3] / (bands[:, 4] + 1e-30)) > 2
     variances = bands[:, 2:4].mean(axis=1) if correlated else bands[:, 4]
     centres = np.array([brightness[members].mean() for members in bins], np.float64)

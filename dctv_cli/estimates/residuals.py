@@ -18,8 +18,10 @@ def with_faint_points(
     restored: Array, noisy: Array, sigma: Array | float, gains: Sequence[float]
 ) -> Array:
     """Put back the light of significant faint stars, which lose up to half of it."""
-    excess = blurred(noisy, _POINT, gains) - blurred(noisy, 3 * _POINT, gains)
-    stands_out = excess > _SIGNIFICANT * _error(sigma, _POINT, gains)
+    fine, coarse = (blurred(noisy, width, gains) for width in (_POINT, 3 * _POINT))
+    # The rim of a wide object stands out too, but its surroundings are far from the darkest nearby.
+    rise = coarse - scipy.ndimage.minimum_filter(coarse, 9, axes=range(1, noisy.ndim))
+    stands_out = fine - coarse > np.maximum(_SIGNIFICANT * _error(sigma, _POINT, gains), rise)
     around = scipy.ndimage.maximum_filter(stands_out, 5, axes=range(1, noisy.ndim))
     return restored + blurred(around * (noisy - restored), _POINT, gains)
 

@@ -72,7 +72,7 @@ class Plan:
     @property
     def halo(self) -> Array:
         """How far the cut around a tile is felt inside it, along each axis of the sensor."""
-        reach = max((each.reach for each in (*self.blends, *self.steps)), default=0)
+        reach = max([0, *(each.reach for each in self.blends), *(s.reach for s in self.steps)])
         return np.maximum(self.method.halo(self.problem), reach)
 
     def choices(self) -> dict[str, dict[str, str]]:

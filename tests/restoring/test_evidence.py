@@ -57,6 +57,16 @@ def test_a_texture_that_frames_share_is_no_noise():
     assert rms(result.values, texture) < 2.1
 
 
+def test_anatomy_is_not_taken_for_noise_where_the_air_shows_less():
+    chance, radius = np.random.default_rng(2), np.hypot(*np.indices((256, 256)) - 128)
+    folds = scipy.ndimage.gaussian_filter(chance.normal(size=(256, 256)), 0.8)
+    light = 1000 - 5 * radius
+    truth = np.where(radius < 125, light + 5 * np.sqrt(light) * folds / folds.std(), 30)
+    result = dctv_cli.denoise(noisy(truth, 10))
+    assert result.sigma < 15
+    assert rms(result.values, truth) < 10
+
+
 def soft_hills(width=3):
     return 100 + 20 * scenes.hills((160, 160), width, np.random.default_rng(1))
 
