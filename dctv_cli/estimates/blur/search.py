@@ -74,9 +74,13 @@ def _softnesses(pool: Candidates, width: float, has_blobs: bool) -> Iterator[Can
 
     They predict no valleys, so the spectrum can speak for them only by how it falls.
     """
-    falls = width >= _SOFT and defocus.gaussian_width(pool.judge.spectrum(1).radial) > _CRISP + 0.1
-    for step, share in enumerate((0.5,) if has_blobs else (0.6, 0.8, 1.0)):
-        each = pool.gaussian(share * width)
+    by_spectrum = defocus.gaussian_width(pool.judge.spectrum(1).radial)
+    falls = by_spectrum > _CRISP + 0.1
+    # Where the edges and the spectrum agree on a width, there is no need to try less.
+    least = min(width, by_spectrum) if falls and not has_blobs else 0
+    shares = (0.5,) if has_blobs else (0.6, 0.8, 1.0)
+    for step, own in enumerate(sorted({max(share * width, least) for share in shares})):
+        each = pool.gaussian(own)
         gain = max(each.score.gain, 0) + DOUBT * (0.75 * falls - 0.25 - step / 3)
         yield each._replace(score=Score(gain, each.score.loss))
 
