@@ -89,14 +89,26 @@ def fault(figures: Figures, problem: FrameProblem, is_first: bool) -> Fault | No
     if forward.blurs:  # no PSF is exact, and that shows in the residual too
         allowed = math.hypot(measurements.sigma, PSF_ERROR * forward.psf_error)
         return Fault.MISFIT if size > _TOO_LARGE * allowed else None
-    if "auto" in measurements.given:
-        is_overrated = is_first and figures.residual < _TOO_SMALL
-    else:  # a measured noise level is that of the flat regions, but a given one may be far above it
-        is_overrated = figures.residual < 2 * _TOO_SMALL and figures.at_edges > 1 + _STRUCTURE
     harmless = max(_VISIBLE, measurements.compression)  # its error has the shape of the picture
+    is_overrated = _is_overrated(figures, problem, is_first)
     if (is_overrated or figures.structure > _STRUCTURE) and size > harmless:
         return Fault.DETAIL
     return Fault.LIGHT if forward.direct and abs(figures.mean_change) > _LIGHT else None
+
+
+def _is_overrated(figures: Figures, problem: FrameProblem, is_first: bool) -> bool:
+    """Whether the noise was clearly less than the plan took it to be."""
+    noise, is_small = problem.measurements.best_noise[0], figures.residual < 2 * _TOO_SMALL
+    follows_edges = is_small and figures.at_edges > 1 + _STRUCTURE
+    if "auto" not in problem.measurements.given:
+        return follows_edges
+    # White noise is measured in the flat regions, but what is taken for correlated may be texture.
+    is_coloured = not noise.is_white and len(problem.forward.factors) > 1
+    if is_coloured and (
+        follows_edges or noise.spectrum[0] > _FAR * np.ptp(problem.measurements.ranges.ends)
+    ):
+        return True
+    return is_first and figures.residual < _TOO_SMALL
 
 
 def sums(values: Array, problem: CropProblem) -> Array:
