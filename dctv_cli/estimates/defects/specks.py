@@ -25,7 +25,7 @@ def find(plane: Array, sigma: Sigma, period: int = 1, soft: bool = False) -> tup
     """The places [speck, axis] of the specks, and the values that would be expected there.
 
     `sigma` is the noise at a brightness. Samples `period` apart have the same colour. A `soft`
-    picture has been blurred, and so has no sharp corners.
+    picture has been blurred, and so has no sharp corners; but a shake draws tracks of its own.
     """
     padded = np.pad(plane, MARGIN, mode="reflect")
     means = np.empty_like(padded)
@@ -61,7 +61,7 @@ def find(plane: Array, sigma: Sigma, period: int = 1, soft: bool = False) -> tup
         return places[sharp] - MARGIN, expected[sharp]
     taken = np.zeros(padded.shape, bool)
     for side in (1, -1):
-        own = (side * excess > 0) & (sharp | (side > 0))  # no track is dark
+        own = (side * excess > 0) & (sharp | (side > 0 and not soft))  # no track is dark
         if own.any():
             taken[*_with_tracks(padded, side, places[own], sharp[own], expected[own], sigma).T] = 1
     places = np.argwhere(taken)
