@@ -23,7 +23,8 @@ from dctv_cli.problems.problem import CropProblem
 from dctv_cli.restoring import weights
 from dctv_cli.restoring.plan import Plan, Trial
 
-_CLEARLY = 0.97  # of the error: what a costlier candidate must reach, since SURE is itself noisy
+# The shares of the error that a blend must gain, since SURE is itself noisy, and the slower rival.
+_FOR_BLEND, _FOR_RIVAL = 0.03, 0.1
 _LOUD = 3  # times the typical noise; noisier pixels count for less
 
 
@@ -50,7 +51,7 @@ def by_sure(frame: Frame, plan: Plan) -> Plan:
     # The rival is the smoother model. It loses most at peaks, which SURE is not shown.
     if plan.rival and not measurements.background.has_peaks and _is_smooth(best, crop):
         rival = _entry(crop, plan.rival, samples, best.weights, blends)
-        if rival.error < best.error - (1 - _CLEARLY) * abs(best.error):
+        if rival.error < best.error - _FOR_RIVAL * abs(best.error):
             best, reasons = rival, reasons._replace(prior="its SURE is clearly the lower")
             problem = replace(problem, regulariser=replace(problem.regulariser, model=plan.rival))
     colours, found = problem.colour_space, np.array(best.weights)
@@ -118,7 +119,7 @@ def _entry(
             gain = risk.sure(sample, estimates) - blending.sure_of(
                 blend, sample, estimates, sigma, gains
             )
-            if gain > (1 - _CLEARLY) * abs(error):
+            if gain > _FOR_BLEND * abs(error):
                 blends[-1], error = blend, error - gain
         total += error
     return _Entry(found, tuple(blends), total)
