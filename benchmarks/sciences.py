@@ -81,7 +81,7 @@ def stacks(data: Data) -> Rows:
     own, ten = medians(ours, partial(theirs, seen, psf / psf.sum(), 10), rounds=3)
     yield "Hollow Bars, 32×64×64", own, round(10 * own / ten), f"correlation {correlation:.3f}"
     light = np.float32(np.tile(scenes.specimen(0, (64, 128, 128)), (1, 4, 4)))
-    psf = np.float32(optics.widefield(LENS, VOXEL, light.shape))
+    psf = np.float32(optics.widefield(LENS, VOXEL, (127, 512, 512)))
     seen = scenes.counted(scenes.through(300 * light, psf) + 3, 0, offset=100)[1]
     with tempfile.TemporaryDirectory() as folder:
         tifffile.imwrite(f"{folder}/in.tif", seen.astype(np.uint16), metadata={"axes": "ZYX"})
