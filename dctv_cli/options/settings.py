@@ -234,7 +234,7 @@ class Settings:
     guide: Any = details(
         SOLVING,
         k.Data(),
-        "The picture that weights and graphs are computed from. [a first estimate]",
+        "The picture that weights and graphs are computed from. [a pilot estimate]",
     )
     reach: int = details(
         SOLVING,

@@ -307,7 +307,11 @@ def _later_steps(
             yield steps.CONTRAST
         if is_direct and is_empty:
             yield steps.FAINT_POINTS
-        if (is_direct and is_empty) or isinstance(method, Filter):
+        # A camera's coarse blotches of colour would come back with the light.
+        has_blotches = (
+            problem.colour_space.basis is not None and not problem.measurements.is_poisson
+        )
+        if (is_direct and is_empty) or (isinstance(method, Filter) and not has_blotches):
             yield steps.LIGHT
     if problem.noise_model.counts:
         yield steps.NON_NEGATIVE

@@ -62,7 +62,7 @@ def test_a_measured_psf_is_made_fit(beads, psf, voxel, words):
 
 def test_a_stated_run_only_warns(beads):
     write("psf.tif", 100 + 3000 * PSF / PSF.max())
-    assert "which a stated run keeps" in beads("--psf psf.tif --weight 5 --max-iter 2")[0]
+    assert "a stated model keeps it" in beads("--psf psf.tif --weight 5 --max-iter 2")[0]
 
 
 def test_a_psf_off_its_centre_is_told_and_can_be_centred(beads):

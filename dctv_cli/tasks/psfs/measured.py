@@ -66,7 +66,7 @@ def adapted(
         return psf
     if level := offset(psf):
         if as_given:
-            warn(f"the PSF seems to stand on an offset of {level:.4g}, which a stated run keeps")
+            warn(f"the PSF seems to stand on an offset of {level:.4g}; a stated model keeps it")
         else:
             note(f"an offset of {level:.4g} was removed from the PSF")
             psf = without_offset(psf, level)
@@ -75,7 +75,7 @@ def adapted(
     if np.abs(ratios - 1).max() > _OTHER_GRID and _is_comparable(s):
         sizes = f"{_sizes(voxel)} µm, and the image {_sizes(wanted)}"
         if as_given:
-            warn(f"the PSF has voxels of {sizes}; a stated run does not resample it")
+            warn(f"the PSF has voxels of {sizes}; a stated model takes it as it is")
         else:
             note(f"the PSF was resampled: it has voxels of {sizes}")
             psf = _deepened(resampled(psf, ratios), psf.shape, largest_psf(observation))
