@@ -13,7 +13,8 @@ class Method(ABC):
     """A method of restoration: a frozen value that holds its own settings, and no pixels."""
 
     name: ClassVar[str]
-    minimises: ClassVar[bool] = False  # it minimises the energy, so the weights have a meaning
+    # Its weights are in this power of the units of the values; 0 if it has no weights.
+    weight_power: ClassVar[float] = 0
 
     @abstractmethod
     def run(self, problem: CropProblem) -> Solution:

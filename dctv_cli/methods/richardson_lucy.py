@@ -38,6 +38,7 @@ class RichardsonLucy(Method):
     follows_glow: bool  # the floor rises with the glow under a field of stars
 
     name = richardson_lucy.NAME
+    weight_power = 0.5
 
     @staticmethod
     def weights(problem: FrameProblem) -> Weights:

@@ -25,7 +25,7 @@ class Variational(Method):
     thin_plate: bool = False  # fills the voids that it suits, and the model the rest
 
     name = "variational"
-    minimises = True
+    weight_power = 1
 
     def run(self, problem: CropProblem) -> Solution:
         regulariser = problem.regulariser

@@ -65,9 +65,10 @@ class Plan:
     @property
     def weights(self) -> Array:
         """The weight of each group of channels, in the user's units."""
-        problem = self.problem
-        scale = problem.units.scale if problem.noise_model.quadratic else 1
-        return np.divide(problem.weights.final, scale)
+        problem, power = self.problem, self.method.weight_power
+        if power == 1 and not problem.noise_model.quadratic:  # such a loss grows as the prior does
+            power = 0
+        return np.divide(problem.weights.final, problem.units.scale**power)
 
     @property
     def halo(self) -> Array:
@@ -78,7 +79,7 @@ class Plan:
     def choices(self) -> dict[str, dict[str, str]]:
         """Each choice in words, with its reason, as the record has them."""
         method, problem = self.method, self.problem
-        has_weights = method.minimises and problem.weights.radius is None
+        has_weights = method.weight_power and problem.weights.radius is None
         bounds = [] if problem.lowest is None else [f"x >= {_listed(problem.lowest)}"]
         if (radius := problem.weights.radius) is not None:
             bounds += [f"|Hx - f| <= {radius / problem.units.scale:.4g}" if radius else "Hx = f"]

@@ -163,10 +163,12 @@ def _described(plan: Plan, s: Settings) -> dict[str, Any]:
     told = described_noise(problem.measurements, problem.colour_space)
     if problem.weights.radius is not None:
         told["radius"] = s.radius or problem.weights.radius / problem.units.scale
-    elif plan.method.minimises:
+        if plan.rejected:  # the safe plan smooths nothing
+            told["weight"] = 0.0
+    elif plan.method.weight_power:
         typical = float(plan.weights[-1] if lumachroma else plan.weights.mean())
         told["weights"] = plan.weights.tolist()
         told["weight"] = typical if s.weight is None else s.weight
-    if lumachroma and chosen[1] and plan.method.minimises:
+    if lumachroma and chosen[1] and plan.method.weight_power:
         told["luma_weight"] = s.luma_weight or round(chosen[0] / chosen[1], 9)
     return told

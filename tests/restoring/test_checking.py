@@ -122,7 +122,7 @@ def test_divergence_falls_back_unless_the_problem_was_stated(monkeypatch):
     seen = noisy(soft(camera()), 2)
     with pytest.warns(UserWarning, match="left unchanged.*diverged"):
         result = dctv_cli.deblur(seen, psf="gaussian:1.5")
-    assert result.check["verdict"] == "unchanged"
+    assert (result.check["verdict"], result.weight) == ("unchanged", 0)
     assert np.allclose(result.values, seen)
     with pytest.raises(SolverError):
         dctv_cli.deblur(seen, psf="gaussian:1.5", weight=1)
@@ -155,7 +155,9 @@ def test_one_negative_sample_does_not_decide_how_stars_are_sharpened():
     chance = np.random.default_rng(3)
     places, fluxes = chance.uniform(0, 160, (30, 2)), np.geomspace(2e3, 3e5, 30)
     seen = chance.poisson(40 + scenes.spots((160, 160), places, fluxes, 1.6)).astype(np.float32)
-    usual = dctv_cli.deblur(seen, psf="gaussian:1.6").values
+    result = dctv_cli.deblur(seen, psf="gaussian:1.6")
+    assert (result.solver, result.weight > 0) == ("richardson-lucy", True)
+    usual = result.values
     seen[7, 9] = -1
     for options in {}, {"noise": "poisson"}:
         assert dctv_cli.deblur(seen, psf="gaussian:1.6", **options).values.min() > 20
