@@ -25,7 +25,8 @@ def find(plane: Array, sigma: Sigma, period: int = 1, soft: bool = False) -> tup
     """The places [speck, axis] of the specks, and the values that would be expected there.
 
     `sigma` is the noise at a brightness. Samples `period` apart have the same colour. A `soft`
-    picture has been blurred, and so has no sharp corners; but a shake draws tracks of its own.
+    picture has been blurred, and so has no sharp corners, though a shake draws tracks of its own.
+    Only its strong specks are taken, since the prior damps the rest.
     """
     padded = np.pad(plane, MARGIN, mode="reflect")
     means = np.empty_like(padded)
@@ -44,7 +45,7 @@ def find(plane: Array, sigma: Sigma, period: int = 1, soft: bool = False) -> tup
 
     expected = usual(places)
     excess = at(places) - expected
-    far = np.abs(excess) > _SIGMAS * sigma(expected)
+    far = np.abs(excess) > (2 if soft else 1) * _SIGMAS * sigma(expected)
     places, expected, excess = places[far], expected[far], excess[far]
     neighbours, ring = places[:, None] + _AROUND, places[:, None] + _FURTHER
     # Compare neighbours with the ring beyond them, since a star lifts their own surroundings too.
