@@ -15,8 +15,8 @@ from dctv_cli.kernels import Array
 _SIDE, _FEW = 8, 50  # pixels
 _EMPTY = {2: 0.4, 3: 0.1}  # the least empty share of a picture, and of a stack with its haze
 _HAZE = 0.03  # of the usual span: so much may lie over an empty place
-_POINT, _BRIGHT = 1.3, 7  # the width of a star, and by how many standard errors it stands out
-_SIGNIFICANT = 3.5  # standard errors by which a fainter point or a glow must stand out
+POINT, _BRIGHT = 1.3, 7  # the width of a star, and by how many standard errors it stands out
+SIGNIFICANT = 3.5  # standard errors by which a fainter point or a glow must stand out
 _LOPSIDED = 3  # a bright block reaches this many times farther above its median than below
 # The least shares of bright blocks among busy ones, and of points among bright ones. Blurred
 # photographs stay under the first, and cells or a head under the second.
@@ -71,8 +71,8 @@ def _level(channel: Array, known: Array | None, noise: Noise, span: float) -> fl
         return None
     level = float(min(low + 2 * error, middle))
     seen = channel if known is None else np.where(known, channel, level)
-    smooth = scipy.ndimage.gaussian_filter(seen, _POINT, axes=(-2, -1))
-    error = sigma / (2 * np.sqrt(np.pi) * _POINT)
+    smooth = scipy.ndimage.gaussian_filter(seen, POINT, axes=(-2, -1))
+    error = sigma / (2 * np.sqrt(np.pi) * POINT)
     # A few dead pixels must not decide.
     darkest = float(np.partition(smooth, _FEW, axis=None)[_FEW])
     if smooth.max() - level <= max(_BRIGHT * error, 2 * (level - darkest)):
@@ -120,7 +120,7 @@ def glow(seen: Array, psf: Array) -> Array:
     reach = np.maximum(np.abs(lit - np.array(psf.shape) // 2).max(axis=0), 1)
     blurred = functools.partial(scipy.ndimage.gaussian_filter, axes=(1, 2))
     window = 2 * np.ceil(_CLEAR * reach).astype(int) + 1
-    lowest = scipy.ndimage.minimum_filter(blurred(seen, _POINT), window, axes=(1, 2))
+    lowest = scipy.ndimage.minimum_filter(blurred(seen, POINT), window, axes=(1, 2))
     return blurred(lowest, _ROUNDING * reach)
 
 
@@ -128,7 +128,7 @@ def is_empty(excess: Array, sigma: Array) -> Array:
     """A mask [channel, *space] of where no point or faint glow stands out of the noise."""
     axes, lit = excess.ndim - 1, np.zeros(excess.shape, bool)
     for radius in (1, 3, 8):
-        lit |= local_mean(excess, axes, radius) > _SIGNIFICANT * sigma * (2 * radius + 1) ** (
+        lit |= local_mean(excess, axes, radius) > SIGNIFICANT * sigma * (2 * radius + 1) ** (
             -axes / 2
         )
         excess = np.minimum(excess, 1.5 * sigma)  # or a star would light up its surroundings

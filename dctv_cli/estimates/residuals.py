@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
+from dctv_cli.estimates.background import POINT, SIGNIFICANT
 from dctv_cli.kernels import Array
 from dctv_cli.operators.gaussian import blurred, radius
 
-_POINT, _PATCH = 1.3, 3.0  # the standard deviations of a star, and of a small lesion, in pixels
-_SIGNIFICANT = 3.5  # standard errors
+_PATCH = 3.0  # the standard deviation of a small lesion, in pixels
 REACH = radius(_PATCH)
 
 
@@ -18,12 +18,12 @@ def with_faint_points(
     restored: Array, noisy: Array, sigma: Array | float, gains: Sequence[float]
 ) -> Array:
     """Put back the light of significant faint stars, which lose up to half of it."""
-    fine, coarse = (blurred(noisy, width, gains) for width in (_POINT, 3 * _POINT))
+    fine, coarse = (blurred(noisy, width, gains) for width in (POINT, 3 * POINT))
     # The rim of a wide object stands out too, but its surroundings are far from the darkest nearby.
     rise = coarse - scipy.ndimage.minimum_filter(coarse, 9, axes=range(1, noisy.ndim))
-    stands_out = fine - coarse > np.maximum(_SIGNIFICANT * _error(sigma, _POINT, gains), rise)
+    stands_out = fine - coarse > np.maximum(SIGNIFICANT * _error(sigma, POINT, gains), rise)
     around = scipy.ndimage.maximum_filter(stands_out, 5, axes=range(1, noisy.ndim))
-    return restored + blurred(around * (noisy - restored), _POINT, gains)
+    return restored + blurred(around * (noisy - restored), POINT, gains)
 
 
 def with_contrast(
@@ -32,7 +32,7 @@ def with_contrast(
     """Put back the residual's local mean, where that is more than noise could make it."""
     residual = noisy - restored
     mean = blurred(residual, _PATCH, gains)
-    stands_out = np.abs(mean) > (_SIGNIFICANT + 1) * _error(sigma, _PATCH, gains)
+    stands_out = np.abs(mean) > (SIGNIFICANT + 1) * _error(sigma, _PATCH, gains)
     if not stands_out.any():
         return restored
     around = np.minimum(4 * blurred(stands_out.astype(mean.dtype), _PATCH / 2, gains), 1)

@@ -153,13 +153,14 @@ def _of_residual(
     np.clip(residual, -_OUTLIER, _OUTLIER, out=residual)
     totals, counts = _cells(residual), _cells(used.astype(np.float32))
     colour = np.reshape(np.maximum(coarse, 1e-12) / np.maximum(sigmas, 1e-12), (-1, *[1] * axes))
-    edges = used & _is_steep(predicted, axes)
+    edges, squares = used & _is_steep(predicted, axes), np.square(residual)
+    energy = squares.sum(dtype=float)
     return {
         "edges": np.count_nonzero(edges),
-        "at_edges": np.square(residual).sum(where=edges, dtype=float),
+        "at_edges": squares.sum(where=edges, dtype=float),
         "samples": np.count_nonzero(used),
-        "squares": np.square(residual).sum(dtype=float),
-        "periodic": np.square(residual).sum(dtype=float) * _periodic_share(residual),
+        "squares": energy,
+        "periodic": energy * _periodic_share(residual),
         "cells": np.count_nonzero(counts),
         "coarse": (np.square(totals) / np.maximum(counts, 1) / colour).sum(dtype=float),
     }
