@@ -2,10 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PEERS := .venv-peers
+TRAINING := .venv-training
 # WRITE=1 puts the tables that bench, harm and reproduce print into the manual.
 TABLES := $(if $(WRITE),--write)
 
-.PHONY: demo test lint bench harm reproduce pictures
+.PHONY: demo test lint bench harm reproduce pictures train
 
 demo: $(VENV)/installed
 	$(BIN)/dctv deblur sample_images/astronaut_shaken.png -o out/astronaut.png
@@ -21,6 +22,7 @@ lint: $(VENV)/installed-lint
 bench: $(PEERS)/installed
 	$(PEERS)/bin/python -m benchmarks.speed $(TABLES)
 	$(PEERS)/bin/python -m benchmarks.scale $(TABLES)
+	$(PEERS)/bin/python -m benchmarks.networks $(TABLES)
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.photographs "$(DATA)" $(TABLES))
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.sciences "$(DATA)" $(TABLES))
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.blind "$(DATA)" $(TABLES))
@@ -38,6 +40,10 @@ reproduce: $(VENV)/installed-test
 pictures: $(VENV)/installed
 	PYTHONPATH=. $(BIN)/python docs/examples/pictures.py
 
+train: $(TRAINING)/installed
+	$(if $(DATA),,$(error give the folder that holds training/: make train DATA=folder))
+	$(TRAINING)/bin/python -m training "$(DATA)" $(NETS)
+
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
@@ -47,6 +53,11 @@ $(VENV)/installed: pyproject.toml | $(BIN)/pip
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e ".[$*]"
+	@touch $@
+
+$(TRAINING)/installed: pyproject.toml training/requirements.txt
+	$(PYTHON) -m venv $(TRAINING)
+	$(TRAINING)/bin/pip install -q -e . -r training/requirements.txt
 	@touch $@
 
 $(PEERS)/installed: pyproject.toml benchmarks/requirements.txt

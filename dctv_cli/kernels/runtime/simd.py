@@ -94,6 +94,19 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, types.intp, VectorType(array.dtype)), emit
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for `array.flat[index]` to be brought into the second cache. Any index is safe."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        place = builder.bitcast(builder.gep(data, [values[1]]), ir.IntType(8).as_pointer())
+        for_reading, into_second, of_data = map(ir.IntType(32), (0, 2, 1))
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), place, for_reading, into_second, of_data)
+
+    return types.void(array, types.intp), emit
+
+
 def _first_lanes(context: Any, builder: Any, count: Any) -> Any:
     counts = _broadcast(context, builder, count, types.intp, VectorType(types.int32))
     return builder.icmp_signed("<", counts.type(list(range(LANES))), counts)

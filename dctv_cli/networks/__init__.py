@@ -1,0 +1,1 @@
+"""The small networks that ship with dctv. `training/` makes their weights."""

@@ -1,0 +1,1 @@
+"""Training of the shipped networks: `make train DATA=folder`. See README.md here."""
