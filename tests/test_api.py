@@ -74,7 +74,7 @@ def test_the_docstring_gives_every_keyword_its_default_and_its_choices(name):
         if isinstance(value, int | float | str) and key != "model":
             assert told.strip('"') == str(value).removesuffix(".0"), key
         words = set(getattr(option.kind, "words", ())) if key != "signal" else set()
-        assert words - set(re.findall(r"[\w-]+", entries[key])) <= {"patch"}, key
+        assert words - set(re.findall(r"[\w-]+", entries[key])) <= {"patch", "learned"}, key
 
 
 @each_function

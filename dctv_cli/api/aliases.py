@@ -26,7 +26,9 @@ Floor: TypeAlias = Literal["auto", "none"] | Real
 Graph: TypeAlias = Literal["grid4", "grid8", "nonlocal"] | SparseMatrix | None
 Into: TypeAlias = Literal["layers", "texture"] | None
 Mask: TypeAlias = Literal["alpha"] | Map
-Model: TypeAlias = Literal["auto", "dctv", "tv", "atv", "wtv", "sltv", "tgv", "patch"] | None
+Model: TypeAlias = Literal[
+    "auto", "dctv", "tv", "atv", "wtv", "sltv", "tgv", "patch", "learned"
+] | None  # fmt: skip
 Noise: TypeAlias = Literal["auto", "gaussian", "impulse", "uniform", "poisson"] | None
 Norm: TypeAlias = Literal["1", "2", "inf"] | Real  # a Literal cannot hold math.inf
 Pattern: TypeAlias = Literal["RGGB", "BGGR", "GRBG", "GBRG"] | None

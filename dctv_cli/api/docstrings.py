@@ -7,8 +7,14 @@ from collections.abc import Iterable
 _PARAMETERS = """\
 strength : float, default 1
     Smooth this many times as much as the automatic choice.
-model : {"auto", "dctv", "tv", "atv", "wtv", "sltv", "tgv", "patch"}, default "auto"
-    The prior. "patch" is slower, better on most photographs, and minimises no energy.
+model : {"auto", "dctv", "tv", "atv", "wtv", "sltv", "tgv", "patch", "learned"}, default "auto"
+    The prior: a variational model, the patch filter, or the networks that ship with dctv.
+learned : bool, default True
+    Let "auto" choose the networks where they do better.
+prior_image : array_like, default zero
+    Charge ``R(x - prior_image)`` instead of ``R(x)``, to hold another tool's result to the data.
+grain : float, default 0
+    Put back this share, from 0 to 1, of the noise that was removed from luminance.
 sigma : float or "auto", default "auto"
     The noise's standard deviation, in the input's units. "auto" measures it.
 noise : {"auto", "gaussian", "impulse", "uniform", "poisson"}, default "auto"

@@ -19,6 +19,8 @@ def summary(record: Record) -> str:
     if record["status"] == "skipped":
         return f"{head}: skipped, since it exists"
     facts = [record["model"]] if record["model"] else []
+    if cleaning := (record.get("plan") or {}).get("cleaning"):
+        facts.append(f"cleaned of {cleaning['choice']}")
     numbers = filter(record.get, ("sigma", "weight", "radius"))
     facts += [f"{name} {record[name]:.3g}" for name in numbers]
     facts += [f"{record['specks']} specks"] if record.get("specks") is not None else []

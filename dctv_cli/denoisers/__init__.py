@@ -1,3 +1,4 @@
 """A module for each denoiser: a prior that has no energy, and only maps noisy to clean."""
 
-DENOISERS = ("patch",)
+LEARNED = "learned"
+DENOISERS = ("patch", LEARNED)

@@ -26,9 +26,11 @@ class Denoiser(ABC):
     """
 
     name: ClassVar[str]
+    removes: ClassVar[str] = "noise"
     context: ClassVar[int]  # how far a pixel of the result can see
     arrays: ClassVar[int]  # how many one-channel arrays it holds in memory
     passes: ClassVar[int] = 1  # over the picture in one call, which the record calls iterations
+    is_network: ClassVar[bool] = False  # it sees far, and knows only pictures of a usual contrast
     hedge: ClassVar[float] = 0.0  # how far its fills should fall back on a smooth one in texture
 
     @abstractmethod
@@ -41,6 +43,10 @@ class Denoiser(ABC):
     def sigma(self, noises: Sequence[Noise], chroma: bool) -> float:
         """The sigma to give it for a group of channels with that measured noise."""
         return severity(noises)
+
+    def for_noise(self, groups: Sequence[Sequence[Noise]]) -> "Denoiser":
+        """The denoiser for noise of this colour in each group of channels, if it can use that."""
+        return self
 
     def for_rounds(
         self, annealing: Annealing, colours: ColourSpace, origin: Sequence[int]

@@ -1,4 +1,6 @@
-"""Convert a picture to a mask or a map: of gains, noise levels, a guide or node weights."""
+"""Convert a picture to a mask or a map: of gains, noise levels, a guide, weights or a prior."""
+
+import math
 
 import numpy as np
 
@@ -10,13 +12,17 @@ from dctv_cli.layout import Layout, Source
 
 
 def as_map(name: str, picture: Picture, subject: Picture) -> Source:
-    """The physical values of a mask or a map that goes with the picture `subject`."""
+    """The values of a mask or a map that goes with the picture `subject`."""
     if name == "mask":
         return _as_mask(picture)
     line, is_bare = values.calibration(picture), values.declared_calibration(picture) is None
     is_integer = picture.values.dtype.kind in "ui" and picture.axes
     if name in ("gain", "node_weights") and is_integer and line.is_identity:
         line = line._replace(slope=line.slope / white_of(picture))  # factors are shares of white
+    if name == "prior_image":
+        theirs, own = values.calibrations(subject, picture)
+        is_physical = not (theirs.is_identity and own.is_identity)
+        line = own.into(theirs) if is_physical else values.scaling(depth_ratio(subject, picture))
     if name == "sigma_map" and is_bare and (np.abs(values.calibration(subject).slope) != 1).any():
         warn("--sigma-map has no scale of its own, so it is taken to hold physical values")
     planes = values.decoded(picture, line, _neutral(name, picture))
@@ -26,6 +32,22 @@ def as_map(name: str, picture: Picture, subject: Picture) -> Source:
         is_grey = (colours == colours[0]).all()
         planes = colours[0] if is_grey else np.moveaxis(colours, 0, axes.index("C"))
     return _in_stored_units(planes, subject) if name == "sigma_map" else planes
+
+
+def depth_ratio(wanted: Picture, picture: Picture) -> float:
+    """The factor that brings a picture to the stored values of another of the same scene.
+
+    Floats may run to 1 or to 255, and 12 bits may sit in 16: the sizes of the values tell.
+    """
+    if (factor := white_of(wanted) / white_of(picture)) == 1:
+        return 1.0
+    ratio = _size(wanted) / _size(picture)
+    return min(1.0, factor, key=lambda candidate: abs(math.log(candidate / ratio)))
+
+
+def _size(picture: Picture) -> float:
+    found = values.sample(values.decoded(picture))
+    return (float(np.abs(found).mean()) if found.size else 0.0) or 1.0
 
 
 def _neutral(name: str, picture: Picture) -> float:

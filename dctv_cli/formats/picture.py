@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dctv_cli.errors import InputError
+from dctv_cli.networks.conditions import Quantisation
 
 Array = Any
 
@@ -34,6 +35,7 @@ class Picture:
     # True where a pixel is missing, if the file says so by a mask. It has no axis of channels.
     missing: Array | None = None
     loss: float = 0.0  # the standard deviation of what lossy compression changed
+    quantisation: Quantisation | None = None  # how a JPEG file was compressed
     durations: list[float] | None = None  # of an animation's frames, in milliseconds
     plays: int = 0  # how many times the animation plays; 0 is for ever
     # Metadata that only the same format can store, keyed by the name that warnings use. An entry

@@ -42,6 +42,10 @@ class Method(ABC):
         """The name of its prior, as `--model` gives it."""
         return problem.regulariser.model.name
 
+    def choices(self) -> dict[str, tuple[str, str]]:
+        """Choices of its own for the record's plan, each with its reason."""
+        return {}
+
     def context(self, problem: FrameProblem) -> int:
         """The width of the known pixels around a hole that its fill depends on."""
         return problem.regulariser.context

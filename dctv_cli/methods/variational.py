@@ -38,7 +38,8 @@ class Variational(Method):
             variational = filled
         with phase(share, 1):
             solution = solve(variational, self.options)
-        return replace(solution, values=variational.operator.blur.crop(solution.values))
+        values = variational.operator.blur.crop(problem.solved(solution.values))
+        return replace(solution, values=values)
 
     def halo(self, problem: FrameProblem) -> list[float]:
         regulariser, stiffness = problem.regulariser, 1.0
@@ -58,6 +59,7 @@ class Variational(Method):
         quadratic = problem.noise_model.quadratic
         maps = observation.maps.keys() & {"mask", "gain", "sigma_map"}
         is_weighed = bool(maps or observation.specks) or observation.nodata is not None
+        fixed += 5 * channels * ("prior_image" in observation.maps)
         is_plain = not (is_weighed or problem.weights.radius) and problem.lowest is None
         if forward.direct and quadratic and is_plain and (solver is None or solver.fused):
             # The fused kernels take one group of channels at a time.

@@ -27,6 +27,8 @@ class Dctv(Model):
 
     norm: str = "2"
 
+    SELECTED_BY = frozenset({"norm", "chi", "epsilon", "node_weights", "guide"})  # options
+
     name = "dctv"
     options = "norm node_weights"
     weighs_nodes, cheap_g_norm = True, False

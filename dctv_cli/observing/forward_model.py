@@ -11,6 +11,7 @@ from dctv_cli.estimates import noise, noise_bounds, photons, signal_noise, smoot
 from dctv_cli.estimates.blocks import SIDE
 from dctv_cli.kernels import Array
 from dctv_cli.operators.blur import Blur, make_blur
+from dctv_cli.operators.colour import ColourSpace
 
 _DEEP = 9  # voxels that a PSF must span along each axis to count as deep
 
@@ -71,6 +72,15 @@ class ForwardModel:
 
     def without_jags(self, planes: Array) -> Array:
         return planes
+
+    @property
+    def has_network(self) -> bool:
+        """Whether a network was trained to invert it, which `by_network` runs."""
+        return False
+
+    def by_network(self, samples: Array, sigma: Array | float, colours: ColourSpace) -> Array:
+        """The unknown, from samples that have no holes and have this much noise."""
+        raise NotImplementedError
 
     def blur(self, sensor: Sequence[int], dtype: np.dtype) -> Blur:
         """The blur as an operator, for a window of the sensor that has this shape."""

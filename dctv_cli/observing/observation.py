@@ -21,7 +21,8 @@ from dctv_cli.layout import Layout, Planes, Runs, Source, scattered, whole
 from dctv_cli.observing.forward_model import ForwardModel
 from dctv_cli.operators.colour import ColourSpace
 
-ON_SENSOR, ON_RESULT = ("mask", "gain", "sigma_map", "noise_level"), ("guide", "node_weights")
+ON_SENSOR = "mask", "gain", "sigma_map", "noise_level"
+ON_RESULT = "guide", "node_weights", "prior_image"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Crop:
     noise_level: Array | None = None  # relative to the usual; it scales the weight, not the loss
     guide: Array | None = None
     node_weights: Array | None = None
+    prior_image: Array | None = None
     padding: Array | None = None  # large regions of one value, which say nothing and are kept
 
     @property

@@ -6,6 +6,7 @@ An option that would change nothing is an error, so that a typing slip never pas
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from dctv_cli.denoisers import LEARNED
 from dctv_cli.errors import ConflictError, flag
 from dctv_cli.models import MODELS
 from dctv_cli.noises import NOISES
@@ -51,7 +52,7 @@ NEEDS_WEIGHT = Rule(
 RULES = (
     # The model
     Rule(
-        "weight constrained radius eta graph guide luma_weight solver tol max_iter",
+        "weight constrained radius eta graph guide luma_weight solver tol max_iter prior_image",
         lambda s: not s.has_energy,
         "does not apply to --model {s.model}, which minimises no energy; --strength adjusts it",
         "model",
@@ -69,6 +70,12 @@ RULES = (
         "model",
     ),
     *_owned("model", MODELS),
+    Rule(
+        "model",
+        lambda s: s.model == LEARNED and not s.learned,
+        "{s.model} is what --no-learned keeps out; give one of them",
+        "learned",
+    ),
     Rule(
         "chi epsilon",
         lambda s: not _guided(s),

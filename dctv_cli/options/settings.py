@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from dctv_cli.denoisers import DENOISERS
 from dctv_cli.models import MODELS
+from dctv_cli.models.dctv import Dctv
 from dctv_cli.models.model import Model
 from dctv_cli.models.tv import Tv
 from dctv_cli.noises import NOISES
@@ -47,6 +48,7 @@ class Settings:
     given: frozenset[str] = frozenset()
     profile: Profile = Profile()
     least_sigma: float = 0.0  # the error that a file's compression is known to have left
+    quantisation: Any = None  # a JPEG file's tables, as a `networks.conditions.Quantisation`
     variance: tuple[str, Any] | None = None  # the name of a file's own plane, and its variances
     voxel: tuple[float, ...] | None = None  # in µm, as the file says
     optics: tuple[Any, ...] = ()  # of each channel, as the file says
@@ -108,11 +110,20 @@ class Settings:
         "Smooth K times as much as the automatic choice. [1]",
         1.0,
     )
+    grain: float = main(
+        OWN,
+        k.Number("G", zero=True, most=1),
+        "Put back this share of the noise that was removed from luminance. [0]",
+        0.0,
+    )
     model: str = main(
         SOLVING,
         k.Choice("auto", *MODELS, *DENOISERS),
-        "The prior. patch is slower, better on most photographs, and minimises no energy. [auto]",
+        "The prior: a variational model, the patch filter, or the networks. [auto: what does best]",
         "auto",
+    )
+    learned: bool = main(
+        RESTORING, k.Switch(), "Let auto choose the networks where they do better. [yes]", True
     )
     sigma: tuple[Any, ...] = main(
         WRITING,
@@ -196,6 +207,11 @@ class Settings:
         RESTORING,
         k.Floor(),
         "The result is nowhere below V. [auto in automatic deblurring: the background, or 0]",
+    )
+    prior_image: Any = problem(
+        RESTORING,
+        k.Data(),
+        "Charge R(x - FILE) instead of R(x), to hold another tool's result to the data.",
     )
     eta: float = problem(
         OWN,
@@ -359,5 +375,12 @@ class Settings:
 
     @property
     def leaves_the_model_open(self) -> bool:
-        of_a_model = {"model", "solver", "graph", "norm", "chi", "epsilon", "guide", "node_weights"}
+        of_a_model = {"model", "solver", "graph", "prior_image", *Dctv.SELECTED_BY}
         return not (self.stated or self.given & of_a_model)
+
+    @property
+    def may_learn(self) -> bool:
+        """Whether a network may be chosen: no option rules it out, or asks for a model's solve."""
+        of_a_solve = {"luma_weight", "color", "reach", "max_iter", "eta"}
+        is_open = self.may_stop_early and self.leaves_the_model_open
+        return self.learned and is_open and not self.given & of_a_solve

@@ -17,7 +17,7 @@ from dctv_cli.noises.noise_model import NoiseModel
 from dctv_cli.observing.forward_model import ForwardModel
 from dctv_cli.observing.measurements import Measurements
 from dctv_cli.observing.observation import Crop
-from dctv_cli.observing.units import Units
+from dctv_cli.observing.units import SPAN, Units
 from dctv_cli.operators.colour import ColourSpace
 from dctv_cli.problems.data_term import DataTerm, data_term
 from dctv_cli.problems.holes import bridged
@@ -60,7 +60,9 @@ class FrameProblem:
         return np.maximum(self.units.inward(self.lowest), -_FAR_BELOW)
 
     def on(self, crop: Crop, origin: Sequence[int] = ()) -> "CropProblem":
-        return CropProblem(**vars(self), crop=crop, origin=origin)
+        given = crop.prior_image
+        centre = None if given is None else self.units.inward(given)
+        return CropProblem(**vars(self), crop=crop, origin=origin, prior_image=centre)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,15 +71,49 @@ class CropProblem(FrameProblem):
 
     crop: Crop
     origin: Sequence[int]  # of the crop, in the unknown
+    prior_image: Array | None  # in grey levels; the prior is charged on x less this
+
+    def around(self, estimate: Array) -> "CropProblem":
+        """The same problem, with the estimate as its prior image."""
+        moved = replace(self, prior_image=estimate)
+        vars(moved).update(data_term=self.data_term, levels=self.levels)  # they do not change
+        return moved
+
+    def on_sensor(self) -> "CropProblem":
+        """The problem of denoising the samples where they lie, without enlarging them."""
+        factors = self.forward.factors
+        if max(factors) == 1:
+            return self
+        origin = [at // factor for at, factor in zip(self.origin, factors, strict=False)]
+        return replace(
+            self, forward=replace(self.forward, factors=(1,) * len(factors)), origin=origin
+        )
 
     def variational(self) -> Problem:
-        """The problem as the solvers take it."""
+        """The problem as the solvers take it. `solved` gives the picture from its solution."""
         start, pairs = self.data_term.start, zip(self.node_weights, self.levels, strict=True)
         prior = self.regulariser.model.prior(
             self.domain, start, self.colour_space, self.weights.final, [_product(*p) for p in pairs]
         )
         warm = vars(self).get("pilot", start)  # the pilot estimate, if the prior needed one
-        return Problem(prior, self.data_term.operator, self.loss, warm, floor=self.floor)
+        return self._centred(
+            Problem(prior, self.data_term.operator, self.loss, warm, floor=self.floor)
+        )
+
+    def solved(self, unknown: Array) -> Array:
+        return unknown if self._centre is None else unknown + self._centre
+
+    def _centred(self, problem: Problem) -> Problem:
+        return problem if self._centre is None else problem.around(self._centre)
+
+    @cached_property
+    def _centre(self) -> Array | None:
+        if self.prior_image is None:
+            return None
+        start = self.data_term.start
+        return np.broadcast_to(self._extended(self.prior_image[: len(start)]), start.shape).astype(
+            start.dtype, "C"
+        )
 
     @cached_property
     def data_term(self) -> DataTerm:
@@ -128,11 +164,13 @@ class CropProblem(FrameProblem):
             return [None] * groups
         if crop.node_weights is not None:
             return [self._extended(crop.node_weights.astype(self.units.dtype))[0]] * groups
-        rough, falloff = crop.guide is None, self.regulariser.falloff
+        rough, falloff, guide = crop.guide is None, self.regulariser.falloff, self.guide
+        if rough and self._centre is not None:  # the edges that matter are those of the difference
+            guide = guide - self._centre
         if rough and self.colour_space.basis is None:  # unrelated channels have edges of their own
-            guides = self.colour_space.split(self.guide)
-            return [edges.node_weights(self.domain, guide, falloff, rough) for guide in guides]
-        return [edges.node_weights(self.domain, self.guide, falloff, rough)] * groups
+            guides = self.colour_space.split(guide)
+            return [edges.node_weights(self.domain, each, falloff, rough) for each in guides]
+        return [edges.node_weights(self.domain, guide, falloff, rough)] * groups
 
     @cached_property
     def guide(self) -> Array:
@@ -150,11 +188,12 @@ class CropProblem(FrameProblem):
         prior = regulariser.pilot.prior(
             self.plain_domain, start, self.colour_space, self.weights.pilot, self.levels
         )
-        problem = Problem(prior, self.data_term.operator, self.loss, start)
-        if problem.operator.blur.identity:
-            return pilot_estimate(problem, _DENOISING_PILOT if problem.is_denoising else LONG_PILOT)
-        for_noise = min(round(_PILOT_PER_SIGMA * self.measurements.sigma), LONG_PILOT)
-        return pilot_estimate(problem, max(regulariser.pilot_iterations, for_noise))
+        problem = self._centred(Problem(prior, self.data_term.operator, self.loss, start))
+        count = _DENOISING_PILOT if problem.is_denoising else LONG_PILOT
+        if not problem.operator.blur.identity:
+            for_noise = min(round(_PILOT_PER_SIGMA * self.measurements.sigma), LONG_PILOT)
+            count = max(regulariser.pilot_iterations, for_noise)
+        return self.solved(pilot_estimate(problem, count))
 
     @cached_property
     def levels(self) -> Sequence[Array | None]:
@@ -170,6 +209,22 @@ class CropProblem(FrameProblem):
         noise, groups = self.measurements.best_noise, self.colour_space.groups
         each = zip(groups, self.levels, strict=True)
         return [noise[group.start].sigma * (1 if level is None else level) for group, level in each]
+
+    @cached_property
+    def away_from_peaks(self) -> Array | float:
+        """1 at most pixels, and 0 around the few that are far brighter."""
+        ranges, start = self.measurements.ranges, self.data_term.start
+        if not ranges.has_peaks or self.regulariser.graph:
+            return 1.0
+        peaks = (start.max(axis=0) > ranges.usual[1] + SPAN).astype(start.dtype)
+        return (local_mean(peaks, peaks.ndim, 2) == 0).astype(start.dtype)
+
+    @property
+    def local_sigma(self) -> Array | float:
+        """The noise in the first group of channels. Under a sigma map, `levels` are inverse."""
+        noise, level = self.measurements.best_noise[0], self.levels[0]
+        power = self.noise_model.level_power if self.crop.sigma_map is None else -1
+        return noise.sigma * (1 if level is None else level**power)
 
     def _by_brightness(self) -> Sequence[Array | None]:
         colours, start = self.colour_space, self.data_term.start

@@ -77,7 +77,7 @@ class Figures(NamedTuple):
         )
 
 
-def fault(figures: Figures, problem: FrameProblem, is_first: bool) -> Fault | None:
+def fault(figures: Figures, problem: FrameProblem, is_first: bool, is_held: bool) -> Fault | None:
     """What is wrong with a result, if anything."""
     forward, measurements = problem.forward, problem.measurements
     has_points = _has_points(problem)
@@ -90,16 +90,17 @@ def fault(figures: Figures, problem: FrameProblem, is_first: bool) -> Fault | No
         allowed = math.hypot(measurements.sigma, PSF_ERROR * forward.psf_error)
         return Fault.MISFIT if size > _TOO_LARGE * allowed else None
     harmless = max(_VISIBLE, measurements.compression)  # its error has the shape of the picture
-    is_overrated = _is_overrated(figures, problem, is_first)
+    is_overrated = _is_overrated(figures, problem, is_first, is_held)
     if (is_overrated or figures.structure > _STRUCTURE) and size > harmless:
         return Fault.DETAIL
     return Fault.LIGHT if forward.direct and abs(figures.mean_change) > _LIGHT else None
 
 
-def _is_overrated(figures: Figures, problem: FrameProblem, is_first: bool) -> bool:
+def _is_overrated(figures: Figures, problem: FrameProblem, is_first: bool, is_held: bool) -> bool:
     """Whether the noise was clearly less than the plan took it to be."""
     noise, is_small = problem.measurements.best_noise[0], figures.residual < 2 * _TOO_SMALL
-    follows_edges = is_small and figures.at_edges > 1 + _STRUCTURE
+    # Total variation takes more from edges even at the right noise. The network takes less there.
+    follows_edges = is_small and figures.at_edges > 1 + _STRUCTURE / (2 if is_held else 1)
     if "auto" not in problem.measurements.given:
         return follows_edges
     # White noise is measured in the flat regions, but what is taken for correlated may be texture.

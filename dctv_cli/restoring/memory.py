@@ -18,7 +18,10 @@ def room(budget: int) -> int:
 
 def per_pixel(observation: Observation, plans: Sequence[Plan]) -> int:
     """The peak of a solve, for each pixel of the sensor."""
-    arrays = max(plan.method.arrays(observation, plan.problem) for plan in plans)
+    possible = [*plans, *(plan.alternative for plan in plans if plan.alternative)]
+    arrays = max(
+        method.arrays(observation, plan.problem) for plan in possible for method in plan.methods
+    )
     return math.ceil(arrays * observation.dtype.itemsize * math.prod(observation.forward.factors))
 
 

@@ -11,11 +11,12 @@ from dctv_cli.observing.measurements import measure
 from dctv_cli.observing.observation import Frame, Observation
 from dctv_cli.options.settings import Settings
 from dctv_cli.progress import in_turn, watched_by
-from dctv_cli.restoring import tuning
 from dctv_cli.restoring.checking import Fault, Figures, fault
 from dctv_cli.restoring.plan import Plan, Trial
 from dctv_cli.restoring.planning import make_plan, next_plan
 from dctv_cli.restoring.result import Result, summarise
+from dctv_cli.restoring.trials import tuning
+from dctv_cli.restoring.trials.remeasuring import remeasured
 from dctv_cli.restoring.windows import solve_window
 from dctv_cli.solvers.loop import Solution
 
@@ -27,7 +28,7 @@ Tiler = Callable[[Observation, Sequence[Plan]], TiledSolve | None]
 
 def restore(observation: Observation, s: Settings, tiler: Tiler | None = None) -> Result:
     frames = observation.frames
-    plans = [make_plan(frame.observation, measure(frame, s), s) for frame in frames]
+    plans = [planned(frame, s) for frame in frames]
     if any(map(_overlooks_impulses, plans)):
         warn("many lone pixels are black or white; if they are faults, add --noise impulse")
     in_tiles = tiler(observation, plans) if tiler else None
@@ -44,6 +45,14 @@ def restore(observation: Observation, s: Settings, tiler: Tiler | None = None) -
         return plan, replace(solution, values=values)
 
     return summarise(s, *zip(*in_turn(solve, [*zip(frames, plans, strict=True)]), strict=True))
+
+
+def planned(frame: Frame, s: Settings) -> Plan:
+    """The plan for a frame as it is measured, and as the networks see it if they are to serve."""
+    plan = make_plan(frame.observation, measure(frame, s), s)
+    if Trial.NOISE not in plan.trials:
+        return plan
+    return make_plan(frame.observation, remeasured(frame, plan.problem), s)
 
 
 def _piloted(frame: Frame, plan: Plan, s: Settings, tiled: bool) -> Plan:
@@ -85,7 +94,8 @@ def _judged(plan: Plan, solution: Solution) -> Plan:
     if not plan.is_checked:
         return plan
     figures = Figures.of(solution.sums)
-    return replace(plan, figures=figures, fault=fault(figures, plan.problem, not plan.rejected))
+    found = fault(figures, plan.problem, not plan.rejected, bool(plan.hold))
+    return replace(plan, figures=figures, fault=found)
 
 
 def _overlooks_impulses(plan: Plan) -> bool:

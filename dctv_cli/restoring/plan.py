@@ -21,6 +21,7 @@ class Trial(enum.Flag):
     NONE = 0
     WEIGHTS = enum.auto()  # the weights that minimise SURE, and the choice of model or rival
     BLEND = enum.auto()  # the shares of the model, a linear filter and the data, by SURE too
+    NOISE = enum.auto()  # the noise again, with the networks' help; a new plan follows from it
     FILL = enum.auto()  # the share of a thin plate in the holes, by held-out samples
     RADIUS = enum.auto()  # the residual of a pilot estimate
     SCHEDULE = enum.auto()  # the iterations and steps that a crop needs
@@ -53,6 +54,10 @@ class Plan:
     steps: tuple[Step, ...] = ()
     trials: Trial = Trial.NONE
     rival: Model | None = None  # replaces the problem's model if the trial of weights favours it
+    alternative: "Plan | None" = None  # replaces this plan if a trial favours it
+    # A last solve, with the estimate as its prior image. The problem's weights are for this.
+    hold: Method | None = None
+    grain: float = 0.0  # the share of the noise that is put back, once the result is checked
     wraps: bool = False  # the frame is solved with a margin from its opposite sides
     keep_missing: bool | None = None  # None where the task is to fill them
     fills_masked: bool = False  # only what the file marks as no data is kept missing
@@ -63,9 +68,14 @@ class Plan:
     fault: Fault | None = None
 
     @property
+    def methods(self) -> list[Method]:
+        """The method, and then the hold if there is one."""
+        return [self.method, self.hold] if self.hold else [self.method]
+
+    @property
     def weights(self) -> Array:
         """The weight of each group of channels, in the user's units."""
-        problem, power = self.problem, self.method.weight_power
+        problem, power = self.problem, self.methods[-1].weight_power
         if power == 1 and not problem.noise_model.quadratic:  # such a loss grows as the prior does
             power = 0
         return np.divide(problem.weights.final, problem.units.scale**power)
@@ -74,12 +84,13 @@ class Plan:
     def halo(self) -> Array:
         """How far the cut around a tile is felt inside it, along each axis of the sensor."""
         reach = max([0, *(each.reach for each in self.blends), *(s.reach for s in self.steps)])
-        return np.maximum(self.method.halo(self.problem), reach)
+        halos = [method.halo(self.problem) for method in self.methods]
+        return np.maximum(np.max(halos, axis=0), reach)
 
     def choices(self) -> dict[str, dict[str, str]]:
         """Each choice in words, with its reason, as the record has them."""
         method, problem = self.method, self.problem
-        has_weights = method.weight_power and problem.weights.radius is None
+        has_weights = self.methods[-1].weight_power and problem.weights.radius is None
         bounds = [] if problem.lowest is None else [f"x >= {_listed(problem.lowest)}"]
         if (radius := problem.weights.radius) is not None:
             bounds += [f"|Hx - f| <= {radius / problem.units.scale:.4g}" if radius else "Hx = f"]
@@ -88,12 +99,15 @@ class Plan:
             "prior": method.prior(problem),
             "weights": _listed(self.weights) if has_weights else "none",
             "bound": ", ".join(bounds) or "none",
-            "stop": method.stop(problem),
+            "stop": self.methods[-1].stop(problem),
         }
         told = {name: (chosen[name], reason) for name, reason in self.reasons._asdict().items()}
         if any(blend != Blend() for blend in self.blends):
             shares = " ".join(f"{blend.denoiser:.0%}" for blend in self.blends)
             told["blend"] = f"{shares} of the model, the rest a linear filter", "it minimises SURE"
+        told |= method.choices()
+        if self.hold:
+            told["hold"] = f"{self.hold.prior(problem)} around the estimate", "it bounds the change"
         if self.rejected:
             told["revision"] = (
                 f"plan {len(self.rejected) + 1}",

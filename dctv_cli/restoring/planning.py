@@ -9,7 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from dctv_cli.denoisers import LEARNED
 from dctv_cli.denoisers.denoiser import Denoiser
+from dctv_cli.errors import InputError
 from dctv_cli.estimates.background import Background
 from dctv_cli.estimates.edges import Falloff
 from dctv_cli.estimates.noise import Noise
@@ -27,7 +29,7 @@ from dctv_cli.options.settings import Settings
 from dctv_cli.problems.problem import LONG_PILOT, FrameProblem
 from dctv_cli.problems.regulariser import PatchGraph, Regulariser, Weights
 from dctv_cli.registry import named
-from dctv_cli.restoring import steps, weights
+from dctv_cli.restoring import learning, steps, weights
 from dctv_cli.restoring.checking import Fault
 from dctv_cli.restoring.plan import Plan, Reasons, Step, Trial
 from dctv_cli.solvers.choice import SOLVERS, SolverOptions
@@ -41,9 +43,24 @@ _ASKED = "as the options say"
 
 
 def make_plan(
-    observation: Observation, measurements: Measurements, s: Settings, may_deconvolve: bool = True
+    observation: Observation, measurements: Measurements, s: Settings, is_cautious: bool = False
 ) -> Plan:
-    """Plan the restoration of a frame that has these measurements, at a `--strength` of 1."""
+    """Plan the restoration of a frame that has these measurements, at a `--strength` of 1.
+
+    A cautious plan keeps to the variational method, unless the user has named another.
+    """
+    plan = _with_model(observation, measurements, s, is_cautious)
+    if s.model == LEARNED:
+        return learning.completed(plan, observation, s)
+    if is_cautious or not (s.may_learn and (why := learning.why(plan, observation, s))):
+        return plan
+    learned = _with_model(observation, measurements, replace(s, model=LEARNED), is_cautious)
+    return learning.completed(learned, observation, s, plan, why)
+
+
+def _with_model(
+    observation: Observation, measurements: Measurements, s: Settings, is_cautious: bool
+) -> Plan:
     problem = unweighted_problem(observation, measurements, s)
     chosen, trials, why_weights = _weights(observation, problem, s)
     problem = replace(problem, weights=chosen)
@@ -56,7 +73,7 @@ def make_plan(
         method, why = _with_denoiser(observation, problem, s)
         why_stop = "the denoiser's fixed schedule"
         why_weights = "the denoiser is told the noise instead"
-    elif smooth and may_deconvolve and (why := _why_deconvolve(problem, s)):
+    elif smooth and not is_cautious and (why := _why_deconvolve(problem, s)):
         method = RichardsonLucy(
             _has_glow(measurements.background, problem) and s.floor in (None, "auto")
         )
@@ -73,7 +90,7 @@ def make_plan(
         method, problem, Reasons(why, why_prior, why_weights, _why_bound(problem, s), why_stop),
         tuple(_later_steps(observation, problem, method, s)), trials,
         rival=smooth if Trial.WEIGHTS in trials else None,
-        wraps=_wraps(problem, s),
+        grain=s.grain, wraps=_wraps(problem, s),
         keep_missing=s.keep_missing or (False if s.profile.may_keep_missing else None),
         fills_masked="keep_missing" not in s.given,
         is_checked=not (s.stated or s.constrained),
@@ -89,11 +106,13 @@ def next_plan(observation: Observation, plan: Plan, fault: Fault, s: Settings) -
     diverged, measurements = fault is Fault.DIVERGED, problem.measurements
     names_noise = "auto" not in s.sigma or "sigma_map" in observation.maps
     is_free = s.may_stop_early and problem.weights.radius is None and (diverged or not names_noise)
+    is_free = is_free and (diverged or s.prior_image is None)
     if not is_free or fault is Fault.LIGHT or len(plan.rejected) > _REVISIONS:
         return None
     if len(plan.rejected) < _REVISIONS:
+        is_cautious = diverged or (fault is Fault.DETAIL and problem.forward.direct)
         noise = [[_corrected(each, plan, fault) for each in view] for view in measurements.noise]
-        revised = make_plan(observation, replace(measurements, noise=noise), s, not diverged)
+        revised = make_plan(observation, replace(measurements, noise=noise), s, is_cautious)
     elif problem.forward.blurs and not s.is_blind and not diverged:
         return None
     else:
@@ -216,6 +235,10 @@ def _weights(
     if not s.has_energy:
         return Weights(pilot, pilot), Trial.NONE, ""
     base, trials = np.array(pilot), Trial.NONE
+    if noise_model.quadratic and _is_direct(observation) and s.prior_image is not None:
+        held = weights.for_holding(problem)
+        chosen = Weights(weights.for_model(held, problem), tuple(held.tolist()))
+        return chosen, trials, learning.WHY_HELD
     if noise_model.quadratic and _is_direct(observation) and "sigma_map" not in observation.maps:
         may_blend = s.may_stop_early and s.leaves_the_model_open and problem.lowest is None
         trials = Trial.WEIGHTS | Trial.BLEND if may_blend else Trial.WEIGHTS
@@ -229,6 +252,8 @@ def _with_denoiser(
     observation: Observation, problem: FrameProblem, s: Settings
 ) -> tuple[Method, str]:
     denoiser: Denoiser = named("dctv_cli.denoisers", s.model)()
+    if denoiser.is_network and len(observation.layout.space) < 2:
+        raise InputError(f"--model {s.model} needs a picture, not a signal; leave it out")
     if _is_direct(observation) and not problem.noise_model.has_outliers:
         return Filter(denoiser), "the prior is a denoiser, and there is only noise"
     return PlugAndPlay(denoiser), "the prior is a denoiser"
@@ -281,7 +306,7 @@ def _stopping(
 
 def _uses_thin_plate(observation: Observation, problem: FrameProblem, s: Settings) -> bool:
     is_free = problem.weights.exact and problem.forward.is_pointwise and not problem.stated
-    is_free = is_free and not s.given & {"solver", "tol"}
+    is_free = is_free and not s.given & {"solver", "tol", "prior_image"}
     return problem.regulariser.model.facets_voids and is_free and "gain" not in observation.maps
 
 
@@ -297,11 +322,12 @@ def _later_steps(
     observation: Observation, problem: FrameProblem, method: Method, s: Settings
 ) -> Iterator[Step]:
     forward, exact = problem.forward, problem.weights.exact
+    is_free = s.is_automatic and s.prior_image is None  # or a step would undo what the solve holds
     if isinstance(method, PlugAndPlay) and method.denoiser.hedge and exact and forward.only_masks:
         yield steps.hedging(method.denoiser.hedge)
-    if s.may_stop_early and forward.leaves_jags:
+    if is_free and isinstance(method, Variational) and forward.leaves_jags:
         yield steps.CONTOURS
-    if s.is_automatic and problem.noise_model.quadratic and not exact:
+    if is_free and problem.noise_model.quadratic and not exact:
         is_empty, is_direct = problem.measurements.background.levels, _is_direct(observation)
         if is_direct and s.leaves_the_model_open and problem.colour_space.basis is None:
             yield steps.CONTRAST
@@ -313,5 +339,5 @@ def _later_steps(
         )
         if (is_direct and is_empty) or (isinstance(method, Filter) and not has_blotches):
             yield steps.LIGHT
-    if problem.noise_model.counts:
+    if problem.noise_model.counts and s.prior_image is None:
         yield steps.NON_NEGATIVE

@@ -77,7 +77,7 @@ def summarise(s: Settings, plans: Sequence[Plan], solutions: Sequence[Solution])
     if not solution.converged:
         stopped = f"stopped at {solution.iterations} iterations"
         warn(f"{stopped}, short of the tolerance; raise --max-iter", ConvergenceWarning)
-    frames = [_described(plan, s) for plan in plans]
+    frames = [_described(plan, own, s) for plan, own in zip(plans, solutions, strict=True)]
 
     def overall(name: str) -> float | None:
         figures = [frame[name] for frame in frames if frame.get(name) is not None]
@@ -156,7 +156,7 @@ def described_noise(measurements: Measurements, colours: ColourSpace) -> dict[st
     return told | ({"share": measurements.impulses.share} if measurements.impulses else {})
 
 
-def _described(plan: Plan, s: Settings) -> dict[str, Any]:
+def _described(plan: Plan, solution: Solution, s: Settings) -> dict[str, Any]:
     """The record's noise, and weights or radius. What the user gave keeps all its digits."""
     problem, chosen = plan.problem, plan.problem.weights.final
     lumachroma = problem.colour_space.basis is not None
@@ -165,10 +165,12 @@ def _described(plan: Plan, s: Settings) -> dict[str, Any]:
         told["radius"] = s.radius or problem.weights.radius / problem.units.scale
         if plan.rejected:  # the safe plan smooths nothing
             told["weight"] = 0.0
-    elif plan.method.weight_power:
+    elif plan.methods[-1].weight_power:
         typical = float(plan.weights[-1] if lumachroma else plan.weights.mean())
         told["weights"] = plan.weights.tolist()
         told["weight"] = typical if s.weight is None else s.weight
-    if lumachroma and chosen[1] and plan.method.weight_power:
+    if solution.misfit is not None:
+        told["radius"] = solution.misfit / problem.units.scale
+    if lumachroma and chosen[1] and plan.methods[-1].weight_power:
         told["luma_weight"] = s.luma_weight or round(chosen[0] / chosen[1], 9)
     return told

@@ -24,6 +24,18 @@ def blended(values: Array, problem: CropProblem, blends: Sequence[Blend]) -> Arr
     return colours.join([blend.applied(x, f, sigma, gains) for blend, x, f, sigma in each])
 
 
+def with_grain(values: Array, problem: CropProblem, share: float) -> Array:
+    """The values, with a share of the noise that was removed: as grey, in a colour picture."""
+    term = problem.data_term
+    gain = np.ones(1, values.dtype) if (own := term.operator.sampling.gain) is None else own[0]
+    seen = np.broadcast_to(gain != 0, values.shape)
+    removed = np.where(seen, term.data[0] / np.where(seen, gain, 1) - values, 0)
+    if problem.colour_space.basis is not None:
+        removed = removed.sum(axis=0) / np.maximum(seen.sum(axis=0, dtype=values.dtype), 1)
+    grainy = values + share * removed
+    return grainy if problem.floor is None else np.maximum(grainy, problem.floor)
+
+
 def _contours(values: Array, problem: CropProblem) -> Array:
     return problem.forward.without_jags(values)
 

@@ -8,10 +8,12 @@ import numpy as np
 from dctv_cli.estimates import rules
 from dctv_cli.estimates.noise import severity
 from dctv_cli.kernels import Array
+from dctv_cli.observing.measurements import Measurements
 from dctv_cli.options.settings import Profile
 from dctv_cli.problems.problem import FrameProblem
 
 _LEAST_WEIGHT = 1e-4
+_HOLD = 1.2  # sigmas; a tighter hold leaves noise in, and a looser one guarantees less
 _CHROMA = 1.8  # colour is smoother than light; fitted to the best weights on colour photographs
 _IN_LINEAR_LIGHT = 2.8  # it will be shown with its shadows lifted; fitted to simulated RAW files
 # A pilot estimate of a photograph has slopes of about 18 sigma^-0.4 grey levels per pixel, and a
@@ -47,10 +49,25 @@ def by_rule(problem: FrameProblem) -> tuple[float, ...]:
         gaussian = statistics.gain * rules.gaussian_weight(sigma, conditions)
         gaussian *= _CHROMA if colours.is_chroma(group) else 1
         weight = conditions.coupling * noise_model.weight(gaussian, sigma, conditions)
-        if has_sigma_map:
-            weight *= (measurements.least_sigma / measurements.sigmas[0]) ** 2
-        weights.append(max(weight, _LEAST_WEIGHT))
+        weights.append(max(weight * _under_sigma_map(measurements), _LEAST_WEIGHT))
     return tuple(weight * problem.regulariser.rate(problem.regulariser.pilot) for weight in weights)
+
+
+def for_holding(problem: FrameProblem) -> Array:
+    """The pilot model's weights in denoising around an estimate, for the noise's coarsest band."""
+    measurements, colours, weights = problem.measurements, problem.colour_space, []
+    for group in colours.groups:
+        noises = measurements.best_noise[group]
+        coarsest = math.sqrt(np.mean([noise.spectrum[0] ** 2 for noise in noises]))
+        weights.append(_HOLD * rules.with_blotches(coarsest, noises, colours.is_chroma(group)))
+    rate = problem.regulariser.rate(problem.regulariser.pilot)
+    return np.maximum(weights, _LEAST_WEIGHT) * rate * _under_sigma_map(measurements)
+
+
+def _under_sigma_map(measurements: Measurements) -> float:
+    """The factor on a weight where the loss has each residual over its own sigma."""
+    has_map = measurements.ranges.least_sigma
+    return (measurements.least_sigma / measurements.sigmas[0]) ** 2 if has_map else 1.0
 
 
 def for_task(problem: FrameProblem, profile: Profile) -> float:

@@ -14,11 +14,12 @@ from dctv_cli.observing.units import SPAN
 from dctv_cli.operators.colour import ColourSpace
 from dctv_cli.problems.holes import neighbourhoods
 from dctv_cli.problems.regulariser import Weights
-from dctv_cli.progress import in_turn
+from dctv_cli.progress import in_turn, phase
 from dctv_cli.restoring import checking, steps
 from dctv_cli.restoring.plan import Plan
 from dctv_cli.solvers.loop import Solution
 
+_ESTIMATE_SHARE = 0.8  # of the time, for the progress bar, if a hold follows
 _WRAPPED = 16  # pixels of margin, beyond which a prior does not feel the end of the frame
 
 
@@ -98,13 +99,19 @@ def _solve_crop(
 def _run(plan: Plan, crop: Crop, origin: Sequence[int] = ()) -> Solution:
     """Run the plan's method and then its steps, on a crop."""
     problem = plan.problem.on(crop, origin)
-    solution = plan.method.run(problem)
+    with phase(0, _ESTIMATE_SHARE if plan.hold else 1):
+        solution = plan.method.run(problem)
     if any(blend != Blend() for blend in plan.blends):
         solution.values = steps.blended(solution.values, problem, plan.blends)
     for step in plan.steps:
         solution.values = step.apply(solution.values, problem)
+    if plan.hold:
+        with phase(_ESTIMATE_SHARE, 1):
+            solution = plan.hold.run(problem.around(solution.values))
     if plan.is_checked:
         solution.sums = checking.sums(solution.values, problem)
+    if plan.grain:
+        solution.values = steps.with_grain(solution.values, problem, plan.grain)
     return replace(solution, values=problem.units.outward(solution.values), flow=None)
 
 

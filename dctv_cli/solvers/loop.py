@@ -1,5 +1,6 @@
 """The loop that every solver runs in: advance, and ask a rule whether to go on."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -77,6 +78,7 @@ class Solution:
     history: list[tuple[int, float]] = field(default_factory=list)
     flow: Array | None = None  # for a later solve to start from
     schedule: PilotSchedule | None = None
+    misfit: float | None = None  # ‖H x - f‖, if the method measures it; tiles overstate it
     sums: Array | None = None  # for checking the result; those of parts add up
 
     @classmethod
@@ -88,7 +90,9 @@ class Solution:
         converged = all(part.converged for part in parts)
         stop = slowest.stop if converged else LIMIT
         each = [part.sums for part in parts if part.sums is not None]
-        worst = replace(slowest, converged=converged, gap=gap, stop=stop)
+        misfits = [part.misfit for part in parts if part.misfit is not None]
+        misfit = math.hypot(*misfits) if misfits else None
+        worst = replace(slowest, converged=converged, gap=gap, stop=stop, misfit=misfit)
         return replace(
             worst, values=values, flow=None, sums=sum(each[1:], each[0]) if each else None
         )

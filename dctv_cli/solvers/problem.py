@@ -3,7 +3,7 @@
 Tasks scale their data to a span of 255 first, so solvers can work in grey levels.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,13 +21,19 @@ class Problem:
     loss: Loss
     start: Array
     flow: Array | None = None  # the initial flow
-    floor: Array | None = None  # a lower bound on x, for each channel
+    floor: Array | None = None  # a lower bound on x, for each channel or each value
 
     @classmethod
     def denoising(cls, prior: Prior, data: Array, flow: Array | None = None) -> "Problem":
         start = data if flow is None else data - prior.adjoint(flow)
         identity = ForwardOperator(Blur(data.shape[1:], data.dtype))
         return cls(prior, identity, Squared(data[None]), start, flow)
+
+    def around(self, centre: Array) -> "Problem":
+        """The problem of z = x - centre, in which the prior is charged on z."""
+        loss = self.loss.shifted(self.operator.sampling, self.operator.blur.apply(centre))
+        floor = None if self.floor is None else self.floor - centre
+        return replace(self, loss=loss, start=self.start - centre, floor=floor)
 
     def first_flow(self) -> Array:
         flow = self.prior.zero_flow()

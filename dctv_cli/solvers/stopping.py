@@ -12,6 +12,7 @@ from dctv_cli.kernels import Array
 from dctv_cli.kernels.arrays import norm
 from dctv_cli.solvers.loop import PilotSchedule, Solver, Steps, StoppingRule
 
+FINISHED = "finished"  # the kind of stop that comes before any minimiser
 _INVERSE_TOLERANCE = 3e-4
 # Gaps per sample in denoising. Its objective is strongly convex, so the first proves an RMS error
 # below 0.2. A brisk solver is measured to be within 0.25 at the second.
@@ -31,7 +32,7 @@ class EarlyStopping(StoppingRule):
     start. A mean over the pixels, unlike the worst of them, does not grow with their number.
     """
 
-    kind = "finished"
+    kind = FINISHED
 
     def __init__(self, noise: float) -> None:
         super().__init__()

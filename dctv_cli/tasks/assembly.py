@@ -83,8 +83,11 @@ def _maps(s: Settings, observation: Observation) -> Iterator[tuple[str, tuple[So
         like = observation.layout if name in ON_SENSOR else observation.solved
         layout = like.fitting(tuple(source.shape), flag(name))
         allowed = {"mask": layout.channels, "guide": layout.channels, "node_weights": 1}
-        if layout.channels not in (1, allowed.get(name, observation.stored_channels)):
-            raise InputError(f"{flag(name)} has {layout.channels} channels; give a grey picture")
+        wanted = allowed.get(name, like.channels - observation.alpha)
+        with_alpha = like.channels if name == "prior_image" else wanted
+        if layout.channels not in (1, wanted, with_alpha):
+            remedy = "give a grey picture" + f", or one with {wanted}" * (wanted > 1)
+            raise InputError(f"{flag(name)} has {layout.channels} channels; {remedy}")
         yield name, (source, layout)
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from dctv_cli.models.dctv import Dctv
 from dctv_cli.models.wtv import Wtv
 from dctv_cli.options.kinds import AUTO, Psf
 from dctv_cli.options.settings import Settings
@@ -31,6 +32,6 @@ class Deblur(Inversion):
     def defaults(self, s: Settings) -> dict[str, Any]:
         """Default to a blind run with wtv: dctv's node weights would keep a wrong PSF's ripples."""
         is_blind = s.is_blind or not s.psf
-        takes_dctv = s.given & {"norm", "chi", "epsilon", "node_weights", "guide"}
+        takes_dctv = s.given & Dctv.SELECTED_BY
         model = {"model": Wtv.name} if is_blind and not takes_dctv else {}
         return super().defaults(s) | model | {"psf": (AUTO,)}

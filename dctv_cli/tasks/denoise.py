@@ -9,11 +9,11 @@ class Denoise(Restoration):
     everyday = ("{picture}", "{picture} --model patch", "{picture} --model tv", "{stack}", "{mesh}")
     examples = (
         "noisy.png -o clean.png",
-        "noisy.png -o clean.png --model patch     # slower; better on photographs",
+        "photos/ -o clean/ --grain 0.2            # leave a little of the noise",
         "scans/ -o clean/ --jobs 2 --report run.html",
         "scan.ply -o smooth.ply",
     )
-    common = "output strength model sigma despeckle quality jobs"
-    options = "keep_missing signal"
+    common = "output strength grain model sigma despeckle quality jobs"
+    options = "keep_missing signal grain"
     mesh_signals = "normals", "positions", "colors"
     direct = True

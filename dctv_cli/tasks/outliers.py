@@ -23,8 +23,9 @@ def without_impossible_specks(
     )
     if s.noise_model.has_outliers or any(plane.max() > _SHARPEST * plane.sum() for plane in planes):
         return observation, {}
-    observation, count = despeckled(observation, s, soft=True)
+    marked, count = despeckled(observation, s, soft=True)
     if not count:
-        return replace(observation, specks=None), {}
+        return replace(marked, specks=None), {}
     note(f"samples too sharp for the blur are left out: {count}; --no-despeckle keeps them")
-    return observation, {"specks": count}
+    # The specks have swollen the noise that was measured to find them.
+    return replace(marked, noise=observation.noise), {"specks": count}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from dctv_cli import budget
 from dctv_cli.models.dctv import Dctv
 from dctv_cli.models.sltv import Sltv
+from dctv_cli.models.tv import Tv
 from dctv_cli.models.wtv import Wtv
 from dctv_cli.options.declaration import Group
 from dctv_cli.options.rules import NEEDS_WEIGHT, Rule
@@ -35,12 +36,15 @@ class Restoration(Task):
             "changes nothing while --sigma 0 keeps the data exact; give one of them",
             "sigma",
         ),
+        Rule("grain", lambda s: bool(s.psf), "cannot be put back under a blur", "psf"),
         Rule("peak", lambda s: s.reference is None, "needs --reference", "reference"),
     )
 
     def defaults(self, s: Settings) -> dict[str, Any]:
+        # TV's bound on the flow is the same everywhere, and so is its hold on a prior image.
+        is_held = s.prior_image is not None and not s.given & Dctv.SELECTED_BY
         return {
-            "model": Wtv.name if s.graph_name == "nonlocal" else Dctv.name,
+            "model": Wtv.name if s.graph_name == "nonlocal" else Tv.name if is_held else Dctv.name,
             "sigma": ("auto",),
             "constrained": s.radius is not None or s.named_noise.always_constrained,
         }

@@ -20,6 +20,8 @@ def run(task: Task, views: Sequence[Source], s: Settings, tiler: Tiler | None = 
     started, working, s = time.perf_counter(), working_clock(), task.profiled(s)
     with threads.limited_to(s.threads):
         given = observe(task, views, s)
+        if adapted := task.adapted(s, given):
+            s, given = adapted, observe(task, views, adapted)
         observation, found = task.prepared(s, given)
         result = task.solve(observation, s, tiler)
     found["solve_seconds"] = working_clock() - working

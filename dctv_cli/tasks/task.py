@@ -111,6 +111,10 @@ class Task:
     def profiled(self, s: Settings) -> Settings:
         return replace(s, profile=self.profile(s))
 
+    def adapted(self, s: Settings, observation: Observation) -> Settings | None:
+        """Other settings, if a default of these does not suit the observation."""
+        return None
+
     def prepared(self, s: Settings, observation: Observation) -> tuple[Observation, dict[str, Any]]:
         """The observation as it is to be solved, and result fields on how it was prepared."""
         return observation, {}

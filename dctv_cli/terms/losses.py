@@ -1,5 +1,6 @@
 """Data terms: the cost of a difference between the prediction v = H x and the data f."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 
@@ -56,6 +57,12 @@ class Loss(ABC):
         force = self.step(np.empty_like(self.data), sampling, x[None], 1 / step, 0)
         return combine((1, x), (-step, force))
 
+    def shifted(self, sampling: Sampling, views: Array) -> "Loss":
+        """The loss of v + S views, as a function of v."""
+        shifted = copy.copy(self)
+        shifted.data = self.data - sampling.apply(views)
+        return shifted
+
     def _pointwise(
         self, y: Array | None, v: Array, gain: Array | None, rates: Steps
     ) -> tuple[Shape, float]:
@@ -101,6 +108,32 @@ class KullbackLeibler(Loss):
 
     def violation(self, v: Array) -> float:
         return max(-float(v.min()), 0) / max(float(self.data.max()), 1e-30)
+
+    def shifted(self, sampling: Sampling, views: Array) -> Loss:
+        return _ShiftedCounts(self.data, sampling, views)
+
+
+class _ShiftedCounts(KullbackLeibler):
+    """That loss of v + S views. Unlike the others, it is no function of v - f."""
+
+    def __init__(self, data: Array, sampling: Sampling, views: Array) -> None:
+        super().__init__(data)
+        self._views, self._shift = views, sampling.apply(views)
+        self._plain = KullbackLeibler(data)
+
+    def value(self, v: Array) -> float:
+        return self._plain.value(v + self._shift)
+
+    def slack(self, v: Array, y: Array) -> float:
+        return self._plain.slack(v + self._shift, y)
+
+    def violation(self, v: Array) -> float:
+        return self._plain.violation(v + self._shift)
+
+    def step(
+        self, y: Array, sampling: Sampling, views: Array, penalties: Steps, relaxation: float
+    ) -> Array:
+        return self._plain.step(y, sampling, views + self._views, penalties, relaxation)
 
 
 class Exact(Loss):

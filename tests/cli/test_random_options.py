@@ -69,8 +69,11 @@ SUITED = {
     "sigma_map": ["map.npy"],
     "node_weights": ["map.npy"],
     "guide": ["map.npy", "in.npy"],
+    "prior_image": ["other.npy"],
     "reference": ["other.npy"],
     "graph": ["grid4", "grid8", "nonlocal", "edges.csv"],
+    "color": ["coupled", "separate"],
+    "weight": [0.01, 0.5, 30],
     "patch_size": [1, 3],
     "window": [3, 5],
     "report": ["run.html", "run.csv"],
@@ -163,15 +166,18 @@ def draw_layout(command, chance, careful):
     return LAYOUTS[chance.choice(["grey", "series"] if is_mosaic else list(LAYOUTS))]
 
 
-def draw_options(command, declared, axes, chance, careful):
+def draw_options(command, declared, axes, shape, chance, careful):
     names = declared.keys() - LEAVES_THIS_PROCESS
     if careful:
         names -= UNSUITED - ({"alpha"} if "C" in axes else set())
         names -= {"reference", "peak"} if command in ("zoom", "demosaic") else set()  # by its size
+        names -= {"guide", "node_weights", "prior_image"} if command == "zoom" else set()
     drawn, added = {}, {}
     for name in chance.sample(sorted(names), chance.randint(1, 3)):
         values = values_of(declared[name].kind, axes)
         drawn[name] = chance.choice(SUITED.get(name, values) if careful else values)
+    if careful and "C" in axes and shape[-1] != 3:
+        drawn.pop("luma_weight", None)
     for dependants, others in GOES_WITH.items():
         if careful and drawn.keys() & dependants.split():
             added |= {name: value for name, value in others.items() if name in declared}
@@ -185,7 +191,7 @@ def test_a_result_or_a_refusal(dctv, command):
     for careful in [True] * CAREFUL + [False] * CARELESS:
         axes, shape, told = draw_layout(command, chance, careful)
         write_inputs(axes, shape)
-        options = draw_options(command, declared, axes, chance, careful)
+        options = draw_options(command, declared, axes, shape, chance, careful)
         words = [command, "in.npy", *["other.npy"] * (command in ("fuse", "compare")), *told]
         if task.writes:
             words += ["-o", "out/" if command == "decompose" else "out.npy"]

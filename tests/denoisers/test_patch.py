@@ -43,7 +43,7 @@ def test_the_filter_is_its_formula(grouping, guided):
     assert ours == pytest.approx(twin(values, guide, 12, *grouping), abs=0.02)
 
 
-def test_it_beats_the_default_model_in_each_task():
+def test_it_beats_the_variational_default_in_each_task():
     clean, colour = camera(96, 96), astronaut(64, 64)
     bayer = np.take_along_axis(colour, np.tile([[0, 1], [1, 2]], (32, 32))[..., None], 2)[..., 0]
     cases = [
@@ -61,6 +61,7 @@ def test_it_beats_the_default_model_in_each_task():
     ]
     for task, values, truth, options in cases:
         usual, patch = (
-            psnr(task(values, model=model, **options).values, truth) for model in ("auto", "patch")
+            psnr(task(values, model=model, learned=False, **options).values, truth)
+            for model in ("auto", "patch")
         )
         assert patch > usual + 0.1, task.__name__

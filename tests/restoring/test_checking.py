@@ -14,6 +14,7 @@ from benchmarks import scenes
 from benchmarks.harm import sweep, trials
 from benchmarks.harm.subjects import BUNDLED
 from dctv_cli.errors import SolverError
+from dctv_cli.methods.learned_rounds import LearnedRounds
 from dctv_cli.methods.variational import Variational
 from dctv_cli.observing import measurements
 from tests.pictures import camera, noisy, psnr, rms
@@ -68,10 +69,11 @@ def test_a_regular_pattern_is_not_removed_as_noise():
 def test_overrated_noise_is_revised(misjudged):
     misjudged(12)
     seen = noisy(camera(), 5)
-    result = dctv_cli.denoise(seen)
+    result = dctv_cli.denoise(seen, learned=False)
     assert result.check["verdict"] == "revised"
     assert "revision" in result.plan
     assert result.sigma < 35
+    assert dctv_cli.denoise(seen).sigma < 8  # the network's own measurement prevents it
 
 
 def test_underrated_noise_under_a_blur_is_revised_with_a_warning(monkeypatch):
@@ -118,7 +120,8 @@ def test_divergence_falls_back_unless_the_problem_was_stated(monkeypatch):
             raise SolverError("admm diverged")
         return run(self, problem)
 
-    monkeypatch.setattr(Variational, "run", diverges)
+    for method in (Variational, LearnedRounds):
+        monkeypatch.setattr(method, "run", diverges)
     seen = noisy(soft(camera()), 2)
     with pytest.warns(UserWarning, match="left unchanged.*diverged"):
         result = dctv_cli.deblur(seen, psf="gaussian:1.5")

@@ -75,7 +75,8 @@ def test_band_limited_light_is_denoised_as_well_as_by_the_best_blur():
     truth = soft_hills(2)
     seen = noisy(truth, truth.std())
     best = min(rms(scipy.ndimage.gaussian_filter(seen, w), truth) for w in np.arange(0.5, 4, 0.1))
-    result = dctv_cli.denoise(seen)
+    assert rms(dctv_cli.denoise(seen).values, truth) < best
+    result = dctv_cli.denoise(seen, learned=False)
     assert rms(result.values, truth) < best
     assert "linear filter" in result.plan["blend"]["choice"]
 

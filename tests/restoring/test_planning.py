@@ -11,6 +11,8 @@ import dctv_cli
 from dctv_cli.denoisers.patch import Patch
 from dctv_cli.estimates.background import Background
 from dctv_cli.estimates.noise import Noise
+from dctv_cli.methods.learned_rounds import LearnedRounds
+from dctv_cli.methods.one_pass import OnePass
 from dctv_cli.methods.plug_and_play import Filter, PlugAndPlay
 from dctv_cli.methods.richardson_lucy import RichardsonLucy
 from dctv_cli.methods.variational import Variational
@@ -20,7 +22,7 @@ from dctv_cli.observing.observation import Frame
 from dctv_cli.observing.units import Ranges, Units
 from dctv_cli.restoring.plan import Trial
 from dctv_cli.restoring.planning import make_plan
-from dctv_cli.restoring.tuning import strengthened
+from dctv_cli.restoring.trials.tuning import strengthened
 from dctv_cli.solvers.choice import SOLVERS
 from dctv_cli.tasks import TASKS
 from dctv_cli.tasks.assembly import observe
@@ -154,11 +156,28 @@ SITUATIONS = {
 
 
 @pytest.mark.parametrize("situation", SITUATIONS)
-def test_what_is_chosen(plan_for, situation):
+def test_what_is_chosen_without_the_networks(plan_for, situation):
     command, given, (method, *expected) = SITUATIONS[situation]
-    plan = plan_for(command, **given)
+    plan = plan_for(command, **given, learned=False)
     assert type(plan.method) is method
     assert [chosen(plan).get(name) for name in ("prior", "bound", "stop", "steps")] == expected
+
+
+LEARNED = {
+    "noise": Filter, "zoom": OnePass, "mosaic": OnePass,
+    "blur": LearnedRounds, "blur of signed values": LearnedRounds,
+    "blur with photon noise": LearnedRounds,
+    "blur of a photograph with photon noise": LearnedRounds,
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("situation", SITUATIONS)
+def test_where_the_networks_are_chosen(plan_for, situation):
+    command, given, (method, *_) = SITUATIONS[situation]
+    plan = plan_for(command, **given)
+    assert type(plan.method) is LEARNED.get(situation, method)
+    assert (chosen(plan)["prior"] == "learned") == (situation in LEARNED)
+    assert ("hold" in chosen(plan)) == (LEARNED.get(situation) is Filter)
 
 
 @pytest.mark.parametrize("situation", SITUATIONS)
@@ -215,11 +234,13 @@ def test_a_named_solver_and_limit_are_kept(plan_for):
 
 
 def test_only_what_is_open_is_left_to_pilot_runs(plan_for):
-    automatic, named = plan_for("denoise"), plan_for("denoise", model="tv")
+    learned, named = plan_for("denoise"), plan_for("denoise", model="tv")
+    automatic = learned.alternative
+    assert learned.trials == Trial.NOISE | Trial.BLEND
     assert (automatic.trials, automatic.rival.name) == (Trial.WEIGHTS | Trial.BLEND, "sltv")
     assert (named.trials, named.rival) == (Trial.WEIGHTS, None)
     assert plan_for("denoise", weight=3).trials == Trial.NONE
-    assert plan_for("deblur", **BLUR).trials == Trial.SCHEDULE
+    assert plan_for("deblur", **BLUR, learned=False).trials == Trial.SCHEDULE
     assert plan_for("deblur", **BLUR, model="tv").trials == Trial.NONE
 
 
@@ -230,12 +251,12 @@ def test_the_weight_follows_the_noise_and_the_strength(plan_for):
 
 
 def test_the_record_has_the_plan_and_verbose_prints_it(dctv):
-    np.save("in.npy", noisy(camera(), 5).clip(0))
+    np.save("in.npy", noisy(scipy.ndimage.uniform_filter(camera(), 3), 5).clip(0))
     line = "deblur in.npy -o out.npy --psf box:3"
     run = dctv(f"{line} --json")
     plan = run.record["plan"]
     assert list(plan) == ["method", "prior", "weights", "bound", "stop"]
-    assert (plan["method"]["choice"], plan["prior"]["choice"]) == ("variational", "dctv")
+    assert (plan["method"]["choice"], plan["prior"]["choice"]) == ("plug-and-play", "learned")
     assert float(plan["weights"]["choice"]) == pytest.approx(run.record["weight"], rel=1e-3)
     assert "plan:" not in run.err
     printed = [" ".join(each.split()) for each in dctv(f"{line} -v").err.splitlines()]

@@ -56,6 +56,10 @@ class Case:
             else scene.reshape(4, 2, 3, 2).mean((1, 3))
         )
 
+    def _with_margin(self, values):
+        margins = (np.subtract(self.shape, SCENE)[:, None] + [0, 1]) // 2
+        return np.pad(values, margins, "edge")
+
     def check(self, loss, model=None, **options):
         """Our result, with the best margin, must cost what CVXPY's does, and be feasible."""
         model, weight = model or {"model": "tv"}, options.get("weight")
@@ -63,10 +67,10 @@ class Case:
         solve = getattr(dctv_cli, self.command)
         ours = solve(self.values, tol=1e-6, **self.options, **model, **options).values
         if "node_weights" in model:
-            margins = [(w.start, n - w.stop) for w, n in zip(self.window, self.shape, strict=True)]
-            model = model | {"node_weights": np.pad(model["node_weights"], margins, "edge")}
+            model = model | {"node_weights": self._with_margin(model["node_weights"])}
         x = cp.Variable((np.prod(self.shape), 1))
-        prior, splits = oracle.prior(x, self.shape, **model)
+        centre = self._with_margin(options.get("prior_image", np.zeros(SCENE))).reshape(-1, 1)
+        prior, splits = oracle.prior(x - centre, self.shape, **model)
         cost = loss(self.matrix @ x[:, 0], self.data)
         objective = prior if bound is not None else cost + weight * prior
         splits = [*splits, *([x >= options["floor"]] if "floor" in options else [])]
@@ -124,6 +128,32 @@ def test_a_floor_is_a_constraint(case, solver):
 def test_a_solver_that_cannot_keep_a_floor_says_so(solver):
     with pytest.raises(dctv_cli.OptionError, match="cannot keep a floor; use one of"):
         dctv_cli.denoise(blocks(*SCENE), weight=1, floor=75, solver=solver)
+
+
+PRIOR_IMAGE = blocks(*SCENE, seed=3, sigma=25)[::-1]
+
+
+@pytest.mark.parametrize(
+    ("loss", "options"),
+    [
+        (squared, {"weight": 3.0}),
+        (squared, {"weight": 1.0, "floor": 75.0}),
+        (distance(1), {"weight": 0.45, "noise": "impulse"}),
+        (lambda v, f: cp.sum(cp.kl_div(f, v)), {"weight": 0.05, "noise": "poisson"}),
+        (distance(2), {"radius": 20.0}),
+        (distance(np.inf), {"sigma": 0}),
+    ],
+    ids=["gaussian", "floor", "impulse", "poisson", "ball", "exact"],
+)
+def test_a_prior_image_is_the_centre_of_the_prior(case, loss, options):
+    case.check(loss, prior_image=PRIOR_IMAGE, **options)
+
+
+@pytest.mark.parametrize("operator", ["identity", "unknown"])
+@pytest.mark.parametrize("name", ["atv", "wtv", "sltv", "tgv", "dctv"])
+def test_a_prior_image_under_every_model(operator, name):
+    model = {"model": name} | ({"node_weights": 0.5 + MASK} if name == "dctv" else {})
+    Case(operator).check(squared, model, weight=3.0, prior_image=PRIOR_IMAGE)
 
 
 def test_exact_data(case):

@@ -20,6 +20,7 @@ from dctv_cli.formats.picture import Capacity, Picture
 from dctv_cli.formats.pictures import pillow
 from dctv_cli.formats.pictures.jpeg_stream import check_whole, frame_header, headers
 from dctv_cli.formats.reading import Reading
+from dctv_cli.networks.conditions import Quantisation
 
 _COLOURS, _KEEPS = ("grey", "rgb", "cmyk"), ("icc", "exif", "xmp", "iptc", "comment", "dpi")
 CAPACITY = Capacity(("uint8", "uint12"), _COLOURS, "YXC", _KEEPS, lossy=True, longest=65500)
@@ -55,11 +56,25 @@ def read(path: Path, reading: Reading) -> list[Picture]:
         # Flat blocks, where noise is measured, hide the loss; low-frequency quantisers show it.
         steps = np.reshape(getattr(image, "quantization", {}).get(0, [0] * 64), (8, 8))[:4, :4]
         facts["loss"] = max(1.3 * math.sqrt(max(steps.mean() - 1, 0)), pillow.SOME_LOSS)
+        facts["quantisation"] = _quantisation(image)
         main = Picture.flat(np.asarray(image), **facts)
         views = list(_whole_views(image, numbers, data, reading))
     beside += ("a view that is damaged",) * (len(views) < len(numbers))
     main = replace(main, left_out=main.left_out + beside)
     return [upright(each) for each in (main, *(replace(main, values=view) for view in views))]
+
+
+def _quantisation(image: Any) -> Quantisation | None:
+    """The tables of a grey or YCbCr file; None for any other."""
+    layers, tables = image.layer, getattr(image, "quantization", {})
+    is_rgb = image.info.get("adobe_transform") == 0 or bytes(c for c, *_ in layers) == b"RGB"
+    if not all(table in tables for *_, table in layers) or (len(layers) > 1 and is_rgb):
+        return None
+    if len(layers) == 1:
+        return Quantisation(tuple(tables[layers[0][3]]))
+    (_, *luma, first), (_, *chroma, second), *others = layers
+    own = tuple(tables[first]), tuple(tables[second])
+    return Quantisation(*own, is_subsampled=luma != chroma) if len(others) == 1 else None
 
 
 def write(path: Path, pictures: list[Picture], quality: int | None) -> None:

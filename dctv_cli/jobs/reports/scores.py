@@ -1,6 +1,5 @@
 """Compare two pictures from files, which may differ in depth and in the order of their axes."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,11 +7,11 @@ import numpy as np
 
 from dctv_cli.estimates import metrics
 from dctv_cli.formats import values
-from dctv_cli.formats.depth import white_of
+from dctv_cli.formats.maps import depth_ratio
 from dctv_cli.formats.picture import Picture
 from dctv_cli.jobs.running.auxiliary import Columns
 from dctv_cli.jobs.running.loading import arranged_like
-from dctv_cli.layout import Layout, Planes, Source, guess_axes, scattered
+from dctv_cli.layout import Layout, guess_axes
 
 
 def scores(reference: Picture, picture: Picture, peak: Any) -> metrics.Metrics:
@@ -28,11 +27,7 @@ def scores(reference: Picture, picture: Picture, peak: Any) -> metrics.Metrics:
         values.decoded(each, line, least=np.float64)
         for each, line in zip((reference, picture), lines, strict=True)
     )
-    factor = white_of(reference) / white_of(picture) if all(e.is_identity for e in lines) else 1
-    if factor != 1:
-        # Floats may run to 1 or to 255, and 12 bits may sit in 16: the sizes of the values tell.
-        ratio = _size(truth, own) / _size(tried, layout)
-        factor = min(1, factor, key=lambda candidate: abs(math.log(candidate / ratio)))
+    factor = depth_ratio(reference, picture) if all(each.is_identity for each in lines) else 1
     step = float(np.abs(lines[0].slope[: own.channels - reference.alpha]).max())
     found = metrics.compare(truth, tried, layout, picture.alpha, peak * step, factor)
     return {**found, "peak": peak}
@@ -53,10 +48,3 @@ def _signals(reference: Picture, picture: Picture) -> tuple[Picture, Picture]:
     if tuple(reference.values.shape) == picture.values.shape:
         reference = replace(reference, values=np.asarray(reference.values)[:, columns.channels])
     return reference, replace(columns.signals, axes="XC")
-
-
-def _size(source: Source, layout: Layout) -> float:
-    runs = scattered(layout.space, 2**16, 32)
-    sample = Planes(source, layout, layout.frames[0], slice(None)).read(runs)
-    finite = sample[np.isfinite(sample)]
-    return (float(np.abs(finite, dtype=float).mean()) if finite.size else 0.0) or 1.0

@@ -73,7 +73,7 @@ class Loader:
         s = task.settle(options)
         s = replace(s, **_from_file(picture, task, s))
         changes: dict[str, Any] = {"psf": tuple(map(self._psf, s.psf))}
-        for name in ("mask", "gain", "sigma_map", "guide", "node_weights"):
+        for name in ("mask", "gain", "sigma_map", "guide", "node_weights", "prior_image"):
             if isinstance(path := getattr(s, name), str) and (name, path) != ("mask", "alpha"):
                 companion = self.picture(path, flag(name), series)
                 changes[name] = as_map(name, arranged_like(companion, s.axes), picture)
@@ -154,6 +154,7 @@ def _from_file(picture: Picture, task: Task, s: Settings) -> dict[str, Any]:
         found["nodata"] = math.nan if task.merges or picture.nodata is None else picture.nodata
         found["keep_missing"] = not task.fills_holes
     found["least_sigma"] = picture.loss
+    found["quantisation"] = None if task.merges else picture.quantisation
     if s.axes is None and has_columns(picture) and s.graph_name != "custom":
         found["axes"] = "XC"
     if s.axes not in (None, picture.axes) or picture.axes is None:

@@ -26,7 +26,7 @@ class Demosaic(Interpolation):
     everyday = ("{grey} --pattern RGGB", "{grey} --pattern RGGB --sigma auto")
     examples = ("shot.dng -o shot.tif", "bayer.pgm -o colour.png --pattern RGGB")
     common = "output pattern model strength linear depth format jobs"
-    options = "pattern linear save_psf"
+    options = "pattern linear save_psf grain"
     takes_raw = makes_colour = True
 
     def for_raw(self, options: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -12,7 +12,9 @@ from dctv_cli.estimates import noise, photons
 from dctv_cli.estimates.smoothing import fill, local_mean
 from dctv_cli.kernels import Array
 from dctv_cli.observing.forward_model import ForwardModel
+from dctv_cli.operators.colour import ColourSpace
 from dctv_cli.operators.sampling import bayer_mask
+from dctv_cli.tasks.demosaic.interpolating import interpolated
 
 _SHARED_LUMINANCE = 0.2  # the share of a correction to one colour that the other two get as well
 
@@ -53,6 +55,18 @@ class Mosaic(ForwardModel):
         middle = sorted(noises, key=lambda each: each.slope)[1]
         white = noise.Noise.white(sigma).spectrum
         return [replace(middle.stretched(math.sqrt(3)), spectrum=white)] * 3
+
+    @property
+    def has_network(self) -> bool:
+        return not self.psfs
+
+    def by_network(self, samples: Array, sigma: Array | float, colours: ColourSpace) -> Array:
+        mosaic = samples.sum(axis=0, where=bayer_mask(self.pattern, samples.shape[1:]))
+        planes = [
+            interpolated(mosaic[at], sigma[at] if np.ndim(sigma) else sigma, self.pattern)  # type: ignore[index]
+            for at in np.ndindex(mosaic.shape[:-2])
+        ]
+        return np.stack(planes, axis=1).reshape(samples.shape)
 
     def annealing(self) -> Annealing:
         """A gentle schedule, since false colours are faint and only a pixel or two wide."""

@@ -27,7 +27,7 @@ from dctv_cli.tasks.task import Task
 
 _FOR_PICTURES = (
     "graph psf factor pattern drop mask nodata keep_missing gain sigma_map guide node_weights "
-    "axes spacing alpha"
+    "axes spacing alpha prior_image grain"
 )
 _SCIPY = 60 * 2**20  # bytes of its sparse and spatial packages
 _PER_CORNER = 1300  # measured bytes, mostly for the sparse systems that fit points to normals

@@ -12,9 +12,9 @@ from dctv_cli.observing.measurements import PILOT_PIXELS, find_impulses, statist
 from dctv_cli.observing.observation import Frame
 from dctv_cli.problems.regulariser import Weights
 from dctv_cli.restoring import weights
-from dctv_cli.restoring.competition import by_sure
-from dctv_cli.restoring.holding_out import by_held_out_samples
 from dctv_cli.restoring.plan import Plan, Trial
+from dctv_cli.restoring.trials.competition import by_sure
+from dctv_cli.restoring.trials.holding_out import by_held_out_samples
 from dctv_cli.solvers.loop import Solution
 from dctv_cli.terms import losses
 
@@ -24,19 +24,21 @@ _CANDIDATES = 16  # windows, of which the busiest is taken
 
 def tuned(frame: Frame, plan: Plan) -> Plan:
     """The plan, with the weights, blend or radius that its trials give on this frame."""
-    if Trial.WEIGHTS in plan.trials:
+    if plan.trials & (Trial.WEIGHTS | Trial.BLEND):
         plan = by_sure(frame, plan)
     if Trial.FILL in plan.trials:
         plan = by_held_out_samples(frame, plan)
     if Trial.RADIUS in plan.trials:
         bounded = plan.problem.regulariser.constrained(_residual(frame, plan))
         plan = replace(plan, problem=replace(plan.problem, weights=bounded))
-    return replace(plan, trials=plan.trials & Trial.SCHEDULE, rival=None)
+    return replace(plan, trials=plan.trials & Trial.SCHEDULE, rival=None, alternative=None)
 
 
 def strengthened(plan: Plan, strength: float) -> Plan:
     """The plan at a `--strength`."""
     method, chosen = plan.method.strengthened(plan.problem.weights, strength)
+    if plan.hold:
+        chosen = plan.hold.strengthened(chosen, strength)[1]
     blends = tuple(blend.strengthened(strength) for blend in plan.blends)
     return replace(
         plan, method=method, problem=replace(plan.problem, weights=chosen), blends=blends

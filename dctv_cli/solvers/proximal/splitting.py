@@ -1,4 +1,4 @@
-"""The prox of the data term: the minimiser of loss(H x) + ‖x - target‖² / 2τ."""
+"""The prox of any data term, by splitting the loss from the blur."""
 
 import numpy as np
 

@@ -1,0 +1,1 @@
+"""Pilot runs on a crop, which settle what a plan has left open."""
