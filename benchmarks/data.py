@@ -24,10 +24,10 @@ class Data:
 
     def pairs(self, name: str) -> list[tuple[Array, Array]]:
         """Real captures as they were stored, each with the mean of many shots."""
-        noisy, clean = {"cc15": ("_real", "_mean"), "fmd": ("_noisy", "_gt")}[name]
+        noisy, clean = ("_real", "_mean") if name == "cc15" else ("_noisy", "_gt")
         return [
             (imagecodecs.imread(path), read(path.with_name(path.name.replace(noisy, clean))))
-            for path in self._files(f"real/{name}", f"*{noisy}.png")
+            for path in self._files(f"real/{name}", f"*{noisy}.*")
         ]
 
     def captures(self) -> list[tuple[Array, Array, Array]]:

@@ -86,7 +86,8 @@ def couprie_deblurring(data: Data) -> Rows:
         u, cells = data.pictures("set12")[name], []
         for (sigma, side), theirs in zip(cases, printed, strict=True):
             options = {"psf": f"box:{side}", "boundary": "periodic", "sigma": sigma}
-            x = strongest(partial(dctv_cli.deblur, boxed(u, side, sigma), **options), u)
+            solve = partial(dctv_cli.deblur, boxed(u, side, sigma), learned=False, **options)
+            x = strongest(solve, u)
             cells.append(f"{snr(x, u):.1f} ({theirs})")
         yield name, *cells
 
@@ -123,9 +124,9 @@ def couprie_fusion(data: Data) -> Rows:
         u = data.pictures("set12")[name]
         rough, soft = noisy(u, sigma), boxed(u, 5, 1, seed=1)
         results = (
-            dctv_cli.denoise(rough),
-            dctv_cli.deblur(soft, psf="box:5", boundary="periodic"),
-            dctv_cli.fuse([soft, rough], psf=["box:5", "none"], boundary="periodic"),
+            dctv_cli.denoise(rough, learned=False),
+            dctv_cli.deblur(soft, psf="box:5", boundary="periodic", learned=False),
+            dctv_cli.fuse([soft, rough], psf=["box:5", "none"], boundary="periodic", learned=False),
         )
         yield name, sigma, *(snr(result.values, u) for result in results)
 
@@ -221,7 +222,7 @@ def ng_restorations(data: Data) -> Rows:
         ("constrained TV", {"model": "tv", "constrained": True}),
         ("default", {}),
     ):
-        result = dctv_cli.zoom(small, factor=4, sigma=2, **options)
+        result = dctv_cli.zoom(small, factor=4, sigma=2, learned=False, **options)
         yield (
             f"Zoom by 4, σ = 2, {title}",
             baseline,

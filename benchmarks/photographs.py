@@ -58,7 +58,7 @@ def twelve_megapixels(data: Data) -> Rows:
     with tempfile.TemporaryDirectory() as folder:
         write_inputs(collage(data, 3000, 4000), folder)
         for line in COMMANDS:
-            done = dctv(f"{line} -o out.jpg", folder)
+            done = dctv(f"{line} -o out.jpg --no-learned", folder)
             yield f"`{line}`", f"{done.seconds:.0f}", f"{done.gigabytes:.1f} GB"
 
 
@@ -73,6 +73,7 @@ def in_units(data: Data) -> Rows:
         ),
         "`zoom --factor 2`, to that size": partial(dctv_cli.zoom, shrunk(clean, 2)[0]),
         "`demosaic`": partial(dctv_cli.demosaic, mosaic(clean), pattern="RGGB"),
+        "`denoise`, σ = 15": partial(dctv_cli.denoise, noisy(clean, 15)),
         "`denoise --model patch`, σ = 15": partial(
             dctv_cli.denoise, noisy(clean, 15), model="patch"
         ),
@@ -100,7 +101,7 @@ def growth(data: Data) -> Rows:
         write_inputs(collage(data, 4000, 6000), large)
         for line in (each for each in COMMANDS if "shaken" not in each):
             few, many = (
-                dctv(f"{line} -o out.jpg", folder).record["solve_seconds"] / megapixels
+                dctv(f"{line} -o out.jpg --no-learned", folder).record["solve_seconds"] / megapixels
                 for folder, megapixels in ((small, 1.536**2), (large, 24))
             )
             yield f"`{line}`", few, many, many / few

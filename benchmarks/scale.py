@@ -36,7 +36,7 @@ def streaming() -> Rows:
             )
             if memory == "8G":
                 dctv("denoise in.tif -o out.tif --max-iter 1", folder)  # compiles
-            run = dctv(f"denoise in.tif -o out.tif --memory {memory}", folder)
+            run = dctv(f"denoise in.tif -o out.tif --memory {memory} --no-learned", folder)
             tiles = run.record.get("tiles", {"count": "none", "halo": [""]})
             cost = (
                 f"{run.gigabytes:.2f} GB",

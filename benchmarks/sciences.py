@@ -13,6 +13,7 @@ import dctv_cli
 from benchmarks import scenes
 from benchmarks.commands import dctv, medians
 from benchmarks.data import Array, Data, rms
+from benchmarks.quality import RUNS
 from benchmarks.tables import Rows, main
 from dctv_cli.operators import optics
 
@@ -28,21 +29,22 @@ SCENES: dict[str, Callable[[int], scenes.Pair]] = {
 
 
 def synthetic(_: Data) -> Rows:
-    yield "RMS error", "Input", "Gaussian blur, tuned", "dctv", "`patch`", "Light kept"
+    yield "RMS error", "Input", "Gaussian blur, tuned", *RUNS, "Light kept"
     for title, make in SCENES.items():
         figures = []
         for truth, seen in map(make, SEEDS):
             blurs = (scipy.ndimage.gaussian_filter(seen, s) for s in np.geomspace(0.2, 12, 24))
-            ours, patch = (dctv_cli.denoise(seen, model=m).values for m in ("auto", "patch"))
+            results = [dctv_cli.denoise(seen, **options).values for options in RUNS.values()]
             errors = rms(seen, truth), min(rms(each, truth) for each in blurs)
-            figures.append([*errors, rms(ours, truth), rms(patch, truth), ours.sum() / seen.sum()])
+            kept = results[0].sum() / seen.sum()
+            figures.append([*errors, *(rms(each, truth) for each in results), kept])
         *errors, kept = np.mean(figures, axis=0)
         yield title, *(f"{each:.3g}" for each in errors), f"{kept:.1%}"
     for title, full_well in (("low", 20_000), ("high", 300)):
         figures = []
         for truth, seen in (scenes.sensor(seed, full_well) for seed in SEEDS):
             noisy = {"sigma": "auto", "despeckle": True}
-            runs = {}, noisy, noisy | {"model": "patch"}
+            runs = {"learned": False}, *(noisy | options for options in RUNS.values())
             results = [dctv_cli.demosaic(seen, pattern="RGGB", **each).values for each in runs]
             errors = [rms(_shown(each), _shown(truth)) for each in results]
             figures.append([*errors, results[1].sum() / results[0].sum()])

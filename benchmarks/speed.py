@@ -107,8 +107,8 @@ def other_models() -> Rows:
         shrunk(CAMERA, 2)[0],
     )
     as_bytes = NOISY.clip(0, 255).round().astype(np.uint8)
-    denoise = partial(dctv_cli.denoise, NOISY, sigma=25)
-    demosaic = partial(dctv_cli.demosaic, bayer, pattern="RGGB")
+    denoise = partial(dctv_cli.denoise, NOISY, sigma=25, learned=False)
+    demosaic = partial(dctv_cli.demosaic, bayer, pattern="RGGB", learned=False)
     nl_means = partial(cv2.fastNlMeansDenoising, as_bytes, None, 22, 5, 15)
     cases = [
         (
@@ -134,7 +134,7 @@ def other_models() -> Rows:
             "scikit-image biharmonic",
             partial(skimage.restoration.inpaint_biharmonic, CAMERA, holes),
             "default",
-            partial(dctv_cli.inpaint, CAMERA, mask=holes),
+            partial(dctv_cli.inpaint, CAMERA, mask=holes, learned=False),
         ),
         (
             "zoom",
@@ -142,7 +142,7 @@ def other_models() -> Rows:
             "Pillow Lanczos",
             partial(lanczos, small, 2),
             "default",
-            partial(dctv_cli.zoom, small),
+            partial(dctv_cli.zoom, small, learned=False),
         ),
         (
             "demosaic",
@@ -178,7 +178,7 @@ def other_models() -> Rows:
 
 def each_task() -> Rows:
     yield "512×512", "Solver", "Iterations", "Time", "Against the first"
-    denoise = partial(dctv_cli.denoise, NOISY)
+    denoise = partial(dctv_cli.denoise, NOISY, learned=False)
     cases = {
         "denoise `tv`, σ given": partial(denoise, model="tv", sigma=25),
         "denoise `tv`, weight given": partial(denoise, model="tv", weight=19),
@@ -196,10 +196,10 @@ def each_task() -> Rows:
             np.random.default_rng(0).poisson(CAMERA).astype(np.uint16),
             noise="poisson",
         ),
-        "deblur": partial(dctv_cli.deblur, BLURRED, psf=PSF),
-        "deblur, a disk of radius 12": partial(dctv_cli.deblur, DEFOCUSED, psf=DISK),
+        "deblur": partial(dctv_cli.deblur, BLURRED, psf=PSF, learned=False),
+        "deblur, a disk of radius 12": partial(dctv_cli.deblur, DEFOCUSED, psf=DISK, learned=False),
         "deblur `patch`": partial(dctv_cli.deblur, BLURRED, psf=PSF, model="patch"),
-        "fuse": partial(dctv_cli.fuse, [BLURRED, NOISY], psf=[PSF, "none"]),
+        "fuse": partial(dctv_cli.fuse, [BLURRED, NOISY], psf=[PSF, "none"], learned=False),
         "decompose, ten layers": partial(dctv_cli.decompose, CAMERA, levels=10),
         "decompose, texture": partial(dctv_cli.decompose, CAMERA, into="texture"),
         "decompose `--graph nonlocal`, 256×256": partial(
@@ -308,7 +308,9 @@ def whole_commands() -> Rows:
             ),
         ]
         for title, line, name, code, rounds in cases:
-            ours = partial(run, [DCTV, *line.split()], folder)
+            ours = partial(
+                run, [DCTV, *line.split(), *["--no-learned"] * ("denoise" in line)], folder
+            )
             peak = ours().gigabytes
             own, theirs = medians(
                 ours, partial(run, [sys.executable, "-c", code], folder), rounds=rounds
@@ -343,8 +345,11 @@ def first_runs() -> Rows:
             "decompose rgb.png",
         ]
         for number, line in enumerate(lines):
+            plain = "" if "decompose" in line else "--no-learned"
             cold, warm = (
-                dctv(f"{line} -o out/", folder, NUMBA_CACHE_DIR=f"{folder}/{number}").seconds
+                dctv(
+                    f"{line} {plain} -o out/", folder, NUMBA_CACHE_DIR=f"{folder}/{number}"
+                ).seconds
                 for _ in range(2)
             )
             yield f"`{line}`", f"{cold - warm:.0f}"

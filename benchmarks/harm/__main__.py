@@ -13,7 +13,7 @@ from benchmarks.harm.subjects import photographs
 from benchmarks.harm.sweep import Score, score
 from benchmarks.harm.trials import TASKS
 
-REPORTED, _SET_ASIDE = 10**6, 8  # the first seed that is reported; every eighth photograph
+REPORTED, _SET_ASIDE = 2 * 10**6, 8  # the first seed that is reported; every eighth photograph
 
 
 def rows(scores: dict[str, list[Score]]) -> tables.Rows:

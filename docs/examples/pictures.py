@@ -29,7 +29,7 @@ STRIPS = {
     "denoise": [
         "astronaut_noisy.png",
         "denoise astronaut_noisy.png",
-        "denoise astronaut_noisy.png --model patch",
+        "denoise astronaut_noisy.png --no-learned",
     ],
     "fuse": [
         "camera_blurred.png",
@@ -40,7 +40,7 @@ STRIPS = {
     "zoom": [
         "astronaut_small.png",
         "zoom astronaut_small.png --factor 4",
-        "zoom astronaut_small.png --factor 4 --model patch",
+        "zoom astronaut_small.png --factor 4 --no-learned",
     ],
     "demosaic": ["cat_bayer.png", "demosaic cat_bayer.png --pattern RGGB"],
 }
