@@ -21,7 +21,7 @@ from dctv_cli.solvers.loop import Solution
 from dctv_cli.solvers.proximal.imputation import ImputingStep
 from dctv_cli.solvers.stopping import FINISHED
 
-_WARIER = 1.3  # than total variation, of the error of a PSF; fitted to half of Levin's captures
+_WARIER = 1.3  # than total variation, of the error of a PSF; fitted to Levin's captures
 # The rest were fitted on a few of the photographs for training.
 _COUPLING = 0.35  # the weight over the variance of the noise; with less, noise grows into worms
 _LAST_SIGMA, _LAST_PER_SIGMA = 3.4, 1.3  # in grey levels
