@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from dctv_cli.denoisers import LEARNED
 from dctv_cli.denoisers.denoiser import Denoiser
 from dctv_cli.kernels.arrays import norm
@@ -45,9 +43,9 @@ class OnePass(Method):
             cleaned = Filter(self.denoiser, strength).run(sensor).values
             values = problem.forward.by_network(cleaned, 0.0, colours)
         else:
-            sigma = strength * problem.local_sigma
+            sigma = strength * (problem.measurements.best_noise[0].sigma * problem.sigma_factors[0])
             values = problem.forward.by_network(sensor.data_term.start, sigma, colours)
-        values = values if problem.floor is None else np.maximum(values, problem.floor)
+        values = problem.floored(values)
         misfit = norm(term.operator.apply(values) - term.data)
         return Solution(values, self.name, iterations=1, gap=None, stop=FINISHED, misfit=misfit)
 

@@ -50,7 +50,7 @@ class _WithDenoiser(Method):
         if not norm(values) < _RUNAWAY * (norm(problem.data_term.start) + math.sqrt(values.size)):
             name = self.denoiser.name
             raise SolverError(f"the {name} filter overflowed; check --sigma and --strength")
-        values = problem.data_term.operator.blur.crop(_floored(values, problem))
+        values = problem.data_term.operator.blur.crop(problem.floored(values))
         return Solution(values, solver=None, iterations=rounds, gap=None)
 
     def _without_peaks(
@@ -91,12 +91,10 @@ class Filter(_WithDenoiser):
     def filtered(self, values: Array, problem: CropProblem) -> Array:
         """Remove the problem's noise from values of the shape of its data."""
         colours, noise = problem.colour_space, problem.measurements.best_noise
-        # Turn factors on the weight into factors on sigma. With a sigma map they are inverse.
-        power = problem.noise_model.level_power if problem.crop.sigma_map is None else -1
         sigmas = []
-        for group, level in zip(colours.groups, problem.levels, strict=True):
+        for group, factor in zip(colours.groups, problem.sigma_factors, strict=True):
             sigma = max(self.denoiser.sigma(noise[group], colours.is_chroma(group)), 1e-3)
-            sigmas.append(self.strength * (sigma * (1 if level is None else level**power)))
+            sigmas.append(self.strength * (sigma * factor))
         denoiser = self.denoiser.for_noise([noise[group] for group in colours.groups])
         denoise = partial(denoiser.denoise, sigmas=sigmas, colours=colours, origin=problem.origin)
         return self._without_peaks(denoise, values, problem)
@@ -136,7 +134,7 @@ class PlugAndPlay(_WithDenoiser):
             moved = data_step(x, 1.0 if exact else sigma**2 / pull)
             if problem.forward.channels:
                 moved = x + problem.forward.shared_out(moved - x)
-            return _floored(moved, problem)
+            return problem.floored(moved)
 
         def denoised(x: Array, sigma: float) -> Array:
             return self._without_peaks(lambda tame: denoise(tame, sigma), x, problem)
@@ -168,7 +166,3 @@ class PlugAndPlay(_WithDenoiser):
 
 def _annealing(problem: FrameProblem) -> Annealing:
     return problem.forward.annealing() if problem.weights.exact else Annealing()
-
-
-def _floored(values: Array, problem: FrameProblem) -> Array:
-    return values if problem.floor is None else np.maximum(values, problem.floor)

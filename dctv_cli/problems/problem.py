@@ -59,6 +59,9 @@ class FrameProblem:
             return None
         return np.maximum(self.units.inward(self.lowest), -_FAR_BELOW)
 
+    def floored(self, values: Array) -> Array:
+        return values if self.floor is None else np.maximum(values, self.floor)
+
     def on(self, crop: Crop, origin: Sequence[int] = ()) -> "CropProblem":
         given = crop.prior_image
         centre = None if given is None else self.units.inward(given)
@@ -220,11 +223,10 @@ class CropProblem(FrameProblem):
         return (local_mean(peaks, peaks.ndim, 2) == 0).astype(start.dtype)
 
     @property
-    def local_sigma(self) -> Array | float:
-        """The noise in the first group of channels. Under a sigma map, `levels` are inverse."""
-        noise, level = self.measurements.best_noise[0], self.levels[0]
+    def sigma_factors(self) -> list[Array | float]:
+        """`levels` as factors on each group's sigma. Under a sigma map they are its inverse."""
         power = self.noise_model.level_power if self.crop.sigma_map is None else -1
-        return noise.sigma * (1 if level is None else level**power)
+        return [1 if level is None else level**power for level in self.levels]
 
     def _by_brightness(self) -> Sequence[Array | None]:
         colours, start = self.colour_space, self.data_term.start

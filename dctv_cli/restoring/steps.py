@@ -32,8 +32,7 @@ def with_grain(values: Array, problem: CropProblem, share: float) -> Array:
     removed = np.where(seen, term.data[0] / np.where(seen, gain, 1) - values, 0)
     if problem.colour_space.basis is not None:
         removed = removed.sum(axis=0) / np.maximum(seen.sum(axis=0, dtype=values.dtype), 1)
-    grainy = values + share * removed
-    return grainy if problem.floor is None else np.maximum(grainy, problem.floor)
+    return problem.floored(values + share * removed)
 
 
 def _contours(values: Array, problem: CropProblem) -> Array:
@@ -58,8 +57,7 @@ def _light(values: Array, problem: CropProblem) -> Array:
         lost *= problem.crop.usable[0]
     for _ in range(2):
         lost = local_mean(lost, min(axes, 2), _LOCAL if axes > 1 else 16 * _LOCAL)
-    values = values + lost
-    return values if problem.floor is None else np.maximum(values, problem.floor)
+    return problem.floored(values + lost)
 
 
 def _non_negative(values: Array, problem: CropProblem) -> Array:
