@@ -1,6 +1,6 @@
 """Image restoration by total variation on graphs.
 
-The public interface is what `__all__` lists: the seven functions, their result and their errors.
+The public interface is what `__all__` lists: the eight functions, their result and their errors.
 """
 
 import importlib
@@ -14,16 +14,16 @@ from dctv_cli.errors import (
     OptionError,
     SolverError,
 )
+from dctv_cli.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from dctv_cli.api import deblur, decompose, demosaic, denoise, fuse, inpaint, zoom
+    from dctv_cli.api import deblur, decompose, demosaic, denoise, fuse, inpaint, reconstruct, zoom
     from dctv_cli.restoring.result import Result
-
-__version__ = "0.1.0"
 
 __all__ = [
     "ConvergenceWarning", "DctvError", "DctvWarning", "InputError", "OptionError", "Result",
-    "SolverError", "deblur", "decompose", "demosaic", "denoise", "fuse", "inpaint", "zoom",
+    "SolverError", "deblur", "decompose", "demosaic", "denoise", "fuse", "inpaint", "reconstruct",
+    "zoom",
 ]  # fmt: skip
 
 

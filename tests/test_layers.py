@@ -15,7 +15,7 @@ from dctv_cli.tasks import TASKS
 LAYERS = """
 api cli jobs formats tasks restoring methods problems observing options denoisers models noises
 estimates solvers terms networks operators graphs layout kernels registry budget machine progress
-errors
+errors version
 """.split()  # noqa: SIM905
 ROOT = Path(dctv_cli.__file__).parent
 

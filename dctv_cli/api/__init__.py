@@ -5,7 +5,8 @@ Each docstring has the parameters that are the function's own; `public` adds the
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -13,7 +14,7 @@ from dctv_cli.api.aliases import (  # isort: skip
     Axes, Bool, Boundary, Color, Fill, Floor, Graph, Int, Into, Map, Mask, Model, Noise, Norm,
     Pattern, Psf, Real, Sampling, Sigma, Sigmas, Solver, Spacing,
 )  # fmt: skip
-from dctv_cli.api.calling import call, public
+from dctv_cli.api.calling import call, call_with_operator, public
 from dctv_cli.restoring.result import Result
 
 
@@ -345,3 +346,55 @@ def decompose(
     (['layer_00', 'layer_01', 'residual'], True)
     """
     return call("decompose", locals())
+
+
+@public
+def reconstruct(
+    data: ArrayLike, operator: Any, shape: Sequence[int] | int | None = None, *,
+    strength: Real = None, model: Model = None, sigma: Sigma = None, noise: Noise = None,
+    weight: Real = None, constrained: Bool = None, radius: Real = None, floor: Floor = None,
+    graph: Graph = None, neighbors: Int = None, patch_size: Int = None, window: Int = None,
+    color: Color = None, luma_weight: Real = None, norm: Norm = None, reach: Int = None,
+    chi: Real = None, epsilon: Real = None, guide: Map = None, node_weights: Map = None,
+    learned: Bool = None, prior_image: Map = None,
+    solver: Solver = None, tol: Real = None, max_iter: Int = None, threads: Int = None,
+    channel_axis: Int = None, axes: Axes = None, spacing: Spacing = None,
+    reference: Map = None, peak: Real = None,
+) -> Result:  # fmt: skip
+    """Recover a real image, volume or signal from linear measurements of it.
+
+    Parameters
+    ----------
+    data : array_like
+        The measurements, real or complex, in any shape. NaN and masked entries are missing.
+    operator : LinearOperator, array or sparse matrix
+        H, as anything that `scipy.sparse.linalg.aslinearoperator` accepts. It acts on the flattened
+        unknown. Its norm is estimated, and it is refused if its adjoint is wrong.
+    shape : tuple of int, default the operator's `dims`, or else that of a signal
+        The shape of the unknown.
+    model : {"auto", "dctv", "tv", "atv", "wtv", "sltv", "tgv", "patch", "learned"}, default "auto"
+        The prior. "auto" is "tv", or with no weight or constraint "learned" if that predicts
+        held-out samples better.
+    sigma : float or "auto", default "auto"
+        The noise's standard deviation, in each of the real and imaginary parts. It sets the radius
+        of `constrained`, and bounds the choice of a weight. 0 keeps the data exact.
+    weight : float, default the one that predicts held-out samples best
+        Minimise exactly ``|Hx - data|^2 / 2 + weight * R(x)``.
+    floor : float or "none", default "none"
+        The result is nowhere below this.
+
+    Returns
+    -------
+    Result
+        Its `values` have that `shape`, and its `residual` the shape of the data.
+
+    Examples
+    --------
+    >>> import numpy as np, dctv_cli
+    >>> steps = np.repeat([0.0, 3.0, 1.0], 30)
+    >>> matrix = np.random.default_rng(0).normal(size=(30, 90))
+    >>> result = dctv_cli.reconstruct(matrix @ steps, matrix, weight=0.1)
+    >>> print(np.abs(result.values - steps).max() < 0.1)
+    True
+    """
+    return call_with_operator(locals())

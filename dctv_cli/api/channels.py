@@ -20,19 +20,18 @@ from dctv_cli.tasks.task import Task
 
 def run_channels_last(task: Task, given: Sequence[Any], s: Settings, channel_axis: Any) -> Result:
     """Run a task on arrays that have their channels along `channel_axis`, as the result will."""
-    if isinstance(channel_axis, bool) or not isinstance(channel_axis, Integral):
-        raise OptionError(f"channel_axis must be a whole number, not {channel_axis!r}")
+    channel_axis = checked_axis(channel_axis)
     views = [as_source(view, "the input") for view in given]
     shape, maps = tuple(views[0].shape), [*ON_RESULT, "reference"]
     if any(tuple(view.shape) != shape for view in views):
         return run(task, views, s)  # which refuses them, and quotes the caller's shapes
     if task.makes_colour and "C" not in (s.axes or ""):
         mosaic = Layout(s.axes or guess_axes(shape), shape)
-        axes = _with_channels(mosaic.axes.replace("C", ""), int(channel_axis), "a result")
+        axes = _with_channels(mosaic.axes.replace("C", ""), channel_axis, "a result")
         lengths = dict(zip(mosaic.axes, shape, strict=True)) | {"C": 3}
         layout = Layout(axes, tuple(lengths[axis] for axis in axes))
     else:
-        layout = Layout(_input_axes(shape, s.axes, int(channel_axis)), shape)
+        layout = Layout(input_axes(shape, s.axes, channel_axis), shape)
         views = [_moved(view, layout.axes) for view in views]
         s, maps = replace(s, axes=layout.axes.replace("C", "") + "C"), [*maps, *ON_SENSOR]
     moved = {name: _map(getattr(s, name), name, layout) for name in maps if hasattr(s, name)}
@@ -46,6 +45,12 @@ def run_channels_last(task: Task, given: Sequence[Any], s: Settings, channel_axi
     return _moved_back(result, layout)
 
 
+def checked_axis(given: Any) -> int:
+    if isinstance(given, bool) or not isinstance(given, Integral):
+        raise OptionError(f"channel_axis must be a whole number, not {given!r}")
+    return int(given)
+
+
 def _moved_back(result: Result, layout: Layout) -> Result:
     # Counted from the end, it also suits the parts of `decompose` when they are stacked.
     place = layout.axes.index("C") - len(layout.axes)
@@ -53,10 +58,13 @@ def _moved_back(result: Result, layout: Layout) -> Result:
     psf = result.psf
     if _is_per_channel(psf, layout):
         psf = np.moveaxis(psf, 0, _place_in_frame(layout))
-    return replace(result, values=np.moveaxis(result.values, -1, place), parts=parts, psf=psf)
+    trace = result.trace and replace(result.trace, channel_axis=place)
+    values, axes = np.moveaxis(result.values, -1, place), result.axes or ""
+    axes = layout.axes if "C" in axes else axes
+    return replace(result, values=values, parts=parts, psf=psf, trace=trace, axes=axes)
 
 
-def _input_axes(shape: tuple[int, ...], axes: str | None, index: int) -> str:
+def input_axes(shape: tuple[int, ...], axes: str | None, index: int) -> str:
     """The letters of all the input's axes. Those that are given may leave out the C."""
     if len(shape) < 2:
         raise InputError(f"channel_axis needs an array of 2 axes or more, not of shape {shape}")

@@ -12,16 +12,25 @@ from dctv_cli.options.declaration import Option, options_of, suggestion
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks import TASKS
 
+Check = Callable[[dict[str, Any]], Any]
+
+
+def text_of(path: str) -> str:
+    try:
+        return "\n".join(decode(Path(path).read_bytes()).splitlines())
+    except OSError as error:
+        raise OptionError(f"--config {path}: cannot read it: {error.strerror}") from None
+
 
 def merged(
-    path: str, command: str, flags: Mapping[str, Any], check: Callable[[dict[str, Any]], Any]
+    path: str, config: tuple[dict[str, Any], dict[str, Any]], flags: Mapping[str, Any], check: Check
 ) -> tuple[dict[str, Any], list[str]]:
-    """The file's options overridden by the flags, and a note for each key that gave way.
+    """The general and the command's options under the flags, and a note for each that gave way.
 
     A key gives way to a flag that it conflicts with. A top-level key is meant for every command,
     so it also gives way where it has nothing to act on.
     """
-    general, own = _read(path, command)
+    general, own = config
     options, dropped = general | own | dict(flags), []
     while True:
         try:
@@ -41,12 +50,10 @@ def merged(
             return options, dropped
 
 
-def _read(path: str, command: str) -> tuple[dict[str, Any], dict[str, Any]]:
+def parsed(path: str, text: str, command: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The top-level keys that the command has, and those of its own table."""
     try:
-        text = "\n".join(decode(Path(path).read_bytes()).splitlines())
         document = tomllib.loads(text)
-    except OSError as error:
-        raise OptionError(f"--config {path}: cannot read it: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:
         hints = {"“”‘’": "use straight quotes", "\xa0\u200b": "retype the invisible spaces in it"}
         fitting = (hint for marks, hint in hints.items() if set(marks) & set(text))
@@ -57,13 +64,13 @@ def _read(path: str, command: str) -> tuple[dict[str, Any], dict[str, Any]]:
     top = {name: value for name, value in document.items() if name not in tables}
     for name in tables.keys() - TASKS.keys():
         raise OptionError(f"{path}: [{name}] is not a command{suggestion(name, TASKS)}")
-    checked = {name: _checked(table, name, f"{path} [{name}]") for name, table in tables.items()}
+    own = {name: checked(table, name, f"{path} [{name}]") for name, table in tables.items()}
     ours = _options(command)
-    general = {name: value for name, value in _checked(top, None, path).items() if name in ours}
-    return general, checked.get(command, {})
+    general = {name: value for name, value in checked(top, None, path).items() if name in ours}
+    return general, own.get(command, {})
 
 
-def _checked(table: dict[str, Any], command: str | None, where: str) -> dict[str, Any]:
+def checked(table: dict[str, Any], command: str | None, where: str) -> dict[str, Any]:
     known = _options(command)
     options = {key.replace("-", "_"): value for key, value in table.items()}
     for name, value in options.items():

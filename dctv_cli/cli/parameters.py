@@ -10,7 +10,7 @@ from dctv_cli.options.settings import SECTIONS, Settings, files
 from dctv_cli.tasks.task import Task
 
 _SHORT_FLAGS = {"output": ["-o"], "quiet": ["-q"], "verbose": ["-v"]}
-_CONFIG_HELP = "Take options from a TOML file; flags win."
+_CONFIG_HELP = "Take options from a TOML file, or repeat a JSON report; flags win."
 _CONFIG = Option("config", kinds.Text("FILE"), _CONFIG_HELP, Group.ALWAYS, files.title)
 
 

@@ -7,6 +7,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,12 @@ from dctv_cli.cli import interruption
 from dctv_cli.cli.messages import Messages
 from dctv_cli.errors import ConflictError, InputError, OptionError
 from dctv_cli.formats.catalogue import by_suffix, split_name
+from dctv_cli.jobs import atomic
 from dctv_cli.jobs.io_options import IoOptions
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.planning.discovery import is_folder, with_wildcards
-from dctv_cli.jobs.planning.plan import companions, plan
+from dctv_cli.jobs.planning.plan import check, companions, plan
 from dctv_cli.jobs.reports import files as reports
-from dctv_cli.jobs.running import atomic
 from dctv_cli.jobs.running.batch import run_batch
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.task import Product, Task
@@ -34,10 +35,23 @@ def run_command(task: Task, names: Sequence[str], flags: dict[str, Any]) -> int:
         if name in flags and len(flags[name]) == 1:
             flags[name] = flags[name][0]
     remarks: list[str] = []
+    report, typed = None, flags
     if path := flags.pop("config", None):
-        from dctv_cli.cli.config import merged
+        from dctv_cli.cli import config, repeating
 
-        flags, remarks = merged(path, task.name, flags, lambda options: _checked(task, options))
+        def overridden(general: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+            options, dropped = config.merged(path, (general, own), typed, partial(_checked, task))
+            remarks.extend(each for each in dropped if each not in remarks)
+            return options
+
+        def recorded(options: Mapping[str, Any]) -> dict[str, Any]:
+            return overridden({}, config.checked(dict(options), task.name, path))
+
+        text = config.text_of(path)
+        if report := repeating.Report.parsed(path, text, task.name):
+            flags = recorded(repeating.options_of(report.records[0], typed))
+        else:
+            flags = overridden(*config.parsed(path, text, task.name))
     options, io = _checked(task, flags)
     for companion in companions(options):
         if not companion.exists():
@@ -47,6 +61,11 @@ def run_command(task: Task, names: Sequence[str], flags: dict[str, Any]) -> int:
         _planned(task, with_wildcards(names), options, io) as (jobs, passed_over),
         Messages(io, len(jobs), [*remarks, *_counted(passed_over)]) as messages,
     ):
+        if report:
+            jobs = [
+                report.repeated(job, typed, lambda o: _checked(task, recorded(o))) for job in jobs
+            ]
+            check(jobs)
         outputs = [job.output for job in jobs if job.output]
         interruption.tidy_up.append(atomic.discard_open_writes)
         interruption.tidy_up.append(lambda: atomic.discard_abandoned_writes(outputs))

@@ -12,6 +12,7 @@ _SCORES = {
     "normal_error": ("normal error", "{:.2f}", " degrees"),
 }
 _UNLISTED = "schema input status command seconds warnings notes noise series"
+_UNLISTED += " version options input_sha256 others_sha256"
 
 
 def summary(record: Record) -> str:

@@ -9,7 +9,7 @@ from dctv_cli.errors import InputError, warn
 from dctv_cli.formats import nodata
 from dctv_cli.formats.catalogue import Format
 from dctv_cli.formats.depth import Depth, white_of
-from dctv_cli.formats.metadata import updating, xmp
+from dctv_cli.formats.metadata import history, updating, xmp
 from dctv_cli.formats.metadata.thumbnails import without_thumbnails
 from dctv_cli.formats.picture import Array, Picture
 from dctv_cli.formats.values import calibration
@@ -49,6 +49,8 @@ def check_shape(picture: Picture, target: Format) -> None:
 
 def fit(picture: Picture, target: Format) -> Picture:
     capacity, picture = target.module.CAPACITY, _without_stale_metadata(picture)
+    if earlier := history.only_ours(picture.xmp):
+        picture = replace(picture, xmp=None, history=(*earlier, *picture.history))
     unheld = [name for name in _METADATA if name not in capacity.keeps]
     lost = [_METADATA[name] for name in unheld if getattr(picture, name)]
     unreported = (*capacity.keeps, *_DROPPED_SILENTLY)

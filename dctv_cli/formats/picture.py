@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dctv_cli.errors import InputError
+from dctv_cli.formats.metadata.history import in_xmp
 from dctv_cli.networks.conditions import Quantisation
 
 Array = Any
@@ -43,7 +44,7 @@ class Picture:
     native: dict[str, Any] = field(default_factory=dict)
     left_out: tuple[str, ...] = ()  # what the file holds and no output will, for a warning
     auxiliary: str | None = None  # its name, if it holds flags, errors or labels and no picture
-    history: str | None = None  # what was done to it
+    history: tuple[str, ...] = ()  # what dctv has done to it, as lines of ASCII
     # Of a sensor's mosaic: the Bayer pattern, and the function that develops demosaiced values.
     pattern: str | None = None
     develop: Callable[[Array], Array] | None = None
@@ -64,6 +65,10 @@ class Picture:
     def marks_missing(self) -> bool:
         """Whether the file declares no data, by a marker or a mask."""
         return self.nodata is not None or self.missing is not None
+
+    @property
+    def xmp_with_history(self) -> bytes | None:
+        return in_xmp(self.xmp, self.history)
 
     def length(self, axis: str) -> int:
         pairs = zip(self.axes or "", self.values.shape, strict=False)

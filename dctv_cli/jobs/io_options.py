@@ -14,6 +14,9 @@ class _Suffix(k.Choice):
         self.metavar = "SUFFIX"
 
 
+EXTRAS = "save_psf", "save_residual", "save_mask"  # the options that name further outputs
+
+
 @dataclass(frozen=True)
 class IoOptions:
     output: str | None = main(
@@ -46,6 +49,16 @@ class IoOptions:
         OWN,
         k.Text("FILE"),
         "Write the PSF that was used; in a batch, to a pattern such as {stem}_psf.tif.",
+    )
+    save_residual: str | None = files(
+        RESTORING,
+        k.Text("FILE"),
+        "Write the data less what the result predicts for them, as floats; or to a pattern.",
+    )
+    save_mask: str | None = files(
+        RESTORING,
+        k.Text("FILE"),
+        "Write the samples that were treated as missing, as --mask reads them; or to a pattern.",
     )
     recursive: bool = files(BATCHES, k.Flag(), "Go into subfolders, and mirror them.", False)
     skip_existing: bool = files(

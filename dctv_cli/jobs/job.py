@@ -19,8 +19,9 @@ class Job:
     options: Mapping[str, Any]  # for `settle`, with the name of a file wherever it takes an array
     io: IoOptions
     suffix: str | None = None  # of the output's format; None follows the input's content
-    psf_output: Path | None = None
+    extras: Mapping[str, Path] = field(default_factory=dict)  # further outputs, by their option
     fault: str | None = None  # an error that was found while planning
+    warnings: tuple[str, ...] = ()  # that were found then
     preview: bool = False  # whether to make pictures for an HTML report
     allowance: int | None = None  # its share of a worker's memory, in bytes; None for the machine's
     names: Mapping[Path, str] = field(default_factory=dict)  # as the user gave them

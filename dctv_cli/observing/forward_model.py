@@ -12,6 +12,7 @@ from dctv_cli.estimates.blocks import SIDE
 from dctv_cli.kernels import Array
 from dctv_cli.operators.blur import Blur, make_blur
 from dctv_cli.operators.colour import ColourSpace
+from dctv_cli.operators.sampling import Sampling
 
 _DEEP = 9  # voxels that a PSF must span along each axis to count as deep
 
@@ -32,6 +33,7 @@ class ForwardModel:
     ceiling: float | None = field(default=None, kw_only=True)  # at which highlights are clipped
     inside: tuple[slice, ...] | None = field(default=None, kw_only=True)  # of an unblurred border
     is_sharp: bool = field(default=False, kw_only=True)  # a blur was sought, and none was found
+    found: str = field(default="", kw_only=True)  # the blur in words, if it was estimated
 
     period: ClassVar[int] = 1  # samples this far apart have the same colour
     channels: ClassVar[int | None] = None  # of the unknown, if they differ from those stored
@@ -86,6 +88,12 @@ class ForwardModel:
         """The blur as an operator, for a window of the sensor that has this shape."""
         shape = tuple(np.multiply(sensor, self.factors).tolist())
         return make_blur(self.kernels, self.boundary, shape, dtype)
+
+    def predicted(self, planes: Array, window: Sequence[slice], sensor: Sequence[int]) -> Array:
+        """The samples that a window of the result would give. Its edge stands in for any margin."""
+        blur = self.blur([run.stop - run.start for run in window], planes.dtype)
+        sampling = Sampling(None, self.factors if max(self.factors) > 1 else (), self.area)
+        return sampling.apply(blur.apply(blur.extend(planes)))
 
     def samples(self, stored: Array, known: Array | None) -> tuple[Array, Array | None]:
         """The stored values as [view, channel, *sensor], and which of those exist."""

@@ -25,6 +25,7 @@ main, files, observed, problem, details, solving, layout, resources, messages = 
 SOLVER_NAMES = (
     "ppxa", "msfbf", "primal-dual", "admm", "admm-secular", "fista", "gradient", "chambolle",
 )  # fmt: skip
+WITHOUT_EFFECT = frozenset({"threads", "reference", "peak", "max_psf"})  # on the result
 _VAST = 1e18  # a factor whose square is still a float32
 
 

@@ -15,6 +15,7 @@ from dctv_cli.restoring.checking import Fault, Figures, fault
 from dctv_cli.restoring.plan import Plan, Trial
 from dctv_cli.restoring.planning import make_plan, next_plan
 from dctv_cli.restoring.result import Result, summarise
+from dctv_cli.restoring.trace import Trace
 from dctv_cli.restoring.trials import tuning
 from dctv_cli.restoring.trials.remeasuring import remeasured
 from dctv_cli.restoring.windows import solve_window
@@ -35,7 +36,7 @@ def restore(observation: Observation, s: Settings, tiler: Tiler | None = None) -
     plans = [_piloted(*each, s, tiled=bool(in_tiles)) for each in zip(frames, plans, strict=True)]
     if in_tiles:  # what is written cannot be revised, so only the pilot run's result can be
         solutions = in_tiles(observation, plans)
-        return summarise(s, [*map(_judged, plans, solutions)], solutions)
+        return _result(observation, s, [*map(_judged, plans, solutions)], solutions)
     values = np.empty(observation.result.shape, observation.result_dtype)
 
     def solve(each: tuple[Frame, Plan]) -> tuple[Plan, Solution]:
@@ -44,7 +45,15 @@ def restore(observation: Observation, s: Settings, tiler: Tiler | None = None) -
         Planes(values, observation.result, frame.index, slice(None)).fill(solution.values)
         return plan, replace(solution, values=values)
 
-    return summarise(s, *zip(*in_turn(solve, [*zip(frames, plans, strict=True)]), strict=True))
+    solved = in_turn(solve, [*zip(frames, plans, strict=True)])
+    return _result(observation, s, *zip(*solved, strict=True))
+
+
+def _result(
+    observation: Observation, s: Settings, plans: Sequence[Plan], solutions: Sequence[Solution]
+) -> Result:
+    trace = Trace(observation, observation, [plan.problem for plan in plans])
+    return replace(summarise(s, plans, solutions), trace=trace)
 
 
 def planned(frame: Frame, s: Settings) -> Plan:

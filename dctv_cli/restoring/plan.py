@@ -105,6 +105,8 @@ class Plan:
         if any(blend != Blend() for blend in self.blends):
             shares = " ".join(f"{blend.denoiser:.0%}" for blend in self.blends)
             told["blend"] = f"{shares} of the model, the rest a linear filter", "it minimises SURE"
+        if problem.forward.found and problem.forward.blurs:
+            told["blur"] = problem.forward.found, "it explains the picture best"
         told |= method.choices()
         if self.hold:
             told["hold"] = f"{self.hold.prior(problem)} around the estimate", "it bounds the change"

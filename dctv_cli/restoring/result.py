@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from dctv_cli.observing.measurements import Measurements
 from dctv_cli.operators.colour import ColourSpace
 from dctv_cli.options.settings import Settings
 from dctv_cli.restoring.plan import Plan
+from dctv_cli.restoring.trace import Trace
 from dctv_cli.solvers.loop import Solution
+from dctv_cli.version import __version__
 
 _VERDICTS = "doubtful", "revised", "ok", "unchanged"  # a series gets the first that a frame has
 _LUMA_CHROMA = ("luminance", "green-magenta", "red-blue")
@@ -69,6 +72,19 @@ class Result:
     psf: Any = field(default=None, repr=False)  # the array that was used; a list for several views
     plan: dict[str, dict[str, str]] | None = field(default=None, repr=False)
     check: dict[str, Any] | None = field(default=None, repr=False)
+    version: str = field(default=__version__, repr=False)
+    options: dict[str, Any] = field(default_factory=dict, repr=False)
+    input_sha256: str | None = field(default=None, repr=False)
+    axes: str | None = field(default=None, repr=False)
+    trace: Trace | None = field(default=None, repr=False)  # internal
+
+    @cached_property
+    def residual(self) -> Array | None:
+        """The data less what `values` predict for them, and 0 where they are missing.
+
+        It is worked out at first use, so read it before you change the input or `values` in place.
+        """
+        return self.trace.residual(self.values) if self.trace else None
 
 
 def summarise(s: Settings, plans: Sequence[Plan], solutions: Sequence[Solution]) -> Result:

@@ -24,13 +24,17 @@ def run(task: Task, views: Sequence[Source], s: Settings, tiler: Tiler | None = 
             s, given = adapted, observe(task, views, adapted)
         observation, found = task.prepared(s, given)
         result = task.solve(observation, s, tiler)
-    found["solve_seconds"] = working_clock() - working
+    found |= {"solve_seconds": working_clock() - working, "axes": given.layout.axes}
+    if choices := found.pop("plan", None):
+        found["plan"] = choices | (result.plan or {})
+    if result.trace and not task.moves_views(s):
+        found["trace"] = replace(result.trace, given=given)
     if s.reference is not None:
-        found |= _scores(given, s, result.values)
+        found |= scores(given, s, result.values)
     return replace(result, **found, seconds=time.perf_counter() - started)
 
 
-def _scores(observation: Observation, s: Settings, values: Source) -> metrics.Metrics:
+def scores(observation: Observation, s: Settings, values: Source) -> metrics.Metrics:
     what = "the reference"
     reference, layout = as_source(s.reference, what), observation.result
     peak = s.peak or metrics.peak_of(reference, layout.fitting(tuple(reference.shape), what))

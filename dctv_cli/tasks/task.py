@@ -119,5 +119,9 @@ class Task:
         """The observation as it is to be solved, and result fields on how it was prepared."""
         return observation, {}
 
+    def moves_views(self, s: Settings) -> bool:
+        """Whether the result predicts the views only as `prepared` has left them."""
+        return False
+
     def solve(self, observation: Observation, s: Settings, tiler: Tiler | None) -> Result:
         raise NotImplementedError

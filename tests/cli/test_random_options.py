@@ -19,6 +19,7 @@ from dctv_cli.tasks import TASKS
 from tests.pictures import blocks
 
 CAREFUL, CARELESS = 40, 10  # draws for each command
+REPEATED = 0.4  # the share of the results that are made again from their record
 # The least share of the careful draws that succeed. Options may still conflict with each other.
 # Each allows two more refusals than there are, since a new option changes the draws.
 SUCCESSES = {
@@ -78,6 +79,8 @@ SUITED = {
     "window": [3, 5],
     "report": ["run.html", "run.csv"],
     "save_psf": ["psf.tif"],
+    "save_residual": ["rest.npy"],
+    "save_mask": ["marks.npy"],
 }
 
 
@@ -161,6 +164,18 @@ def check_result(command, axes, shape, options):
     assert blanks or all(np.isfinite(result).all() for result in results)
 
 
+def check_repeat(dctv, words, run):
+    """The record gives the same bytes again."""
+    Path("record.json").write_bytes(run.data)
+    output = run.record["output"]
+    files = sorted(Path(output).glob("*")) or [Path(output)]
+    before = [each.read_bytes() for each in files]
+    for each in files:
+        each.unlink()
+    assert "differs" not in dctv("", *words, "-o", output, "--config", "record.json").err
+    assert [each.read_bytes() for each in files] == before
+
+
 def draw_layout(command, chance, careful):
     is_mosaic = careful and command == "demosaic"
     return LAYOUTS[chance.choice(["grey", "series"] if is_mosaic else list(LAYOUTS))]
@@ -187,6 +202,7 @@ def draw_options(command, declared, axes, shape, chance, careful):
 @pytest.mark.parametrize("command", TASKS)
 def test_a_result_or_a_refusal(dctv, command):
     task, chance, refusals = TASKS[command], random.Random(command), []
+    repeats = random.Random(0)
     declared = task.declared(Settings) | task.declared(IoOptions)
     for careful in [True] * CAREFUL + [False] * CARELESS:
         axes, shape, told = draw_layout(command, chance, careful)
@@ -199,7 +215,7 @@ def test_a_result_or_a_refusal(dctv, command):
             words += [declared[name].flag] + [value] * (value is not None)
         for earlier in [*Path().glob("out.npy"), *Path().glob("out/*")]:
             earlier.unlink()
-        run = dctv("", *words, "--config", "brief.toml", status=None)
+        run = dctv("", *words, "--config", "brief.toml", "--json", status=None)
         if run.status:
             message = run.err.splitlines()[-1]
             assert message.startswith("dctv: error: "), words
@@ -207,6 +223,8 @@ def test_a_result_or_a_refusal(dctv, command):
         elif task.writes:
             try:
                 check_result(command, options.get("axes", axes), shape, options)
+                if repeats.random() < REPEATED:
+                    check_repeat(dctv, words[: 3 if command == "fuse" else 2], run)
             except AssertionError as error:
                 raise AssertionError(words) from error
     assert 1 - len(refusals) / CAREFUL >= SUCCESSES[command], "\n".join(refusals)

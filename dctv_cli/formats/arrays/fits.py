@@ -5,6 +5,7 @@ Rows are kept in the order of the file, as astropy gives them.
 
 import io
 import math
+import textwrap
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from dctv_cli.formats.picture import WORD_TYPES, Array, Capacity, Picture, nan_m
 from dctv_cli.formats.reading import Reading
 
 CAPACITY = Capacity(WORD_TYPES, keeps=("alpha", "white", "nodata", "FITS header"), series=True)
+_HISTORY_WIDTH = 72
 
 
 def read(path: Path, reading: Reading) -> list[Picture]:
@@ -64,8 +66,9 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
             stale += BAYER
         for name in stale:
             header.remove(name, ignore_missing=True)
-        if picture.history:
-            header.add_history(picture.history)
+        for line in picture.history:
+            for piece in textwrap.wrap(line, _HISTORY_WIDTH, break_on_hyphens=False):
+                header.add_history(piece)
         units += kept.before
         if picture.nodata is not None and values.dtype.kind == "f":  # FITS floats use only NaN
             values = np.where(values == picture.nodata, np.nan, values)

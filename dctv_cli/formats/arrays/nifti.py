@@ -106,6 +106,10 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
         steps = [picture.spacing.get(axis, 1.0) * (to_millimetres or 1) for axis in "XYZ"]
         image = kind(values, np.diag([*steps, 1]), dtype=values.dtype)
         image.header.set_xyzt_units("mm" if to_millimetres else None)
+    for line in picture.history:
+        image.header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", line.encode()))
+        if not image.header["descrip"].item():
+            image.header["descrip"] = line.encode()[:79]
     gzipped.write(path, image.to_bytes())
 
 

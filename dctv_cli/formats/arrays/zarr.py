@@ -13,12 +13,14 @@ from dctv_cli.errors import InputError, warn
 from dctv_cli.formats.metadata import cf, ngff, roles, updating
 from dctv_cli.formats.metadata.cf import Attributes
 from dctv_cli.formats.metadata.changes import Block, Rescaling, Zoom
+from dctv_cli.formats.metadata.history import is_plain
 from dctv_cli.formats.picture import Array, Capacity, Picture, View, optional, repeated
 from dctv_cli.formats.reading import Reading
 
 _NATIVE = "Zarr layout", "Zarr attributes", "OME-Zarr metadata", "OME-Zarr labels"
 CAPACITY = Capacity(keeps=("alpha", "white", "spacing", "nodata", *_NATIVE), streamed=True)
 _CHUNK = {"T": 1, "Z": 16, "Y": 512, "X": 512}
+_HISTORY = "dctv_history"  # the attribute
 _SMALL = 2**24  # samples in a chunk, which any limit allows
 
 
@@ -124,6 +126,9 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
         shutil.rmtree(root.parent)
     else:
         _write_whole(path, picture, names_ome(path))
+    if picture.history:
+        node = optional("zarr", "cluster", "Zarr").open(str(path.absolute()), mode="r+")
+        node.attrs[_HISTORY] = list(picture.history)
     if labels := picture.native.get("OME-Zarr labels"):
         version, names = picture.native["Zarr layout"].version, list(labels.images)
         listed = {"labels": names} if version == 2 else {"ome": {"version": "0.5", "labels": names}}
@@ -153,16 +158,24 @@ def _array(node: Any, reading: Reading) -> Picture:
     info = dict(node.attrs)
     values, nodata, storage = _opened(node, fill_marks=cf.DIMENSIONS in info)
     spacing, unit = info.pop("voxel_size", {}), info.pop("voxel_unit", None)
+    history = _history(info)
     native: dict[str, Any] = {"Zarr layout": storage}
     if info:
         native["Zarr attributes"] = Attributes(info)
     axes = _axes(storage.names or info.get(cf.DIMENSIONS) or ())
-    return Picture(values, axes, spacing=spacing, unit=unit, nodata=nodata, native=native)
+    facts = {"spacing": spacing, "unit": unit, "nodata": nodata, "history": history}
+    return Picture(values, axes, native=native, **facts)
+
+
+def _history(attributes: dict[str, Any]) -> tuple[str, ...]:
+    """Take our lines out of the attributes. They are written to other formats, so must be plain."""
+    lines = attributes.pop(_HISTORY, None)
+    return tuple(filter(is_plain, lines)) if isinstance(lines, list) else ()
 
 
 def _image(group: Any, reading: Reading) -> Picture:
     attributes = dict(group.attrs)
-    ome = attributes.get("ome", attributes)
+    history, ome = _history(attributes), attributes.get("ome", attributes)
     if not ome.get("multiscales"):
         listed = ", ".join(group)
         raise InputError(f"it is a Zarr group with no OME image; name one of its members: {listed}")
@@ -179,7 +192,9 @@ def _image(group: Any, reading: Reading) -> Picture:
     if "labels" in group:
         members = (each for each in group["labels"].groups() if _has_image(each[1]))
         native["OME-Zarr labels"] = Labels({name: _image(each, reading) for name, each in members})
-    return Picture(values, axes, nodata=nodata, native=native, **multiscale.facts())
+    return Picture(
+        values, axes, nodata=nodata, native=native, history=history, **multiscale.facts()
+    )
 
 
 def _has_image(group: Any) -> bool:

@@ -62,3 +62,7 @@ def _index(word: str, so_far: list[int]) -> int:
     """Convert an OBJ index to one from 0. It counts from 1, or if negative from the last read."""
     index = int(word)
     return index - 1 if index >= 0 else len(so_far) + index
+
+
+def commented(content: bytes, line: str) -> bytes:
+    return f"# {line}\n".encode() + content

@@ -58,3 +58,8 @@ def encode(surface: Surface) -> bytes:
     header = ["OFF" if surface.colors is None else "COFF", f"{len(rows)} {len(surface.sizes)} 0"]
     faces = (" ".join(map(str, [len(face), *face])) for face in m.faces_of(surface))
     return m.rewritten([*header, *map(" ".join, rows), *faces], [])
+
+
+def commented(content: bytes, line: str) -> bytes:
+    """At the end, since some readers take no comment before or among the numbers."""
+    return content + f"# {line}\n".encode()

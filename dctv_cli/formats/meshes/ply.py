@@ -117,6 +117,14 @@ def encode(surface: Surface) -> bytes:
     return "\n".join([*lines, "end_header\n"]).encode() + vertices.tobytes() + b"".join(faces)
 
 
+def commented(content: bytes, line: str) -> bytes:
+    """Before the first element. Many readers look for keywords anywhere, so none is spelled out."""
+    first = re.search(rb"(\r?\n)[ \t]*element\s", content)
+    assert first
+    line = line.replace("end_header", "end-header").replace("_endian", "-endian")
+    return content[: first.end(1)] + f"comment {line}".encode() + content[first.start() :]
+
+
 def _names(element: _Element | None) -> list[str]:
     return [each.name for each in element.properties] if element else []
 
@@ -141,7 +149,7 @@ def _parse_header(header: str) -> tuple[bool, list[_Element]]:
                 elements[-1].properties.append(_Property(name, dtype(kind), dtype(counter)))
             case ["property", kind, name]:
                 elements[-1].properties.append(_Property(name, dtype(kind), None))
-    return not re.search(r"format\s+ascii", header), elements
+    return not re.search(r"(?m)^\s*format\s+ascii", header), elements
 
 
 def _from_bytes(body: bytes, at: int, element: _Element) -> tuple[Any, int]:

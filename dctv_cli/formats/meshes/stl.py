@@ -43,6 +43,13 @@ def encode(surface: Surface) -> bytes:
     return bytes(80) + count.to_bytes(4, "little") + _packed(triangles, np.zeros(count, _FACET))
 
 
+def commented(content: bytes, line: str) -> bytes:
+    """In the 80 bytes that start a binary file, unless they say something else."""
+    header = content[:80].strip(b"\0 ")
+    is_free = not header or header.startswith(b"dctv ")
+    return line.encode()[:80].ljust(80) + content[80:] if is_free else content
+
+
 def _from_text(lines: list[str], reading: Reading) -> m.Mesh:
     rows = [line.lower().split() for line in lines]
     vertices = [at for at, row in enumerate(rows) if row[:1] == ["vertex"]]

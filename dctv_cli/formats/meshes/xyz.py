@@ -47,3 +47,8 @@ def read(path: Path, reading: Reading) -> m.Mesh:
 
 def encode(surface: Surface) -> bytes:
     return m.rewritten([*map(" ".join, m.vertex_words(surface))], [])
+
+
+def commented(content: bytes, line: str) -> bytes:
+    """It has no comments that other programs agree on."""
+    return content

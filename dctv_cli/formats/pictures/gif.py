@@ -8,6 +8,7 @@ import numpy as np
 from PIL import GifImagePlugin, Image
 
 from dctv_cli.errors import warn
+from dctv_cli.formats.metadata.history import in_xmp
 from dctv_cli.formats.picture import Array, Capacity, Picture
 from dctv_cli.formats.pictures import pillow
 from dctv_cli.formats.pictures.headers import gif
@@ -16,6 +17,8 @@ from dctv_cli.formats.reading import Reading
 _KEEPS = "alpha", "comment", "durations"
 CAPACITY = Capacity(("uint8",), ("grey", "rgb"), "TYXC", _KEEPS, lossy=True, longest=65535)
 _COLOURS = 256
+# XMP is stored bare. A reader that takes its bytes for lengths lands in the ramp, which ends it.
+_XMP, _RAMP = b"!\xff\x0bXMP DataXMP", bytes([1, *range(255, -1, -1), 0])
 _USUAL_DURATION, _LONGEST_DURATION = 100, 655_350  # milliseconds
 _KEEP, _CLEAR = 1, 2  # what happens to a frame before the next is drawn
 
@@ -62,7 +65,8 @@ def _header(first: Image.Image, picture: Picture) -> list[bytes]:
         info["loop"] = max(picture.plays - 1, 0)
     first = first.copy()
     first.info["version"] = b"89a"
-    return GifImagePlugin.getheader(first, info=info)[0]
+    packet = in_xmp(None, picture.history)
+    return GifImagePlugin.getheader(first, info=info)[0] + ([_XMP, packet, _RAMP] if packet else [])
 
 
 def _changed(frames: Array, number: int) -> tuple[slice, slice]:

@@ -140,7 +140,9 @@ def _whole_views(
 
 
 def _segments(picture: Picture) -> Iterator[tuple[int, bytes]]:
-    for name, prefix, body in (("EXIF", exif.PREFIX, picture.exif), ("XMP", _XMP, picture.xmp)):
+    packet = picture.xmp_with_history
+    packet = packet if len(packet or b"") <= _SEGMENT else picture.xmp  # the user's own comes first
+    for name, prefix, body in (("EXIF", exif.PREFIX, picture.exif), ("XMP", _XMP, packet)):
         if body and len(body) > _SEGMENT:
             warn(f"the {name} data are too long for JPEG, and are lost")
         elif body:

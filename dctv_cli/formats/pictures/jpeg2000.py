@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -122,6 +123,7 @@ def _metadata(outer: list[Box], inner: list[Box]) -> dict[str, Any]:
 
 
 def _with_metadata(data: bytes, picture: Picture, is_rgb: bool) -> Iterator[bytes]:
+    picture = replace(picture, xmp=picture.xmp_with_history)
     for kind, body in boxes(data):
         if kind == b"jp2h":
             header = {name: each for name, each in boxes(body) if name != b"cdef"}

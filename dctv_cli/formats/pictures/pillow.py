@@ -74,7 +74,7 @@ def write_frames(path: Path, picture: Picture, suffix: str, **options: Any) -> N
     moving = picture.length("T") > 1
     if moving:
         options["duration"] = [round(time) for time in picture.durations or []] or 100
-    info = {"icc_profile": picture.icc, "exif": picture.exif, "xmp": picture.xmp}
+    info = {"icc_profile": picture.icc, "exif": picture.exif, "xmp": picture.xmp_with_history}
     options |= {name: value for name, value in info.items() if value}
     options |= {"plugin": "pillow", "extension": suffix, "is_batch": moving}
     with path.open("wb") as file:

@@ -34,8 +34,8 @@ def read(texts: list[Chunk]) -> tuple[dict[str, Any], list[Chunk]]:
 
 
 def chunks(picture: Picture) -> Iterator[Chunk]:
-    if picture.xmp:
-        yield b"iTXt", _XMP + bytes(5) + picture.xmp
+    if packet := picture.xmp_with_history:
+        yield b"iTXt", _XMP + bytes(5) + packet
     if picture.comment:
         yield b"iTXt", _COMMENT + bytes(5) + decode(picture.comment).encode()
     if picture.iptc:

@@ -52,6 +52,7 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     else:
         white = picture.white or np.iinfo(values.dtype).max
         header = f"P{3 + values.ndim}\n{values.shape[1]} {values.shape[0]}\n{white}\n"
+    header = header[:3] + "".join(f"# {line}\n" for line in picture.history) + header[3:]
     path.write_bytes(header.encode() + values.astype(values.dtype.newbyteorder(">")).tobytes())
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from dctv_cli.errors import InputError, OptionError
+from dctv_cli.errors import InputError, OptionError, flag
 from dctv_cli.formats.catalogue import by_suffix, is_store
 from dctv_cli.formats.metadata import sidecars
 from dctv_cli.jobs.job import Job
@@ -21,8 +21,9 @@ _REMEDY = "choose another output"
 def check_targets(jobs: Sequence[Job], sources: Sequence[Path]) -> None:
     targets = [(job.output, str(job.subject)) for job in jobs if job.output]
     replaced = [path for job in jobs for path in _replaced_by(job)]
-    targets += [(job.psf_output, f"the PSF of {job.subject}") for job in jobs if job.psf_output]
-    replaced += [job.psf_output for job in jobs if job.psf_output]
+    for job in jobs:
+        targets += [(path, f"{flag(name)} of {job.subject}") for name, path in job.extras.items()]
+        replaced += job.extras.values()
     if report := jobs[0].io.report:
         targets.append((Path(report), "--report"))
         replaced.append(Path(report))

@@ -7,7 +7,7 @@ from typing import Any
 
 from dctv_cli.errors import InputError, OptionError, flag
 from dctv_cli.formats.catalogue import BY_SUFFIX, FORMATS, Format, by_suffix, foreign_advice
-from dctv_cli.jobs.io_options import IoOptions
+from dctv_cli.jobs.io_options import EXTRAS, IoOptions
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.planning.destination import Destination, check_fields, filled
 from dctv_cli.jobs.planning.discovery import Found, Matcher, expand, identity, is_folder
@@ -19,6 +19,7 @@ from dctv_cli.tasks.task import Product, Task
 
 _MOST_PREVIEWS = 100
 _HAVE_QUALITY = "jpeg", "webp", "avif", "jpeg 2000"
+_HOLD_FLOATS = "tiff", "npy", "fits", "compressed fits", "nifti", "pfm", "csv", "zarr"
 
 
 def plan(
@@ -51,7 +52,7 @@ def plan(
     giving_way = _giving_way(found, destination, task.merges, options, match)
     found = [each for each in found if each not in giving_way]
     if destination and several:
-        found = _without_outputs(found, destination, io.save_psf)
+        found = _without_outputs(found, destination, io)
     if not found:
         deeper = "" if io.recursive else "; --recursive looks in subfolders"
         absent = [kind for kind in map(by_suffix, unread) if kind and not kind.is_installed]
@@ -65,10 +66,9 @@ def plan(
         output, suffix = destination(each) if destination else (None, None)
         views = tuple(view.path for view in found) if task.merges else (each.path,)
         job = Job(task.name, views, output, options, io, suffix, preview=_previews(io, jobs))
-        if io.save_psf:
-            job = replace(job, psf_output=_psf_output(io.save_psf, each))
+        job = replace(job, extras=_extras(io, each))
         jobs.append(_with_own_companions(job, each, match))
-    _check(jobs)
+    check(jobs)
     return jobs, [*unread, *(each.path for each in giving_way)]
 
 
@@ -92,12 +92,18 @@ def is_done(job: Job) -> bool:
     return any(job.output.glob(f"{last}.*"))
 
 
-def _psf_output(pattern: str, found: Found) -> Path:
-    check_fields(pattern, "--save-psf")
-    path = Path(filled(pattern, found.within))
-    if not (kind := by_suffix(path)) or not kind.writable or kind.is_mesh:
-        raise OptionError(f"--save-psf {pattern} needs a suffix such as .tif, .png or .npy")
-    return path
+def _extras(io: IoOptions, found: Found) -> dict[str, Path]:
+    paths = {}
+    for name in (each for each in EXTRAS if getattr(io, each)):
+        check_fields(pattern := getattr(io, name), flag(name))
+        paths[name] = path = Path(filled(pattern, found.within))
+        kind = by_suffix(path)
+        if name == "save_residual" and not (kind and kind.name in _HOLD_FLOATS):
+            raise OptionError(f"{flag(name)} {pattern} must hold floats, as .tif or .npy do")
+        is_lossy = name == "save_mask" and kind and kind.name in ("jpeg", "avif")
+        if not kind or not kind.writable or kind.is_mesh or is_lossy:
+            raise OptionError(f"{flag(name)} {pattern} needs a suffix such as .tif, .png or .npy")
+    return paths
 
 
 def _is_wanted(found: Found, wanted: Callable[[Format], bool]) -> bool:
@@ -126,12 +132,10 @@ def _giving_way(
     return giving_way
 
 
-def _without_outputs(
-    found: list[Found], destination: Destination, save_psf: str | None
-) -> list[Found]:
+def _without_outputs(found: list[Found], destination: Destination, io: IoOptions) -> list[Found]:
     """The files, less those that an earlier run wrote beside its inputs."""
     written = {identity(destination(each)[0]): each for each in found}
-    written |= {identity(_psf_output(save_psf, each)): each for each in found if save_psf}
+    written |= {identity(path): each for each in found for path in _extras(io, each).values()}
     return [
         each for each in found if not each.listed or written.get(identity(each.path), each) is each
     ]
@@ -167,11 +171,12 @@ def _comparisons(
         fault = None if own else f"{reference} has no single file named like it"
         pair, preview = (own or reference, each.path), _previews(io, jobs)
         jobs.append(Job(task.name, pair, None, options, io, fault=fault, preview=preview))
-    _check(jobs)
+    check(jobs)
     return jobs
 
 
-def _check(jobs: list[Job]) -> None:
+def check(jobs: Sequence[Job]) -> None:
+    """Refuse jobs that would lose a file, or on which --quality has no effect."""
     io = jobs[0].io
     sources = [path for job in jobs for path in (*job.inputs, *companions(job.options))]
     check_targets(jobs, sources)

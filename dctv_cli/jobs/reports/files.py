@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from dctv_cli.formats.encoding import as_cell
+from dctv_cli.jobs.atomic import AtomicWrite
 from dctv_cli.jobs.reports.earlier import with_earlier_records
 from dctv_cli.jobs.reports.page import page
 from dctv_cli.jobs.reports.records import Outcome, as_json
-from dctv_cli.jobs.running.atomic import AtomicWrite
 
 SUFFIXES = (".json", ".csv", ".html", ".htm")
 

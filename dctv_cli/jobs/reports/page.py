@@ -11,6 +11,7 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
+from dctv_cli.jobs.reports.methods import methods
 from dctv_cli.jobs.reports.records import Outcome, as_json
 
 _SUMMARY = ("status", "verdict", "sigma", "weight", "input_psnr", "psnr", "ssim", "seconds")
@@ -84,6 +85,10 @@ def _section(number: int, outcome: Outcome) -> str:
         if name not in _ELSEWHERE and value is not None and not isinstance(value, dict | list)
     )
     facts += "".join(
+        f"<tr><th>option: {escape(name)}<td>{_text(value)}"
+        for name, value in (record.get("options") or {}).items()
+    )
+    facts += "".join(
         f"<tr><th>check: {escape(name.replace('_', ' '))}<td>{_text(value)}"
         for name, value in (record.get("check") or {}).items()
     )
@@ -92,9 +97,17 @@ def _section(number: int, outcome: Outcome) -> str:
         for name, each in (record.get("plan") or {}).items()
     )
     body = f'{"".join(notes)}<div class="figures">{"".join(figures)}<table>{facts}</table></div>'
+    body += _methods(record)
     data = as_json({"record": record, "history": outcome.history, "gain": pictures.get("gain")})
     opening = f'<section id="input-{number}" data-outcome="{escape(data)}">'
     return f"{opening}<h2>{escape(record['input'])}</h2>{body}</section>"
+
+
+def _methods(record: dict[str, Any]) -> str:
+    paragraph, sources = methods(record)
+    listed = "".join(f"<li>{escape(str(source))}" for source in sources)
+    opening = '<div class="methods"><h3>For a methods section</h3>'
+    return paragraph and f"{opening}<p>{escape(paragraph)}</p><ul>{listed}</ul></div>"
 
 
 def _verdict(record: dict[str, Any]) -> str | None:

@@ -6,8 +6,11 @@ import traceback
 from dataclasses import dataclass, field
 from typing import Any
 
+import dctv_cli
 from dctv_cli.errors import DctvError, OptionError
 from dctv_cli.jobs.job import Job
+from dctv_cli.jobs.provenance import hashes
+from dctv_cli.jobs.provenance.options import recorded_options
 from dctv_cli.tasks.task import Product
 
 SCHEMA = 1
@@ -24,10 +27,12 @@ class Outcome:
     trace: str = ""
     history: list[tuple[int, float]] = field(default_factory=list)
     psf: Any = None
+    extras: dict[str, Any] = field(default_factory=dict)  # pictures that are yet to be saved
     pictures: dict[str, Any] = field(default_factory=dict)  # for a report's page
 
 
 def blank_record(job: Job, status: str) -> Record:
+    is_kept = status != "skipped" and (job.io.json or job.io.report)  # hashing reads every byte
     record: Record = {
         "schema": SCHEMA,
         "input": job.name(job.subject),
@@ -38,7 +43,13 @@ def blank_record(job: Job, status: str) -> Record:
         **dict.fromkeys(_ALWAYS.split()),
         "warnings": [],
         "notes": [],
+        "version": dctv_cli.__version__,
+        "options": recorded_options(job),
+        "input_sha256": hashes.of_input(job) if is_kept else None,
+        "axes": None,
     }
+    if is_kept and (others := hashes.of_others(job)):
+        record["others_sha256"] = others
     if job.task.merges:
         record["views"] = [job.name(view) for view in job.inputs]
     if job.task.product is Product.SCORES:

@@ -11,11 +11,11 @@ from typing import Any
 
 from dctv_cli.errors import InputError
 from dctv_cli.jobs import libraries
+from dctv_cli.jobs.atomic import discard_abandoned_writes
 from dctv_cli.jobs.io_options import IoOptions
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.planning.plan import is_done
 from dctv_cli.jobs.reports.records import Outcome, blank_record, failure
-from dctv_cli.jobs.running.atomic import discard_abandoned_writes
 from dctv_cli.machine import usable_cores
 from dctv_cli.progress import Watcher
 

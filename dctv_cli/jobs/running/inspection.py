@@ -11,6 +11,7 @@ from dctv_cli.jobs.reports.scores import scores
 from dctv_cli.jobs.running.auxiliary import Columns
 from dctv_cli.jobs.running.loading import Loader
 from dctv_cli.jobs.running.pictures import combined
+from dctv_cli.layout import guess_axes
 from dctv_cli.tasks.assembly import observe
 from dctv_cli.tasks.info import Info
 from dctv_cli.tasks.info.facts import facts
@@ -46,7 +47,8 @@ def compare_file(loader: Loader, pictures: list[Picture]) -> Outcome:
     for series, picture in enumerate(pictures):
         reference = loader.picture(loader.job.inputs[0], "the reference", series)
         picture = replace(picture, axes=s.axes or picture.axes, alpha=s.alpha or picture.alpha)
-        outcomes.append(Outcome(scores(reference, picture, s.peak)))
+        axes = picture.axes or guess_axes(tuple(picture.values.shape))
+        outcomes.append(Outcome(scores(reference, picture, s.peak) | {"axes": axes}))
         if loader.job.preview and not series:
             outcomes[0].pictures = previews.before_and_after(reference, picture)
     return combined(outcomes)

@@ -19,8 +19,8 @@ from dctv_cli.formats.picture import Picture
 from dctv_cli.formats.reading import Reading
 from dctv_cli.formats.tables.edges import read_graph
 from dctv_cli.jobs import footprint
+from dctv_cli.jobs.atomic import AtomicWrite
 from dctv_cli.jobs.job import Job
-from dctv_cli.jobs.running.atomic import AtomicWrite
 from dctv_cli.jobs.running.auxiliary import Columns, has_columns
 from dctv_cli.jobs.running.psf_files import as_measured, voxel_of
 from dctv_cli.layout import Layout, Source, guess_axes

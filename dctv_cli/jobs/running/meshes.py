@@ -10,18 +10,22 @@ from dctv_cli.formats.depth import Depth
 from dctv_cli.formats.meshes.mesh import Mesh
 from dctv_cli.formats.picture import Picture
 from dctv_cli.graphs.surface import Surface
+from dctv_cli.jobs.job import Job
+from dctv_cli.jobs.provenance.history import history
+from dctv_cli.jobs.provenance.options import recorded_options
 from dctv_cli.jobs.reports.records import Outcome
 from dctv_cli.jobs.running.loading import Loader, named
 from dctv_cli.jobs.running.parts import parts_suffix, publish_parts
-from dctv_cli.jobs.running.pictures import outcome_of, target_of, write
+from dctv_cli.jobs.running.pictures import outcome_of, target_of, with_history, write
 from dctv_cli.kernels import Array
+from dctv_cli.tasks.degrade.spoiling import seeded
 from dctv_cli.tasks.surfaces import signals as surfaces
 from dctv_cli.tasks.task import Product
 
 
 def mesh_file(loader: Loader, kind: Format, mesh: Mesh) -> Outcome:
     job, surface = loader.job, mesh.surface
-    for name in ("depth", "quality", "tile", "series"):
+    for name in ("depth", "quality", "tile", "series", "save_residual", "save_mask"):
         if getattr(job.io, name) is not None:
             raise OptionError(f"{flag(name)} applies to pictures, not to a mesh or point cloud")
     s = job.task.settle(job.options)
@@ -38,8 +42,9 @@ def mesh_file(loader: Loader, kind: Format, mesh: Mesh) -> Outcome:
     target = target_of(loader, kind)
     reference = s.reference and _reference(loader, Path(s.reference))
     if job.task.product is Product.TEST:
+        s, options = seeded(s, recorded_options(job))
         values = surfaces.degrade_surface(surface, s)
-        outcome = Outcome({"sigma": s.sigma[0] if s.sigma else None})
+        outcome = Outcome({"sigma": s.sigma[0] if s.sigma else None, "options": options})
     else:
         result = surfaces.solve_surface(job.task, surface, s)
         values, outcome = result.values, outcome_of(result)
@@ -50,7 +55,7 @@ def mesh_file(loader: Loader, kind: Format, mesh: Mesh) -> Outcome:
         outcome.record |= {f"input_{name}": before[name] for name in before if name != "peak"}
         outcome.record |= surfaces.compare_surfaces(reference, changed, signal, s.peak)
     content = mesh.rewrite(changed) if target == kind else _converted(mesh, changed, target)
-    loader.scratch.publish_bytes(content, job.output)
+    loader.scratch.publish_bytes(_commented(content, target, job, outcome), job.output)
     return outcome
 
 
@@ -59,16 +64,20 @@ def _decomposed(loader: Loader, kind: Format, mesh: Mesh, signal: str) -> Outcom
     job, suffix = loader.job, parts_suffix(loader, "npy")
     result = surfaces.solve_surface(job.task, mesh.surface, job.task.settle(job.options))
     assert result.parts
-    drafts = []
+    drafts, outcome = [], outcome_of(result)
     for number, values in enumerate(np.cumsum(result.values[:-1], axis=0)):
         drafts.append(loader.scratch.path(f"preview_{number:02}.{kind.suffixes[0]}"))
-        drafts[-1].write_bytes(mesh.rewrite(_with_values(mesh.surface, signal, values)))
+        content = mesh.rewrite(_with_values(mesh.surface, signal, values))
+        drafts[-1].write_bytes(_commented(content, kind, job, outcome))
     for name, values in result.parts.items():
-        part = Picture(values, "YX")
+        part = with_history(Picture(values, "YX"), job, outcome)
         drafts.append(write(loader, [part], BY_SUFFIX[suffix], Path(f"{name}.{suffix}")))
-    outcome = outcome_of(result)
     outcome.record |= {"signal": signal, "parts": publish_parts(loader, drafts)}
     return outcome
+
+
+def _commented(content: bytes, kind: Format, job: Job, outcome: Outcome) -> bytes:
+    return kind.module.commented(content, history(job, outcome.record))
 
 
 def _with_values(surface: Surface, signal: str, values: Array) -> Surface:

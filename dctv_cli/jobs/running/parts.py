@@ -14,7 +14,7 @@ from dctv_cli.jobs.reports import previews
 from dctv_cli.jobs.reports.records import Outcome
 from dctv_cli.jobs.running.auxiliary import Columns, with_roles
 from dctv_cli.jobs.running.loading import Loader
-from dctv_cli.jobs.running.pictures import outcome_of, write
+from dctv_cli.jobs.running.pictures import outcome_of, with_history, write
 from dctv_cli.jobs.running.sidecars import publish_sidecars
 from dctv_cli.jobs.running.sink import Sink, with_given_spacing, with_holes, zoom_between
 from dctv_cli.tasks.assembly import observe
@@ -51,10 +51,11 @@ def decompose_file(loader: Loader, kind: Format, pictures: list[Picture]) -> Out
             parts[name] = with_holes(parts[name], source, zoom)
         check_shape(parts[name], target)
     sheet = previews.contact_sheet(parts, replace(source, axes=observation.layout.axes))
+    outcome = outcome_of(result)
     drafts = [write(loader, [sheet], FORMATS["png"], Path("preview.png"))]
     for name, part in parts.items():
-        drafts.append(write(loader, [columns.merged(part)], target, Path(f"{name}.{suffix}")))
-    outcome = outcome_of(result)
+        part = with_history(columns.merged(part), loader.job, outcome)
+        drafts.append(write(loader, [part], target, Path(f"{name}.{suffix}")))
     outcome.pictures = {"sheet": drafts[0].read_bytes()} if loader.job.preview else {}
     assert loader.job.output
     for name, zoom in zooms.items():

@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-import dctv_cli
 from dctv_cli.errors import InputError, warn
 from dctv_cli.formats import conversion as fitting
-from dctv_cli.formats.catalogue import BY_SUFFIX, Format, by_suffix
+from dctv_cli.formats.catalogue import BY_SUFFIX, FORMATS, Format
 from dctv_cli.formats.metadata import aspect
 from dctv_cli.formats.metadata.changes import Zoom
 from dctv_cli.formats.picture import Picture
 from dctv_cli.formats.values import decoded
 from dctv_cli.jobs.copying import is_left_alone
 from dctv_cli.jobs.job import Job
+from dctv_cli.jobs.provenance.history import history
+from dctv_cli.jobs.provenance.options import recorded_options
 from dctv_cli.jobs.reports import previews
 from dctv_cli.jobs.reports.records import Outcome
 from dctv_cli.jobs.reports.scores import scores
-from dctv_cli.jobs.running import psf_files, views
-from dctv_cli.jobs.running.atomic import AtomicWrite
+from dctv_cli.jobs.running import extras, views
 from dctv_cli.jobs.running.auxiliary import Columns, own_variance, passed_through, with_roles
 from dctv_cli.jobs.running.loading import Loader
 from dctv_cli.jobs.running.sidecars import publish_sidecars
@@ -34,14 +34,13 @@ from dctv_cli.restoring.memory import fits, is_cheaper_in_tiles
 from dctv_cli.restoring.plan import Plan
 from dctv_cli.restoring.result import Result
 from dctv_cli.restoring.tiling import check_tileable
-from dctv_cli.tasks.degrade.spoiling import spoil
+from dctv_cli.tasks.degrade.spoiling import seeded, spoil
 from dctv_cli.tasks.running import run
 from dctv_cli.tasks.task import Product
 
 _FAINT = 1.5  # a sigma below so many steps of the output's type is lost to rounding
-_IN_HISTORY = "model", "sigma", "weight", "radius"  # the fields that go into a file's history
 # The fields of a result that go into its record.
-_FIELDS = "model graph solver sigma weight iterations converged stop gap solve_seconds"
+_FIELDS = "model graph solver sigma weight iterations converged stop gap solve_seconds axes"
 _IF_SET = "luma_weight radius floor specks shifts alignment layers g_norm tiles plan check"
 
 
@@ -61,7 +60,7 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
             settings = loader.settings(columns.signals, series)
             settings = replace(settings, variance=own_variance(pictures, series))
             output, outcome, zoom = make(loader, columns.signals, series, settings, target, cluster)
-            made[series] = replace(columns.merged(output), history=_history(job, outcome)), outcome
+            made[series] = with_history(columns.merged(output), job, outcome), outcome
             restored = picture
             zooms.append(zoom)
     outputs = [
@@ -80,28 +79,15 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
         output = replace(output, values=written) if written.shape == output.values.shape else output
         outcome.record |= _scored(loader, pictures[series], output, series)
     assert job.output
-    if job.psf_output:
-        output, outcome = next(iter(made.values()))
-        _save_psf(psf_files.as_picture(outcome.psf, output, job.psf_output), job.psf_output)
+    outcomes = [outcome for _, outcome in made.values()]
+    extras.save(loader, [each.extras for each in outcomes], history(job, outcomes[0].record))
     publish_sidecars(job, kind, job.output, target, zooms[0])
     loader.scratch.publish(draft, job.output)
-    return combined([outcome for _, outcome in made.values()])
+    return replace(combined(outcomes), extras={})
 
 
-def _save_psf(picture: Picture, path: Path) -> None:
-    target = by_suffix(path)
-    assert target
-    with AtomicWrite(path) as scratch:
-        draft = scratch.path("psf") / path.name
-        draft.parent.mkdir()
-        target.module.write(draft, [fitting.fit(picture, target)], None)
-        scratch.publish(draft, path)
-
-
-def _history(job: Job, outcome: Outcome) -> str:
-    facts = {name: value for name in _IN_HISTORY if (value := outcome.record.get(name))}
-    told = (f"{k} {v:.4g}" if isinstance(v, float) else f"{k} {v}" for k, v in facts.items())
-    return f"dctv {dctv_cli.__version__} {job.command}: {', '.join(told)}".removesuffix(": ")
+def with_history(picture: Picture, job: Job, outcome: Outcome) -> Picture:
+    return replace(picture, history=(*picture.history, history(job, outcome.record)))
 
 
 def target_of(loader: Loader, kind: Format) -> Format:
@@ -148,7 +134,7 @@ def _restored(
     loader: Loader, picture: Picture, series: int, settings: Settings, target: Format, cluster: Any
 ) -> tuple[Picture, Outcome, Zoom]:
     job, sinks, tiles = loader.job, [], dict[str, Any]()
-    arrays = views.arrays(loader, picture, series)
+    arrays, keeps_floats = views.arrays(loader, picture, series), "save_residual" in job.extras
 
     def tiler(observation: Observation, plans: Sequence[Plan]) -> TiledSolve | None:
         stored = replace(observation.layout, shape=tuple(picture.values.shape))
@@ -167,13 +153,21 @@ def _restored(
         if cluster is NeedsTiles:
             raise NeedsTiles
         check_tileable(observation, plans, settings)
+        if keeps_floats:
+            floats = sink.of_floats(observation.result_dtype)
+            return TiledSolve(loader, floats, FORMATS["npy"], series, cluster, tiles)
         return TiledSolve(loader, sink, target, series, cluster, tiles)
 
     result = replace(run(job.task, arrays, settings, tiler), tiles=tiles or None)
     sink, zoom = sinks[-1]  # a task may have fallen back to a second solve
-    values = result.values if result.tiles else sink.converted(result.values)
+    values = result.values
+    if keeps_floats or not result.tiles:
+        is_streamed = result.tiles and target.module.CAPACITY.streamed
+        values = sink.converted(
+            values, loader.scratch.path(f"out-{series}") if is_streamed else None
+        )
     output = replace(sink.picture, values=values)
-    outcome = outcome_of(result)
+    outcome = replace(outcome_of(result), extras=extras.made(loader, result, output, series))
     _warn_of_rounding(result, sink)
     if job.preview and not series:
         outcome.pictures = previews.before_and_after(picture, output) | previews.of_psf(result.psf)
@@ -213,11 +207,12 @@ def _scored(loader: Loader, source: Picture, output: Picture, series: int) -> di
 def _degraded(
     loader: Loader, picture: Picture, series: int, s: Settings, target: Format, cluster: Any
 ) -> tuple[Picture, Outcome, Zoom]:
+    record: dict[str, Any] = {"sigma": s.sigma[0] if s.sigma else None, "noise": {"kind": s.noise}}
+    s, record["options"] = seeded(s, recorded_options(loader.job))
     values, layout = spoil(np.asarray(decoded(picture)), s, picture.white, picture.values.dtype)
     zoom = Zoom(1 / s.factor, 1 / s.factor, s.sampling == "area")
     sink = Sink.following(picture, layout, target, loader.job.io.depth, zoom, alpha=s.alpha)
     output = replace(sink.picture, values=sink.converted(values))
-    sigma = s.sigma[0] if s.sigma else None
-    outcome = Outcome({"sigma": sigma, "noise": {"kind": s.noise}, "seed": s.seed})
+    outcome = Outcome(record | {"seed": s.seed, "axes": layout.axes})
     outcome.pictures = previews.before_and_after(picture, output) if loader.job.preview else {}
     return output, outcome, zoom

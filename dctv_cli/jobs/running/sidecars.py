@@ -7,10 +7,10 @@ from dctv_cli.errors import warn
 from dctv_cli.formats.catalogue import BY_SUFFIX, Format, split_name
 from dctv_cli.formats.metadata import sidecars
 from dctv_cli.formats.metadata.changes import Zoom
+from dctv_cli.jobs.atomic import AtomicWrite
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.planning.discovery import identity
 from dctv_cli.jobs.planning.plan import companions
-from dctv_cli.jobs.running.atomic import AtomicWrite
 
 _TAKE_WORLD_FILES = "tiff", "png", "jpeg", "jpeg 2000", "gif", "bmp", "webp", "pnm"
 _ORIENTATION, _LONGEST = 274, 2**20

@@ -5,9 +5,9 @@ from typing import Any
 
 from dctv_cli.errors import InputError, OptionError, collecting_remarks, warn
 from dctv_cli.jobs import footprint
+from dctv_cli.jobs.atomic import AtomicWrite
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.reports.records import Outcome, blank_record, failure, strict
-from dctv_cli.jobs.running.atomic import AtomicWrite
 from dctv_cli.jobs.running.inspection import compare_file, describe_file
 from dctv_cli.jobs.running.loading import Loader
 from dctv_cli.jobs.running.meshes import mesh_file
@@ -23,6 +23,7 @@ def run_job(job: Job, watcher: Watcher | None = None, cluster: Any = None) -> Ou
     """Run a job. `cluster` runs any tiles, or is `NeedsTiles` to have that raised instead."""
     started = time.perf_counter()
     with collecting_remarks() as remarks, watched_by(watcher), threads.limited_to(job.threads):
+        remarks.warnings += job.warnings
         try:
             with AtomicWrite(job.output) as scratch, footprint.budgeted(job):
                 outcome = _dispatch(Loader(job, scratch), cluster)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from dctv_cli.formats.catalogue import Format
 from dctv_cli.formats.conversion import check_shape
 from dctv_cli.formats.depth import Depth, choose_depth
+from dctv_cli.formats.disk import DiskArray
 from dctv_cli.formats.metadata import updating
 from dctv_cli.formats.metadata.changes import Zoom
 from dctv_cli.formats.nodata import Marking
@@ -86,9 +88,15 @@ class Sink:
             stored = stored.data
         Planes(store, self.layout, frame, slice(None)).write(window, stored)
 
-    def converted(self, values: Array) -> Array:
+    def of_floats(self, dtype: np.dtype) -> "Sink":
+        """A sink of the same shape for the values as they are restored."""
+        picture = Picture(np.broadcast_to(np.zeros((), dtype), self.layout.shape), self.layout.axes)
+        return Sink(picture, self.layout, Encoding(Depth(dtype), None))
+
+    def converted(self, values: Source, file: Path | None = None) -> Source:
         """The values in the output's type. Slabs stay in cache, and keep the temporaries small."""
-        store = np.empty(self.layout.shape, self.picture.values.dtype)
+        shape, dtype = self.layout.shape, self.picture.values.dtype
+        store: Source = DiskArray.create(file, shape, dtype) if file else np.empty(shape, dtype)
 
         def convert(piece: tuple[tuple[int, ...], list[list[slice]]]) -> None:
             frame, runs = piece

@@ -24,6 +24,7 @@ from dctv_cli.jobs.running.sink import Sink
 from dctv_cli.kernels.runtime import threads
 from dctv_cli.layout import Source
 from dctv_cli.observing.observation import Observation
+from dctv_cli.options.settings import WITHOUT_EFFECT
 from dctv_cli.progress import current_watcher, watched_by
 from dctv_cli.restoring import memory
 from dctv_cli.restoring.plan import Plan
@@ -138,8 +139,7 @@ class TiledSolve:
             (str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns)
             for path in filter(Path.is_file, files)
         ]
-        harmless = "threads", "reference", "peak"
-        options = sorted(item for item in job.options.items() if item[0] not in harmless)
+        options = sorted(item for item in job.options.items() if item[0] not in WITHOUT_EFFECT)
         chosen = job.io.depth, job.io.series, job.io.linear, tiling.sides, tiling.halo
         described = repr((dctv_cli.__version__, job.command, states, options, chosen))
         return hashlib.sha256(described.encode()).hexdigest()

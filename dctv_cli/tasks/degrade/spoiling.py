@@ -1,6 +1,8 @@
 """Degrade a picture by blur, sampling, gain, mosaic, noise and holes, in that order."""
 
+import secrets
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +44,15 @@ def spoil(
         values = np.where(missing, np.nan if observation.views[0].dtype.kind == "f" else 0, values)
         replace(seen, frame=frame.index, channels=slice(0, len(values))).fill(values)
     return seen.source.astype(observation.result_dtype), seen.layout
+
+
+def seeded(s: Settings, options: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
+    """The settings and the record's options, with a new seed if one is needed and not given."""
+    is_random = any(s.sigma) or s.sigma_map is not None or s.drop or not s.named_noise.additive
+    if s.seed is not None or not is_random:
+        return s, options
+    seed = secrets.randbits(31)
+    return replace(s, seed=seed), dict(sorted((options | {"seed": seed}).items()))
 
 
 def _through_optics(observation: Observation, s: Settings) -> Planes:

@@ -61,6 +61,9 @@ class Fuse(Inversion):
         applied, none = dict(zip(kept, shifts, strict=True)), [0.0] * len(shifts[0])
         return observation, found | {"shifts": [applied.get(n, none) for n in range(count)]}
 
+    def moves_views(self, s: Settings) -> bool:
+        return s.align or s.is_blind
+
     def solve(self, observation: Observation, s: Settings, tiler: Tiler | None) -> Result:
         """The result; or the plain stack, if blurs that were found could not be undone."""
         import numpy as np

@@ -60,7 +60,9 @@ def _of_frame(frame: Frame, measurements: Measurements, s: Settings) -> tuple[Fo
     if result.kernel is None:
         return replace(observation.forward, is_sharp=True), f"{result.words}; no blur is undone"
     psf = from_array(result.kernel, observation.result.space, s.max_psf)
-    forward = replace(observation.forward, psfs=[psf], psf_error=result.psf_error)
+    forward = replace(
+        observation.forward, psfs=[psf], psf_error=result.psf_error, found=result.words
+    )
     if not s.stated:
         inside = None
         if channels.shape[1:] == observation.layout.space:

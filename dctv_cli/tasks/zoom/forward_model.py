@@ -48,6 +48,15 @@ class Downsampling(ForwardModel):
         axes = zip(places, lengths, sensor, strict=True)
         return [(2 * at * m + n) // (2 * n) for at, m, n in axes]
 
+    def predicted(self, planes: Array, window: Sequence[slice], sensor: Sequence[int]) -> Array:
+        lengths = self.in_result(sensor, sensor)
+        starts = self.in_result([each.start for each in window], sensor)
+        for axis, (whole, run) in enumerate(zip(self.factors, window, strict=True)):
+            if (width := lengths[axis] / (whole * sensor[axis])) != 1:
+                edges = np.arange(whole * run.start, whole * run.stop) * width - starts[axis]
+                planes = splines.resampled(planes, axis + 1, edges, width if self.area else 1)
+        return super().predicted(np.ascontiguousarray(planes), window, sensor)
+
     def resampled(
         self, planes: Array, window: Sequence[slice], sensor: Sequence[int], smooth: bool = True
     ) -> Array:

@@ -61,7 +61,7 @@ def test_an_obj_keeps_all_but_its_positions_and_its_seam_stays_closed(dctv):
     ]
     Path("in.obj").write_text("\n".join(lines))
     dctv("denoise in.obj -o out.obj --sigma 0.2")
-    out = Path("out.obj").read_text().splitlines()
+    _, *out = Path("out.obj").read_text().splitlines()  # the first says what was done
     assert [line for line in out if line[:2] != "v "] == [
         line for line in lines if line[:2] != "v "
     ]

@@ -195,7 +195,7 @@ def test_twelve_bits(copy):
     values = (camera(24, 24) * 16).astype(np.uint16)
     Path("in.jpg").write_bytes(imagecodecs.jpeg8_encode(values, level=100, bitspersample=12))
     copy("in.jpg", "out.pgm")
-    assert Path("out.pgm").read_bytes().startswith(b"P5\n24 24\n4095\n")
+    assert Path("out.pgm").read_bytes().split(b"\n")[2:4] == [b"24 24", b"4095"]
     copy("out.pgm", "out.jpg")
     assert rms(imagecodecs.imread("out.jpg"), values) < 8
     copy("out.pgm", "out.png", "--depth 8")

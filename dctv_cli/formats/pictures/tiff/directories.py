@@ -87,8 +87,8 @@ def extra_tags(picture: Picture, directories: dict[int, Any]) -> list[tuple]:
             with contextlib.suppress(Exception):
                 main[code] = value
                 extra.append(_tag(code, main.tagtype[code], value))
-    if picture.xmp:
-        extra.append((XMP, 1, len(picture.xmp), picture.xmp, True))
+    if packet := picture.xmp_with_history:
+        extra.append((XMP, 1, len(packet), packet, True))
     if picture.iptc:
         extra.append((IPTC, 7, len(picture.iptc), picture.iptc, True))
     return extra

@@ -2,6 +2,7 @@
 
 import copy
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 from xml.etree import ElementTree
@@ -62,16 +63,35 @@ def read(text: str, index: int) -> dict[str, Any]:
     }
 
 
-def merged(written: str, kept: list[OmeMetadata]) -> bytes:
-    """Merge the input's OME-XML with the pixel layout in the XML that tifffile has written."""
-    fresh, root = _parsed(written)[0], copy.deepcopy(kept[0].root)
+def completed(written: str, kept: list[Any], histories: Sequence[Sequence[str]]) -> bytes:
+    """The XML that tifffile has written, with any that the input had, and each image's history."""
+    root = _merged(_parsed(written)[0], kept) if kept else _parsed(written)[0]
+    for image, lines in zip(root.findall("Image"), histories, strict=False):
+        for line in lines:
+            _annotate(root, image, line)
+    root.attrib.pop("UUID", None)  # it is optional, and would differ from run to run
+    ElementTree.register_namespace("xsi", _SCHEMA_LOCATION[1:].partition("}")[0])
+    return ElementTree.tostring(root, "utf-8", xml_declaration=True)
+
+
+def _annotate(root: Element, image: Element, line: str) -> None:
+    if (annotations := root.find("StructuredAnnotations")) is None:
+        place = next((at for at, each in enumerate(root) if each.tag == "ROI"), len(root))
+        root.insert(place, annotations := Element("StructuredAnnotations"))
+    name = f"Annotation:dctv:{len(annotations)}"
+    comment = ElementTree.SubElement(annotations, "CommentAnnotation", ID=name)
+    ElementTree.SubElement(comment, "Value").text = line
+    ElementTree.SubElement(image, "AnnotationRef", ID=name)
+
+
+def _merged(fresh: Element, kept: list[OmeMetadata]) -> Element:
+    """The input's OME-XML, with the layout of pixels that the fresh one has."""
+    root = copy.deepcopy(kept[0].root)
     place = list(root).index(root.findall("Image")[0])
     _remove(root, "Image", *["ROI"] * (not kept[0].has_regions))
     pairs = zip(kept, fresh.findall("Image"), strict=True)
     root[place:place] = [_image(copy.deepcopy(old.image), _pixels(new)) for old, new in pairs]
-    root.set("UUID", fresh.get("UUID", ""))
-    ElementTree.register_namespace("xsi", _SCHEMA_LOCATION[1:].partition("}")[0])
-    return ElementTree.tostring(root, "utf-8", xml_declaration=True)
+    return root
 
 
 def _image(image: Element, new: Element) -> Element:

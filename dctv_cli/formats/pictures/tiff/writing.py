@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from dctv_cli import __version__
 from dctv_cli.errors import warn
 from dctv_cli.formats.metadata import lengths
 from dctv_cli.formats.picture import Array, Capacity, Picture
@@ -21,6 +22,7 @@ _KEEPS = (
 )  # fmt: skip
 CAPACITY = Capacity(keeps=_KEEPS, series=True, streamed=True)
 _PHOTOMETRICS = {"rgb": ("rgb", 3), "cmyk": ("separated", 4), "lab": ("cielab", 3)}
+_SOFTWARE = f"dctv {__version__}"
 _TILE = 512
 _UNCOMPRESSED, _LZW, _DEFLATE, _LZMA, _ZSTD = 1, 5, 8, 34925, 50000
 _DIALECTS = {"ome": "OME metadata", "imagej": "ImageJ metadata", "plain": "TIFF notes"}
@@ -137,7 +139,7 @@ def _layout(picture: Picture) -> dict[str, Any]:
 
 def _description(picture: Picture, flavour: str) -> dict[str, Any]:
     info: dict[str, Any] = {"axes": _their_axes(picture)}
-    options: dict[str, Any] = {"metadata": info, "iccprofile": picture.icc, "software": "dctv"}
+    options: dict[str, Any] = {"metadata": info, "iccprofile": picture.icc, "software": _SOFTWARE}
     spacing, unit = picture.spacing, picture.unit or "pixel"
     if picture.dpi:
         options |= {"resolution": picture.dpi, "resolutionunit": "inch"}
@@ -174,9 +176,11 @@ def _complete_description(path: Path, pictures: list[Picture], flavour: str) -> 
         is_bare = other == "imagej" and kept and kept.is_bare
         if kept and other != flavour and not is_bare:
             warn(f"this kind of TIFF has no place for the {name}")
-    if flavour == "ome" and all("OME metadata" in picture.native for picture in pictures):
-        blocks = [picture.native["OME metadata"] for picture in pictures]
-        tifffile.tiffcomment(path, ome.merged(tifffile.tiffcomment(path), blocks))
+    if flavour == "ome":
+        blocks = [picture.native.get("OME metadata") for picture in pictures]
+        lines = [picture.history[-1:] for picture in pictures]
+        written = tifffile.tiffcomment(path)
+        tifffile.tiffcomment(path, ome.completed(written, blocks if all(blocks) else [], lines))
 
 
 def _encoded(picture: Picture) -> Array:

@@ -1,0 +1,1 @@
+"""Where a result came from: its options, the hashes of its inputs, and its line of history."""
