@@ -6,9 +6,10 @@ estimates, so that a warning is the same on every run. Outside a job these funct
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import Any
 
 from dctv_cli.errors import warn
 from dctv_cli.machine import release_freed_memory
@@ -30,6 +31,8 @@ class Budget:
 
 
 _budget: ContextVar[Budget | None] = ContextVar("budget", default=None)
+Maker = Callable[[tuple[int, ...], Any], Any]
+_maker: ContextVar[Maker | None] = ContextVar("maker", default=None)
 
 
 @contextlib.contextmanager
@@ -81,6 +84,23 @@ def how_many(size: float) -> float:
 def at_once(size: float, wanted: int) -> int:
     """How many of `wanted` threads may each take this much; at least one."""
     return int(max(min(how_many(size), wanted), 1))
+
+
+@contextlib.contextmanager
+def spooling(make: Maker) -> Iterator[None]:
+    """Have `scratch_array` make its arrays so, within this context."""
+    token = _maker.set(make)
+    try:
+        yield
+    finally:
+        _maker.reset(token)
+
+
+def scratch_array(shape: tuple[int, ...], dtype: Any) -> Any:
+    """An array that is written and read by slices. In a job, a large one is on disk."""
+    import numpy as np
+
+    return (_maker.get() or np.empty)(shape, dtype)
 
 
 def release() -> None:

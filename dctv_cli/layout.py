@@ -30,7 +30,7 @@ def describe(shape: Sequence[int]) -> str:
 
 @dataclass(frozen=True)
 class Layout:
-    """An array's axes: Z, Y and X are space, C is channels, and T counts independent frames."""
+    """An array's axes: Z, Y and X are space, C is channels, and T counts frames."""
 
     axes: str
     shape: tuple[int, ...]
@@ -90,7 +90,7 @@ class Planes:
     def read(self, runs: Runs) -> Array:
         """Read `runs` as (channels, *space), broadcast along leading axes that the source lacks."""
         lacking = len(runs) - len(self.layout.space)
-        values = self._gather(runs[lacking:], ())
+        values = self._in_one_read(runs[lacking:])
         lengths = [sum(run.stop - run.start for run in axis) for axis in runs]
         values = np.expand_dims(values, tuple(range(1, 1 + lacking)))
         return np.broadcast_to(values, (len(values), *lengths)) if lacking else values
@@ -101,6 +101,17 @@ class Planes:
 
     def fill(self, values: Array) -> None:
         self.write([slice(None)] * len(self.layout.space), values)
+
+    def _in_one_read(self, runs: Runs) -> Array:
+        """Read a small span of a file at once, which is faster than many reads within it."""
+        span = [slice(min(r.start for r in own), max(r.stop for r in own)) for own in runs]
+        is_small = self.layout.channels * math.prod(run.stop - run.start for run in span) <= 2**21
+        if isinstance(self.source, np.ndarray) or not is_small:
+            return self._gather(runs, ())
+        values = self._gather([[run] for run in span], ())
+        for axis, (own, run) in enumerate(zip(runs, span, strict=True), start=1):
+            values = values.take(np.r_[*own] - run.start, axis) if len(own) > 1 else values
+        return values
 
     def _gather(self, runs: Runs, window: tuple[slice, ...]) -> Array:
         if len(window) == len(runs):

@@ -1,6 +1,7 @@
 """Noise, blurs and nuisances. Each is drawn from a generator of random numbers."""
 
 import io
+from collections.abc import Iterator
 
 import numpy as np
 import scipy
@@ -75,3 +76,23 @@ class Nuisance:
         values = values.copy()
         values[np.kron(self.where, np.ones((factor,) * self.where.ndim, bool))] = value
         return values
+
+
+def moving(clean: Array, kind: str, count: int, chance: Generator) -> Iterator[Array]:
+    """The frames of a movie that is made of one picture."""
+    y, x = np.indices(clean.shape[:2]).reshape(2, *clean.shape[:2], *[1] * (clean.ndim - 2))
+    places, velocity = chance.uniform(10, len(clean) - 10, (6, 2)), chance.uniform(-1.5, 1.5, 2)
+    glows = np.zeros(len(places))
+    for time in range(count):
+        glows = 0.75 * glows + 70 * (chance.random(len(places)) < 0.08)
+        shift = {"drift": time * velocity, "jitter": chance.normal(0, 0.8, 2)}.get(kind, (0, 0))
+        frame = scipy.ndimage.shift(clean, [*shift, 0][: clean.ndim], order=1, mode="reflect")
+        if kind == "flashes":
+            spots = (np.exp(-((y - a) ** 2 + (x - b) ** 2) / 18) for a, b in places)
+            frame = frame + sum(glow * spot for glow, spot in zip(glows, spots, strict=True))
+        if kind == "ball":
+            down, right = (places[0] + 3 * time * velocity) % len(clean)
+            frame = np.where(np.hypot(y - down, x - right) < 9, 210, frame)
+        if kind == "fading":
+            frame = frame * 0.5 ** (time / count)
+        yield frame[::-1] if kind == "cut" and time > count / 2 else frame

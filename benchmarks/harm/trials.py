@@ -77,6 +77,30 @@ def denoise(draw: Draw) -> Trial:
     return draw.trial(dctv_cli.denoise, seen, nuisance.truth(clean), seen)
 
 
+def series(draw: Draw) -> Trial:
+    clean, count = draw.subject(128), int(draw.chance.choice([3, 8, 20, 50]))
+    kind = draw.pick("still", "flashes", "ball", "drift", "jitter", "fading", "cut")
+    movie = np.stack([*damage.moving(clean, kind, count, draw.chance)])
+    noise, nuisance = draw.noise(damage.NOISES[:-1]), draw.nuisance(clean)
+    seen = np.stack([nuisance.seen(noise(frame)) for frame in movie])
+    truth = np.stack([*map(nuisance.truth, movie)])
+    return draw.trial(dctv_cli.denoise, seen, truth, seen, axes="TYXC"[: seen.ndim])
+
+
+def bands(draw: Draw) -> Trial:
+    """Materials with smooth spectra, and noise of its own in each band."""
+    count, chance = int(draw.chance.choice([5, 12, 60])), draw.chance
+    shares = [np.atleast_3d(draw.subject(96)).mean(axis=2) for _ in range(chance.integers(1, 5))]
+    spectra = scipy.ndimage.gaussian_filter1d(chance.random((len(shares), count)), count / 20)
+    cube = np.einsum("kc,k...->c...", spectra / spectra.sum(axis=0).max(), shares)
+    kind, level = draw.pick(*damage.NOISES[:-1]), chance.uniform(0, 0.6)
+    levels = level * chance.uniform(0.4, 1.6, count)
+    seen = np.stack(
+        [damage.noisy(b, kind, chance, own) for b, own in zip(cube, levels, strict=True)]
+    )
+    return draw.trial(dctv_cli.denoise, seen, cube, seen, axes="CYX")
+
+
 def deblur(draw: Draw) -> Trial:
     clean = draw.subject(192)
     psf = damage.psf(draw.pick("shake", "disk", "gaussian"), draw.chance)
@@ -178,3 +202,4 @@ def demosaic(draw: Draw) -> Trial:
 
 # Each task, with its number of trials in the whole sweep.
 TASKS = {denoise: 160, deblur: 80, blind: 150, fuse: 60, inpaint: 40, zoom: 50, demosaic: 40}
+TASKS |= {series: 40, bands: 30}

@@ -94,8 +94,8 @@ channel_axis : int, default a last axis of up to 4, if there are 3 axes or more
     The axis of the channels, in the input and the result, and in any map, reference or PSF that
     has channels. Three channels are RGB.
 axes : str, default from the shape
-    A letter for each axis, such as "TYXC". Z, Y and X are space, C is channels, and each index
-    along T is solved by itself. With `channel_axis`, the C may be left out.
+    A letter for each axis, such as "TYXC". Z, Y and X are space, C is channels, and T is time:
+    only an automatic `denoise` shares between frames. With `channel_axis`, the C may be left out.
 spacing : sequence of float, default equal
     The size of a voxel along each axis of space; in µm for the PSF of a microscope.
 alpha : bool, default False

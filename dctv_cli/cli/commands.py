@@ -100,7 +100,7 @@ dctv = _Group(
     --strength adjusts the result. --model patch is slower, and better on most photographs.
     --weight states a model of total variation, and gives its true minimiser.""",
     epilog="""Pictures are PNG, TIFF, JPEG, WebP, AVIF, HEIC, GIF, JPEG 2000, BMP, PNM, PFM, FITS,
-    NIfTI, Zarr, .npy or camera RAW; meshes are PLY, OBJ, OFF, STL or XYZ; tables are CSV.
+    NIfTI, DICOM, MRC, Zarr, .npy or camera RAW; meshes are PLY, OBJ, OFF, STL or XYZ; tables, CSV.
     'dctv COMMAND -h' has examples.""",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -83,6 +83,12 @@ class Messages(logging.Handler):
             print(as_json(record), flush=True)
         self._advance(0)
 
+    def tell_of_unusable(self, outcomes: Sequence["Outcome"]) -> None:
+        """Count the files of a folder that are passed over because they failed."""
+        for record in (each.record for each in outcomes):
+            self._tally["passed over"] += 1
+            self._note(f"warning: {record['input']} is passed over: {record['error']}")
+
     def _advance(self, share: float) -> None:
         if self._bar is not None:
             self._bar.update(self._tally.total() + share - self._bar.n)

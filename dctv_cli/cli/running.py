@@ -66,13 +66,21 @@ def run_command(task: Task, names: Sequence[str], flags: dict[str, Any]) -> int:
                 report.repeated(job, typed, lambda o: _checked(task, recorded(o))) for job in jobs
             ]
             check(jobs)
-        outputs = [job.output for job in jobs if job.output]
+        outputs = [job.first_output for job in jobs if job.first_output]
         interruption.tidy_up.append(atomic.discard_open_writes)
         interruption.tidy_up.append(lambda: atomic.discard_abandoned_writes(outputs))
-        outcomes = []
-        for outcome in run_batch(jobs, messages.watcher):
-            messages.tell(outcome)
-            outcomes.append(outcome)
+        outcomes, unusable = [], []
+        for outcome, job in zip(run_batch(jobs, messages.watcher), jobs, strict=True):
+            if job.may_fail and outcome.record["status"] == "failed":
+                unusable.append(outcome)
+            else:
+                messages.tell(outcome)
+                outcomes.append(outcome)
+        if outcomes:
+            messages.tell_of_unusable(unusable)
+        else:
+            for outcome in (outcomes := unusable):
+                messages.tell(outcome)
         if io.report:
             reports.write_report(Path(io.report), outcomes)
     failed = [outcome for outcome in outcomes if outcome.record["status"] == "failed"]

@@ -22,6 +22,8 @@ def summary(record: Record) -> str:
     facts = [record["model"]] if record["model"] else []
     if cleaning := (record.get("plan") or {}).get("cleaning"):
         facts.append(f"cleaned of {cleaning['choice']}")
+    if shared := (record.get("plan") or {}).get("shared"):
+        facts.append(shared["choice"])
     numbers = filter(record.get, ("sigma", "weight", "radius"))
     facts += [f"{name} {record[name]:.3g}" for name in numbers]
     facts += [f"{record['specks']} specks"] if record.get("specks") is not None else []

@@ -24,6 +24,7 @@ class Format(NamedTuple):
     # In a folder of inputs, such a file is skipped if its module is missing or another file has
     # its stem. Adding a format thus never breaks a batch that used to work.
     yields: bool = False
+    may_fail: bool = False  # and so is one that fails, since releases used to pass it over
 
     @property
     def writable(self) -> bool:
@@ -65,14 +66,14 @@ _NIFTI_SIGNATURE = rb".{344}n\+1\x00|....n\+2\x00"
 _FITS_GZ_FZ = "fits.gz", "fit.gz", "fts.gz", "fits.fz", "fz"
 _JP2_SUFFIXES = "jp2", "j2k", "jpf"
 _BMP_SIGNATURE = rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00"
+_DICOM_SUFFIXES, _DICOM_SIGNATURE = ("dcm", "dicom", "ima"), rb".{128}DICM"
+_MRC_SUFFIXES = "mrc", "mrcs", "map", "ccp4", "rec", "st", "ali"
 _BIO_FORMATS = "Bio-Formats: bfconvert FILE out.ome.tif"
 # Formats that we know and do not read: a signature, and what converts them.
 _FOREIGN = {
-    "DICOM": (rb".{128}DICM", "dcm2niix, which writes NIfTI"),
     "Zeiss CZI": (rb"ZISRAWFILE", _BIO_FORMATS),
     "Nikon ND2": (rb"\xda\xce\xbe\x0a", _BIO_FORMATS),
     "Leica LIF": (rb"\x70\x00\x00\x00....\x2a", _BIO_FORMATS),
-    "MRC": (rb".{208}MAP ", _BIO_FORMATS),
     "Photoshop PSD": (rb"8BPS", "ImageMagick: magick 'FILE[0]' out.tif"),
     "OpenEXR": (rb"v/1\x01", "OpenImageIO: oiiotool FILE -o out.tif"),
     "JPEG XL": (rb"\xff\x0a|\x00\x00\x00\x0cJXL ", "djxl FILE out.png"),
@@ -83,12 +84,16 @@ _FOREIGN = {
         "ffmpeg -i FILE frames/%04d.png",
     ),
 }
-_FOREIGN_SUFFIXES = {"DICOM": "dcm", "Zeiss CZI": "czi", "Nikon ND2": "nd2", "video": "mp4 mov mts"}
+_FOREIGN_SUFFIXES = {"Zeiss CZI": "czi", "Nikon ND2": "nd2", "video": "mp4 mov mts"}
 _MOST_PROBED = 100  # files of a folder
 
 FORMATS = {
     each.name: each
     for each in (
+        # First, since the preamble of a DICOM file may be that of a TIFF.
+        Format(
+            "dicom", "arrays.dicom", _DICOM_SUFFIXES, _DICOM_SIGNATURE, None, "pydicom", True, True
+        ),
         Format("raw", "pictures.raw", tuple(_RAW_SUFFIXES.split()), _RAW_SIGNATURE, "tif"),
         Format("png", "pictures.png", ("png", "apng"), rb"\x89PNG"),
         Format("tiff", "pictures.tiff", ("tif", "tiff", "btf", "tf8"), rb"II[*+]\x00|MM\x00[*+]"),
@@ -104,7 +109,10 @@ FORMATS = {
         Format("pnm", "pictures.pnm", ("pnm", "pgm", "ppm", "pbm"), rb"P[1-6]\s"),
         Format("pfm", "pictures.pfm", ("pfm",), rb"P[fF]\s"),
         Format("fits", "arrays.fits", ("fits", "fit", "fts"), rb"SIMPLE  ="),
-        Format("compressed fits", "arrays.fits", _FITS_GZ_FZ, needs="astropy", yields=True),
+        Format("compressed fits", "arrays.fits", _FITS_GZ_FZ, None, None, "astropy", True, True),
+        Format(
+            "mrc", "arrays.mrc", _MRC_SUFFIXES, rb".{208}MAP[ \x00]", None, "mrcfile", True, True
+        ),
         Format("npy", "arrays.npy", ("npy",), rb"\x93NUMPY"),
         Format("zarr", "arrays.zarr", ("zarr",)),
         Format("csv", "tables.signals", ("csv", "tsv")),
@@ -120,6 +128,16 @@ BY_SUFFIX = {suffix: each for each in FORMATS.values() for suffix in each.suffix
 
 def by_suffix(path: Path) -> Format | None:
     return BY_SUFFIX.get(split_name(path)[1][1:].lower())
+
+
+def by_name_or_content(path: Path) -> Format | None:
+    """`by_suffix`, which also knows DICOM files, since those often have none."""
+    if (kind := by_suffix(path)) or path.name.upper() == "DICOMDIR" or not path.is_file():
+        return kind
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        if re.match(_DICOM_SIGNATURE, file.read(132), re.DOTALL):
+            return FORMATS["dicom"]
+    return None
 
 
 def split_name(path: PurePath) -> tuple[str, str]:
@@ -157,7 +175,7 @@ def identify(path: Path) -> Format:
             return FORMATS["raw"] if is_raw else each
     if len(head) > 84 and path.stat().st_size == 84 + 50 * int.from_bytes(head[80:84], "little"):
         return FORMATS["stl"]
-    if named and (named.is_mesh or named.is_table or named.is_raw):
+    if named and (named.is_mesh or named.is_table or named.is_raw or named.name == "dicom"):
         return named
     if advice := _advice(path, head):
         raise InputError(advice)

@@ -59,7 +59,8 @@ def fit(picture: Picture, target: Format) -> Picture:
         lost.append("the no-data marker" if picture.missing is None else "the no-data mask")
     native = {name: each for name, each in picture.native.items() if name in capacity.keeps}
     written = calibration(replace(picture, native=native))
-    if written.is_identity and not calibration(picture).is_identity:
+    is_carried = "scale" in capacity.keeps and len(calibration(picture).slope) == 1
+    if written.is_identity and not (calibration(picture).is_identity or is_carried):
         lost.append("the scale and offset, so it holds stored values and not physical ones")
     if capacity.colours:
         picture = _interleaved(picture, holds_bands="other" in capacity.colours)

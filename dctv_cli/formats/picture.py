@@ -23,6 +23,7 @@ class Picture:
     colour: str = "other"  # or grey, rgb, cmyk, lab
     alpha: bool = False  # the last channel
     premultiplied: bool = False
+    guesses_depth: bool = False  # the file does not say what its Z is
     white: int | None = None  # the brightest value of integers that do not fill their type
     icc: bytes | None = None
     exif: bytes | None = None

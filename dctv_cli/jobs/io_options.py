@@ -60,6 +60,12 @@ class IoOptions:
         k.Text("FILE"),
         "Write the samples that were treated as missing, as --mask reads them; or to a pattern.",
     )
+    stack: bool = main(
+        OWN,
+        k.Flag(),
+        "The inputs are the slices of one volume. -o is one file, or a folder for its slices.",
+        False,
+    )
     recursive: bool = files(BATCHES, k.Flag(), "Go into subfolders, and mirror them.", False)
     skip_existing: bool = files(
         WRITING, k.Flag(), "Leave outputs that exist, to resume a batch.", False

@@ -20,6 +20,9 @@ class Job:
     io: IoOptions
     suffix: str | None = None  # of the output's format; None follows the input's content
     extras: Mapping[str, Path] = field(default_factory=dict)  # further outputs, by their option
+    # Under --stack into a folder: each input's output, and the suffix of that.
+    slices: Mapping[Path, tuple[Path, str | None]] = field(default_factory=dict)
+    may_fail: bool = False  # it is then passed over
     fault: str | None = None  # an error that was found while planning
     warnings: tuple[str, ...] = ()  # that were found then
     preview: bool = False  # whether to make pictures for an HTML report
@@ -33,6 +36,10 @@ class Job:
     @property
     def subject(self) -> Path:
         return self.inputs[-1 if self.task.product is Product.SCORES else 0]
+
+    @property
+    def first_output(self) -> Path | None:
+        return next((path for path, _ in self.slices.values()), self.output)
 
     @property
     def threads(self) -> int | None:

@@ -50,6 +50,7 @@ class Settings:
     profile: Profile = Profile()
     least_sigma: float = 0.0  # the error that a file's compression is known to have left
     quantisation: Any = None  # a JPEG file's tables, as a `networks.conditions.Quantisation`
+    slack: float = 1.0  # a factor on the weight that holds a prior image to the data
     variance: tuple[str, Any] | None = None  # the name of a file's own plane, and its variances
     voxel: tuple[float, ...] | None = None  # in µm, as the file says
     optics: tuple[Any, ...] = ()  # of each channel, as the file says
@@ -380,8 +381,11 @@ class Settings:
         return not (self.stated or self.given & of_a_model)
 
     @property
-    def may_learn(self) -> bool:
-        """Whether a network may be chosen: no option rules it out, or asks for a model's solve."""
+    def leaves_the_method_open(self) -> bool:
+        """Whether no option asks for a model's solve."""
         of_a_solve = {"luma_weight", "color", "reach", "max_iter", "eta"}
-        is_open = self.may_stop_early and self.leaves_the_model_open
-        return self.learned and is_open and not self.given & of_a_solve
+        return self.may_stop_early and self.leaves_the_model_open and not self.given & of_a_solve
+
+    @property
+    def may_learn(self) -> bool:
+        return self.learned and self.leaves_the_method_open

@@ -9,6 +9,7 @@ from dctv_cli.options.settings import Settings
 from dctv_cli.restoring.plan import Plan
 
 INTERPRETER = 250 * 2**20  # with numba loaded
+_LONG_SERIES = 2**23  # samples
 
 
 def room(budget: int) -> int:
@@ -51,9 +52,14 @@ def on_graph(nodes: int, edges: int, channels: int) -> tuple[int, str]:
 
 
 def is_cheaper_in_tiles(observation: Observation, plans: Sequence[Plan], s: Settings) -> bool:
-    """Whether it is a large photograph with narrow halos, for which tiles take no longer."""
+    """Whether tiles take no longer, as in a long series or a large picture with narrow halos."""
     forward, layout = observation.forward, observation.layout
     enlarges = math.prod(observation.result.shape) > math.prod(layout.shape)
     interpolates = s.may_stop_early and enlarges and not forward.psfs
     plain = (forward.direct or interpolates) and s.noise_model.quadratic and len(layout.space) == 2
-    return plain and not (s.stated or s.constrained or s.tol or fits(observation, plans, 2**30))
+    if s.stated or s.constrained or s.tol:
+        return False
+    is_held = forward.direct and "prior_image" in observation.maps
+    if is_held and len(layout.frames) > 1:  # each frame is a tile, and only one need be in memory
+        return math.prod(layout.shape) > _LONG_SERIES
+    return plain and not fits(observation, plans, 2**30)

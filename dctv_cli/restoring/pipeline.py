@@ -67,6 +67,7 @@ def planned(frame: Frame, s: Settings) -> Plan:
 def _piloted(frame: Frame, plan: Plan, s: Settings, tiled: bool) -> Plan:
     """The plan, tuned; and tried on the busiest window where that saves time or is the only way."""
     plan = tuning.tuned(frame, plan)
+    tiled = tiled and s.prior_image is None  # such a plan is never revised
     if not (tiled or s.strength != 1 or Trial.SCHEDULE in plan.trials):
         return plan
     runs = tuning.busiest(frame)

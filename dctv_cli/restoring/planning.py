@@ -236,7 +236,7 @@ def _weights(
         return Weights(pilot, pilot), Trial.NONE, ""
     base, trials = np.array(pilot), Trial.NONE
     if noise_model.quadratic and _is_direct(observation) and s.prior_image is not None:
-        held = weights.for_holding(problem)
+        held = s.slack * weights.for_holding(problem)
         chosen = Weights(weights.for_model(held, problem), tuple(held.tolist()))
         return chosen, trials, learning.WHY_HELD
     if noise_model.quadratic and _is_direct(observation) and "sigma_map" not in observation.maps:
@@ -297,7 +297,7 @@ def _stopping(
         is_open = has_holes and s.leaves_the_model_open and not observation.graph
         return replace(options, schedule=_AROUND_HOLES), Trial.FILL if is_open else Trial.NONE, why
     has_gaps = problem.measurements.ranges.missing or observation.specks
-    has_maps = observation.maps.keys() - {"noise_level"}
+    has_maps = observation.maps.keys() - {"noise_level", "prior_image"}
     is_plain = not (has_gaps or has_maps) and problem.lowest is None
     if problem.forward.direct and problem.noise_model.quadratic and is_plain:
         return options, Trial.NONE, "denoising soon reaches its minimiser"

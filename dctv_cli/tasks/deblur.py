@@ -26,7 +26,7 @@ class Deblur(Inversion):
         "m31.fits -o sharp.fits --psf points --despeckle",
     )
     common = "output psf strength model despeckle depth save_psf jobs"
-    options = "keep_missing eta save_psf psf_size"
+    options = "keep_missing eta save_psf psf_size stack"
     help = {"psf": f"The blur: {Psf.FORMS}, or a file. Repeat it for each channel. [auto]"}
 
     def defaults(self, s: Settings) -> dict[str, Any]:

@@ -79,5 +79,5 @@ def test_spacing_is_in_microns_but_in_a_scanners_own_unit(dctv):
 @pytest.mark.parametrize("line", ["denoise scans -o out/", "info scans", "compare scans scans"])
 def test_a_folder_of_a_foreign_format_names_its_converter(refused, line):
     Path("scans").mkdir()
-    Path("scans/IM0001").write_bytes(bytes(128) + b"DICM" + bytes(50))
-    refused(line, "does not read DICOM files; convert it with dcm2niix", 1)
+    Path("scans/IM0001").write_bytes(b"ZISRAWFILE" + bytes(50))
+    refused(line, "does not read Zeiss CZI files; convert it with Bio-Formats", 1)

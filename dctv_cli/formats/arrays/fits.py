@@ -40,6 +40,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
                 values,
                 axes,
                 "rgb" if "C" in axes and len(values) == 3 else "other",
+                guesses_depth=True,
                 nodata=nodata,
                 native={"FITS header": FitsHeader(unit.header.copy(), tuple(others))},
                 pattern=_pattern(unit.header, values.shape),

@@ -16,8 +16,9 @@ from dctv_cli.formats.metadata import lengths
 from dctv_cli.formats.metadata.changes import Block, Rescaling, Zoom
 from dctv_cli.formats.picture import WORD_TYPES, Capacity, Picture, nan_marker, optional
 from dctv_cli.formats.reading import Reading
+from dctv_cli.formats.values import calibration
 
-CAPACITY = Capacity(WORD_TYPES, keeps=("white", "spacing", "NIfTI header"))
+CAPACITY = Capacity(WORD_TYPES, keeps=("white", "spacing", "scale", "NIfTI header"))
 _THEIR_AXES = "XYZTC"
 _SECOND_HEADER, _LABELS = 540, 1002
 _UNITS = {"meter": "m", "mm": "mm", "micron": "µm"}
@@ -104,7 +105,13 @@ def write(path: Path, pictures: list[Picture], quality: int | None) -> None:
     else:
         to_millimetres = lengths.ratio(picture.unit, "mm")
         steps = [picture.spacing.get(axis, 1.0) * (to_millimetres or 1) for axis in "XYZ"]
-        image = kind(values, np.diag([*steps, 1]), dtype=values.dtype)
+        affines = (each.affine() for each in picture.native.values() if isinstance(each, Block))
+        placed = next((each for each in affines if each is not None), None)
+        image = kind(values, np.diag([*steps, 1]) if placed is None else placed, dtype=values.dtype)
+        if placed is not None:
+            image.set_sform(placed, "scanner")
+        if len((scaling := calibration(picture)).slope) == 1 and not scaling.is_identity:
+            image.header.set_slope_inter(scaling.slope[0], scaling.intercept[0])
         image.header.set_xyzt_units("mm" if to_millimetres else None)
     for line in picture.history:
         image.header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", line.encode()))

@@ -1,7 +1,7 @@
 """Zooms and rescalings, and `Block`, the base class of metadata that must follow them."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from dctv_cli.errors import warn
 
@@ -53,6 +53,10 @@ class Block:
 
     def calibration(self, channel: int) -> tuple[float, float] | None:
         """The slope and intercept that take a channel's stored values to physical ones, if any."""
+        return None
+
+    def affine(self) -> Any:
+        """The matrix from (x, y, z, 1) to millimetres towards right, front and head, if known."""
         return None
 
     def respaced(self, spacing: dict[str, float], unit: str) -> Self:

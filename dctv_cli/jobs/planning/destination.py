@@ -35,6 +35,11 @@ class Destination:
             raise OptionError(f"several inputs need a folder or a pattern for -o; {remedy}")
 
     @property
+    def names_each(self) -> bool:
+        """Whether each input gets an output of its own."""
+        return self._is_folder or self._is_pattern
+
+    @property
     def root(self) -> Path:
         """The folder that all the outputs lie under."""
         fixed = _FIELD.split(self._text)[0] if self._is_pattern else self._text

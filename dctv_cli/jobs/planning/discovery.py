@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from dctv_cli.formats.catalogue import by_suffix, is_store, split_name
+from dctv_cli.formats.catalogue import by_name_or_content, is_store, split_name
 
 
 class Found(NamedTuple):
@@ -80,10 +80,10 @@ def identity(path: Path) -> object:
 def _by_stem(folder: Path) -> dict[str, list[Path]]:
     listing: dict[str, list[Path]] = {}
     for entry in folder.iterdir() if folder.is_dir() else ():
-        if by_suffix(entry):
+        if by_name_or_content(entry):
             listing.setdefault(split_name(entry)[0], []).append(entry)
     return listing
 
 
 def _yields(path: Path) -> bool:
-    return bool((kind := by_suffix(path)) and kind.yields)
+    return bool((kind := by_name_or_content(path)) and kind.yields)

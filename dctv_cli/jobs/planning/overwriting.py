@@ -19,7 +19,8 @@ _REMEDY = "choose another output"
 
 
 def check_targets(jobs: Sequence[Job], sources: Sequence[Path]) -> None:
-    targets = [(job.output, str(job.subject)) for job in jobs if job.output]
+    targets = [(job.output, str(job.subject)) for job in jobs if job.output and not job.slices]
+    targets += [(path, str(own)) for job in jobs for own, (path, _) in job.slices.items()]
     replaced = [path for job in jobs for path in _replaced_by(job)]
     for job in jobs:
         targets += [(path, f"{flag(name)} of {job.subject}") for name, path in job.extras.items()]
@@ -48,6 +49,8 @@ def check_targets(jobs: Sequence[Job], sources: Sequence[Path]) -> None:
 
 
 def _replaced_by(job: Job) -> list[Path]:
+    if job.slices:
+        return [path for path, _ in job.slices.values()]
     if job.output and job.task.product is Product.PARTS:
         return [each for each in job.output.glob("*") if PART_NAME.fullmatch(each.name)]
     return [job.output] if job.output else []

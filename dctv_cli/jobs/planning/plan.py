@@ -6,12 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from dctv_cli.errors import InputError, OptionError, flag
-from dctv_cli.formats.catalogue import BY_SUFFIX, FORMATS, Format, by_suffix, foreign_advice
+from dctv_cli.formats.catalogue import (
+    BY_SUFFIX,
+    FORMATS,
+    Format,
+    by_name_or_content,
+    by_suffix,
+    foreign_advice,
+)
 from dctv_cli.jobs.io_options import EXTRAS, IoOptions
 from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.planning.destination import Destination, check_fields, filled
 from dctv_cli.jobs.planning.discovery import Found, Matcher, expand, identity, is_folder
 from dctv_cli.jobs.planning.overwriting import check_targets
+from dctv_cli.jobs.planning.stacks import slices_among
 from dctv_cli.options.declaration import options_of
 from dctv_cli.options.kinds import Data
 from dctv_cli.options.settings import Settings
@@ -31,7 +39,7 @@ def plan(
         raise OptionError("--recursive needs a folder among the inputs")
     if task.product is Product.SCORES:
         return _comparisons(task, inputs, options, io), []
-    several = not task.merges and (len(inputs) > 1 or bool(folders))
+    several = not (task.merges or io.stack) and (len(inputs) > 1 or bool(folders))
     destination = Destination(task, io, several) if task.writes else None
 
     def wanted(kind: Format) -> bool:
@@ -49,27 +57,47 @@ def plan(
     found = [each for each in listed if _is_wanted(each, wanted)]
     unread = [each.path for each in listed if not _is_wanted(each, wanted)]
     match = Matcher()
-    giving_way = _giving_way(found, destination, task.merges, options, match)
+    giving_way = _giving_way(found, None if io.stack else destination, task.merges, options, match)
     found = [each for each in found if each not in giving_way]
     if destination and several:
         found = _without_outputs(found, destination, io)
     if not found:
         deeper = "" if io.recursive else "; --recursive looks in subfolders"
-        absent = [kind for kind in map(by_suffix, unread) if kind and not kind.is_installed]
+        absent = [
+            kind for kind in map(by_name_or_content, unread) if kind and not kind.is_installed
+        ]
         deeper = f'; {absent[0].title} needs pip install "dctv-cli[all]"' if absent else deeper
         advice = None if absent else foreign_advice(unread)
         nothing = f"it holds nothing that {task.name} reads{deeper}"
         raise InputError(f"{folders[0]}: {advice or nothing}")
 
     jobs: list[Job] = []
+    if io.stack and destination:
+        taken = slices_among(found)
+        check(jobs := [_stack_job(task, taken, destination, options, io)])
+        others = [each.path for each in (*giving_way, *(set(found) - set(taken)))]
+        return jobs, [*unread, *others]
     for each in found[: 1 if task.merges else None]:
         output, suffix = destination(each) if destination else (None, None)
         views = tuple(view.path for view in found) if task.merges else (each.path,)
         job = Job(task.name, views, output, options, io, suffix, preview=_previews(io, jobs))
-        job = replace(job, extras=_extras(io, each))
+        kind = by_name_or_content(each.path)
+        may_fail = bool(each.listed and not task.merges and kind and kind.may_fail)
+        job = replace(job, extras=_extras(io, each), may_fail=may_fail)
         jobs.append(_with_own_companions(job, each, match))
     check(jobs)
     return jobs, [*unread, *(each.path for each in giving_way)]
+
+
+def _stack_job(
+    task: Task, found: list[Found], destination: Destination, options: Mapping[str, Any],
+    io: IoOptions,
+) -> Job:  # fmt: skip
+    paths, (output, suffix) = tuple(each.path for each in found), destination(found[0])
+    job = Job(task.name, paths, output, options, io, suffix, _extras(io, found[0]))
+    if destination.names_each:
+        job = replace(job, output=output.parent, slices={e.path: destination(e) for e in found})
+    return replace(job, preview=_previews(io, []))
 
 
 def companions(options: Mapping[str, Any]) -> list[Path]:
@@ -86,6 +114,8 @@ def companions(options: Mapping[str, Any]) -> list[Path]:
 
 def is_done(job: Job) -> bool:
     """Whether the output exists. For `decompose`, that is the part which is written last."""
+    if job.slices:
+        return all(path.exists() for path, _ in job.slices.values())
     if job.output is None or job.task.product is not Product.PARTS:
         return job.output is not None and job.output.exists()
     last = "texture" if job.options.get("into", "").lower() == "texture" else "residual"
@@ -107,7 +137,7 @@ def _extras(io: IoOptions, found: Found) -> dict[str, Path]:
 
 
 def _is_wanted(found: Found, wanted: Callable[[Format], bool]) -> bool:
-    kind = by_suffix(found.path)
+    kind = by_name_or_content(found.path)
     return not found.listed or bool(kind and kind.is_installed and wanted(kind))
 
 

@@ -10,7 +10,7 @@ from dctv_cli.options.kinds import Data
 from dctv_cli.options.settings import WITHOUT_EFFECT, Settings
 
 # Tiles differ slightly from the whole, so what decides on them counts too.
-_OF_FILES = "linear", "format", "depth", "quality", "series", "columns", "tile", "memory"
+_OF_FILES = "stack", "linear", "format", "depth", "quality", "series", "columns", "tile", "memory"
 
 
 def recorded_options(job: Job) -> dict[str, Any]:

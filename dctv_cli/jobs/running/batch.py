@@ -23,7 +23,7 @@ from dctv_cli.progress import Watcher
 def run_batch(jobs: Sequence[Job], watcher: Watcher | None = None) -> Iterator[Outcome]:
     """Run the jobs, and yield their outcomes in the same order."""
     io = jobs[0].io
-    discard_abandoned_writes(job.output for job in jobs if job.output)
+    discard_abandoned_writes(job.first_output for job in jobs if job.first_output)
     foregone = [_foregone(job) for job in jobs]
     work = [job for job, outcome in zip(jobs, foregone, strict=True) if outcome is None]
     workers = min(io.jobs, len(work))

@@ -1,6 +1,5 @@
 """The files that are written beside a result on request: its PSF, its residual and its mask."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +9,6 @@ import numpy as np
 from dctv_cli.errors import warn
 from dctv_cli.formats import conversion
 from dctv_cli.formats.catalogue import Format, by_suffix
-from dctv_cli.formats.disk import DiskArray
 from dctv_cli.formats.picture import Picture
 from dctv_cli.jobs.atomic import AtomicWrite
 from dctv_cli.jobs.running import psf_files
@@ -24,7 +22,7 @@ def made(loader: Loader, result: Result, output: Picture, series: int) -> dict[s
     if (path := paths.get("save_psf")) and not series:
         pictures["save_psf"] = psf_files.as_picture(result.psf, output, path)
     if path := paths.get("save_residual"):
-        pictures["save_residual"] = _residual(loader, result, output, _format(path), series)
+        pictures["save_residual"] = _residual(loader, result, output, _format(path))
     if "save_mask" in paths:
         pictures["save_mask"] = _mask(result, output)
     for name, picture in pictures.items():
@@ -52,17 +50,14 @@ def _format(path: Path) -> Format:
     return target
 
 
-def _residual(
-    loader: Loader, result: Result, output: Picture, target: Format, series: int
-) -> Picture:
+def _residual(loader: Loader, result: Result, output: Picture, target: Format) -> Picture:
     assert result.trace
     layout, dtype = result.trace.layout, result.trace.given.dtype
     capacity = target.module.CAPACITY
     dtype = dtype if dtype.name in capacity.dtypes or not capacity.dtypes else np.dtype("f4")
-    if capacity.streamed and math.prod(layout.shape) * dtype.itemsize > loader.budget / 16:
-        values = DiskArray.create(loader.scratch.path(f"rest-{series}.npy"), layout.shape, dtype)
-    else:
-        values = np.empty(layout.shape, dtype)  # type: ignore[assignment]
+    values = (
+        loader.array(layout.shape, dtype) if capacity.streamed else np.empty(layout.shape, dtype)
+    )
     result.trace.write_residual(result.values, values)
     is_rgb = output.colour == "rgb" and layout.channels == 3
     return Picture(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dctv_cli.errors import InputError, OptionError, flag
+from dctv_cli.errors import InputError, OptionError, flag, note
 from dctv_cli.formats import access, values
 from dctv_cli.formats.catalogue import Format
 from dctv_cli.formats.disk import DiskArray
@@ -21,19 +21,24 @@ from dctv_cli.formats.tables.edges import read_graph
 from dctv_cli.jobs import footprint
 from dctv_cli.jobs.atomic import AtomicWrite
 from dctv_cli.jobs.job import Job
+from dctv_cli.jobs.planning.discovery import Matcher, is_folder
 from dctv_cli.jobs.running.auxiliary import Columns, has_columns
 from dctv_cli.jobs.running.psf_files import as_measured, voxel_of
+from dctv_cli.jobs.stacks import reading as stacks
 from dctv_cli.layout import Layout, Source, guess_axes
 from dctv_cli.observing.observation import Observation
 from dctv_cli.options.kinds import Shape
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.task import Task
 
+_OTHER_AXES = {"T": "time", "C": "bands"}
+_KEPT_IN_MEMORY = 160 * 2**20  # bytes of one array, however much memory there is
+
 
 class Loader:
     def __init__(self, job: Job, scratch: AtomicWrite) -> None:
         self.job, self.scratch, io = job, scratch, job.io
-        self.budget = job.budget
+        self.budget, self._order = job.budget, list(job.inputs)
         self._spools = (scratch.path(f"spool-{number}.npy") for number in itertools.count())
         self._reading = Reading(io.max_pixels, io.max_nodes, io.linear, io.columns, self._spool)
 
@@ -53,10 +58,33 @@ class Loader:
     def picture(self, path: Path | str, role: str, series: int = 0) -> Picture:
         """Read a companion, such as a mask, for one series. One picture serves every series."""
         with named(role, self.job.name(Path(path))):
+            if self.job.io.stack and is_folder(Path(path)):
+                return stacks.stacked(self._namesakes(Path(path)), self._slice, self.array).volume
             kind, content = self.read(Path(path))
             if kind.is_mesh or kind.is_raw:
                 raise InputError(f"a picture is needed here, not {kind.title}")
             return content[min(series, len(content) - 1)]
+
+    def stack(self) -> stacks.Stack:
+        self._order, step = stacks.in_order(self.job.inputs)
+        stack = stacks.stacked(self._order, self._slice, self.array, step)
+        self._reading.check(stack.volume.values.shape, streamed=True, claim="the volume is")
+        return stack
+
+    def _slice(self, path: Path) -> tuple[Format, Picture]:
+        with named("the slice", self.job.name(path)):
+            kind, content = self.read(path)
+            if kind.is_mesh or kind.is_raw or kind.is_table:
+                raise InputError(f"a picture is needed here, not {kind.title}")
+            return kind, content[0]
+
+    def _namesakes(self, folder: Path) -> list[Path]:
+        """A companion's file for each slice."""
+        match = Matcher()
+        found = {path: match(folder, Path(path.name)) for path in self._order}
+        for path in (each for each, own in found.items() if own is None):
+            raise InputError(f"it has no single file named like {path.name}")
+        return [each for each in found.values() if each]
 
     def settings(self, picture: Picture, series: int = 0) -> Settings:
         task, options = self.job.task, dict(self.job.options)
@@ -72,6 +100,8 @@ class Loader:
             options.setdefault("pattern", picture.pattern)
         s = task.settle(options)
         s = replace(s, **_from_file(picture, task, s))
+        if task.writes and "axes" not in self.job.options and s.graph_name != "custom":
+            _tell_of_guess(picture)
         changes: dict[str, Any] = {"psf": tuple(map(self._psf, s.psf))}
         for name in ("mask", "gain", "sigma_map", "guide", "node_weights", "prior_image"):
             if isinstance(path := getattr(s, name), str) and (name, path) != ("mask", "alpha"):
@@ -111,8 +141,14 @@ class Loader:
         spooled[...] = source
         return spooled
 
+    def array(self, shape: tuple[int, ...], dtype: Any) -> Source:
+        """An empty array, on disk if it is large."""
+        if path := self._spool(2 * math.prod(shape) * np.dtype(dtype).itemsize):
+            return DiskArray.create(path, shape, np.dtype(dtype))
+        return np.empty(shape, dtype)
+
     def _spool(self, size: int) -> Path | None:
-        return next(self._spools) if size > self.budget / 8 else None
+        return next(self._spools) if size > min(self.budget / 8, _KEPT_IN_MEMORY) else None
 
     def _psf(self, spec: Any) -> Any:
         if isinstance(spec, Shape) and spec.source:
@@ -144,6 +180,16 @@ def arranged_like(picture: Picture, axes: str | None) -> Picture:
         order = map(own.replace("C", "").index, axes.replace("C", ""))
         missing = np.asarray(missing).transpose([*order])
     return replace(picture, values=stored, missing=missing, axes=axes)
+
+
+def _tell_of_guess(picture: Picture) -> None:
+    """Say so if an axis is taken for depth that the file does not name."""
+    axes = picture.axes or guess_axes(tuple(picture.values.shape))
+    if "Z" in axes and (picture.axes is None or picture.guesses_depth):
+        meanings = {letter: word for letter, word in _OTHER_AXES.items() if letter not in axes}
+        ways = [f"--axes {axes.replace('Z', k)} if it is {v}" for k, v in meanings.items()]
+        advice = f"; give {', or '.join(ways)}" if ways else ""
+        note(f"its axes are taken as {axes}, with Z as depth{advice}")
 
 
 def _from_file(picture: Picture, task: Task, s: Settings) -> dict[str, Any]:

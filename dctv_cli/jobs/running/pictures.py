@@ -52,7 +52,7 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
         remedy = "write .tif for all, or choose by --series"
         warn(f"{target.title} holds one of its {len(pictures)} images; {remedy}")
         pictures = [next(each for each in pictures if not each.auxiliary)]
-    make = _degraded if job.task.product is Product.TEST else _restored
+    make = _degraded if job.task.product is Product.TEST else restored
     made, zooms = {}, []
     for series, picture in enumerate(pictures):
         if not picture.auxiliary:
@@ -61,23 +61,23 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
             settings = replace(settings, variance=own_variance(pictures, series))
             output, outcome, zoom = make(loader, columns.signals, series, settings, target, cluster)
             made[series] = with_history(columns.merged(output), job, outcome), outcome
-            restored = picture
+            subject = picture
             zooms.append(zoom)
     outputs = [
-        made[series][0] if series in made else passed_through(picture, restored, zoom)
+        made[series][0] if series in made else passed_through(picture, subject, zoom)
         for series, picture in enumerate(pictures)
     ]
-    lossy, scored = target.module.CAPACITY.lossy, made if "reference" in job.options else {}
-    for series, (output, outcome) in () if lossy else scored.items():
-        outcome.record |= _scored(loader, pictures[series], output, series)
+    lossy, to_score = target.module.CAPACITY.lossy, made if "reference" in job.options else {}
+    for series, (output, outcome) in () if lossy else to_score.items():
+        outcome.record |= scored(loader, pictures[series], output, series)
     if kind is target and len(pictures) == count and is_left_alone(job, pictures, made):
         draft = shutil.copyfile(job.subject, loader.scratch.path("copy"))
     else:
         draft = write(loader, outputs, target, job.output)
-    for series, (output, outcome) in scored.items() if lossy else ():
+    for series, (output, outcome) in to_score.items() if lossy else ():
         written = loader.read(draft)[1][0].values
         output = replace(output, values=written) if written.shape == output.values.shape else output
-        outcome.record |= _scored(loader, pictures[series], output, series)
+        outcome.record |= scored(loader, pictures[series], output, series)
     assert job.output
     outcomes = [outcome for _, outcome in made.values()]
     extras.save(loader, [each.extras for each in outcomes], history(job, outcomes[0].record))
@@ -130,7 +130,7 @@ def outcome_of(result: Result) -> Outcome:
     return Outcome(record, history=result.history, psf=result.psf)
 
 
-def _restored(
+def restored(
     loader: Loader, picture: Picture, series: int, settings: Settings, target: Format, cluster: Any
 ) -> tuple[Picture, Outcome, Zoom]:
     job, sinks, tiles = loader.job, [], dict[str, Any]()
@@ -155,17 +155,15 @@ def _restored(
         check_tileable(observation, plans, settings)
         if keeps_floats:
             floats = sink.of_floats(observation.result_dtype)
-            return TiledSolve(loader, floats, FORMATS["npy"], series, cluster, tiles)
-        return TiledSolve(loader, sink, target, series, cluster, tiles)
+            return TiledSolve(loader, floats, FORMATS["npy"], cluster, tiles)
+        return TiledSolve(loader, sink, target, cluster, tiles)
 
     result = replace(run(job.task, arrays, settings, tiler), tiles=tiles or None)
     sink, zoom = sinks[-1]  # a task may have fallen back to a second solve
     values = result.values
     if keeps_floats or not result.tiles:
         is_streamed = result.tiles and target.module.CAPACITY.streamed
-        values = sink.converted(
-            values, loader.scratch.path(f"out-{series}") if is_streamed else None
-        )
+        values = sink.converted(values, loader.array if is_streamed else np.empty)
     output = replace(sink.picture, values=values)
     outcome = replace(outcome_of(result), extras=extras.made(loader, result, output, series))
     _warn_of_rounding(result, sink)
@@ -193,7 +191,7 @@ def _warn_of_rounding(result: Result, sink: Sink) -> None:
         warn(f"{depth.dtype} cannot hold so faint a result; --depth unscaled keeps it")
 
 
-def _scored(loader: Loader, source: Picture, output: Picture, series: int) -> dict[str, Any]:
+def scored(loader: Loader, source: Picture, output: Picture, series: int) -> dict[str, Any]:
     reference = loader.picture(loader.job.options["reference"], "--reference", series)
     peak = loader.job.options.get("peak")
     after = scores(reference, output, peak)

@@ -3,6 +3,7 @@
 import time
 from typing import Any
 
+from dctv_cli import budget
 from dctv_cli.errors import InputError, OptionError, collecting_remarks, warn
 from dctv_cli.jobs import footprint
 from dctv_cli.jobs.atomic import AtomicWrite
@@ -14,6 +15,7 @@ from dctv_cli.jobs.running.meshes import mesh_file
 from dctv_cli.jobs.running.parts import decompose_file
 from dctv_cli.jobs.running.pictures import restore_file
 from dctv_cli.jobs.running.tiled import NeedsTiles
+from dctv_cli.jobs.stacks.running import stack_files
 from dctv_cli.kernels.runtime import threads
 from dctv_cli.progress import Watcher, watched_by
 from dctv_cli.tasks.task import Product
@@ -25,8 +27,10 @@ def run_job(job: Job, watcher: Watcher | None = None, cluster: Any = None) -> Ou
     with collecting_remarks() as remarks, watched_by(watcher), threads.limited_to(job.threads):
         remarks.warnings += job.warnings
         try:
-            with AtomicWrite(job.output) as scratch, footprint.budgeted(job):
-                outcome = _dispatch(Loader(job, scratch), cluster)
+            with AtomicWrite(job.first_output) as scratch, footprint.budgeted(job):
+                loader = Loader(job, scratch)
+                with budget.spooling(loader.array):
+                    outcome = _dispatch(loader, cluster)
             outcome.record = blank_record(job, "ok") | outcome.record | vars(remarks)
         except NeedsTiles:
             raise
@@ -38,6 +42,8 @@ def run_job(job: Job, watcher: Watcher | None = None, cluster: Any = None) -> Ou
 
 def _dispatch(loader: Loader, cluster: Any) -> Outcome:
     task = loader.job.task
+    if loader.job.io.stack:
+        return stack_files(loader, cluster)
     kind, content = loader.read(loader.job.subject)
     if kind.is_mesh:
         return mesh_file(loader, kind, content)

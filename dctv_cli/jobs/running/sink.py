@@ -3,15 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dctv_cli.budget import Maker
 from dctv_cli.formats.catalogue import Format
 from dctv_cli.formats.conversion import check_shape
 from dctv_cli.formats.depth import Depth, choose_depth
-from dctv_cli.formats.disk import DiskArray
 from dctv_cli.formats.metadata import updating
 from dctv_cli.formats.metadata.changes import Zoom
 from dctv_cli.formats.nodata import Marking
@@ -93,10 +92,9 @@ class Sink:
         picture = Picture(np.broadcast_to(np.zeros((), dtype), self.layout.shape), self.layout.axes)
         return Sink(picture, self.layout, Encoding(Depth(dtype), None))
 
-    def converted(self, values: Source, file: Path | None = None) -> Source:
+    def converted(self, values: Source, make: Maker = np.empty) -> Source:
         """The values in the output's type. Slabs stay in cache, and keep the temporaries small."""
-        shape, dtype = self.layout.shape, self.picture.values.dtype
-        store: Source = DiskArray.create(file, shape, dtype) if file else np.empty(shape, dtype)
+        store = make(self.layout.shape, self.picture.values.dtype)
 
         def convert(piece: tuple[tuple[int, ...], list[list[slice]]]) -> None:
             frame, runs = piece

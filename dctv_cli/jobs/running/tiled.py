@@ -17,7 +17,6 @@ import dctv_cli
 from dctv_cli import budget
 from dctv_cli.errors import collecting_remarks, warn
 from dctv_cli.formats.catalogue import Format
-from dctv_cli.formats.disk import DiskArray
 from dctv_cli.jobs.planning.plan import companions
 from dctv_cli.jobs.running.loading import Loader
 from dctv_cli.jobs.running.sink import Sink
@@ -62,7 +61,6 @@ class TiledSolve:
     loader: Loader
     sink: Sink
     target: Format
-    series: int
     cluster: Any
     facts: dict[str, Any]  # filled in during the solve, for the record
 
@@ -126,10 +124,8 @@ class TiledSolve:
             assert self.loader.job.output
             is_ome = module.names_ome(self.loader.job.output)
             return module.create(ledger.folder / "store", self.sink.picture, chunks, is_ome), ledger
-        if module.CAPACITY.streamed and self.sink.nbytes > self.loader.budget / 16:
-            path = scratch.path(f"result-{self.series}.npy")
-            return DiskArray.create(path, layout.shape, dtype), None
-        return np.empty(layout.shape, dtype), None
+        make: Any = self.loader.array if module.CAPACITY.streamed else np.empty
+        return make(layout.shape, dtype), None
 
     def _fingerprint(self, tiling: Tiling) -> str:
         job = self.loader.job

@@ -68,7 +68,7 @@ def arrays(loader: Loader, first: Picture, series: int) -> list[Source]:
         frames = (_at(first, n) for n in range(frame.source.shape[frame.axis]))
         return [values.decoded(loader.marked(each)) for each in frames]
     job, views = loader.job, [values.decoded(loader.marked(first))]
-    for path in job.inputs[1:]:
+    for path in job.inputs[1:] if job.task.merges else ():
         view = arranged_like(_read(loader, path, first, series), first.axes)
         view = Columns.of(view, job.io.columns, job.options.get("axes")).signals
         if tuple(view.values.shape) != tuple(first.values.shape):

@@ -23,7 +23,7 @@ class Inpaint(Interpolation):
         "heights.tif -o filled.tif --nodata -9999 --model tgv",
     )
     common = "output mask invert_mask nodata fill model sigma"
-    options = "fill save_psf"
+    options = "fill save_psf stack"
     rules = (
         *Interpolation.rules,
         Rule(

@@ -23,7 +23,7 @@ class Zoom(Interpolation):
         "small.jpg -o large.png --sigma 0         # keep its noise and compression",
     )
     common = "output factor model sigma quality jobs"
-    options = "factor sampling save_psf"
+    options = "factor sampling save_psf stack"
     help = {
         "factor": "How many times larger, such as 1.5. [2]",
         "sigma": "The noise's standard deviation, or auto. [auto if it is noisy or a JPEG, else 0]",

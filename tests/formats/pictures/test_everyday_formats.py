@@ -66,7 +66,6 @@ def test_heic_is_written_as_jpeg(dctv, public_data):
 @pytest.mark.parametrize(
     ("head", "words"),
     [
-        (bytes(128) + b"DICM", "DICOM files; convert it with dcm2niix"),
         (b"ZISRAWFILE", "CZI"),
         (b"8BPS", "PSD"),
         (b"\0\0\0\x18ftypmp42", "ffmpeg"),

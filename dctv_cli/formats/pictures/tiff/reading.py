@@ -159,12 +159,12 @@ def _picture(series: Any, values: Array, facts: dict[str, Any]) -> Picture:
     extras = [int(each) for each in page.extrasamples]
     # Alpha must be the last sample, and the only opacity. Further bands may precede it.
     alpha = page.samplesperpixel > samples and extras[-1:] in ([1], [2]) and not any(extras[:-1])
-    axes = _our_axes(axes)
+    facts["guesses_depth"], axes = "Z" not in axes, _our_axes(axes)
     plain = photometric == _PALETTE or (
         page.samplesperpixel == samples + alpha and ("C" in axes) == (page.samplesperpixel > 1)
     )
     premultiplied, meaning = alpha and extras[-1] == 1, colour if plain else "other"
-    picture = Picture(values, axes, meaning, alpha, premultiplied, white, **facts)
+    picture = Picture(values, axes, meaning, alpha, premultiplied, white=white, **facts)
     picture.native["TIFF layout"] = {
         "planar": page.planarconfig == 2,
         "photometric": colour,
