@@ -28,6 +28,10 @@ bench: $(PEERS)/installed
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.blind "$(DATA)" $(TABLES))
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.bursts "$(DATA)" $(TABLES))
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.surfaces "$(DATA)" $(TABLES))
+	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.clouds "$(DATA)" $(TABLES))
+	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.series "$(DATA)" $(TABLES))
+	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.prints "$(DATA)" $(TABLES))
+	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.merges "$(DATA)" $(TABLES))
 	$(if $(DATA),$(PEERS)/bin/python -m benchmarks.quality "$(DATA)" $(TABLES))
 
 harm: $(VENV)/installed

@@ -36,6 +36,10 @@ def made() -> dict[str, Any]:
     }
 
 
+def decimated(mesh: Any, faces: int) -> Any:
+    return mesh.simplify_quadric_decimation(face_count=faces)
+
+
 def moved(mesh: Any, vertices: np.ndarray) -> Any:
     return trimesh.Trimesh(vertices, mesh.faces, process=False)
 

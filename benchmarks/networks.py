@@ -14,6 +14,7 @@ from dctv_cli.networks import unet
 # For each network, the outputs that are timed, and the pixels of the result in a cell.
 NETWORKS = {
     "noise": (12, 4), "level": (2, 4), "jpeg": (12, 4), "zoom": (12, 4), "mosaic": (12, 4),
+    "damage": (4, 4),
 }  # fmt: skip
 _CELLS, _ROUNDS = 512, 10**7
 _SUMS = 12 if simd.AT_HAND >= 12 else 6

@@ -77,6 +77,8 @@ def in_units(data: Data) -> Rows:
         "`denoise --model patch`, σ = 15": partial(
             dctv_cli.denoise, noisy(clean, 15), model="patch"
         ),
+        "`decompose`": partial(dctv_cli.decompose, clean),
+        "`decompose --into texture`": partial(dctv_cli.decompose, clean, into="texture"),
     }
 
     def unit() -> None:

@@ -101,7 +101,14 @@ def surfaces(data: Data) -> Rows:
         "Change of size, at most",
     )
     stored = {name: meshes.load(data.folder / "meshes" / file) for name, file in _MESHES.items()}
-    for name, truth in (stored | meshes.made()).items():
+    stored |= meshes.made()
+    coarse = {
+        f"{name}, decimated*": meshes.decimated(stored[name], faces)
+        for name, faces in (("bunny", 4000), ("spot", 1200), ("fandisk", 2000), ("blob", 1000))
+    }
+    coarse["bunny, decimated more*"] = meshes.decimated(stored["bunny"], 1000)
+    coarse["bottle*"] = meshes.load(data.folder / "meshes" / "fuze.ply")
+    for name, truth in (stored | coarse).items():
         cells, changes = [], []
         for rough in (meshes.shaken(truth, level) for level in levels):
             ours = meshes.denoised(rough)

@@ -131,7 +131,7 @@ def test_none_means_not_given():
         ("denoise", {"max_iter": 0}, OptionError, "max_iter must be a whole number"),
         ("denoise", {"alpha": 2}, OptionError, "alpha must be True or False"),
         ("denoise", {"model": "--tol"}, OptionError, "not '--tol'"),
-        ("denoise", {"mask": 3}, OptionError, "mask must be alpha or an array"),
+        ("denoise", {"mask": 3}, OptionError, "mask must be auto or alpha or an array"),
         ("denoise", {"reach": 2}, ConflictError, 'reach needs model="sltv"'),
         ("denoise", {"axes": "ZYX"}, InputError, 'axes="ZYX" does not fit'),
         ("deblur", {"eta": 1}, ConflictError, 'needs boundary="periodic" or "reflect", where'),

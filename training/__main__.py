@@ -21,14 +21,11 @@ _SHIPPED = Path(__file__).parents[1] / "dctv_cli" / "networks" / "weights"
 _MUON_RATE, _ADAM_RATE, _DECAY = 0.007, 0.002, 0.04
 _WARM_UP, _FALLING_SHARE = 200, 0.75
 _CHECKPOINT = 1000  # steps
-# Crops and their side, in turn. In the larger ones, some pixels are far from any border.
-_BATCHES = (16, 32), (16, 32), (7, 48)
+_ENTROPY_FLOOR = 0.1  # so that an easy batch does not outweigh a hard one
 
 
-def loss(network: UNet, examples: list[Example]) -> torch.Tensor:
+def squared_error(results: torch.Tensor, examples: list[Example]) -> torch.Tensor:
     """The mean logarithm of each crop's squared error, so that every decibel counts alike."""
-    planes = torch.from_numpy(np.stack([each.planes for each in examples], dtype="f"))
-    results = network(planes).contiguous()
     wanted, shares = np.zeros(results.shape, "f"), np.zeros(results.shape[:2], "f")
     for number, each in enumerate(examples):
         wanted[number, each.outputs] = each.wanted
@@ -37,13 +34,26 @@ def loss(network: UNet, examples: list[Example]) -> torch.Tensor:
     return (errors.sum(1) + torch.tensor([float(each.floor) for each in examples])).log().mean()
 
 
+def cross_entropy(results: torch.Tensor, examples: list[Example]) -> torch.Tensor:
+    """The logarithm of the mean cross-entropy, with each output weighed by its cost."""
+    wanted = torch.from_numpy(np.stack([each.wanted for each in examples], dtype="f"))
+    costs = torch.from_numpy(np.stack([each.costs for each in examples], dtype="f"))
+    entropy = torch.nn.functional.binary_cross_entropy_with_logits(results, wanted, costs)
+    return (entropy + _ENTROPY_FLOOR).log()
+
+
+def loss(network: UNet, examples: list[Example]) -> torch.Tensor:
+    planes = torch.from_numpy(np.stack([each.planes for each in examples], dtype="f"))
+    measure = squared_error if examples[0].costs is None else cross_entropy
+    return measure(network(planes).contiguous(), examples)
+
+
 @torch.no_grad()
-def gain(network: UNet, recipe: Recipe, validation: Pictures) -> float:
-    """The mean gain in decibels over an output of zeros, on the same crops every time."""
+def score_of(network: UNet, recipe: Recipe, validation: Pictures) -> float:
+    """The loss in decibels below 1, on the same crops every time."""
     rng = np.random.default_rng(0)
     examples = [recipe.example(validation, rng, 48) for _ in range(96)]
-    before = np.mean([np.log(np.mean(each.wanted**2) + each.floor) for each in examples])
-    return float(10 / np.log(10) * (before - loss(network, examples).item()))
+    return float(-10 / np.log(10) * loss(network, examples).item())
 
 
 def train(name: str, training: Pictures, validation: Pictures, state: Path, out: Path) -> None:
@@ -64,7 +74,8 @@ def train(name: str, training: Pictures, validation: Pictures, state: Path, out:
 
     for step in range(saved["step"] + 1, recipe.steps + 1):
         share = min(step / _WARM_UP, 1, (1 - (step - 1) / recipe.steps) / _FALLING_SHARE)
-        rng, (crops, side) = np.random.default_rng([1, step]), _BATCHES[step % len(_BATCHES)]
+        rng = np.random.default_rng([1, step])
+        crops, side = recipe.batches[step % len(recipe.batches)]
         network.zero_grad()
         loss(network, [recipe.example(training, rng, side) for _ in range(crops)]).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0, error_if_nonfinite=True)
@@ -72,7 +83,7 @@ def train(name: str, training: Pictures, validation: Pictures, state: Path, out:
             optimiser.param_groups[0]["lr"] = share * rate
             optimiser.step()
         if step % _CHECKPOINT == 0 or step == recipe.steps:
-            score, seconds = gain(network, recipe, validation), time.process_time() - started
+            score, seconds = score_of(network, recipe, validation), time.process_time() - started
             if score > saved["best"]:
                 np.savez(out / f"{name}.npz", **network.arrays())
             saved = {"step": step, "best": max(score, saved["best"]), "seconds": seconds}

@@ -11,8 +11,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from dctv_cli.api.aliases import (  # isort: skip
-    Axes, Bool, Boundary, Color, Fill, Floor, Graph, Int, Into, Map, Mask, Model, Noise, Norm,
-    Pattern, Psf, Real, Sampling, Sigma, Sigmas, Solver, Spacing,
+    Axes, Bool, Boundary, Color, Fill, Floor, Graph, Int, Into, Map, Mask, Merge, Model, Noise,
+    Gains, Norm, Pattern, Psf, Real, Sampling, Sigma, Sigmas, Solver, Spacing,
 )  # fmt: skip
 from dctv_cli.api.calling import call, call_with_operator, public
 from dctv_cli.restoring.result import Result
@@ -104,7 +104,7 @@ def deblur(
 
 @public
 def fuse(
-    views: Iterable[ArrayLike], *, align: Bool = None, factor: Int = None,
+    views: Iterable[ArrayLike], *, align: Bool = None, merge: Merge = None, factor: Int = None,
     psf: Psf = None, psf_size: Int = None, boundary: Boundary = None, max_psf: Int = None,
     strength: Real = None, model: Model = None, sigma: Sigmas = None, noise: Noise = None,
     mask: Mask = None, invert_mask: Bool = None, nodata: Real = None,
@@ -126,6 +126,9 @@ def fuse(
         Two or more arrays of one shape and scale. `axes` and `channel_axis` describe each of them.
     align : bool, default False
         Register each view with the first, and leave out what moved.
+    merge : {"views", "exposures", "focus"}, default "views"
+        What the arrays are. Exposures are fused for display if they are integers, and are merged
+        into radiance if they are floats.
     factor : int, default 1
         Solve on a grid that is this many times finer.
     psf : str, array_like or list, default no blur
@@ -260,8 +263,9 @@ def demosaic(
     ----------
     values : array_like
         The mosaic, with one sample at each pixel. NaN and masked entries are missing.
-    pattern : {"RGGB", "BGGR", "GRBG", "GBRG"}, no default
-        The colours of the top-left 2x2 pixels, row by row. It must be given.
+    pattern : str, no default
+        The colours of the top-left pixels, row by row: "RGGB", "BGGR", "GRBG" or "GBRG", or the 36
+        letters of an X-Trans sensor. It must be given.
     sigma : float or "auto", default 0
         The noise's standard deviation, or "auto" to measure it. 0 keeps the data exact. With
         `weight`, `radius`, `sigma_map` or noise that is not Gaussian, the default is "auto".
@@ -289,7 +293,7 @@ def demosaic(
 @public
 def decompose(
     values: ArrayLike, *, into: Into = None, levels: Int = None, texture_norm: Norm = None,
-    strength: Real = None, model: Model = None, sigma: Sigma = None,
+    gains: Gains = None, strength: Real = None, model: Model = None, sigma: Sigma = None,
     weight: Real = None, radius: Real = None, factor: Int = None, sampling: Sampling = None,
     psf: Psf = None, boundary: Boundary = None, max_psf: Int = None,
     mask: Mask = None, invert_mask: Bool = None, nodata: Real = None,
@@ -310,6 +314,9 @@ def decompose(
         Layers from coarse to fine and a residual, or a cartoon and a texture.
     levels : int, default 6, or down to the noise if `sigma` is given
         The number of layers.
+    gains : sequence of float, default none
+        One for each part, the residual last. `values` is then the sum of the parts, each times its
+        gain, and `levels` follows from their number.
     texture_norm : {1, 2, "inf"}, default 2
         The negative norm that bounds the texture. "inf" is Meyer's G-norm.
     strength : float, default 1

@@ -25,13 +25,14 @@ Fill: TypeAlias = Literal["smooth", "texture"] | None
 Floor: TypeAlias = Literal["auto", "none"] | Real
 Graph: TypeAlias = Literal["grid4", "grid8", "nonlocal"] | SparseMatrix | None
 Into: TypeAlias = Literal["layers", "texture"] | None
-Mask: TypeAlias = Literal["alpha"] | Map
+Mask: TypeAlias = Literal["alpha", "auto"] | str | Map
+Merge: TypeAlias = Literal["views", "exposures", "focus"] | None
 Model: TypeAlias = Literal[
     "auto", "dctv", "tv", "atv", "wtv", "sltv", "tgv", "patch", "learned"
 ] | None  # fmt: skip
 Noise: TypeAlias = Literal["auto", "gaussian", "impulse", "uniform", "poisson"] | None
 Norm: TypeAlias = Literal["1", "2", "inf"] | Real  # a Literal cannot hold math.inf
-Pattern: TypeAlias = Literal["RGGB", "BGGR", "GRBG", "GBRG"] | None
+Pattern: TypeAlias = str | None
 Psf: TypeAlias = str | ArrayLike | Sequence[Any] | None  # mypy cannot type a mixed list
 Sampling: TypeAlias = Literal["area", "point"] | None
 Sigma: TypeAlias = Literal["auto"] | Real
@@ -39,4 +40,5 @@ Sigmas: TypeAlias = Sigma | Sequence[Sigma]
 Solver: TypeAlias = Literal[
     "auto", "ppxa", "msfbf", "primal-dual", "admm", "admm-secular", "fista", "gradient", "chambolle"
 ] | None  # fmt: skip
+Gains: TypeAlias = Sequence[Real] | np.ndarray[Any, Any] | str | None
 Spacing: TypeAlias = Sequence[Real] | np.ndarray[Any, Any] | str | None

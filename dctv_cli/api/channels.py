@@ -11,6 +11,7 @@ from dctv_cli.errors import InputError, OptionError
 from dctv_cli.layout import Layout, Source, as_source, guess_axes
 from dctv_cli.observing.observation import ON_RESULT, ON_SENSOR
 from dctv_cli.operators.psf import numbers
+from dctv_cli.options.kinds import Damage
 from dctv_cli.options.settings import Settings
 from dctv_cli.restoring.result import Result
 from dctv_cli.tasks.psfs.measured import Measured
@@ -92,7 +93,7 @@ def _moved(source: Source, axes: str) -> Source:
 
 def _map(given: Any, name: str, like: Layout) -> Any:
     """A map with its channels last. It may lack time, depth or channels, as in `Layout.fitting`."""
-    if given is None or isinstance(given, str):
+    if given is None or isinstance(given, str | Damage):
         return given
     source, readings = as_source(given, name), []
     for dropped in ("", "T", "C", "TC", "TZ", "TZC"):

@@ -33,8 +33,9 @@ eta : float, default 0
     Add ``eta / 2`` times the squared part of x that the blur erases.
 sampling : {"area", "point"}, default "area"
     Whether a sample is the mean of its block of pixels, or the first of them.
-mask : array_like or "alpha", default no mask
-    Non-zero where pixels are missing. "alpha" marks the transparent pixels.
+mask : array_like or str, default no mask
+    Non-zero where pixels are missing. "alpha" marks the transparent pixels. "auto" finds dust and
+    scratches, and "auto:K" is K times as eager.
 invert_mask : bool, default False
     Zero in `mask` marks the missing pixels instead.
 nodata : float, default only NaN

@@ -27,7 +27,7 @@ PHRASES = {
     r"points\[:FILE\]": "points",
     r"confocal:NA,NM, points or a file": '"confocal:NA,NM", "points" or an array',
     r"nonlocal or a file": "nonlocal or a SciPy sparse matrix",
-    r"(must be (?:\w+ or )?)a file": r"\1an array",
+    r"(must be (?:\w+ or )*)a file": r"\1an array",
     r"graph from a file": "graph given as a matrix",
     r"is given (\d+) times": r"has \1 entries",
     r"true or false": "True or False",

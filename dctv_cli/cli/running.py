@@ -53,6 +53,7 @@ def run_command(task: Task, names: Sequence[str], flags: dict[str, Any]) -> int:
         else:
             flags = overridden(*config.parsed(path, text, task.name))
     options, io = _checked(task, flags)
+    task = task.under(options)
     for companion in companions(options):
         if not companion.exists():
             raise InputError(f"{companion}: there is no such file; check its name")
@@ -122,7 +123,7 @@ def _checked(task: Task, given: Mapping[str, Any]) -> tuple[dict[str, Any], IoOp
         raise ConflictError("--json and -o - both need stdout; use --report", ["json", "output"])
     if to_stream and io.skip_existing:
         raise ConflictError("--skip-existing needs a file for -o", ["skip_existing", "output"])
-    if to_stream and (task.product is Product.PARTS or io.format == "zarr"):
+    if to_stream and (task.under(options).product is Product.PARTS or io.format == "zarr"):
         raise OptionError("a folder cannot go to stdout; name one with -o")
     if to_stream and not io.format:
         raise OptionError("-o - needs --format, such as --format png")

@@ -27,6 +27,7 @@ def summary(record: Record) -> str:
     numbers = filter(record.get, ("sigma", "weight", "radius"))
     facts += [f"{name} {record[name]:.3g}" for name in numbers]
     facts += [f"{record['specks']} specks"] if record.get("specks") is not None else []
+    facts += [f"{record['mended']:.2%} mended"] if record.get("mended") is not None else []
     facts += [f"{len(record['layers'])} layers"] if record.get("layers") else []
     tiles = record["tiles"]["count"] if record.get("tiles") else 0
     facts += [f"{tiles} tiles"] if tiles > 1 else []

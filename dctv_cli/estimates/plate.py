@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ _MOST_UNKNOWNS = {1: 2**22, 2: 2**17, 3: 2**14}  # by dimension; factorised in s
 _WIDE = 11  # pixels; no local prior carries an edge across a wider void
 _BAND = 8  # pixels solved inside the rim of a larger void; the rest comes from a coarser grid
 _CLIFF = 15  # times the median bend on the rim; rough terrain reaches 10
-_STEPS = 30
+STEPS = 30
 _FLAT = 0.02  # grey levels, added to that median
 
 
@@ -57,33 +58,41 @@ def filled(values: Array, voids: Array, gains: list[float]) -> Array | None:
 def relaxed(values: Array, voids: Array) -> Array:
     """The values (channels, *space), with the voids moved towards a thin plate.
 
-    These are conjugate gradient steps, which settle narrow voids and need no factorisation.
+    `voids` has one plane for all channels, or one for each. These are conjugate gradient steps,
+    which settle narrow voids and need no factorisation.
     """
-
-    def force(x: Array) -> Array:
-        return _laplacian(_laplacian(x)) * voids
-
-    values = values.copy()
-    direction = residual = -force(values)
-    size = dot(residual, residual)
-    for _ in range(_STEPS):
-        pushed = force(direction)
-        if (curvature := dot(direction, pushed)) <= 0:
-            break
-        values += size / curvature * direction
-        residual = residual - size / curvature * pushed
-        size, previous = dot(residual, residual), size
-        direction = residual + size / previous * direction
+    values, masks = values.copy(), np.broadcast_to(voids, (len(voids), *values.shape[1:]))
+    for mask, own in zip(masks, np.split(values, len(masks)), strict=True):
+        if not mask.any():
+            continue
+        laplacian, places = _laplacian_around(mask), np.flatnonzero(mask)
+        free, columns = laplacian[:, places], own.reshape(len(own), -1).T
+        direction = residual = -(free.T @ (laplacian @ columns))
+        change, size = np.zeros_like(residual), dot(residual, residual)
+        for _ in range(STEPS):
+            pushed = free.T @ (free @ direction)
+            if (curvature := dot(direction, pushed)) <= 0:
+                break
+            change += size / curvature * direction
+            residual = residual - size / curvature * pushed
+            size, previous = dot(residual, residual), size
+            direction = residual + size / previous * direction
+        own[:, mask] += change.T
     return values
 
 
-def _laplacian(values: Array) -> Array:
-    total = np.zeros_like(values)
-    for axis in range(1, values.ndim):
-        along, step = np.moveaxis(total, axis, 0), np.moveaxis(np.diff(values, axis=axis), axis, 0)
-        along[:-1] += step
-        along[1:] -= step
-    return total
+def _laplacian_around(mask: Array) -> Any:
+    """The rows of the Laplacian at the masked pixels and their neighbours, as a sparse matrix."""
+    places = np.flatnonzero(scipy.ndimage.binary_dilation(mask))
+    coordinates, columns = np.unravel_index(places, mask.shape), [places]
+    for axis, (own, length) in enumerate(zip(coordinates, mask.shape, strict=True)):
+        stride = math.prod(mask.shape[axis + 1 :])  # at the border, a pixel is its own neighbour
+        columns += [places - stride * (own > 0), places + stride * (own < length - 1)]
+    taps = np.tile(np.array([-2 * mask.ndim, *[1] * 2 * mask.ndim], np.float32), len(places))
+    starts = np.arange(0, len(taps) + 1, len(columns))
+    return scipy.sparse.csr_array(
+        (taps, np.transpose(columns).ravel(), starts), (len(places), mask.size)
+    )
 
 
 def _bends(shape: tuple[int, ...], gains: list[float]) -> Any:

@@ -46,9 +46,11 @@ class Picture:
     left_out: tuple[str, ...] = ()  # what the file holds and no output will, for a warning
     auxiliary: str | None = None  # its name, if it holds flags, errors or labels and no picture
     history: tuple[str, ...] = ()  # what dctv has done to it, as lines of ASCII
-    # Of a sensor's mosaic: the Bayer pattern, and the function that develops demosaiced values.
+    # Of a sensor's mosaic: its pattern, and the function that develops restored values.
     pattern: str | None = None
     develop: Callable[[Array], Array] | None = None
+    saturation: float | None = None  # the sensor's white level, in these values
+    noise_level: Array | None = None  # at each pixel, where a correction has made the noise uneven
 
     @classmethod
     def flat(cls, values: Array, frames: bool = False, **facts: Any) -> "Picture":

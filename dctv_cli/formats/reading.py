@@ -32,6 +32,7 @@ class Reading:
     columns: tuple[str, ...] = ()  # of a table, if only those need be numbers
     # Gives a path at which to unpack a picture of so many bytes, or None if it may stay in memory.
     spool: Callable[[int], Path | None] = lambda size: None
+    to_dng: bool = False  # a RAW file is read for a linear DNG to be made of it
 
     def check(
         self, shape: Sequence[int], streamed: bool = False, claim: str = "its header says"

@@ -16,6 +16,8 @@ class Surface:
     corners: Array = field(default_factory=lambda: np.empty(0, int))  # vertices, face after face
     sizes: Array = field(default_factory=lambda: np.empty(0, int))  # each face's corner count
     colors: Array | None = None  # [vertex, rgb]
+    directions: Array | None = None  # a restored cloud's normals, of either sign
+    kept: Array | None = None  # the numbers that its vertices had, if strays were removed
 
     @cached_property
     def owners(self) -> Array:
@@ -61,6 +63,11 @@ class Surface:
         _, first, inverse = np.unique(positions, axis=0, return_index=True, return_inverse=True)
         points = np.argsort(np.argsort(first))[inverse.ravel()]
         return Surface(self.positions[np.sort(first)], points[self.corners], self.sizes), points
+
+    def only(self, kept: Array) -> "Surface":
+        """The cloud of some of the vertices."""
+        colors = None if self.colors is None else self.colors[kept]
+        return Surface(self.positions[kept], colors=colors, kept=kept)
 
     def point_graph(self, neighbors: int) -> Graph:
         """The graph of the faces' sides, or in a point cloud of the nearest neighbours."""

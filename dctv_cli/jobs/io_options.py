@@ -10,7 +10,7 @@ from dctv_cli.options.settings import files, layout, main, messages, resources
 
 class _Suffix(k.Choice):
     def __init__(self) -> None:
-        super().__init__(*(suffix for suffix, kind in BY_SUFFIX.items() if kind.writable))
+        super().__init__(*(suffix for suffix, kind in BY_SUFFIX.items() if kind.writable), "dng")
         self.metavar = "SUFFIX"
 
 

@@ -31,7 +31,7 @@ class Job:
 
     @property
     def task(self) -> Task:
-        return TASKS[self.command]
+        return TASKS[self.command].under(self.options)
 
     @property
     def subject(self) -> Path:

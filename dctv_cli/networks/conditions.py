@@ -31,3 +31,12 @@ class Quantisation(NamedTuple):
         tables = np.reshape([self.luma, self.chroma], (2, 8, 8))
         means = [table[band == _TABLE_BANDS].mean() for table in tables for band in range(3)]
         return np.array([*means, means[3] * self.is_subsampled], np.float32) / _STEPS_PER_SIGMA
+
+
+def of_brightness(luminance: Array, channels: int) -> Array:
+    """A constant, since odds need a scale; and the height of each cell above mid-grey.
+
+    The values run from 0 for black to 255 for white.
+    """
+    height = luminance / np.float32(np.sqrt(channels)) - 128
+    return np.stack([np.full_like(height, 16), height / 8])

@@ -10,6 +10,7 @@ from dctv_cli.denoisers.denoiser import Annealing
 from dctv_cli.estimates import noise, noise_bounds, photons, signal_noise, smoothing
 from dctv_cli.estimates.blocks import SIDE
 from dctv_cli.kernels import Array
+from dctv_cli.layout import Runs
 from dctv_cli.operators.blur import Blur, make_blur
 from dctv_cli.operators.colour import ColourSpace
 from dctv_cli.operators.sampling import Sampling
@@ -30,6 +31,7 @@ class ForwardModel:
 
     by_channel: Array | None = field(default=None, kw_only=True)  # PSFs; `psfs` has their mean
     psf_error: float = field(default=1.0, kw_only=True)  # relative to a measured PSF's
+    on_weight: ClassVar[float] = 1.0  # a factor on the automatic weight
     ceiling: float | None = field(default=None, kw_only=True)  # at which highlights are clipped
     inside: tuple[slice, ...] | None = field(default=None, kw_only=True)  # of an unblurred border
     is_sharp: bool = field(default=False, kw_only=True)  # a blur was sought, and none was found
@@ -95,7 +97,7 @@ class ForwardModel:
         sampling = Sampling(None, self.factors if max(self.factors) > 1 else (), self.area)
         return sampling.apply(blur.apply(blur.extend(planes)))
 
-    def samples(self, stored: Array, known: Array | None) -> tuple[Array, Array | None]:
+    def samples(self, stored: Array, known: Array | None, runs: Runs) -> tuple[Array, Array | None]:
         """The stored values as [view, channel, *sensor], and which of those exist."""
         return stored, known
 

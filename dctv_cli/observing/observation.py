@@ -176,7 +176,7 @@ class Frame:
             maps["padding"] = is_padding if is_padding.any() else None
         if observation.forward.inside:
             maps["padding"] = _with_border(maps.get("padding"), runs, observation.forward.inside)
-        views, known = observation.forward.samples(views, known)
+        views, known = observation.forward.samples(views, known, runs)
         hidden = hidden if hidden is not None and hidden.any() else None
         return Crop(views, known, hidden, **maps)
 

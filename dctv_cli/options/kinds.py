@@ -4,6 +4,7 @@ import math
 import numbers
 import os
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -100,6 +101,22 @@ class Choice(Kind):
         raise ValueError(f"must be one of {', '.join(self.words)}, not {given!r}")
 
 
+_BAYER = "RGGB", "BGGR", "GRBG", "GBRG"
+
+
+def is_pattern(letters: str) -> bool:
+    """Whether they are the colours of a sensor's 2x2 or 6x6 pixels, row by row."""
+    return letters in _BAYER or (len(letters) == 36 and set(letters) == set("RGB"))
+
+
+class Pattern(Choice):
+    def __init__(self) -> None:
+        super().__init__(*_BAYER)
+
+    def parse(self, given: Any) -> str:
+        return given.upper() if is_pattern(str(given).upper()) else super().parse(given)
+
+
 class Sigma(Kind):
     metavar = "S|auto"
 
@@ -131,6 +148,17 @@ class Spacing(Kind):
         except (TypeError, ValueError):
             wanted = "sizes above zero, such as 2,0.5,0.5"
             raise ValueError(f"must be {wanted}, not {given!r}") from None
+
+
+class Gains(Kind):
+    metavar = "G,G,..."
+
+    def parse(self, given: Any) -> tuple[float, ...]:
+        parts = given.split(",") if isinstance(given, str) else given
+        gains = tuple(map(_as_float, parts)) if isinstance(parts, Iterable) else ()
+        if not (2 <= len(gains) <= 41 and all(map(math.isfinite, gains))):
+            raise ValueError(f"must be a number for each part, such as 1,1,1.5,2, not {given!r}")
+        return gains
 
 
 class Names(Kind):
@@ -184,6 +212,25 @@ class Data(Kind):
 
     def file_in(self, value: Any) -> str | None:
         return value if isinstance(value, str) and value not in self.words else None
+
+
+@dataclass(frozen=True)
+class Damage:
+    """The mask that is to be found in the picture."""
+
+    eagerness: float
+
+
+@dataclass(frozen=True)
+class Mask(Data):
+    words: tuple[str, ...] = ("auto", "alpha")
+
+    def parse(self, given: Any) -> Any:
+        if not isinstance(given, str) or not re.fullmatch("auto(:.*)?", given):
+            return super().parse(given)
+        if os.path.exists(given):
+            return os.path.join(os.curdir, given)
+        return Damage(Number(most=1e6).parse(given.partition(":")[2] if ":" in given else 1))
 
 
 @dataclass(frozen=True)

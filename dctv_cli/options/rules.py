@@ -10,6 +10,7 @@ from dctv_cli.denoisers import LEARNED
 from dctv_cli.errors import ConflictError, flag
 from dctv_cli.models import MODELS
 from dctv_cli.noises import NOISES
+from dctv_cli.options.kinds import Damage
 from dctv_cli.options.settings import Settings
 
 
@@ -182,5 +183,12 @@ RULES = (
         "psf graph constrained radius noise",
     ),
     Rule("invert_mask", lambda s: s.mask is None, "needs --mask", "mask"),
+    Rule("invert_mask", lambda s: isinstance(s.mask, Damage), "needs a mask from a file", "mask"),
+    Rule(
+        "mask",
+        lambda s: isinstance(s.mask, Damage) and (not s.learned or s.graph_name == "custom"),
+        "auto needs a network and a pixel grid; give a mask as a file",
+        "learned graph",
+    ),
     *_owned("noise", NOISES),
 )

@@ -52,6 +52,10 @@ class Settings:
     quantisation: Any = None  # a JPEG file's tables, as a `networks.conditions.Quantisation`
     slack: float = 1.0  # a factor on the weight that holds a prior image to the data
     variance: tuple[str, Any] | None = None  # the name of a file's own plane, and its variances
+    noise_level: Any = None  # at each pixel, over the usual, as the file says
+    white: float | None = None  # as the file says
+    in_floats: bool | None = None  # whether the output holds floats, if there is one
+    finest: float | None = None  # the scale that a decomposition's last layer should reach
     voxel: tuple[float, ...] | None = None  # in µm, as the file says
     optics: tuple[Any, ...] = ()  # of each channel, as the file says
 
@@ -70,13 +74,14 @@ class Settings:
     )
     mask: Any = main(
         WRITING,
-        k.Data(("alpha",)),
-        "A picture that is non-zero where pixels are missing, or a folder of them matched by name.",
+        k.Mask(),
+        "A picture that is non-zero where pixels are missing, or a folder of them matched by name. "
+        "auto finds dust and scratches; auto:K is K times as eager.",
     )
     factor: float = main(OWN, k.Count(1, 64), "Each sample stands for NxN pixels.", 1)
     pattern: str | None = main(
         OWN,
-        k.Choice("RGGB", "BGGR", "GRBG", "GBRG"),
+        k.Pattern(),
         "The Bayer pattern, from the top-left pixel. A RAW file supplies its own.",
     )
     align: bool = main(
@@ -84,6 +89,12 @@ class Settings:
         k.Flag(),
         "Bring each view into register with the first, and leave out what moved.",
         False,
+    )
+    merge: str = main(
+        OWN,
+        k.Choice("views", "exposures", "focus"),
+        "What the inputs are: views that show the same, a bracket, or a focus stack. [views]",
+        "views",
     )
     fill: str = main(
         OWN,
@@ -99,6 +110,9 @@ class Settings:
     )
     levels: int | None = main(
         OWN, k.Count(1, 40), "How many layers. [6, or down to the noise with --sigma]"
+    )
+    gains: tuple[float, ...] | None = main(
+        OWN, k.Gains(), "Write one result: the sum of the parts, each times its gain."
     )
     texture_norm: str = main(
         OWN,
@@ -138,7 +152,8 @@ class Settings:
     despeckle: bool | None = main(
         RESTORING,
         k.Switch(),
-        "Treat hot and dead pixels and cosmic rays as missing. [in RAW files and under a blur]",
+        "Remove hot and dead pixels, cosmic rays, or a point cloud's strays. "
+        "[in RAW files and under a blur]",
     )
     share: float = main(
         OWN,
@@ -274,7 +289,7 @@ class Settings:
     signal: str | None = details(
         OWN,
         k.Choice("normals", "positions", "colors"),
-        "What to work on in a mesh or point cloud. [normals to denoise a mesh, else positions]",
+        "What to work on in a mesh or point cloud. [normals to denoise, else positions]",
     )
 
     solver: str = solving(

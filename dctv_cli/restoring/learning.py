@@ -55,6 +55,8 @@ def why(plan: Plan, observation: Observation, s: Settings) -> str:
         return ""
     if problem.forward.has_network:
         return "a network was trained for this task" if has_one_pass(observation) else ""
+    if problem.forward.channels and not problem.forward.blurs:  # it leaves false colours in these
+        return ""
     if problem.weights.exact:
         return "it may predict held-out samples better" if Trial.FILL in plan.trials else ""
     background = measurements.background

@@ -20,11 +20,13 @@ from dctv_cli.kernels import Array
 from dctv_cli.methods.method import Method
 from dctv_cli.methods.plug_and_play import Filter, PlugAndPlay
 from dctv_cli.methods.richardson_lucy import RichardsonLucy
+from dctv_cli.methods.thin_plate import ThinPlate
 from dctv_cli.methods.variational import Variational
 from dctv_cli.models.sltv import Sltv
 from dctv_cli.models.wtv import Wtv
 from dctv_cli.observing.measurements import Measurements
 from dctv_cli.observing.observation import Observation
+from dctv_cli.options.kinds import Damage
 from dctv_cli.options.settings import Settings
 from dctv_cli.problems.problem import LONG_PILOT, FrameProblem
 from dctv_cli.problems.regulariser import PatchGraph, Regulariser, Weights
@@ -38,6 +40,7 @@ from dctv_cli.solvers.primal_dual import PrimalDual
 
 _NO_NOISE = 1e-3  # grey levels
 _AROUND_HOLES = PilotSchedule(PrimalDual, ((100, ()),))
+_LARGE_SCAN = 2**20  # pixels; it resolves so little that a smooth fill does as well as any
 _REVISIONS = 2  # plans that are tried between the first and the safe one
 _ASKED = "as the options say"
 
@@ -73,6 +76,9 @@ def _with_model(
         method, why = _with_denoiser(observation, problem, s)
         why_stop = "the denoiser's fixed schedule"
         why_weights = "the denoiser is told the noise instead"
+    elif _has_much_damage(observation, problem, s):
+        method, why = ThinPlate(), "the holes are narrow, and all over a large picture"
+        why_stop, why_prior = "narrow holes soon settle", "it costs only as much as the holes"
     elif smooth and not is_cautious and (why := _why_deconvolve(problem, s)):
         method = RichardsonLucy(
             _has_glow(measurements.background, problem) and s.floor in (None, "auto")
@@ -257,6 +263,12 @@ def _with_denoiser(
     if _is_direct(observation) and not problem.noise_model.has_outliers:
         return Filter(denoiser), "the prior is a denoiser, and there is only noise"
     return PlugAndPlay(denoiser), "the prior is a denoiser"
+
+
+def _has_much_damage(observation: Observation, problem: FrameProblem, s: Settings) -> bool:
+    is_plain = problem.weights.exact and problem.forward.only_masks and s.leaves_the_method_open
+    is_large = math.prod(observation.layout.space) > _LARGE_SCAN
+    return isinstance(s.mask, Damage) and is_plain and is_large
 
 
 def _why_deconvolve(problem: FrameProblem, s: Settings) -> str:

@@ -69,6 +69,7 @@ class Result:
     floor: float | list[float] | None = field(default=None, repr=False)
     alignment: list[dict[str, Any]] | None = field(default=None, repr=False)
     specks: int | None = field(default=None, repr=False)
+    mended: float | None = field(default=None, repr=False)  # the share, under `mask="auto"`
     psf: Any = field(default=None, repr=False)  # the array that was used; a list for several views
     plan: dict[str, dict[str, str]] | None = field(default=None, repr=False)
     check: dict[str, Any] | None = field(default=None, repr=False)

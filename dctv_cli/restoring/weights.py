@@ -46,7 +46,7 @@ def by_rule(problem: FrameProblem) -> tuple[float, ...]:
     for group, size, contrast in groups:
         conditions = replace(conditions, contrast=contrast, coupling=math.sqrt(size))
         sigma = severity(measurements.best_noise[group])
-        gaussian = statistics.gain * rules.gaussian_weight(sigma, conditions)
+        gaussian = forward.on_weight * statistics.gain * rules.gaussian_weight(sigma, conditions)
         gaussian *= _CHROMA if colours.is_chroma(group) else 1
         weight = conditions.coupling * noise_model.weight(gaussian, sigma, conditions)
         weights.append(max(weight * _under_sigma_map(measurements), _LEAST_WEIGHT))

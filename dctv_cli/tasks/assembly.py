@@ -14,7 +14,9 @@ from dctv_cli.observing.forward_model import ForwardModel
 from dctv_cli.observing.measurements import with_padding
 from dctv_cli.observing.observation import ON_RESULT, ON_SENSOR, Observation
 from dctv_cli.operators.colour import ColourSpace
+from dctv_cli.options.kinds import Damage
 from dctv_cli.options.settings import Settings
+from dctv_cli.tasks.inpaint import damage
 from dctv_cli.tasks.psfs.choice import with_psfs
 from dctv_cli.tasks.task import Task
 
@@ -78,6 +80,9 @@ def _each_view(name: str, values: tuple[Any, ...], count: int) -> tuple[Any, ...
 def _maps(s: Settings, observation: Observation) -> Iterator[tuple[str, tuple[Source, Layout]]]:
     for name in (*ON_SENSOR, *ON_RESULT):
         if getattr(s, name, None) is None or (name == "mask" and observation.holes_in_alpha):
+            continue
+        if name == "mask" and isinstance(s.mask, Damage):
+            yield name, damage.found(observation, s.mask.eagerness)
             continue
         source = as_source(getattr(s, name), flag(name))
         like = observation.layout if name in ON_SENSOR else observation.solved

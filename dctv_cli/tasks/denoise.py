@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from dctv_cli.options.settings import Settings
 from dctv_cli.tasks.restoration import Restoration
+from dctv_cli.tasks.task import Task
 
 if TYPE_CHECKING:
     from dctv_cli.observing.observation import Observation
@@ -25,10 +26,13 @@ class Denoise(Restoration):
         "ct_slices/ -o clean/ --stack",
         "scan.ply -o smooth.ply",
     )
-    common = "output strength grain model sigma despeckle axes stack quality jobs"
+    common = "output strength grain model sigma despeckle axes jobs"
     options = "keep_missing signal grain stack"
     mesh_signals = "normals", "positions", "colors"
     direct = True
+
+    def without_mosaic(self) -> Task:
+        return self
 
     def solve(self, observation: Observation, s: Settings, tiler: Tiler | None) -> Result:
         from dctv_cli.tasks.sharing.holding import restored_together

@@ -4,11 +4,14 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from dctv_cli.estimates import metrics
 from dctv_cli.kernels.runtime import threads
 from dctv_cli.kernels.runtime.compiler import working_clock
 from dctv_cli.layout import Source, as_source
 from dctv_cli.observing.observation import Observation
+from dctv_cli.options.kinds import Damage
 from dctv_cli.options.settings import Settings
 from dctv_cli.restoring.pipeline import Tiler
 from dctv_cli.restoring.result import Result
@@ -25,6 +28,13 @@ def run(task: Task, views: Sequence[Source], s: Settings, tiler: Tiler | None = 
         observation, found = task.prepared(s, given)
         result = task.solve(observation, s, tiler)
     found |= {"solve_seconds": working_clock() - working, "axes": given.layout.axes}
+    if isinstance(s.mask, Damage):
+        found["mended"] = float(np.mean(given.maps["mask"][0]))
+        damage = {
+            "choice": f"{found['mended']:.2%} of the pixels",
+            "reason": "a network marks them",
+        }
+        found["plan"] = {"damage": damage}
     if choices := found.pop("plan", None):
         found["plan"] = choices | (result.plan or {})
     if result.trace and not task.moves_views(s):

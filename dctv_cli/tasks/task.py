@@ -91,9 +91,17 @@ class Task:
         check(s, (*self.rules, *RULES))
         return s
 
+    def under(self, options: Mapping[str, Any]) -> Task:
+        """The task as these options make it, which may have another product."""
+        return self
+
     def for_raw(self, options: Mapping[str, Any]) -> Mapping[str, Any]:
         """The options, with the defaults that apply to a camera's RAW file."""
         return options
+
+    def without_mosaic(self) -> Task | None:
+        """The task that serves for a RAW file which has every colour at every pixel, if any."""
+        return self if self.takes_raw else None
 
     def defaults(self, s: Settings) -> dict[str, Any]:
         """The values of the options that are not given."""

@@ -42,6 +42,11 @@ STRIPS = {
         "zoom astronaut_small.png --factor 4",
         "zoom astronaut_small.png --factor 4 --no-learned",
     ],
+    "gains": [
+        "cat.png",
+        "decompose cat.png --gains 1,1,1.5,2 --weight 60",
+        "decompose cat.png --gains 1,0 --into texture",
+    ],
     "demosaic": ["cat_bayer.png", "demosaic cat_bayer.png --pattern RGGB"],
 }
 
@@ -102,11 +107,30 @@ def make_sciences() -> None:
     save_side_by_side("stars", [0.1 + np.arcsinh((each - 200) / 60) / 6 for each in fields])
 
 
+def make_relief(scratch: Path) -> None:
+    """A plate with a raised disk and fine ripples, lit from the side."""
+    y, x = np.indices((256, 256))
+    ripples = scipy.ndimage.gaussian_filter(np.random.default_rng(0).standard_normal(x.shape), 1.5)
+    heights = 12 * scipy.special.expit(80 - np.hypot(y - 128, x - 128)) + ripples
+    corners = (1 + 256 * y + x)[:-1, :-1].ravel()
+    lines = [f"v {a} {b} {c}" for a, b, c in zip(x.flat, y.flat, heights.flat, strict=True)]
+    lines += [f"f {at} {at + 1} {at + 257} {at + 256}" for at in corners]
+    (scratch / "relief.obj").write_text("\n".join(lines))
+    panels = []
+    for gains in ("1,1 --weight 1", "1,3,3,3 --weight 2", "1,0 --weight 8"):
+        dctv(f"decompose {scratch}/relief.obj -o {scratch}/mixed.obj --gains {gains}")
+        points = np.loadtxt(scratch / "mixed.obj", comments=["f", "#"], usecols=(1, 2, 3))
+        normals = np.cross(*np.gradient(points.reshape(256, 256, 3), axis=(1, 0)))
+        panels.append(normals @ [-0.6, -0.5, 0.62] / np.linalg.norm(normals, axis=2))
+    save_side_by_side("relief", panels)
+
+
 if __name__ == "__main__":
     make_samples()
     make_sciences()
     with tempfile.TemporaryDirectory() as folder:
         for name, panels in STRIPS.items():
             make_strip(name, panels, Path(folder))
+        make_relief(Path(folder))
         dctv(f"decompose camera.png -o {folder}/ --levels 5")
         Image.open(f"{folder}/preview.png").convert("L").save(PICTURES / "decompose.png")

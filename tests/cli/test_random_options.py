@@ -43,7 +43,7 @@ NEEDED = {
 LEAVES_THIS_PROCESS = {"output", "scheduler", "jobs"}
 # A careful draw leaves out what is for other kinds of file, and limits that its values would break.
 UNSUITED = {"recursive", "quality", "columns", "signal", "series", "linear", "alpha"}
-UNSUITED |= {"max_pixels", "max_psf", "max_nodes"}
+UNSUITED |= {"max_pixels", "max_psf", "max_nodes", "stack", "gains"}
 # It adds the options that another depends on, where the command has them...
 GOES_WITH = {
     "invert_mask": {"mask": "holes.npy"},
@@ -120,6 +120,8 @@ def values_of(kind, axes):
             return [0, "nan", 50]
         case kinds.Spacing():
             return [",".join("211"[: len(axes.strip("TC"))])]
+        case kinds.Gains():
+            return ["1,2", "1,0,-1"]
         case kinds.Axes():
             return [axes, axes[::-1]]
         case kinds.Bytes():

@@ -54,7 +54,7 @@ def planes_for(name, rows, columns):
 @pytest.mark.parametrize("size", [(4, 4), (12, 52), (28, 20)])
 @pytest.mark.parametrize("name", NAMES)
 def test_it_equals_its_twin(name, size):
-    planes = planes_for(name, *size)
+    planes = planes_for(name, *(n + -n % unet.shipped(name).period for n in size))
     expected = twin(unet.weights_of(name), planes)
     assert expected.std() > 0.1
     np.testing.assert_allclose(unet.shipped(name)(planes), expected, atol=1e-3 * expected.std())

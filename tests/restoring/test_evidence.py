@@ -101,4 +101,4 @@ def test_held_out_samples_choose_a_thin_plate_for_peaks_and_not_for_edges():
 def test_relaxing_reaches_the_plate_in_narrow_voids():
     y, x = np.indices((40, 40))
     surface, voids = (x**2 + x * y - y**3 / 30)[None], (abs(x - 20) < 2) & (abs(y - 20) < 9)
-    assert rms(plate.relaxed(np.where(voids, surface + 50, surface), voids), surface) < 0.05
+    assert rms(plate.relaxed(np.where(voids, surface + 50, surface), voids[None]), surface) < 0.05

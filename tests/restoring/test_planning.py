@@ -266,7 +266,7 @@ def test_the_record_has_the_plan_and_verbose_prints_it(dctv):
 
 
 def test_a_series_has_the_plan_of_its_first_frame():
-    frames = [noisy(camera(48, 48), sigma) for sigma in (5, 25)]
+    frames = [noisy(camera(48, 48), 5), noisy(camera(48, 48)[::-1].T, 25, 1)]  # unrelated
     first, second = (dctv_cli.denoise(frame).plan for frame in frames)
     assert dctv_cli.denoise(np.stack(frames), axes="TYX").plan == first != second
 

@@ -1,3 +1,3 @@
 """A module for each network: its shape, and the examples that it learns from."""
 
-RECIPES = "noise", "level", "jpeg", "zoom", "mosaic"
+RECIPES = "noise", "level", "jpeg", "zoom", "mosaic", "damage"

@@ -19,6 +19,7 @@ class Example(NamedTuple):
     wanted: np.ndarray  # its ideal output
     floor: float  # a mean squared error that is too small to matter
     outputs: slice = slice(None)  # the outputs that `wanted` speaks of
+    costs: np.ndarray | None = None  # of a mistake at each output, if `wanted` is yes or no
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Recipe:
     shape: Shape
     steps: int
     example: Callable[[Pictures, Generator, int], Example]  # of a given side at the first level
+    # Crops and their side, in turn. In the larger ones, some pixels are far from any border.
+    batches: tuple[tuple[int, int], ...] = (16, 32), (16, 32), (7, 48)
 
 
 def luma_chroma(values: np.ndarray) -> np.ndarray:

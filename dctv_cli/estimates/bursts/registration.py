@@ -24,11 +24,18 @@ _FLOW_RADIUS = 7  # of the Lucas-Kanade window
 _BY_CHANCE = 0.3  # the share of the residual that a step of the flow may explain by chance
 _PLAINLY = 0.8  # of the difference from no start, that the start by correlation must be under
 _AGREEING = 0.5  # of the detail, the most that may differ once two pictures are in register
+# A scaling, a rotation and two shifts, among the eight entries of a homography.
+_SIMILARITY = np.array(
+    [np.eye(8)[0] + np.eye(8)[4], np.eye(8)[1] - np.eye(8)[3], *np.eye(8)[[2, 5]]]
+)
 
 
 class Reference:
-    def __init__(self, grey: Array, known: Array | None = None) -> None:
+    def __init__(
+        self, grey: Array, known: Array | None = None, is_similarity: bool = False
+    ) -> None:
         """Take a picture, of which only what is `known` is to be matched."""
+        self._moves = _SIMILARITY if is_similarity else np.eye(8)
         self._levels = _pyramid(grey)
         self._slopes = [np.array(np.gradient(level)) for level in self._levels]
         if known is not None:
@@ -101,10 +108,10 @@ class Reference:
             residual = gain * moving - fixed
             tolerance = 3 * robust_deviation(residual[seen]) + 0.3 * np.hypot(down, across) / size
             weights = seen / (1 + (residual / (tolerance + 1e-30)) ** 2)
-            slopes = np.array(terms)
+            slopes = self._moves @ np.array(terms)
             gram = (slopes * weights) @ slopes.T
-            gram += _RIGIDITY * (np.trace(gram) + 1e-30) * np.eye(8)
-            step = np.linalg.solve(gram, -slopes @ (weights * residual))
+            gram += _RIGIDITY * (np.trace(gram) + 1e-30) * np.eye(len(gram))
+            step = np.linalg.solve(gram, -slopes @ (weights * residual)) @ self._moves
             matrix = matrix @ from_unit @ (np.eye(3) + np.append(step, 0).reshape(3, 3))
             matrix = matrix @ np.linalg.inv(from_unit)
             if size * np.abs(step).max() < 0.005:

@@ -84,15 +84,24 @@ def vertex_words(surface: Surface) -> list[list[str]]:
 
 
 def rewritten(
-    lines: Sequence[str], changes: Iterable[tuple[Sequence[int], int, Array]], separator: str = " "
-) -> bytes:
+    lines: Sequence[str], changes: Iterable[tuple[Sequence[int], int, Array]], separator: str = " ",
+    without: Iterable[int] = (),
+) -> bytes:  # fmt: skip
     """Join lines into a file, with changes of the form (line numbers, first column, new values)."""
-    lines = list(lines)
+    lines, without = list(lines), set(without)
     for places, start, values in changes:
         for at, new in zip(places, words(values), strict=True):
             row = lines[at].split(separator.strip(" ") or None)
             lines[at] = separator.join([*row[:start], *new, *row[start + len(new) :]])
+    lines = [line for at, line in enumerate(lines) if at not in without]
     return ("\n".join(lines) + "\n").encode(errors="replace")
+
+
+def sifted(places: Sequence[int], surface: Surface) -> tuple[list[int], list[int]]:
+    """The line numbers of the vertices that the surface has kept, and of the others."""
+    if surface.kept is None:
+        return list(places), []
+    return np.take(places, surface.kept).tolist(), np.delete(places, surface.kept).tolist()
 
 
 def moved(before: Surface, after: Surface) -> bool:
@@ -101,6 +110,10 @@ def moved(before: Surface, after: Surface) -> bool:
 
 def refreshed(normals: Array, users: Array, surface: Surface) -> Array:
     """Recompute stored normals from their faces. `users` gives each corner's normal, or -1."""
+    if surface.directions is not None and len(normals) == len(surface.directions):
+        new = surface.directions  # a cloud's, which are turned to the side of the stored ones
+        sides = np.where(np.sum(new * normals, axis=1, keepdims=True) < 0, -1, 1)
+        return np.where(new.any(axis=1, keepdims=True), sides * new, normals).astype(np.float32)
     used = users >= 0
     sums = sums_by(users[used], surface.area_vectors[surface.owners[used]], len(normals))
     return np.where(sums.any(axis=1, keepdims=True), unit(sums), normals).astype(np.float32)

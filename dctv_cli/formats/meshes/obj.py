@@ -38,12 +38,18 @@ def read(path: Path, reading: Reading) -> m.Mesh:
     normals = m.numbers(rows, places["vn"], 1)
 
     def rewrite(new: Surface) -> bytes:
-        changes = [] if new.colors is colors else [(vertices, 4, new.colors)]
+        (own, gone), own_normals = m.sifted(vertices, new), places["vn"]
+        if gone and places.keys() & {"p", "l"}:
+            raise InputError("its points or lines name vertices by number; write .ply instead")
+        if len(own_normals) == len(vertices):
+            own_normals, gone_normals = m.sifted(own_normals, new)
+            gone += gone_normals
+        changes = [] if new.colors is colors else [(own, 4, new.colors)]
         if m.moved(surface, new):
             known = np.where(np.less(users, len(normals)), users, -1).astype(int)
-            changes.append((vertices, 1, new.positions))
-            changes.append((places["vn"], 1, m.refreshed(normals, known, new)))
-        return m.rewritten(lines, changes)  # type: ignore[arg-type]
+            stored = normals[np.isin(places["vn"], own_normals)]
+            changes += [(own, 1, new.positions), (own_normals, 1, m.refreshed(stored, known, new))]
+        return m.rewritten(lines, changes, without=gone)  # type: ignore[arg-type]
 
     extras = {"vt": "texture coordinates", "usemtl": "materials", "vn": "normals"}
     return m.Mesh(surface, rewrite, [name for key, name in extras.items() if places.get(key)])

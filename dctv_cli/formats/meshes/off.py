@@ -23,8 +23,8 @@ def read(path: Path, reading: Reading) -> m.Mesh:
     places = [at for at, row in enumerate(rows) if row]
     if not (places and rows[places[0]][0].endswith("OFF")):
         raise InputError("it does not start with OFF")
-    kind, *counts = rows[places.pop(0)]
-    vertex_count, face_count = map(int, (counts or rows[places.pop(0)])[:2])
+    kind, *counts = rows[counted := places.pop(0)]
+    vertex_count, face_count = map(int, (counts or rows[counted := places.pop(0)])[:2])
     reading.check_nodes(vertex_count)
     if min(vertex_count, face_count) < 0:
         raise InputError("the OFF header is damaged")
@@ -40,13 +40,15 @@ def read(path: Path, reading: Reading) -> m.Mesh:
     surface = Surface(m.numbers(rows, vertices, 0), *m.polygons(faces), colors)
 
     def rewrite(new: Surface) -> bytes:
-        changes = [] if new.colors is colors else [(vertices, colour_column, new.colors)]
+        (own, gone), text = m.sifted(vertices, new), list(lines)
+        if gone:
+            text[counted] = re.sub(r"\d+", str(len(own)), text[counted], count=1)
+        changes = [] if new.colors is colors else [(own, colour_column, new.colors)]
         if m.moved(surface, new):
-            changes.append((vertices, 0, new.positions))
+            changes.append((own, 0, new.positions))
             if "N" in kind:
-                normals = m.refreshed(m.numbers(rows, vertices, 3), new.corners, new)
-                changes.append((vertices, 3, normals))
-        return m.rewritten(lines, changes)  # type: ignore[arg-type]
+                changes.append((own, 3, m.refreshed(m.numbers(rows, own, 3), new.corners, new)))
+        return m.rewritten(text, changes, without=gone)  # type: ignore[arg-type]
 
     return m.Mesh(surface, rewrite, ["normals"] * ("N" in kind))
 

@@ -80,22 +80,27 @@ def read(path: Path, reading: Reading) -> m.Mesh:
     surface = Surface(positions, corners, sizes, colors)
 
     def rewrite(new: Surface) -> bytes:
-        changed, columns = vertices.copy(), [(_POSITION, new.positions)]
+        changed, columns, head = vertices.copy(), [(_POSITION, new.positions)], header
+        if new.kept is not None:
+            if named.get("edge", _Element("", 0, [])).length or "range_grid" in named:
+                raise InputError("its other elements name vertices by number; write .xyz instead")
+            changed = changed[new.kept]
+            head = re.sub(rb"(?m)^(\s*element\s+vertex\s+)\d+", rb"\g<1>%d" % len(changed), header)
         if new.colors is not None:
             columns.append((_COLOUR, new.colors))
         if set(_NORMAL) <= set(fields) and m.moved(surface, new):
-            normals = structured_to_unstructured(vertices[_NORMAL])
+            normals = structured_to_unstructured(changed[_NORMAL])
             columns.append((_NORMAL, m.refreshed(normals, new.corners, new)))
         for names, values in columns:
             for name, column in zip(names, values.T, strict=True):
                 changed[name] = Depth(changed.dtype[name])(column)
         start, stop = spans["vertex"]
         if binary:
-            return header + body[:start] + changed.tobytes() + body[stop:]
+            return head + body[:start] + changed.tobytes() + body[stop:]
         words = [match.span() for match in re.finditer(rb"\S+", body)]
         rows = np.stack([changed[name].astype(str) for name in fields], axis=1).tolist()
         text = "\n".join(map(" ".join, rows)).encode()
-        return header + body[: words[start][0]] + text + body[words[stop - 1][1] :]
+        return head + body[: words[start][0]] + text + body[words[stop - 1][1] :]
 
     properties = dict.fromkeys(name for element in elements for name in _names(element))
     extras = [name for name in properties if name not in (*_POSITION, *_COLOUR, *_CORNERS)]

@@ -10,6 +10,7 @@ from dctv_cli.formats.meshes import mesh as m
 from dctv_cli.formats.reading import Reading
 from dctv_cli.formats.tables.cells import read_table
 from dctv_cli.graphs.surface import Surface
+from dctv_cli.kernels import Array
 
 KEEPS = ("colours",)
 
@@ -29,20 +30,33 @@ def read(path: Path, reading: Reading) -> m.Mesh:
         and not ((colors >= 0) & (colors <= 1)).all()
     ):
         colors = None  # these columns may hold normals instead, which have negative entries
+    normal_column = next(
+        (at for at in range(3, columns - 2) if _are_unit(values[:, at:][:, :3])), 0
+    )
+    colors = None if normal_column == 3 else colors
     surface = Surface(values[:, :3], colors=colors)
     lines, places = decode(path.read_bytes()).splitlines(), [line - 1 for line in table.lines]
 
     def rewrite(new: Surface) -> bytes:
+        own, gone = m.sifted(places, new)
         changes: list[tuple] = [(0, new.positions)] if m.moved(surface, new) else []
         changes += [] if new.colors is colors else [(3, new.colors)]
+        if normal_column and new.directions is not None:
+            stored = values[np.isin(places, own), normal_column : normal_column + 3]
+            changes.append((normal_column, m.refreshed(stored, new.corners, new)))
         point = "," if table.decimal_comma else "."
         spelled = [
-            (places, start, np.char.replace(np.asarray(values).astype(str), ".", point))
+            (own, start, np.char.replace(np.asarray(values).astype(str), ".", point))
             for start, values in changes
         ]
-        return m.rewritten(lines, spelled, table.separator)
+        return m.rewritten(lines, spelled, table.separator, gone)
 
     return m.Mesh(surface, rewrite, ["further columns"] * (columns > (3 if colors is None else 6)))
+
+
+def _are_unit(vectors: Array) -> bool:
+    """Whether these columns hold normals. Pure red, green and blue have unit length too."""
+    return bool((vectors < 0).any() and np.allclose(np.square(vectors).sum(axis=1), 1, atol=0.02))
 
 
 def encode(surface: Surface) -> bytes:

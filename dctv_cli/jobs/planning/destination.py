@@ -78,7 +78,7 @@ class Destination:
         if kind and self._format and BY_SUFFIX[self._format] != kind:
             fault = f"--format {self._format} contradicts the suffix of {path}"
             raise OptionError(f"{fault}; give one of them")
-        if not (self._format or (kind and kind.writable)):
+        if not (self._format or (kind and kind.writable) or path.suffix.lower() == ".dng"):
             unwritable = f"the suffix {path.suffix} cannot be written"
             remedy = "use .png, .tif, .npy or the like, or end a folder with /"
             fault = unwritable if path.suffix else "it has no suffix"

@@ -61,6 +61,7 @@ _PRIORS: dict[str, Phrase] = {
     "sltv": ("semi-local total variation", _CONDAT),
     "tgv": ("total generalised variation", _TGV),
     "patch": ("a filter on groups of similar patches", _RIDGE),
+    "thin plate": ("a thin plate", None),
     "learned": ("a small convolutional network that was trained on photographs", None),
 }
 _METHODS: dict[str, Phrase] = {
@@ -123,7 +124,7 @@ def _phrases(record: Record) -> list[Phrase]:
         phrases.append((f"The noise's standard deviation was {how} as {sigma:.3g}", None))
     if record.get("alignment"):
         phrases.append(("The views were registered with the first", None))
-    if record.get("parts") or record.get("layers"):
+    if record["command"] == "decompose":
         phrases.append(_DECOMPOSITIONS[bool(record.get("layers"))])
     if (record.get("solver") or record.get("iterations")) and record["model"] in _PRIORS:
         name, source = _PRIORS[record["model"]]

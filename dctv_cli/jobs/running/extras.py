@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dctv_cli.errors import warn
+from dctv_cli.errors import OptionError, flag, warn
 from dctv_cli.formats import conversion
 from dctv_cli.formats.catalogue import Format, by_suffix
 from dctv_cli.formats.picture import Picture
@@ -19,6 +19,8 @@ from dctv_cli.restoring.result import Result
 def made(loader: Loader, result: Result, output: Picture, series: int) -> dict[str, Picture]:
     """The extras of one series, by the option that asks for each."""
     paths, pictures = loader.job.extras, {}
+    if paths and result.trace is None:
+        raise OptionError(f"{flag(next(iter(paths)))} has no part in this --merge")
     if (path := paths.get("save_psf")) and not series:
         pictures["save_psf"] = psf_files.as_picture(result.psf, output, path)
     if path := paths.get("save_residual"):

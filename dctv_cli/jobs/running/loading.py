@@ -40,7 +40,9 @@ class Loader:
         self.job, self.scratch, io = job, scratch, job.io
         self.budget, self._order = job.budget, list(job.inputs)
         self._spools = (scratch.path(f"spool-{number}.npy") for number in itertools.count())
-        self._reading = Reading(io.max_pixels, io.max_nodes, io.linear, io.columns, self._spool)
+        self._reading = Reading(
+            io.max_pixels, io.max_nodes, io.linear, io.columns, self._spool, job.suffix == "dng"
+        )
 
     def read(self, path: Path) -> tuple[Format, Any]:
         """A file's format and content: a `Mesh`, or the `Picture`s that --series selects."""
@@ -86,15 +88,19 @@ class Loader:
             raise InputError(f"it has no single file named like {path.name}")
         return [each for each in found.values() if each]
 
+    def task_for(self, picture: Picture) -> Task:
+        task = self.job.task
+        return (task.without_mosaic() or task) if picture.is_raw and not picture.pattern else task
+
     def settings(self, picture: Picture, series: int = 0) -> Settings:
-        task, options = self.job.task, dict(self.job.options)
+        task, options = self.task_for(picture), dict(self.job.options)
         if task.merges and len(self.job.inputs) == 1:  # its time axis has become the views
             options.pop("axes", None)
         if picture.is_raw and picture.pattern:
             if options.setdefault("pattern", picture.pattern).upper() != picture.pattern:
                 raise InputError(f"its pattern is {picture.pattern}; leave out --pattern")
             options = dict(task.for_raw(options))
-        elif self.job.io.linear:
+        elif self.job.io.linear and not picture.is_raw:
             raise OptionError("--linear needs a RAW file")
         elif picture.pattern and task.makes_colour:
             options.setdefault("pattern", picture.pattern)
@@ -199,7 +205,8 @@ def _from_file(picture: Picture, task: Task, s: Settings) -> dict[str, Any]:
         # Each view has a marker of its own, which `values.decoded` turns to NaN like a mask.
         found["nodata"] = math.nan if task.merges or picture.nodata is None else picture.nodata
         found["keep_missing"] = not task.fills_holes
-    found["least_sigma"] = picture.loss
+    found["least_sigma"], found["white"] = picture.loss, picture.saturation or picture.white
+    found["noise_level"] = None if task.merges else picture.noise_level
     found["quantisation"] = None if task.merges else picture.quantisation
     if s.axes is None and has_columns(picture) and s.graph_name != "custom":
         found["axes"] = "XC"

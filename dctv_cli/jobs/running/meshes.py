@@ -46,11 +46,13 @@ def mesh_file(loader: Loader, kind: Format, mesh: Mesh) -> Outcome:
         values = surfaces.degrade_surface(surface, s)
         outcome = Outcome({"sigma": s.sigma[0] if s.sigma else None, "options": options})
     else:
-        result = surfaces.solve_surface(job.task, surface, s)
+        result, surface, signal = surfaces.solve_surface(job.task, surface, s)
         values, outcome = result.values, outcome_of(result)
     changed = _with_values(surface, signal, values)
     outcome.record["signal"] = signal
     if reference:
+        if surface.kept is not None and len(reference.positions) == len(mesh.surface.positions):
+            reference = reference.only(surface.kept)
         before = surfaces.compare_surfaces(reference, surface, signal, s.peak)
         outcome.record |= {f"input_{name}": before[name] for name in before if name != "peak"}
         outcome.record |= surfaces.compare_surfaces(reference, changed, signal, s.peak)
@@ -62,7 +64,7 @@ def mesh_file(loader: Loader, kind: Format, mesh: Mesh) -> Outcome:
 def _decomposed(loader: Loader, kind: Format, mesh: Mesh, signal: str) -> Outcome:
     """Write the parts as arrays, since details are no shapes, and each running sum as a mesh."""
     job, suffix = loader.job, parts_suffix(loader, "npy")
-    result = surfaces.solve_surface(job.task, mesh.surface, job.task.settle(job.options))
+    result = surfaces.solve_surface(job.task, mesh.surface, job.task.settle(job.options)).result
     assert result.parts
     drafts, outcome = [], outcome_of(result)
     for number, values in enumerate(np.cumsum(result.values[:-1], axis=0)):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dctv_cli.errors import InputError, warn
+from dctv_cli.errors import InputError, OptionError, warn
 from dctv_cli.formats import conversion as fitting
 from dctv_cli.formats.catalogue import BY_SUFFIX, FORMATS, Format
 from dctv_cli.formats.metadata import aspect
@@ -34,6 +34,7 @@ from dctv_cli.restoring.memory import fits, is_cheaper_in_tiles
 from dctv_cli.restoring.plan import Plan
 from dctv_cli.restoring.result import Result
 from dctv_cli.restoring.tiling import check_tileable
+from dctv_cli.tasks.assembly import observe
 from dctv_cli.tasks.degrade.spoiling import seeded, spoil
 from dctv_cli.tasks.running import run
 from dctv_cli.tasks.task import Product
@@ -41,13 +42,13 @@ from dctv_cli.tasks.task import Product
 _FAINT = 1.5  # a sigma below so many steps of the output's type is lost to rounding
 # The fields of a result that go into its record.
 _FIELDS = "model graph solver sigma weight iterations converged stop gap solve_seconds axes"
-_IF_SET = "luma_weight radius floor specks shifts alignment layers g_norm tiles plan check"
+_IF_SET = "luma_weight radius floor specks mended shifts alignment layers g_norm tiles plan check"
 
 
 def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster: Any) -> Outcome:
     job = loader.job
     target, count = target_of(loader, kind), len(pictures)
-    pictures = [views.first(loader, each) for each in with_roles(pictures)]
+    pictures = [views.first(loader, each, target) for each in with_roles(pictures)]
     if len(pictures) > 1 and not target.module.CAPACITY.series:
         remedy = "write .tif for all, or choose by --series"
         warn(f"{target.title} holds one of its {len(pictures)} images; {remedy}")
@@ -59,6 +60,8 @@ def restore_file(loader: Loader, kind: Format, pictures: list[Picture], cluster:
             columns = Columns.of(picture, job.io.columns, job.options.get("axes"))
             settings = loader.settings(columns.signals, series)
             settings = replace(settings, variance=own_variance(pictures, series))
+            if views.is_bracket(job):
+                settings = replace(settings, in_floats=views.in_floats(job, picture, target))
             output, outcome, zoom = make(loader, columns.signals, series, settings, target, cluster)
             made[series] = with_history(columns.merged(output), job, outcome), outcome
             subject = picture
@@ -93,6 +96,10 @@ def with_history(picture: Picture, job: Job, outcome: Outcome) -> Picture:
 def target_of(loader: Loader, kind: Format) -> Format:
     suffix = loader.job.suffix or kind.written_as
     target = BY_SUFFIX[suffix] if suffix else kind
+    if target.is_raw and not kind.is_raw:
+        raise InputError("only a camera RAW file can become a DNG; write .tif")
+    if target.is_raw and (loader.job.io.linear or views.is_bracket(loader.job)):
+        raise OptionError("a DNG takes neither --linear nor --merge exposures; write .tif")
     if target.is_mesh != kind.is_mesh:
         what, remedy = ("a mesh", ".ply or .obj") if kind.is_mesh else ("a picture", ".png or .tif")
         raise InputError(f"it is {what}, which {target.title} cannot hold; write {remedy}")
@@ -134,9 +141,12 @@ def restored(
     loader: Loader, picture: Picture, series: int, settings: Settings, target: Format, cluster: Any
 ) -> tuple[Picture, Outcome, Zoom]:
     job, sinks, tiles = loader.job, [], dict[str, Any]()
-    arrays, keeps_floats = views.arrays(loader, picture, series), "save_residual" in job.extras
+    arrays, keeps_floats = (
+        views.arrays(loader, picture, series, target),
+        "save_residual" in job.extras,
+    )
 
-    def tiler(observation: Observation, plans: Sequence[Plan]) -> TiledSolve | None:
+    def sink_for(observation: Observation) -> tuple[Sink, Zoom]:
         stored = replace(observation.layout, shape=tuple(picture.values.shape))
         zoom = zoom_between(stored, observation.result, settings.sampling == "area")
         sink = Sink.following(
@@ -144,7 +154,11 @@ def restored(
             target, job.io.depth or views.depth_for(picture, arrays, target), zoom,
             alpha=observation.alpha, **({} if settings.keep_missing else {"nodata": None}),
         )  # fmt: skip
-        sinks.append((sink, zoom))
+        return sink, zoom
+
+    def tiler(observation: Observation, plans: Sequence[Plan]) -> TiledSolve | None:
+        sinks.append(sink_for(observation))
+        sink = sinks[-1][0]
         thrifty = job.io.memory is None and is_cheaper_in_tiles(observation, plans, settings)
         too_large = not fits(observation, plans, loader.budget)
         loader.check_result(observation, streamed=too_large and target.module.CAPACITY.streamed)
@@ -158,8 +172,9 @@ def restored(
             return TiledSolve(loader, floats, FORMATS["npy"], cluster, tiles)
         return TiledSolve(loader, sink, target, cluster, tiles)
 
-    result = replace(run(job.task, arrays, settings, tiler), tiles=tiles or None)
-    sink, zoom = sinks[-1]  # a task may have fallen back to a second solve
+    result = replace(run(loader.task_for(picture), arrays, settings, tiler), tiles=tiles or None)
+    # A task may have fallen back to a second solve, or have made none.
+    sink, zoom = sinks[-1] if sinks else sink_for(observe(job.task, arrays, settings))
     values = result.values
     if keeps_floats or not result.tiles:
         is_streamed = result.tiles and target.module.CAPACITY.streamed
@@ -174,7 +189,7 @@ def restored(
 
 def _squared(loader: Loader, picture: Picture, target: Format) -> Picture:
     """The picture resampled to square pixels, if it is from a RAW file whose pixels are not."""
-    if aspect.PIXEL_ASPECT not in picture.native:
+    if aspect.PIXEL_ASPECT not in picture.native or target.is_raw:
         return picture
     spool, room = loader.scratch.path("square.npy"), loader.budget / 16
     picture = aspect.with_square_pixels(picture, lambda size: spool if size > room else None)

@@ -47,7 +47,7 @@ def _dispatch(loader: Loader, cluster: Any) -> Outcome:
     kind, content = loader.read(loader.job.subject)
     if kind.is_mesh:
         return mesh_file(loader, kind, content)
-    if kind.is_raw and not task.takes_raw:
+    if kind.is_raw and not (task.takes_raw if content[0].pattern else task.without_mosaic()):
         raise InputError("it is a camera RAW file; develop it first with dctv demosaic")
     if "signal" in loader.job.options:
         raise OptionError("--signal is for meshes and point clouds")

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from dctv_cli.errors import InputError, OptionError
+from dctv_cli.errors import InputError, OptionError, collecting_remarks
 from dctv_cli.formats import values
-from dctv_cli.formats.catalogue import Format
-from dctv_cli.formats.depth import white_of
+from dctv_cli.formats.catalogue import FORMATS, Format, identify
+from dctv_cli.formats.depth import choose_depth, white_of
 from dctv_cli.formats.picture import Picture
+from dctv_cli.formats.pictures.raw.colour import Rendering
+from dctv_cli.jobs.job import Job
 from dctv_cli.jobs.running.auxiliary import Columns
 from dctv_cli.jobs.running.loading import Loader, arranged_like, named
 from dctv_cli.layout import Source, describe
@@ -45,11 +47,11 @@ class _Frame:
         return np.asarray(self[()])
 
 
-def first(loader: Loader, picture: Picture) -> Picture:
+def first(loader: Loader, picture: Picture, target: Format) -> Picture:
     """The picture whose shape and metadata the result has."""
     job = loader.job
     if not job.task.merges or len(job.inputs) > 1:
-        return _in_colour(picture) if job.task.merges else picture
+        return _in_colour(job, picture, target) if job.task.merges else picture
     axes = str(job.options.get("axes") or picture.axes or "").upper()
     shape = picture.values.shape
     if len(axes) != len(shape) or "T" not in axes or shape[axes.index("T")] < 2:
@@ -62,14 +64,14 @@ def first(loader: Loader, picture: Picture) -> Picture:
     return replace(picture, values=frame, missing=missing, axes=axes, durations=None)
 
 
-def arrays(loader: Loader, first: Picture, series: int) -> list[Source]:
+def arrays(loader: Loader, first: Picture, series: int, target: Format) -> list[Source]:
     """The views in the stored values of the first, with NaN where a file marks no data."""
     if isinstance(frame := first.values, _Frame):
         frames = (_at(first, n) for n in range(frame.source.shape[frame.axis]))
         return [values.decoded(loader.marked(each)) for each in frames]
     job, views = loader.job, [values.decoded(loader.marked(first))]
     for path in job.inputs[1:] if job.task.merges else ():
-        view = arranged_like(_read(loader, path, first, series), first.axes)
+        view = arranged_like(_read(loader, path, series, target), first.axes)
         view = Columns.of(view, job.io.columns, job.options.get("axes")).signals
         if tuple(view.values.shape) != tuple(first.values.shape):
             sizes = f"{describe(view.values.shape)}, not {describe(first.values.shape)}"
@@ -79,6 +81,15 @@ def arrays(loader: Loader, first: Picture, series: int) -> list[Source]:
         kept = min(_KEPT_IN_MEMORY, loader.budget / 8)
         views.append(loader.shared(source) if size * (len(views) + 1) > kept else source)
     return views
+
+
+def is_bracket(job: Job) -> bool:
+    return str(job.options.get("merge")).lower() == "exposures"
+
+
+def in_floats(job: Job, picture: Picture, target: Format) -> bool:
+    with collecting_remarks():  # the sink gives the same warnings
+        return choose_depth(picture, target, job.io.depth).dtype.kind == "f"
 
 
 def depth_for(first: Picture, views: list[Source], target: Format) -> str | None:
@@ -122,20 +133,29 @@ def _at(first: Picture, index: int) -> Picture:
     return replace(first, values=replace(first.values, index=index), missing=missing)
 
 
-def _read(loader: Loader, path: Path, first: Picture, series: int) -> Picture:
-    if not first.is_raw:
+def _read(loader: Loader, path: Path, series: int, target: Format) -> Picture:
+    if identify(loader.job.subject) != FORMATS["raw"]:
         return loader.picture(path, "the view", series)
     with named("the view", loader.job.name(path)):
         kind, content = loader.read(path)
         if not kind.is_raw:
             raise InputError("it is no RAW file, unlike the first")
-        return _in_colour(content[0])
+        return _in_colour(loader.job, content[0], target)
 
 
-def _in_colour(picture: Picture) -> Picture:
-    """A RAW picture demosaiced in linear light, to be merged and only then developed."""
-    if not (picture.is_raw and picture.pattern):
+def _in_colour(job: Job, picture: Picture, target: Format) -> Picture:
+    """A RAW picture demosaiced in linear light, to be merged and only then developed.
+
+    Exposure fusion blends developed pictures instead, and radiance is never clipped.
+    """
+    if picture.is_raw and picture.pattern:
+        s = Demosaic().settle({"pattern": picture.pattern, "despeckle": True})
+        values = run(Demosaic(), [picture.values], s).values
+        picture = replace(picture, values=values, axes="YXC", colour="rgb", pattern=None)
+    if not (is_bracket(job) and isinstance(picture.develop, Rendering)):
         return picture
-    s = Demosaic().settle({"pattern": picture.pattern, "despeckle": True})
-    values = run(Demosaic(), [picture.values], s).values
-    return replace(picture, values=values, axes="YXC", colour="rgb", pattern=None)
+    if in_floats(job, picture, target):
+        return replace(picture, develop=replace(picture.develop, is_encoded=False), icc=None)
+    planes = picture.develop(np.moveaxis(np.atleast_3d(picture.values), -1, 0))
+    values = np.rint(np.moveaxis(planes, 0, -1)).astype(np.uint16).reshape(picture.values.shape)
+    return replace(picture, values=values, develop=None, saturation=65535)

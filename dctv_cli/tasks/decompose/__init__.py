@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from dctv_cli.models.tv import Tv
@@ -24,13 +25,14 @@ class Decompose(Task):
     examples = (
         "photo.png -o parts/ --into layers --levels 8",
         "photo.png -o parts/ --into texture",
+        "photo.jpg -o crisp.jpg --gains 1,1,1.5,2",
     )
     product = Product.PARTS
     groups = Task.groups | Group.WRITING | Group.SOLVING | Group.BLURRING
-    common = "output into levels strength sigma format"
-    options = "into levels texture_norm factor sampling signal"
+    common = "output into levels gains strength sigma format"
+    options = "into levels gains texture_norm factor sampling signal"
     help = {
-        "output": "The folder for the parts.",
+        "output": "The folder for the parts; with --gains, the file for their sum.",
         "strength": "Multiply the automatic first scale, or radius, by K. [1]",
         "model": "The prior; patch has no energy to decompose by. [auto]",
         "sigma": "Stop when what is left is noise of this standard deviation.",
@@ -53,8 +55,24 @@ class Decompose(Task):
             "into",
         ),
         Rule("radius", lambda s: s.radius == 0, "must be above zero here"),
+        Rule("gains", lambda s: bool(s.sigma), "fixes the number of layers; drop --sigma", "sigma"),
+        Rule(
+            "gains",
+            lambda s: s.into == "texture" and len(s.gains or "") != 2,
+            "needs two numbers with --into texture: for the cartoon, and for the texture",
+            "into",
+        ),
+        Rule(
+            "gains",
+            lambda s: bool(s.levels) and len(s.gains or "") - 1 != s.levels,
+            "needs a number for each of the {s.levels} layers, and one for the residual",
+            "levels",
+        ),
     )
     mesh_signals = "positions", "colors"
+
+    def under(self, options: Mapping[str, Any]) -> Task:
+        return self if options.get("gains") is None else Recompose()
 
     def defaults(self, s: Settings) -> dict[str, Any]:
         return {"model": Tv.name if s.into == "texture" else Wtv.name}  # after Ng, and Hidane
@@ -66,3 +84,9 @@ class Decompose(Task):
         from dctv_cli.tasks.decompose.parts import decomposed
 
         return decomposed(observation, s)
+
+
+class Recompose(Decompose):
+    """`decompose --gains`, which writes one picture or mesh."""
+
+    product = Product.RESTORATION

@@ -13,11 +13,13 @@ from dctv_cli.observing.measurements import measure
 from dctv_cli.observing.observation import Observation
 from dctv_cli.options.settings import Settings
 from dctv_cli.problems.problem import CropProblem
+from dctv_cli.progress import phase
 from dctv_cli.restoring.plan import Plan
 from dctv_cli.restoring.planning import unweighted_problem
 from dctv_cli.restoring.result import Result, summarise
 from dctv_cli.solvers.choice import SolverOptions
 from dctv_cli.solvers.loop import Solution
+from dctv_cli.tasks.decompose.gains import mixed
 from dctv_cli.tasks.decompose.layers import layers
 from dctv_cli.tasks.decompose.texture import cartoon
 
@@ -31,11 +33,16 @@ class _Frame(NamedTuple):
 def decomposed(observation: Observation, s: Settings) -> Result:
     plans, frames, options = [], [], SolverOptions(s.solver, s.tol, s.max_iter)
     split = _into_layers if s.into == "layers" else _into_texture
-    for frame in observation.frames:
+    sums: list[Array | None] = []
+    count = len(observation.frames)
+    for number, frame in enumerate(observation.frames):
         problem = unweighted_problem(observation, measure(frame, s), s)
         problem = replace(problem, weights=problem.regulariser.constrained(0.0))
         plans.append(Plan(Variational(options), problem))
-        frames.append(split(problem.on(frame.whole()), s, options))
+        with phase(number / count, (number + 1) / count):
+            frames.append(split(crop := problem.on(frame.whole()), s, options))
+        if s.gains:
+            sums.append(_recomposed(crop, list(frames[-1].parts.values()), s.gains, s))
     fullest = max(frames, key=lambda frame: len(frame.parts))
     parts = {}
     for name in fullest.parts:
@@ -50,6 +57,7 @@ def decomposed(observation: Observation, s: Settings) -> Result:
         name: row if row.shape == part.shape else part
         for (name, part), row in zip(parts.items(), values, strict=True)
     }
+    values = _assembled(observation, observation.result, sums) if s.gains else values
     solutions = [replace(frame.solution, values=values) for frame in frames]
     return replace(summarise(s, plans, solutions), parts=parts, **fullest.facts)
 
@@ -84,6 +92,21 @@ def _into_texture(problem: CropProblem, s: Settings, options: SolverOptions) -> 
     }
     fields = {"radius": s.radius or radius / units.scale}
     return _Frame(parts, replace(solution, flow=None), fields)
+
+
+def _recomposed(
+    problem: CropProblem, parts: list[Array], gains: tuple[float, ...], s: Settings
+) -> Array:
+    """The parts times their gains. Pixels with no data stay so, unless a mask asks for filling."""
+    view, known = problem.crop.views[0], problem.crop.known
+    stretch = np.floor_divide(parts[0].shape, parts[-1].shape)
+    whole = sum(parts[:-1]) + np.kron(parts[-1], np.ones(stretch))
+    if s.psf or s.factor > 1:
+        return mixed(whole, parts, gains).astype(problem.units.result_dtype)
+    total = mixed(view if known is None else np.where(known[0], view, whole), parts, gains)
+    if known is not None and s.mask is None:
+        total = np.where(known[0], total, view)
+    return total.astype(problem.units.result_dtype)
 
 
 def _remainder(problem: CropProblem, explained: Any) -> Array:

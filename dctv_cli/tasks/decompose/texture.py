@@ -7,6 +7,7 @@ import numpy as np
 from dctv_cli.graphs.graph import Graph
 from dctv_cli.graphs.grid import Grid
 from dctv_cli.kernels import Array
+from dctv_cli.kernels.arrays import dot, norm
 from dctv_cli.models.tv import Tv
 from dctv_cli.models.wtv import Wtv
 from dctv_cli.options.settings import Settings
@@ -49,11 +50,29 @@ def flow_field(domain: Grid | Graph, like: Array) -> FusedPrior:
 
 
 def _oscillation(field: FusedPrior, domain: Grid | Graph, values: Array, p: float) -> float:
-    """The norm of what TV removes when it flattens features a few pixels wide."""
+    """The norm of what TV removes when it flattens features a few pixels wide.
+
+    A coarser texture shows in both parts at that weight. So the weight is doubled while their
+    correlation falls (Aujol et al., 2006), and all that it then removes counts as texture.
+    """
     spread = float(np.sqrt(values.reshape(len(values), -1).var(axis=1).sum()))
     if not spread:
         return 0.0
-    field.weight = _FLATTENING * spread * (8 / field.squared_norm) ** 0.5
+    weight = _FLATTENING * spread * (8 / field.squared_norm) ** 0.5
+    (removed, correlation), share = _flattened(field, values, weight), _TEXTURE
+    for times in (2, 4):
+        more, lower = _flattened(field, values, times * weight)
+        if lower >= correlation:
+            break
+        removed, correlation, share = more, lower, 1.0
+    return share * negative_norm(field, domain, removed, p, SolverOptions(tolerance=0.1))
+
+
+def _flattened(field: FusedPrior, values: Array, weight: float) -> tuple[Array, float]:
+    """What TV removes at this weight, and the correlation of that with what it leaves."""
+    field.weight = weight
     with watched_by(None):
         smooth = solve(Problem.denoising(field, values), SolverOptions(tolerance=1e-2)).values
-    return _TEXTURE * negative_norm(field, domain, values - smooth, p, SolverOptions(tolerance=0.1))
+    removed, space = values - smooth, tuple(range(1, values.ndim))
+    smooth = smooth - smooth.mean(axis=space, keepdims=True)
+    return removed, dot(smooth, removed) / (norm(smooth) * norm(removed) or 1e-30) or 1.0

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 from dctv_cli.errors import InputError, OptionError
 from dctv_cli.models.sltv import Sltv
 from dctv_cli.options.settings import Profile, Settings
+from dctv_cli.tasks.denoise import Denoise
 from dctv_cli.tasks.restoration import Interpolation
+from dctv_cli.tasks.task import Task
 
 if TYPE_CHECKING:
     from dctv_cli.observing.forward_model import ForwardModel
@@ -24,7 +26,11 @@ class Demosaic(Interpolation):
     name = "demosaic"
     summary = "Make a colour picture from a Bayer mosaic or a camera RAW file."
     everyday = ("{grey} --pattern RGGB", "{grey} --pattern RGGB --sigma auto")
-    examples = ("shot.dng -o shot.tif", "bayer.pgm -o colour.png --pattern RGGB")
+    examples = (
+        "shot.nef -o shot.tif",
+        "shot.nef -o shot.dng   # to finish in a RAW developer",
+        "bayer.pgm -o colour.png --pattern RGGB",
+    )
     common = "output pattern model strength linear depth format jobs"
     options = "pattern linear save_psf grain"
     takes_raw = makes_colour = True
@@ -50,8 +56,13 @@ class Demosaic(Interpolation):
 
     def forward_model(self, s: Settings, plain: ForwardModel) -> ForwardModel:
         from dctv_cli.tasks.demosaic.mosaic import Mosaic
+        from dctv_cli.tasks.demosaic.xtrans import XTrans
 
-        return Mosaic(**vars(plain), pattern=s.pattern or "")
+        pattern = s.pattern or ""
+        return (XTrans if len(pattern) > 4 else Mosaic)(**vars(plain), pattern=pattern)
+
+    def without_mosaic(self) -> Task:
+        return Denoise()
 
     def profile(self, s: Settings) -> Profile:
         profile = super().profile(s)

@@ -11,6 +11,7 @@ from dctv_cli.denoisers.denoiser import Annealing
 from dctv_cli.estimates import noise, photons
 from dctv_cli.estimates.smoothing import fill, local_mean
 from dctv_cli.kernels import Array
+from dctv_cli.layout import Runs
 from dctv_cli.observing.forward_model import ForwardModel
 from dctv_cli.operators.colour import ColourSpace
 from dctv_cli.operators.sampling import bayer_mask
@@ -25,8 +26,13 @@ class Mosaic(ForwardModel):
 
     channels, period = 3, 2
 
-    def samples(self, stored: Array, known: Array | None) -> tuple[Array, Array]:
-        measured = bayer_mask(self.pattern, stored.shape[2:])[None]
+    def samples(self, stored: Array, known: Array | None, runs: Runs) -> tuple[Array, Array]:
+        cell = np.array([*self.pattern]).reshape(self.period, self.period)
+        rows, columns = (np.r_[*own] % self.period for own in runs[-2:])
+        sites = np.stack([(cell == letter)[rows][:, columns] for letter in "RGB"])
+        measured = np.broadcast_to(
+            sites.reshape(3, *[1] * (len(runs) - 2), *sites.shape[1:]), (1, 3, *stored.shape[2:])
+        )
         known = measured if known is None else known & measured
         return np.broadcast_to(stored, measured.shape), known
 

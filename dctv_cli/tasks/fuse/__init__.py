@@ -17,6 +17,12 @@ if TYPE_CHECKING:
     from dctv_cli.restoring.pipeline import Tiler
     from dctv_cli.restoring.result import Result
 
+_OF_A_SOLVE = (
+    "psf factor model learned sigma noise despeckle boundary gain sigma_map weight constrained "
+    "radius floor prior_image eta graph color luma_weight norm chi epsilon node_weights guide "
+    "solver tol max_iter spacing"
+)
+
 
 class Fuse(Inversion):
     name = "fuse"
@@ -26,12 +32,14 @@ class Fuse(Inversion):
         "burst/ -o still.png --align",
         "burst/ -o large.png --align --factor 2   # detail from the shifts",
         "shaken/ -o sharp.png --align --psf auto",
+        "bracket/ -o room.jpg --merge exposures --align",
+        "macro/ -o deep.tif --merge focus --align",
         "blurry.png noisy.png -o fused.png --psf box:5 --psf none",
     )
     arguments = "VIEWS..."
     groups = Inversion.groups & ~Group.BATCHES
-    common = "output align psf factor strength model despeckle depth"
-    options = "align factor eta save_psf psf_size"
+    common = "output align merge psf factor strength model despeckle depth"
+    options = "align merge factor eta save_psf psf_size"
     help = {
         "factor": "Solve on a grid that is N times finer. [1]",
         "psf": f"The blur of each view, in order: {Psf.FORMS}, or a file.",
@@ -40,6 +48,10 @@ class Fuse(Inversion):
     rules = (
         *Inversion.rules,
         Rule("align", lambda s: s.graph_name == "custom", "needs a grid to move views on", "graph"),
+        Rule(
+            _OF_A_SOLVE, lambda s: s.merge != "views", "has no part in --merge {s.merge}", "merge"
+        ),
+        Rule("strength", lambda s: s.merge == "exposures", "has no part in this --merge", "merge"),
     )
     merges = takes_raw = True
 
@@ -47,7 +59,12 @@ class Fuse(Inversion):
         from dctv_cli.tasks.fuse.registered import is_burst, registered
         from dctv_cli.tasks.fuse.screening import without_faulty
         from dctv_cli.tasks.fuse.shifting import aligned, expect_aligning
+        from dctv_cli.tasks.fuse.stacks.recognition import warn_of_a_stack
 
+        if s.merge != "views":
+            return observation, {}
+        if not (s.psf or s.stated or "merge" in s.given or observation.graph):
+            warn_of_a_stack(observation)
         if is_burst(observation, s):
             return registered(observation, s)
         count = len(observation.views)
@@ -69,7 +86,10 @@ class Fuse(Inversion):
         import numpy as np
 
         from dctv_cli.tasks.fuse.registered import as_they_are
+        from dctv_cli.tasks.fuse.stacks.merging import merged
 
+        if s.merge != "views":
+            return merged(observation, s)
         result = super().solve(observation, s, tiler)
         is_free = s.is_blind and s.may_stop_early and len(observation.views) > 1
         if not (is_free and isinstance(result.values, np.ndarray)):  # tiles are written already

@@ -67,7 +67,7 @@ def registered(observation: Observation, s: Settings) -> tuple[Observation, dict
         found["specks"] = burst.reader.count
     if s.align:
         found["alignment"] = burst.facts
-        found["shifts"] = [_shift(facts, burst.observation) for facts in burst.facts]
+        found["shifts"] = [shift(facts, burst.observation) for facts in burst.facts]
     return observation, found
 
 
@@ -159,7 +159,7 @@ def _apart(burst: Burst) -> Observation | None:
     )  # fmt: skip
 
 
-def _shift(facts: dict[str, Any], observation: Observation) -> list[float]:
+def shift(facts: dict[str, Any], observation: Observation) -> list[float]:
     """The shift that a view's registration applied at the centre of the picture."""
     if facts["transform"] is None:
         return [0.0, 0.0]

@@ -16,13 +16,18 @@ if TYPE_CHECKING:
 class Inpaint(Interpolation):
     name = "inpaint"
     summary = "Fill missing pixels, and leave the others as they are."
-    everyday = ("{picture} --mask {mask}", "{picture} --mask {mask} --fill texture")
+    everyday = (
+        "{picture} --mask {mask}",
+        "{picture} --mask {mask} --fill texture",
+        "{picture} --mask auto",
+    )
     examples = (
+        "prints/ -o mended/ --mask auto --save-mask 'masks/{stem}.png'",
         "photo.png -o mended.png --mask scratches.png",
         "beach.png -o empty.png --mask tourist.png --fill texture",
         "heights.tif -o filled.tif --nodata -9999 --model tgv",
     )
-    common = "output mask invert_mask nodata fill model sigma"
+    common = "output mask save_mask invert_mask nodata fill model sigma"
     options = "fill save_psf stack"
     rules = (
         *Interpolation.rules,
@@ -37,7 +42,10 @@ class Inpaint(Interpolation):
 
     def check(self, s: Settings, observation: Observation) -> None:
         if s.mask is None and s.nodata is None and observation.views[0].dtype.kind != "f":
-            raise OptionError("inpaint needs --mask or --nodata, to say which pixels are missing")
+            raise OptionError(
+                "inpaint needs --mask or --nodata, to say which pixels are missing; "
+                "--mask auto finds dust and scratches"
+            )
 
     def prepared(self, s: Settings, observation: Observation) -> tuple[Observation, dict[str, Any]]:
         from dctv_cli.tasks.inpaint import wide

@@ -22,6 +22,8 @@ _CROWDING = 25  # raises that by (sigma / local edge length)², since small face
 _FIRST_WINDOW, _WIDENING, _WIDEST = 10, 1.5, 80  # over which energy is averaged, in diffusion steps
 _SHARED = 0.25, 0.5  # the share that the normal and the tangential energy each take from the other
 _FLAT, _QUIET = 0.4, 0.3  # the noise is measured on the flattest 40 %, at this quantile of energy
+_LEVEL = 1.35  # a band's sigma over the one before; shapes have 1.7 or more
+_HIGHEST_STEP = 0.45  # a sigma in edge lengths, beyond which it is the shape of a coarse mesh
 _PROBES = 30_000  # the fewest random values that measure how much noise each band passes
 
 
@@ -59,6 +61,22 @@ class Bands:
         flat = linked & (bends <= np.quantile(bends[linked], _FLAT))
         ours, drawn = (np.quantile(each, _QUIET) for each in np.hsplit(energies[flat], [1]))
         return math.sqrt(ours / drawn)
+
+    def correlated_noise(self) -> float:
+        """The sigma of noise that neighbours share, such as the steps of marching cubes, or 0.
+
+        The finest band hardly shows such noise. In coarser ones it levels off, while the energy of
+        a shape goes on rising.
+        """
+        energies = np.stack(
+            [np.c_[self.across(b[:, :3]), b[:, 3]] ** 2 for b in self._bands[1:5]], 1
+        )
+        ours, drawn = np.median(self.around(energies.reshape(-1, 8), 8), axis=0).reshape(4, 2).T
+        sigmas = np.sqrt(ours / (drawn + 1e-300))
+        for finer, coarser in itertools.pairwise(sigmas):
+            if coarser < _LEVEL * finer:
+                return float(finer) if finer < _HIGHEST_STEP * np.median(self._edges) else 0.0
+        return 0.0
 
     def crowding(self, sigma: float) -> Array:
         """The extra weight of the noise at each point, which is large where edges are short."""

@@ -19,6 +19,7 @@ _WINDOW = 150  # steps of diffusion that average SURE; with fewer it is too nois
 _FOR_NORMALS = 1.3  # on SURE's divergence term, since noise tilts a face more than it moves it
 _DECISIVE = 1.3  # sharpens the choice, since a flat face shows even a little of the smooth result
 _OVERALL = 2  # favours creases everywhere in a mesh that is mostly creased
+_CORRELATED = 1.5  # white noise reads up to this much higher in coarser bands
 _FEWEST_POINTS = 30
 
 
@@ -29,6 +30,8 @@ def denoise_mesh(mesh: Surface, s: Settings) -> Result:
         return denoise_normals(mesh, s)
     bands = Bands(oriented(mesh))
     sigma = bands.noise() if "auto" in s.sigma else s.sigma[0]
+    if "auto" in s.sigma and (shared := bands.correlated_noise()) > _CORRELATED * sigma:
+        sigma, s = shared, replace(s, sigma=(shared,))
     nudge = _NUDGE * sigma
     s = replace(s, sigma=(measure_noise(mesh),)) if "auto" in s.sigma else s  # for both solves
     with phase(0, 0.5):

@@ -279,4 +279,5 @@ def test_raw_is_developed_or_left_linear(dctv, refused):
     assert dctv("info grey.dng --json").record["pattern"] == "GRBG"
     refused("denoise grey.dng -o no.png", "demosaic", 1)
     dng("fuji.dng", np.full((72, 72), 900), "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG")
-    refused("demosaic fuji.dng -o no.png", "X-Trans", 1)
+    dctv("demosaic fuji.dng -o fuji.tif --linear")
+    assert np.allclose(tifffile.imread("fuji.tif"), 700, atol=1)

@@ -8,7 +8,7 @@ import rawpy
 import tifffile
 
 from dctv_cli.formats import access
-from dctv_cli.formats.pictures import raw
+from dctv_cli.formats.pictures.raw import colour, reading
 from dctv_cli.formats.reading import Reading
 from tests.pictures import rms
 
@@ -46,7 +46,7 @@ def test_a_matrix_that_rawpy_does_not_show(tmp_path, scale):
     with rawpy.imread(path) as shown, WithoutMatrices() as hidden:
         hidden.open_file(path)
         hidden.unpack()
-        assert np.allclose(raw._to_srgb(hidden), shown.color_matrix[:, :3], atol=0.002)
+        assert np.allclose(colour.to_srgb(hidden), shown.color_matrix[:, :3], atol=0.002)
 
 
 def test_an_unknown_matrix_is_told(dctv):
@@ -60,7 +60,7 @@ def test_libraw_prints_nothing(tmp_path, capfd):
     with rawpy.RawPy() as file:
         file.open_file(str(tmp_path / "in.dng"))
         with pytest.raises(rawpy.LibRawError):
-            raw._unpack(file)
+            reading._unpack(file)
     assert capfd.readouterr().err == ""
 
 

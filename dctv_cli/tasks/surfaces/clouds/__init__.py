@@ -1,0 +1,1 @@
+"""Point clouds, restored as the surfaces that they sample."""
