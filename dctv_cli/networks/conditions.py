@@ -1,4 +1,4 @@
-"""What a network is told of the damage. Training and inference share these definitions.
+"""A network's extra inputs, which describe the degradation, for training and inference alike.
 
 Every number is in the units of the picture, so that scaling a picture scales the result.
 """
@@ -11,7 +11,7 @@ import numpy as np
 from dctv_cli.kernels import Array
 
 _TABLE_BANDS = np.digitize(np.add.outer(range(8), range(8)), (3, 7))  # coarse, middle, fine
-_STEPS_PER_SIGMA = 4  # brings a table to the size of the error that it causes
+_STEPS_PER_SIGMA = 4  # a quantisation step over the sigma of the error that it causes
 
 
 def of_spectrum(spectrum: Sequence[float]) -> Array:
@@ -34,9 +34,9 @@ class Quantisation(NamedTuple):
 
 
 def of_brightness(luminance: Array, channels: int) -> Array:
-    """A constant, since odds need a scale; and the height of each cell above mid-grey.
+    """Two planes for the `damage` network: a constant, and each cell's brightness over mid-grey.
 
-    The values run from 0 for black to 255 for white.
+    The network has no biases, so the constant gives its odds a scale. Black is 0 and white 255.
     """
     height = luminance / np.float32(np.sqrt(channels)) - 128
     return np.stack([np.full_like(height, 16), height / 8])

@@ -11,7 +11,7 @@ from dctv_cli.kernels.layers import BATCH, BLOCK, PRODUCTS
 from dctv_cli.kernels.runtime import threads
 from dctv_cli.kernels.runtime.simd import LANES
 
-# Winograd's G: a filter's three taps as a polynomial, at each point, times a factor.
+# Winograd's filter transform G for F(4, 3): the taps' polynomial at six points, scaled.
 _G = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 
 
@@ -86,7 +86,7 @@ class Features:
         return target
 
     def _parts(self, filters: Array) -> tuple[Array, Array]:
-        """A range and two workspaces for each thread."""
+        """The cuts that share the work among threads, and two workspaces for each thread."""
         parts, (products, vectors, inputs, _) = threads.worthwhile(self.values.size), filters.shape
         size = products * (BATCH * max(inputs, vectors * LANES) + LANES)
         return threads.cuts(parts, parts), _zeros((parts, 2, size))

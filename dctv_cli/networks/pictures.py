@@ -1,4 +1,4 @@
-"""Give a picture to a network, and take its answer: in luminance and chrominance, and folded.
+"""Convert pictures to and from a network's planes: luminance and chrominance, folded.
 
 Folding by n makes a plane of each place in a block of n×n pixels, which is called a cell.
 """
@@ -12,7 +12,7 @@ from dctv_cli.networks.unet import UNet
 from dctv_cli.operators.colour import ColourSpace
 
 _FLAT = 0.01  # grey levels
-# What a network is told: numbers, and the factor on them at each pixel or everywhere.
+# A network's extra inputs, as (numbers, factor). The factor is a scalar, or a map over the pixels.
 Conditions = Sequence[tuple[Array, Array | float]]
 
 
@@ -38,7 +38,7 @@ def each_picture(
 ) -> Array:
     """Apply `function(planes, group, slice)` to each grey or colour picture in (channels, *space).
 
-    A volume is taken slice by slice. Channels that are no colours are taken one by one.
+    A volume is taken slice by slice. Channels that are not colours are taken one by one.
     """
     rotated, depths = colours.rotate(values), values.shape[1:-2]
     owners = np.repeat(range(len(colours.sizes)), colours.sizes).tolist()
@@ -53,11 +53,11 @@ def each_picture(
 
 
 def corrected(network: UNet, planes: Array, conditions: Conditions, origin: Sequence[int]) -> Array:
-    """The planes, plus what the network makes of them folded by 2.
+    """The planes plus the network's correction, which it computes on them folded by 2.
 
     `origin` is their place in the whole picture. Cells are laid from there, so that tiles agree.
     """
-    if np.ptp(planes, axis=(1, 2)).max() < _FLAT:  # what it is told would leave a faint pattern
+    if np.ptp(planes, axis=(1, 2)).max() < _FLAT:  # the conditions would print a faint pattern
         return planes.copy()
     period, size = 2 * network.period, planes.shape[1:]
     top, left = (at % period for at in [0, 0, *origin][-2:])

@@ -18,7 +18,7 @@ _TILE = 800  # the longest side, in cells; it bounds the memory to about 350 MB
 
 @functools.cache
 def shipped(name: str, *outputs: int) -> "UNet":
-    """A network that ships with dctv, with all its outputs or those from one up to another."""
+    """A network that ships with dctv. `outputs`, as start and stop, selects output planes."""
     return UNet(weights_of(name), slice(*outputs or [None]))
 
 
@@ -45,7 +45,7 @@ class UNet:
         self.reach = self.period * math.ceil(sum(spans) / self.period + (self.period > 1))
 
     def __call__(self, planes: Sequence[Array]) -> Array:
-        """Run it in tiles, each with all that its pixels can see, so that no seam shows."""
+        """Run the network in tiles whose halos cover its receptive field, so no seam shows."""
         size = planes[0].shape
         result = np.empty((self._outputs, *size), np.float32)
         tiles = list(itertools.product(*map(self._runs, size)))
@@ -57,7 +57,7 @@ class UNet:
         return result
 
     def _runs(self, length: int) -> Iterator[tuple[slice, slice, slice]]:
-        """Along one axis: each tile with its halo, its core within that, and in the whole."""
+        """For each tile on an axis: its window, its core in that window, its core in the whole."""
         side = self.period * math.ceil(length / math.ceil(length / _TILE) / self.period)
         for start in range(0, length, side):
             first, stop = max(start - self.reach, 0), start + side

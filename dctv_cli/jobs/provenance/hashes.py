@@ -9,7 +9,7 @@ from dctv_cli.options.settings import WITHOUT_EFFECT
 
 
 def of_input(job: Job) -> str | None:
-    """None for a stream, a store, or a file that cannot be read."""
+    """The hash of the job's main input; None for a stream, a store or an unreadable file."""
     return _of_file(job, job.subject)
 
 

@@ -1,4 +1,4 @@
-"""The line in which an output says what was done to it."""
+"""The line of history in an output's metadata, which says what was done to it."""
 
 import shlex
 from collections.abc import Iterator, Mapping
@@ -27,9 +27,10 @@ def history(job: Job, record: Mapping[str, Any]) -> str:
 
 
 def command(job: Job, record: Mapping[str, Any]) -> Iterator[str]:
+    """The words of the command and its options, with files named without their folders."""
     yield job.command
     for name, value in (record.get("options") or recorded_options(job)).items():
-        if name == "format":  # the file's own is plain to see
+        if name == "format":  # the output's format is evident from the file
             continue
         if isinstance(value, bool):
             yield flag(name if value else f"no_{name}")

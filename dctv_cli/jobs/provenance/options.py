@@ -9,12 +9,12 @@ from dctv_cli.options.declaration import Option
 from dctv_cli.options.kinds import Data
 from dctv_cli.options.settings import WITHOUT_EFFECT, Settings
 
-# Tiles differ slightly from the whole, so what decides on them counts too.
+# The `IoOptions` that affect a result. `tile` and `memory` do, since tiling changes it slightly.
 _OF_FILES = "stack", "linear", "format", "depth", "quality", "series", "columns", "tile", "memory"
 
 
 def recorded_options(job: Job) -> dict[str, Any]:
-    """They are sorted and parsed, so that equal commands give equal records however typed."""
+    """The job's options, parsed and sorted so that equivalent commands give equal records."""
     declared, defaults = job.task.declared(Settings), {f.name: f.default for f in fields(job.io)}
     options = {
         name: _parsed(declared[name], given, job.task.merges)

@@ -22,12 +22,12 @@ Reader = Callable[[Path], tuple[Format, Picture]]
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    volume: Picture  # in the stored values of the first slice
+    volume: Picture  # on the scale of the first slice's stored values
     slices: dict[Path, tuple[Format, Picture]]  # in order, each with its metadata and no pixels
 
 
 def in_order(paths: Sequence[Path]) -> tuple[list[Path], Array | None]:
-    """DICOM files by their positions, with the step between those; any others as they are."""
+    """Sort DICOM slices by position, and give the step between them. Others keep their order."""
     if not all(by_name_or_content(path) == FORMATS["dicom"] for path in paths):
         return list(paths), None
     headers = {}
@@ -39,7 +39,7 @@ def in_order(paths: Sequence[Path]) -> tuple[list[Path], Array | None]:
 
 
 def stacked(paths: Sequence[Path], read: Reader, make: Maker, step: Array | None = None) -> Stack:
-    """The volume has the slices' type if they store values alike, and else floats."""
+    """Read the slices into a volume: of their type if they store values alike, else of floats."""
     first = _checked(read(paths[0])[1], paths[0])
     store, slices = make((len(paths), *first.values.shape), first.values.dtype), {}
     is_alike, markers = True, set()

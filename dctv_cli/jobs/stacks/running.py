@@ -36,7 +36,7 @@ def stack_files(loader: Loader, cluster: Any) -> Outcome:
 
 
 def _into_slices(loader: Loader, stack: Stack, cluster: Any) -> Outcome:
-    """Restore the volume unrounded, and then convert each slice as its own file asks."""
+    """Restore the volume unrounded, then write each slice in its own file's type and scale."""
     job, volume, in_floats = loader.job, stack.volume, copy.copy(loader)
     depth = "unscaled" if volume.values.dtype.itemsize <= 2 else None
     in_floats.job = replace(job, io=replace(job.io, depth=depth))

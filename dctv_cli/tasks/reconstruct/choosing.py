@@ -33,14 +33,15 @@ def roughly(pilot: Inversion, weights: Weights, start: Array | None, effort: int
 
 
 def error_on(held_out: Array, inversion: Inversion, x: Array) -> float:
-    """The mean root of the errors. In their squares, a few unpredictable samples would rule."""
+    """The mean square root of the held-out errors; a few outliers would dominate their squares."""
     return float(np.sqrt(np.abs(inversion.misfit(x)[held_out])).mean())
 
 
 def chosen(pilot: Inversion, sigma: float | None) -> Choice:
-    """Lower the weight until the error has risen twice, each run starting from the one before.
+    """The weight that best predicts held-out samples, among falling weights with warm starts.
 
-    Where the noise is known, no weight is tried that leaves far less than it unexplained.
+    The search ends when two weights in a row do worse than the one before them, or when the
+    residual falls far below a known sigma.
     """
     order = np.random.default_rng(0).permutation(np.flatnonzero(pilot.known))
     held_out = np.zeros(pilot.known.shape, bool)

@@ -31,10 +31,12 @@ _FIRST_GUESS = 8  # iterations of least squares; more would begin to fit the noi
 
 @dataclass(frozen=True, eq=False)
 class Inversion:
+    """A caller's data and operator, scaled for the solvers."""
+
     observation: Observation  # of a first guess at the unknown, which sets the units
     frame: FrameProblem
     operator: RealOperator
-    blur: LinearMap
+    blur: LinearMap  # the operator over its norm, in the place where other tasks have a blur
     data: Array  # in grey levels, and 0 where they are missing
     known: Array
     per_sample: float  # grey levels to one unit of the caller's data
@@ -81,7 +83,7 @@ class Inversion:
 
     @property
     def fastest_solver(self) -> str:
-        """Linearised ADMM inverts the prior's Laplacian on a grid, and so saves most iterations."""
+        """ADMM on a grid, where it can invert the prior's Laplacian; else primal-dual."""
         regulariser = self.frame.regulariser
         return PrimalDual.name if regulariser.graph or regulariser.patches else Admm.name
 

@@ -13,12 +13,12 @@ from dctv_cli.solvers.proximal.least_squares import least_squares
 from dctv_cli.solvers.stopping import FINISHED
 
 _SIGMAS = np.geomspace(20, 4, 16).tolist()  # in grey levels
-_SLOPE = 18  # at which a denoiser acts as the prox of total variation
+_SLOPE = 18  # converts a weight of total variation to the weight of a denoiser
 _MOMENTUM, _ITERATIONS = 0.5, 15
 
 
 class OperatorRounds(PlugAndPlay):
-    """It starts from total variation, whose weight also says how hard the data pull."""
+    """Plug-and-play from a result of total variation, whose weight also sets the data step."""
 
     def run(self, problem: CropProblem) -> Solution:
         return replace(super().run(problem), solver=self.name, stop=FINISHED)

@@ -1,4 +1,4 @@
-"""Solve with a caller's operator: a stated problem exactly, or else one that is chosen."""
+"""Solve with a caller's operator: at the given weight or radius, or else at a chosen weight."""
 
 import time
 from dataclasses import replace
@@ -110,13 +110,13 @@ def _network_is_better(inversion: Inversion, choice: choosing.Choice, s: Setting
 
 
 def _per_weight(inversion: Inversion) -> float:
-    """The factor on a weight, from the loss of the caller's data to that of ours."""
+    """The factor that converts a weight from the caller's units to those of the scaled problem."""
     power = 2 if inversion.frame.noise_model.quadratic else 1
     return inversion.per_sample**power / inversion.frame.units.scale
 
 
 def _in_their_units(result: Result, inversion: Inversion, s: Settings) -> dict[str, Any]:
-    """The figures that `summarise` gave for an operator of norm 1, for the caller's."""
+    """Convert the result's figures from the operator of norm 1 to the caller's operator."""
     norm = inversion.frame.units.scale / inversion.per_sample
     power = 2 if inversion.frame.noise_model.quadratic else 1
     missing = int(np.count_nonzero(inversion.known == 0)) // (1 + inversion.operator.is_complex)

@@ -11,7 +11,7 @@ from dctv_cli.estimates.noise import robust_deviation
 from dctv_cli.kernels import Array
 from dctv_cli.tasks.sharing.cleaner import Cleaner, significance
 
-_PREDICTED = 0.5  # the most of the typical band's signal that the others may leave unexplained
+_PREDICTED = 0.5  # the largest share of the median band's signal that the others may not predict
 
 
 def sigmas(cube: Array, known: Array, alone: Sequence[float]) -> Array:
@@ -37,12 +37,12 @@ class Spectra:
     sigmas: Array
     basis: Array  # [component, band], orthonormal
     predictor: Array  # gives what each band has that the others do not predict
-    scales: Array  # the usual size of that
+    scales: Array  # the robust deviation of that residual, in each band
     cleaner: Cleaner
 
     @classmethod
     def of(cls, cube: Array, known: Array, sigmas: Array, cleaner: Cleaner) -> "Spectra | None":
-        """Those of a sample of the cube, or None if its bands have too little in common."""
+        """Fit the spectra to a sample of the cube; None if its bands have too little in common."""
         if not (first := cls._fitted(cube[:, known], sigmas, cleaner)):
             return None
         # A feature of one band would bend the components, and so leak into the other bands.
@@ -79,7 +79,7 @@ class Spectra:
         for picture in pictures:
             picture[...] = self.cleaner(picture[None])[0]
         estimate = own + np.tensordot(self.basis.T, pictures, 1)
-        # What a few bands share in a few pixels makes no component either.
+        # A small feature in a few bands makes no component, so recover it from the remainder.
         remainder = cube - estimate
         for band, mask in enumerate(significance(remainder) > 1):
             if mask.any():
@@ -87,7 +87,7 @@ class Spectra:
         return (self.means + self.sigmas * estimate)[None]
 
     def _own_features(self, cube: Array) -> Array:
-        """The features that lie in one band only. The band in which one stands out most has it."""
+        """The features of single bands, each assigned to the band where it stands out most."""
         errors, found = np.tensordot(self.predictor, cube, 1) / self.scales, np.zeros_like(cube)
         scores = significance(errors)
         bands = np.flatnonzero((scores > 1).any(axis=(1, 2)))

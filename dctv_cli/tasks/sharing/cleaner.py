@@ -22,14 +22,14 @@ _FLAT = 1.0, 1.0
 
 @dataclass(frozen=True)
 class Cleaner:
-    """It takes pictures as (1 or 3 channels, rows, columns), divided by their noise."""
+    """A denoiser of pictures of (1 or 3 channels, rows, columns), in units of their noise."""
 
     denoiser: Denoiser
     noises: Sequence[Noise]  # of each channel, for the shape of its spectrum
     strength: float = 1.0
 
     def __call__(self, picture: Array, sigma: Array | float = 1.0) -> Array:
-        # Colours are in the basis already, and the denoisers expect them as stored.
+        # The picture is in luminance and chrominance, but the denoisers expect RGB.
         colours = ColourSpace.named("lumachroma", len(picture))
         groups = [self.noises[group] for group in colours.groups]
         sigmas = [self.strength * sigma * self.denoiser.sigma(own, False) for own in groups]
@@ -54,7 +54,7 @@ class Cleaner:
         return sheet.reshape(-1, channels, rows, columns)[:count, :, inner, inner]
 
     def within(self, mask: Array, remainder: Array) -> Array:
-        """What a remainder holds inside a mask, without its noise but with all its light."""
+        """The denoised remainder around a mask, with its flux restored; zero elsewhere."""
         found, around = np.zeros_like(remainder), scipy.ndimage.maximum_filter(mask, 5)
         groups = scipy.ndimage.label(scipy.ndimage.maximum_filter(around, 17))[0]
         for box in scipy.ndimage.find_objects(groups):
@@ -67,7 +67,7 @@ class Cleaner:
 
 
 def significance(remainders: Array, skewness: float = 0.0) -> Array:
-    """How far each sample of (planes, rows, columns) stands out: above 1 where it is no noise."""
+    """Score each sample of (planes, rows, columns): above 1 where noise cannot explain it."""
     remainders, scores = np.ascontiguousarray(remainders), np.zeros_like(remainders)
     for width in _WIDTHS:
         means = np.abs(blurred(remainders, width, _FLAT))

@@ -7,14 +7,14 @@ import numpy as np
 from dctv_cli.estimates.blocks import cosines
 from dctv_cli.kernels import Array
 
-# Cosines along each side that are searched, in turn. A smooth change shows best among few.
+# How many of the lowest cosines a side are searched, in turn. A smooth change shows best among few.
 _BANDS = 4, 8, 16, 32
 _BEYOND_THE_EDGE = 1.5  # how far a singular value must pass Marchenko and Pastur's edge
 _POWER_STEPS = 4
 
 
 def courses(window: Array, amplitudes: Array, most: int) -> Array | None:
-    """Orthonormal rows over the frames, or None if there are more than `most`.
+    """The window's time courses as orthonormal rows, or None if there are more than `most`.
 
     `window` is [frame, channel, row, column], less its mean, and its noise has these `amplitudes`
     at each [channel, frequency, frequency].

@@ -24,9 +24,9 @@ from dctv_cli.tasks.sharing import bands, series, temporal_noise
 from dctv_cli.tasks.sharing.cleaner import Cleaner
 
 _FEWEST_BANDS, _FEWEST_VOLUMES = 5, 5  # fewer volumes gain more from their third axis
-_MOST_FRAMES, _PAIRS = 256, 24  # that are denoised together, and whose differences are measured
-_SHARED = 0.25  # of the windows; with fewer, the frames have too little in common
-_SAMPLES, _HALO = 2**22, series.STRIDE  # in a piece, and the pixels around it
+_MOST_FRAMES, _PAIRS = 256, 24  # frames denoised together; pairs that measure the noise
+_SHARED = 0.25  # the least `series.shared_part` at which frames are denoised together
+_SAMPLES, _HALO = 2**22, series.STRIDE  # samples in a piece; pixels of halo around it
 _COPIES = 9  # of a piece, that a thread holds
 
 
@@ -138,7 +138,7 @@ class Estimator:
         return np.einsum("kc,tc...->tk...", np.float32(basis.T if back else basis), movie)
 
     def _pieces(self, frames: Sequence[Frame], denoise: Callable[[Array], Array]) -> list[_Piece]:
-        """Pieces of about one size. Neither threads nor --memory change them, or a result."""
+        """Cut the frames into pieces of about equal size, whatever the threads and --memory."""
         space = self.observation.layout.space
         side = max(math.sqrt(_SAMPLES / len(frames) / self.observation.channels), 4 * _HALO)
         along = [[(slice(at, at + 1),) * 2 for at in range(depth)] for depth in space[:-2]]
@@ -202,9 +202,10 @@ def _stretches(frames: Sequence[Frame]) -> Iterator[list[Frame]]:
 
 
 def _filled(crops: Sequence[Crop], units: Units) -> tuple[Array, Array]:
-    """Crops as [crop, channel, row, column] in grey levels, and the pixels that most of them have.
+    """Crops as [crop, channel, row, column] in grey levels, and a mask of the well-known pixels.
 
-    The planes of a volume lie below one another. What is missing takes its pixel's mean.
+    Those are known in over 90 % of the crops. A missing sample takes its pixel's mean over the
+    crops. The planes of a volume are stacked along the rows.
     """
     movie = units.inward(np.stack([crop.views[0] for crop in crops]), np.float32)
     shape = *movie.shape[:2], -1, movie.shape[-1]

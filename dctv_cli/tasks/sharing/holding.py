@@ -1,4 +1,4 @@
-"""Restore a series or a cube: one shared estimate, which is then held to each frame's data."""
+"""Restore a series or a cube: make one estimate g, then solve each frame with TV(x - g)."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from dctv_cli.restoring.result import Result
 from dctv_cli.tasks.sharing.estimating import Estimator
 
 _LEAST_SIDE = 16
-_SLACK = 1.7  # times the usual hold, which would let in more noise than such an estimate has
+_SLACK = 1.7  # times the usual weight on TV(x - g), which would let too much noise back in
 _ESTIMATE_SHARE = 0.5  # of the time, for the progress bar
 
 

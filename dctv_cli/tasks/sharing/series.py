@@ -1,7 +1,7 @@
 """Denoise a series by the few time courses that each small window holds.
 
-A window is its mean picture, plus a picture for each course. Those pictures are denoised in space,
-and time is never smoothed, so that an onset stays where it is.
+A course is a singular vector over the frames. A window is its mean picture, plus each course times
+a picture of coefficients. Only those pictures are denoised, so an onset stays in its frame.
 """
 
 import itertools
@@ -18,7 +18,7 @@ from dctv_cli.tasks.sharing import components
 from dctv_cli.tasks.sharing.cleaner import Cleaner, significance
 
 SIDE, STRIDE = 32, 16  # of the windows
-_STILL = 0.85  # sigmas; a frame's estimate is no further than this from the still background
+_STILL = 0.85  # sigmas; a denoised frame this close to the median frame counts as still there
 Window = tuple[slice, slice]
 
 
@@ -43,7 +43,7 @@ def denoised(movie: Array, noises: Sequence[Noise], cleaner: Cleaner) -> Array:
     if (alone := 1 - shares / total).max() > 1e-3:
         _blend_in_frames(estimate, movie, alone, noises, cleaner)
 
-    # What happens once, in a few pixels, makes no course.
+    # A brief event in a few pixels is too weak to make a course, so recover it from the remainder.
     for frame, own in zip(movie, estimate, strict=True):
         sigmas = _sigmas(own, noises)
         remainder = (frame - own) / sigmas
@@ -82,7 +82,7 @@ def _courses(
 ) -> Iterator[tuple[Window, Array | None]]:
     frames, sides = len(changes), tuple(min(SIDE, n) for n in changes.shape[2:])
     amplitudes = np.array([each.amplitudes(sides) / each.sigma for each in noises], np.float32)
-    # More would take longer than the frames one by one, and leave ghosts of what moves.
+    # More courses would be slower than denoising each frame, and leave ghosts of what moves.
     most = min(frames // 4, max(frames // 6, 12))
     starts = (
         sorted({*range(0, n - side, stride), n - side})
@@ -110,7 +110,7 @@ def _clean(
 def _blend_in_frames(
     estimate: Array, movie: Array, alone: Array, noises: Sequence[Noise], cleaner: Cleaner
 ) -> None:
-    """Give the share `alone` to the frames as they are denoised one by one."""
+    """Blend frames that are denoised one by one into `estimate`, by the share `alone`."""
     places = (np.flatnonzero((alone > 1e-3).any(axis)) for axis in (1, 0))
     box = tuple(slice(max(at[0] - 8, 0), at[-1] + 9) for at in places)
     part = estimate[:, :, *box]
@@ -128,7 +128,7 @@ def _by_frames(movie: Array, noises: Sequence[Noise], cleaner: Cleaner) -> Array
     counts = still.sum(axis=0)
     mean = np.where(counts > 0, np.einsum("tc...,t...->c...", movie, still[:, 0]), usual)
     mean /= np.maximum(counts, 1)
-    # A denoiser hides faint motion too, which the data themselves then give away.
+    # Denoising can hide faint motion, so also require the data to vary no more than noise does.
     spread: Any = sum(
         own * np.square((frame - mean) / sigmas) for frame, own in zip(movie, still, strict=True)
     )

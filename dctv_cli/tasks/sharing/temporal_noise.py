@@ -11,9 +11,9 @@ from dctv_cli.estimates.smoothing import local_mean
 from dctv_cli.kernels import Array
 
 _BINS, _FEWEST = 12, 40  # of brightness, and the pixels that each needs
-_PASSING = 4  # times the usual energy of a change; more is no longer the same noise
+_PASSING = 4  # a change with over this many times the usual energy is not taken for noise
 _FEW_PHOTONS = 0.2  # the skewness of a count of 25
-_MOSTLY_NOISE = 0.8  # of the typical difference; with less, motion rules the line
+_MOSTLY_NOISE = 0.8  # the least share of the fitted sigma that the flattest blocks must show
 
 
 def between(pairs: Array, known: Array, in_colour: bool) -> list[Noise]:
@@ -48,8 +48,8 @@ def _of_channel(changes: Array, brightness: Array, known: Array) -> Noise:
         return Noise.white(0.0)
     even = changes / (line.sigma * line.level(brightness))
     (flattest,) = noise.measure(even[None], np.broadcast_to(known, even.shape)[None])
-    # Where much moves the line is too high, and the flattest blocks show the noise. Among few
-    # photons those blocks are merely the luckiest.
+    # Motion inflates the line, so the flattest blocks set the level. With few photons they are
+    # flat by chance, and the line's level is kept.
     factor = 1 / flattest.sigma if line.skewness > _FEW_PHOTONS and flattest.sigma else 1.0
     if factor * flattest.sigma < _MOSTLY_NOISE:
         return Noise.white(0.0)

@@ -11,7 +11,7 @@ from dctv_cli.progress import phase
 from dctv_cli.tasks.fuse.stacks.views import Stack
 
 _WELL_EXPOSED = 0.25  # the spread of the weight around mid-grey
-_SURROUNDINGS = 24  # of these make the longer side
+_SURROUNDINGS = 24  # `_within_range` works on a grid of one to two times this many cells a side
 _DARK, _BRIGHT = 0.02, 0.98  # beyond these, a view shows nothing
 
 
@@ -21,7 +21,7 @@ def in_order(stack: Stack) -> list[int]:
 
 
 def alike(first: Array, second: Array) -> tuple[Array, Array]:
-    """Both views in the tones halfway between theirs, and clipped where either is."""
+    """Map two views to common tones for registration, by quantiles that neither has clipped."""
     levels = np.linspace(0, 1, 512)
     own = [np.quantile(each[::3, ::3], levels) for each in (first, second)]
     shown = (np.minimum(*own) > _DARK) & (np.maximum(*own) < _BRIGHT)
@@ -34,7 +34,7 @@ def alike(first: Array, second: Array) -> tuple[Array, Array]:
 
 
 def fused(stack: Stack) -> tuple[Array, Array]:
-    """The picture, and where any view has data."""
+    """The fused picture, and a mask of where any view has data."""
     with phase(0, 0.3):
         total = sum(_weight(values) * used for values, used in stack)
     seen, total = np.asarray(total > 0), np.maximum(total, np.float32(1e-30))
@@ -58,7 +58,7 @@ def fused(stack: Stack) -> tuple[Array, Array]:
 
 
 def _within_range(picture: Array) -> Array:
-    """Darken the surroundings of what has passed white, and lift those of black, to keep detail."""
+    """Bring the picture into 0-1 by a smooth local shift, so that clipping loses little detail."""
     for sign, beyond in ((1, picture.max(axis=0) - 1), (-1, -picture.min(axis=0))):
         levels = [beyond[None].clip(0)]
         while max(levels[-1].shape) > 2 * _SURROUNDINGS:

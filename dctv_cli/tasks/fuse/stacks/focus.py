@@ -1,8 +1,8 @@
 """Focus stacking. Each view in turn takes the places where it is sharper than all before it.
 
-The region that it takes is a level set of its advantage after denoising by total variation. That
-set gains the most sharpness for the length of its outline (Chambolle, 2005), so it has no speckle,
-and a sharp edge brings its surroundings along instead of a halo.
+A view's advantage is its sharpness less the best so far. Thresholding that after denoising by total
+variation gives the region of most advantage less weighted perimeter (Chambolle, 2005). So regions
+have no speckle, and a sharp edge brings its surroundings along instead of a halo.
 """
 
 import numpy as np
@@ -26,11 +26,12 @@ _FLAT = 1.0, 1.0
 
 
 def alike(first: Array, second: Array) -> tuple[Array, Array]:
+    """The views unchanged: those of a focus stack already have the same tones."""
     return first, second
 
 
 def sharpest(stack: Stack, strength: float) -> tuple[Array, Array]:
-    """The picture, and where any view has data."""
+    """The merge of the sharpest views, and a mask of where any view has data."""
     views = iter(stack)
     picture, seen = next(views)
     best, count = _sharpness(picture), np.ones((1, 1, 1), np.float32)
@@ -55,7 +56,7 @@ def _sharpness(values: Array) -> Array:
     grey = np.ascontiguousarray(values.mean(axis=0, keepdims=True))
     detail = blurred(grey, 0.6, _FLAT) - blurred(grey, 1.2, _FLAT)
     energy = local_mean(halved(np.square(detail)), 2, 1)
-    # Beside an edge, only a blurred view has any slope. The sharp edge must speak for those places.
+    # Beside an edge only a blurred view has detail, and would win. So add the surroundings' energy.
     return np.sqrt(energy + _FAR * local_mean(local_mean(energy, 2, _REACH), 2, _REACH))
 
 

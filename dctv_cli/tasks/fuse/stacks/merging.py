@@ -16,7 +16,7 @@ from dctv_cli.tasks.fuse.stacks import exposures, focus, radiance
 from dctv_cli.tasks.fuse.stacks.views import Stack
 
 _PER_PIXEL, _PER_SAMPLE = 50, 40  # bytes
-Merge = tuple[Stack, Array, Array, dict[str, Any]]  # its picture, where that is known, and fields
+Merge = tuple[Stack, Array, Array, dict[str, Any]]  # stack, picture, mask of data, `Result` fields
 
 
 def merged(observation: Observation, s: Settings) -> Result:

@@ -43,7 +43,7 @@ def radiance(stack: Stack, is_linear: bool) -> tuple[Array, Array, dict[int, flo
     light = total = np.zeros((), np.float32)
     for number, (values, used) in zip(stack.warps, stack, strict=True):
         unclipped = ((_FADING[1] - values.max(axis=0)) / (_FADING[1] - _FADING[0])).clip(0, 1)
-        # The longer an exposure, the less its noise counts. The darkest has what all have clipped.
+        # The longer an exposure, the less its noise counts. Where all clip, the darkest wins.
         weight = used * (unclipped**2 + (1e-6 if number == order[0] else 1e-12))
         weight = (weight * (times[number] / times[order[-1]]) ** 1.5).astype(np.float32)
         light, total = light + weight * response(values) / np.float32(times[number]), total + weight
@@ -52,7 +52,7 @@ def radiance(stack: Stack, is_linear: bool) -> tuple[Array, Array, dict[int, flo
 
 
 def _tones(stack: Stack, darker: int, brighter: int) -> tuple[Array, Array]:
-    """Values of two views that stand for the same light. They go by rank, so motion is harmless."""
+    """Matching quantiles of two views. They stand for the same light even if something moved."""
     (first, used), (second, also) = stack.placed(darker), stack.placed(brighter)
     both = (used & also)[::2, ::2]
     if not both.any():

@@ -10,8 +10,8 @@ from dctv_cli.estimates.smoothing import local_mean
 from dctv_cli.kernels import Array
 from dctv_cli.observing.observation import Observation
 
-_PIXELS, _SIDE = 2**19, 32  # of a view that are looked at, and of their blocks
-_REGIONS = 5  # along each side; in one, edges run every way, so a shake has no preference
+_PIXELS, _SIDE = 2**19, 32  # pixels sampled from a view; the side of a sampled block
+_REGIONS = 5  # along each side; each has edges in all directions, so a shake blurs all alike
 _BRACKET, _SAME = 1.5, 1.12  # ratios of brightness: across a bracket, and within a burst
 _SHARPER = 1.8  # times the energy of fine detail, by which each of two views must win somewhere
 
@@ -59,7 +59,7 @@ def _is_a_bracket(means: Array) -> bool:
 
 def _is_a_focus_stack(fine: Array, coarse: Array) -> bool:
     """Whether each of two views is plainly the sharper in some regions."""
-    # Defocus takes fine detail and leaves the coarse. What moves takes both along.
+    # Defocus changes fine detail far more than coarse detail; a moving object changes both.
     both = np.log(np.stack([fine, coarse]) + 1e-30)
     for one in both.swapaxes(0, 1):
         in_fine, in_coarse = both - one[:, None]

@@ -75,6 +75,6 @@ class Stack:
         )
 
     def alignment(self) -> list[dict[str, Any]]:
-        """The record's field."""
+        """The record's `alignment`: each view's matrix, or None if the view was left out."""
         matrices = {n: (warp or Warp()).matrix.round(9).tolist() for n, warp in self.warps.items()}
         return [{"transform": matrices.get(n)} for n in range(len(self.observation.views))]
