@@ -20,6 +20,7 @@ def summary(record: Record) -> str:
     if record["status"] == "skipped":
         return f"{head}: skipped, since it exists"
     facts = [record["model"]] if record["model"] else []
+    facts += [record["signal"]] if record.get("signal") and record["model"] else []
     if cleaning := (record.get("plan") or {}).get("cleaning"):
         facts.append(f"cleaned of {cleaning['choice']}")
     if shared := (record.get("plan") or {}).get("shared"):
@@ -28,7 +29,8 @@ def summary(record: Record) -> str:
     facts += [f"{name} {record[name]:.3g}" for name in numbers]
     facts += [f"{record['specks']} specks"] if record.get("specks") is not None else []
     facts += [f"{record['mended']:.2%} mended"] if record.get("mended") is not None else []
-    facts += [f"{len(record['layers'])} layers"] if record.get("layers") else []
+    layers = len(record.get("layers") or ())
+    facts += [f"{layers} layer{'s' * (layers > 1)}"] if layers else []
     tiles = record["tiles"]["count"] if record.get("tiles") else 0
     facts += [f"{tiles} tiles"] if tiles > 1 else []
     facts += [*_scores(record), f"{record['seconds']:.1f} s"]

@@ -141,3 +141,9 @@ def test_the_layers_of_a_mesh_reach_its_detail_and_gains_weigh_them(dctv):
     assert np.array_equal(vertices("same.obj"), vertices("in.obj"))
     dctv("decompose in.obj -o out.obj --gains 1,1,1,2,3,1,0")
     assert np.allclose(vertices("out.obj"), np.tensordot([1, 1, 1, 2, 3, 1, 0], parts, 1))
+
+
+def test_points_in_a_table_of_signals_draw_a_warning(dctv):
+    np.savetxt("in.csv", sphere()[0][:200], delimiter=",", header="x,y,z", comments="")
+    assert "name the file .xyz" in dctv("denoise in.csv -o out.csv").err
+    assert ".xyz" not in dctv("denoise in.csv -o out.csv --axes XC").err

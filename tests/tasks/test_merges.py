@@ -88,3 +88,14 @@ def test_plain_fuse_names_the_option(dctv, views, option):
 def test_an_option_of_a_solve_is_refused():
     with pytest.raises(dctv_cli.OptionError, match="has no part"):
         dctv_cli.fuse(focus_stack(), merge="focus", psf="box:3")
+
+
+def test_a_deep_bracket_that_never_clips_is_not_stretched():
+    views = [(0.7 * 255 * (LIGHT * time) ** (1 / 2.2)) for time in (0.3, 1)]
+    shallow, deep = (
+        dctv_cli.fuse(
+            [(k * each).round().astype(dtype) for each in views], merge="exposures"
+        ).values
+        for k, dtype in ((1, np.uint8), (257, np.uint16))
+    )
+    assert rms(deep / 257, shallow) < 1

@@ -45,7 +45,8 @@ def find(windows: Windows, widest: int, insists: bool = False, has_blobs: bool =
         shakes = [each for each in shakes if not kernels.is_round(each.kernel)]
     if width > 2 * _SOFT:  # a trail leaves narrower edges, so it may have copied a soft scene
         shakes = [each for each in shakes if pool.judge.halves_agree(each.kernel)]
-        shakes = [each._replace(psf_error=width * each.psf_error) for each in shakes]
+        doubt = min(width, (width / (2 * _SOFT)) ** 3)  # grows from 1, with no jump
+        shakes = [each._replace(psf_error=doubt * each.psf_error) for each in shakes]
     found += shakes
     is_settled = any(each.score.is_evident and each.score.loss < DOUBT for each in found)
     if not is_settled and (has_blobs or not is_crisp):

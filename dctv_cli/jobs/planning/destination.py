@@ -28,10 +28,10 @@ class Destination:
         self._is_folder = self._has_parts or ends_as_folder or is_folder(path)
         named_as_file = by_suffix(path) and not ends_as_folder and not path.is_dir()
         if self._has_parts and (path.is_file() or named_as_file):
-            remedy = f"try {path.stem}/"
+            remedy = f"try {path.parent / path.stem}/"
             raise OptionError(f"{task.name} writes several files, so -o must be a folder; {remedy}")
         if several and not (self._is_folder or self._is_pattern):
-            remedy = f"try {path.stem or 'out'}/"
+            remedy = f"try {path.parent / (path.stem or 'out')}/"
             raise OptionError(f"several inputs need a folder or a pattern for -o; {remedy}")
 
     @property

@@ -71,6 +71,9 @@ class Columns:
         typed = picture.native.get("table style")
         if typed is None:
             return cls(picture)
+        names = [name.strip().lower() for name in picture.native.get("column names", ())]
+        if names[:3] == ["x", "y", "z"] and not (asked or axes):
+            warn("x, y and z are taken as signals in time; if they are points, name the file .xyz")
         if asked:
             columns = sorted({_column(typed, name) for name in asked})
         elif has_columns(picture) and axes in (None, "XC"):

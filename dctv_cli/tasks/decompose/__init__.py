@@ -25,11 +25,11 @@ class Decompose(Task):
     examples = (
         "photo.png -o parts/ --into layers --levels 8",
         "photo.png -o parts/ --into texture",
-        "photo.jpg -o crisp.jpg --gains 1,1,1.5,2",
+        "photo.jpg -o crisp.jpg --gains 1,1,1.5,2 --weight 60",
     )
     product = Product.PARTS
     groups = Task.groups | Group.WRITING | Group.SOLVING | Group.BLURRING
-    common = "output into levels gains strength sigma format"
+    common = "output into levels gains weight strength sigma format"
     options = "into levels gains texture_norm factor sampling signal"
     help = {
         "output": "The folder for the parts; with --gains, the file for their sum.",

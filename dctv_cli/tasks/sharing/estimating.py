@@ -187,7 +187,7 @@ class Estimator:
         budget.release()
         return values, layout
 
-    def known_noise(self, estimate: Estimate) -> Observation:
+    def with_estimate(self, estimate: Estimate) -> Observation:
         """The observation, with the estimate as its prior image and the noise that was measured."""
         maps = {**self.observation.maps, "prior_image": (estimate.values, estimate.layout)}
         return replace(self.observation, maps=maps, noise=estimate.noise)

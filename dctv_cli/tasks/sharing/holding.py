@@ -33,7 +33,7 @@ def restored_together(observation: Observation, s: Settings, tiler: Tiler | None
     held = replace(s, model=Tv.name, prior_image=estimate.values, slack=_SLACK)
     held = replace(held, given=s.given | {"prior_image"})
     with phase(_ESTIMATE_SHARE, 1):
-        result = restore(estimator.known_noise(estimate), held, tiler)
+        result = restore(estimator.with_estimate(estimate), held, tiler)
     chosen = {
         "method": ("filter", "each principal component is denoised"),
         "prior": (estimator.denoiser.name, "it cleans a component as it would a picture"),

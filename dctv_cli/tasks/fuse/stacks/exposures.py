@@ -8,14 +8,14 @@ import scipy
 from dctv_cli.estimates.smoothing import doubled, halved, local_mean
 from dctv_cli.kernels import Array
 from dctv_cli.progress import phase
-from dctv_cli.tasks.fuse.stacks.views import Stack
+from dctv_cli.tasks.fuse.stacks.views import Views
 
 _WELL_EXPOSED = 0.25  # the spread of the weight around mid-grey
 _SURROUNDINGS = 24  # `_within_range` works on a grid of one to two times this many cells a side
 _DARK, _BRIGHT = 0.02, 0.98  # beyond these, a view shows nothing
 
 
-def in_order(stack: Stack) -> list[int]:
+def in_order(stack: Views) -> list[int]:
     """The views from the darkest to the brightest."""
     return sorted(stack.warps, key=lambda number: stack.read(number).values[:, ::4, ::4].mean())
 
@@ -33,7 +33,7 @@ def alike(first: Array, second: Array) -> tuple[Array, Array]:
     return first, second
 
 
-def fused(stack: Stack) -> tuple[Array, Array]:
+def fused(stack: Views) -> tuple[Array, Array]:
     """The fused picture, and a mask of where any view has data."""
     with phase(0, 0.3):
         total = sum(_weight(values) * used for values, used in stack)

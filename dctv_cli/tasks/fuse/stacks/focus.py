@@ -16,7 +16,7 @@ from dctv_cli.operators.gaussian import blurred
 from dctv_cli.progress import watched_by
 from dctv_cli.solvers.choice import pilot_estimate
 from dctv_cli.solvers.problem import Problem
-from dctv_cli.tasks.fuse.stacks.views import Stack
+from dctv_cli.tasks.fuse.stacks.views import Views
 
 _ITERATIONS = 150
 _OUTLINE = 2.0  # the price of a pixel of outline, in typical advantages
@@ -30,7 +30,7 @@ def alike(first: Array, second: Array) -> tuple[Array, Array]:
     return first, second
 
 
-def sharpest(stack: Stack, strength: float) -> tuple[Array, Array]:
+def sharpest(stack: Views, strength: float) -> tuple[Array, Array]:
     """The merge of the sharpest views, and a mask of where any view has data."""
     views = iter(stack)
     picture, seen = next(views)

@@ -13,10 +13,10 @@ from dctv_cli.progress import phase
 from dctv_cli.restoring.result import Result
 from dctv_cli.tasks.fuse import merging, registered
 from dctv_cli.tasks.fuse.stacks import exposures, focus, radiance
-from dctv_cli.tasks.fuse.stacks.views import Stack
+from dctv_cli.tasks.fuse.stacks.views import Views
 
 _PER_PIXEL, _PER_SAMPLE = 50, 40  # bytes
-Merge = tuple[Stack, Array, Array, dict[str, Any]]  # stack, picture, mask of data, `Result` fields
+Merge = tuple[Views, Array, Array, dict[str, Any]]  # stack, picture, mask of data, `Result` fields
 
 
 def merged(observation: Observation, s: Settings) -> Result:
@@ -25,7 +25,7 @@ def merged(observation: Observation, s: Settings) -> Result:
         raise InputError(f"--merge {s.merge} needs flat pictures, of 8 pixels a side or more")
     size = math.prod(layout.space) * (_PER_PIXEL + _PER_SAMPLE * observation.channels)
     budget.needs(size, "merging the views")
-    stack, picture, seen, fields = _MERGES[s.merge](Stack.of(observation, s.white), s)
+    stack, picture, seen, fields = _MERGES[s.merge](Views.of(observation, s.white), s)
     values = merging.stored(picture, seen, observation, observation.result, stack.units)
     if s.align:
         fields["alignment"] = stack.alignment()
@@ -33,7 +33,7 @@ def merged(observation: Observation, s: Settings) -> Result:
     return Result(values, s.profile.name, graph="grid4", **fields)
 
 
-def _of_exposures(stack: Stack, s: Settings) -> Merge:
+def _of_exposures(stack: Views, s: Settings) -> Merge:
     if s.align:
         with phase(0, 0.5):
             stack = stack.registered(exposures.in_order(stack), exposures.alike, False)
@@ -53,7 +53,7 @@ def _of_exposures(stack: Stack, s: Settings) -> Merge:
     return stack, picture, seen, {"model": "radiance", "plan": _plan("radiance", "radiance", why)}
 
 
-def _of_focus(stack: Stack, s: Settings) -> Merge:
+def _of_focus(stack: Views, s: Settings) -> Merge:
     if s.align:
         with phase(0, 0.5):
             stack = stack.registered([*stack.warps], focus.alike, True)

@@ -9,7 +9,7 @@ from dctv_cli.errors import warn
 from dctv_cli.estimates.noise import robust_deviation
 from dctv_cli.kernels import Array
 from dctv_cli.tasks.fuse.stacks.exposures import in_order
-from dctv_cli.tasks.fuse.stacks.views import Stack
+from dctv_cli.tasks.fuse.stacks.views import Views
 
 Response = Callable[[Array], Array]  # from stored values to light
 _FADING = 0.85, 0.97  # of white; a view's weight falls to nothing between these
@@ -29,7 +29,7 @@ def _gamma(values: Array) -> Array:
     return values.clip(0) ** 2.2
 
 
-def radiance(stack: Stack, is_linear: bool) -> tuple[Array, Array, dict[int, float]]:
+def radiance(stack: Views, is_linear: bool) -> tuple[Array, Array, dict[int, float]]:
     """The light, in which the first view's white is 1; where it is known; and each view's gain."""
     order = in_order(stack)
     tones = [_tones(stack, *pair) for pair in itertools.pairwise(order)]
@@ -51,7 +51,7 @@ def radiance(stack: Stack, is_linear: bool) -> tuple[Array, Array, dict[int, flo
     return light / np.maximum(total, np.float32(1e-37)), total > 0, gains
 
 
-def _tones(stack: Stack, darker: int, brighter: int) -> tuple[Array, Array]:
+def _tones(stack: Views, darker: int, brighter: int) -> tuple[Array, Array]:
     """Matching quantiles of two views. They stand for the same light even if something moved."""
     (first, used), (second, also) = stack.placed(darker), stack.placed(brighter)
     both = (used & also)[::2, ::2]

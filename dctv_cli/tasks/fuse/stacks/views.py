@@ -18,21 +18,29 @@ from dctv_cli.tasks.fuse.anchor import Seen
 
 Alike = Callable[[Array, Array], tuple[Array, Array]]  # makes two grey views comparable
 
+_CLIPPED = 20  # so many samples at the highest value show that it is the white level
+
+
+def _brightest(values: Array) -> tuple[float, int]:
+    top = values.max()
+    return float(top), int(np.count_nonzero(values == top))
+
 
 @dataclass(frozen=True, eq=False)
-class Stack:
+class Views:
     observation: Observation
     units: Units
     warps: dict[int, Warp | None]  # of the views that are used; None if one is not moved
 
     @classmethod
-    def of(cls, observation: Observation, white: float | None) -> "Stack":
+    def of(cls, observation: Observation, white: float | None) -> "Views":
         numbers, dtype = range(len(observation.views)), observation.views[0].dtype
         units = Units(0.0, 1.0, np.dtype("f4"), observation.result_dtype)
         stack = cls(observation, units, dict.fromkeys(numbers))
         if white is None:  # 12 bits may lie in 16, and floats may run to anything
-            top = max(float(stack.read(number).values.max()) for number in numbers)
-            white = 255 if dtype == np.uint8 else top
+            white, count = max(_brightest(stack.read(number).values) for number in numbers)
+            if dtype == np.uint8 or (dtype.kind in "ui" and count < _CLIPPED):
+                white = max(2 ** int(white).bit_length() - 1, 255)
         return replace(stack, units=replace(units, scale=1 / (white or 1)))
 
     def read(self, number: int) -> Seen:
@@ -55,7 +63,7 @@ class Stack:
             return seen.at(warp.places(shape))
         return seen.values, np.ones(shape, bool) if seen.known is None else seen.known
 
-    def registered(self, order: Sequence[int], alike: Alike, is_similarity: bool) -> "Stack":
+    def registered(self, order: Sequence[int], alike: Alike, is_similarity: bool) -> "Views":
         """Register each view with its neighbour in `order`, which it resembles most."""
         warps, first = {0: Warp()}, order.index(0)
         for side in (order[first + 1 :], order[:first][::-1]):

@@ -51,7 +51,9 @@ def denoise_cloud(positions: Array, s: Settings) -> tuple[Result, Array] | None:
     normals, moves = _directions(tensors)[back], moves[back]
     moves = normals * np.sum(moves * normals, axis=1, keepdims=True)
     told = {"kind": s.noise, "sigma": sigma}
-    return replace(result, values=positions + moves * bool(sigma), sigma=sigma, noise=told), normals
+    plan = {"method": {"choice": "normals, then patches", "reason": "the points sample a surface"}}
+    values = positions + moves * bool(sigma)
+    return replace(result, values=values, sigma=sigma, noise=told, plan=plan), normals
 
 
 def _directions(tensors: Array) -> Array:

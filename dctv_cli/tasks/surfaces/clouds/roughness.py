@@ -10,7 +10,7 @@ _FITS = (28, 6), (64, 10), (150, 10), (350, 10)  # the points and the terms of a
 _PROBES = 1000
 _QUIET = 0.4  # the quantile of the patches' residuals that is read, since some span creases
 _CREEP, _FLAT = 1.25, 0.05  # the most growth and thickness of a residual that has levelled off
-_ALIKE = 2  # the largest factor on errors that neighbours share
+_ALIKE = (1.13, 1.35), (1, 2)  # growths from the smallest patch to the largest, and their factors
 _THICK = 0.22  # the residual over the width, above which the points fill a volume or a wire
 _NEIGHBOURS, _FAR, _HIGH = 16, 4, 5  # see `_off_the_surface`
 
@@ -29,7 +29,7 @@ def roughness(cloud: Cloud) -> float | None:
         return None
     if len(sigmas) < len(_FITS) or sigmas[-1] >= _CREEP * sigmas[-2] or fits[-1][1] > _FLAT:
         return float(sigmas[0])
-    return float(sigmas[-1] * np.clip((sigmas[-1] / (sigmas[0] + 1e-300)) ** 2, 1, _ALIKE))
+    return float(sigmas[-1] * np.interp(sigmas[-1] / (sigmas[0] + 1e-300), *_ALIKE))
 
 
 def _residual(cloud: Cloud, size: int, terms: int) -> tuple[float, float]:
