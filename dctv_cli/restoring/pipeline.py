@@ -1,11 +1,13 @@
 """Run one restoration: measure, plan, tune, solve and check each frame."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from dctv_cli.errors import SolverError, warn
+from dctv_cli.kernels.runtime import threads
 from dctv_cli.layout import Planes, Runs, whole
 from dctv_cli.observing.measurements import measure
 from dctv_cli.observing.observation import Frame, Observation
@@ -26,10 +28,12 @@ TiledSolve = Callable[[Observation, Sequence[Plan]], Sequence[Solution]]
 # Given the plans, it returns such a solve, or None to have each frame solved whole.
 Tiler = Callable[[Observation, Sequence[Plan]], TiledSolve | None]
 
+_MANY_FRAMES, _SMALL_FRAME = 64, 2**19
+
 
 def restore(observation: Observation, s: Settings, tiler: Tiler | None = None) -> Result:
     frames = observation.frames
-    plans = [planned(frame, s) for frame in frames]
+    plans = _plans(frames, s)
     if any(map(_overlooks_impulses, plans)):
         warn("many lone pixels are black or white; if they are faults, add --noise impulse")
     in_tiles = tiler(observation, plans) if tiler else None
@@ -47,6 +51,15 @@ def restore(observation: Observation, s: Settings, tiler: Tiler | None = None) -
 
     solved = in_turn(solve, [*zip(frames, plans, strict=True)])
     return _result(observation, s, *zip(*solved, strict=True))
+
+
+def _plans(frames: Sequence[Frame], s: Settings) -> list[Plan]:
+    """A plan for each frame. The many small frames of a series are measured side by side."""
+    if len(frames) < _MANY_FRAMES or math.prod(frames[0].observation.layout.space) > _SMALL_FRAME:
+        return [planned(frame, s) for frame in frames]
+    plans: dict[int, Plan] = {}
+    threads.share(lambda at: plans.update({at: planned(frames[at], s)}), range(len(frames)))
+    return [plans[at] for at in range(len(frames))]
 
 
 def _result(

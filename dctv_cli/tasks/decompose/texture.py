@@ -18,12 +18,16 @@ from dctv_cli.solvers.choice import SolverOptions, solve
 from dctv_cli.solvers.dual_norm import negative_norm
 from dctv_cli.solvers.loop import Solution
 from dctv_cli.solvers.problem import Problem
+from dctv_cli.solvers.stopping import FINISHED
+from dctv_cli.tasks.decompose.cascade import is_worthwhile
 from dctv_cli.terms.negative import NegativeBall
 from dctv_cli.terms.prior import FusedPrior
 
 # Rules of thumb for photographs: the weight that flattens features a few pixels wide, in standard
 # deviations of the picture, and the share of what it removes that is texture.
 _FLATTENING, _TEXTURE = 0.5, 0.7
+_ROUGHLY = 0.02  # the tolerance of a large automatic run; about a third of a grey level
+_CLEARLY = 0.85  # a correlation that falls less than this may do so by chance
 
 
 def cartoon(problem: CropProblem, s: Settings, options: SolverOptions) -> tuple[Solution, float]:
@@ -40,7 +44,11 @@ def cartoon(problem: CropProblem, s: Settings, options: SolverOptions) -> tuple[
     if not radius:
         return Solution(data_term.start, solver=None), 0.0
     loss = NegativeBall(data_term.data, data_term.known, field, p, radius)
-    return solve(replace(problem.variational(), loss=loss), options), radius
+    stated = replace(problem.variational(), loss=loss)
+    if s.radius or not is_worthwhile(problem, s):
+        return solve(stated, options), radius
+    solution = solve(stated, replace(options, tolerance=_ROUGHLY))
+    return replace(solution, stop=FINISHED if solution.converged else solution.stop), radius
 
 
 def flow_field(domain: Grid | Graph, like: Array) -> FusedPrior:
@@ -62,7 +70,7 @@ def _oscillation(field: FusedPrior, domain: Grid | Graph, values: Array, p: floa
     (removed, correlation), share = _flattened(field, values, weight), _TEXTURE
     for times in (2, 4):
         more, lower = _flattened(field, values, times * weight)
-        if lower >= correlation:
+        if lower >= _CLEARLY * correlation:
             break
         removed, correlation, share = more, lower, 1.0
     return share * negative_norm(field, domain, removed, p, SolverOptions(tolerance=0.1))
