@@ -52,7 +52,7 @@ def on_graph(nodes: int, edges: int, channels: int) -> tuple[int, str]:
 
 
 def is_cheaper_in_tiles(observation: Observation, plans: Sequence[Plan], s: Settings) -> bool:
-    """Whether tiles are worth it unasked, as in a long series or a large picture."""
+    """Whether tiles take no longer, as in a long series or a large picture with narrow halos."""
     forward, layout = observation.forward, observation.layout
     enlarges = math.prod(observation.result.shape) > math.prod(layout.shape)
     interpolates = s.may_stop_early and enlarges and not forward.psfs
@@ -62,9 +62,4 @@ def is_cheaper_in_tiles(observation: Observation, plans: Sequence[Plan], s: Sett
     is_held = forward.direct and "prior_image" in observation.maps
     if is_held and len(layout.frames) > 1:  # each frame is a tile, and only one need be in memory
         return math.prod(layout.shape) > _LONG_SERIES
-    if plain:
-        return not fits(observation, plans, 2**30)
-    # Under a blur tiles cost some time, which is worth it only to save gigabytes.
-    is_tileable = not (observation.graph or forward.eta or forward.boundary == "periodic")
-    is_flat = len(layout.space) == 2 and forward.blurs and s.is_automatic and not s.exact
-    return is_flat and is_tileable and not fits(observation, plans, 2**31)
+    return plain and not fits(observation, plans, 2**30)
