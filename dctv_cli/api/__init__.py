@@ -263,9 +263,9 @@ def demosaic(
     ----------
     values : array_like
         The mosaic, with one sample at each pixel. NaN and masked entries are missing.
-    pattern : str, no default
-        The colours of the top-left pixels, row by row: "RGGB", "BGGR", "GRBG" or "GBRG", or the 36
-        letters of an X-Trans sensor. It must be given.
+    pattern : {"RGGB", "BGGR", "GRBG", "GBRG"}, no default
+        The colours of the top-left 2x2 pixels, row by row. It must be given. The 36 letters of an
+        X-Trans sensor are taken too.
     sigma : float or "auto", default 0
         The noise's standard deviation, or "auto" to measure it. 0 keeps the data exact. With
         `weight`, `radius`, `sigma_map` or noise that is not Gaussian, the default is "auto".

@@ -32,7 +32,7 @@ Model: TypeAlias = Literal[
 ] | None  # fmt: skip
 Noise: TypeAlias = Literal["auto", "gaussian", "impulse", "uniform", "poisson"] | None
 Norm: TypeAlias = Literal["1", "2", "inf"] | Real  # a Literal cannot hold math.inf
-Pattern: TypeAlias = str | None
+Pattern: TypeAlias = Literal["RGGB", "BGGR", "GRBG", "GBRG"] | None
 Psf: TypeAlias = str | ArrayLike | Sequence[Any] | None  # mypy cannot type a mixed list
 Sampling: TypeAlias = Literal["area", "point"] | None
 Sigma: TypeAlias = Literal["auto"] | Real
