@@ -48,7 +48,8 @@ class Inversion:
         operator.check_adjoint()
         norm, dtype = operator.norm(), np.dtype("f4" if samples.real.dtype == "f4" else "f8")
         shape = layout.shape if "C" in layout.axes else (1, *layout.shape)
-        blur = LinearMap(operator, norm, shape, max(layout.axes.find("C"), 0), dtype)
+        channel_axis = max(layout.axes.find("C"), 0)
+        blur = LinearMap(operator, norm, shape, channel_axis, dtype)
         is_finite = np.isfinite(samples)
         known = blur.as_samples(np.tile(is_finite, 1 + operator.is_complex))
         parts = operator.parts(np.where(is_finite, samples, 0)).astype(float) / norm
@@ -59,7 +60,7 @@ class Inversion:
         zeros = np.zeros((layout.channels, *layout.space), dtype)
         forward = ForwardOperator(blur, Sampling(known))
         guess = least_squares(forward, blur.as_samples(parts / size), zeros, math.inf, _FIRST_GUESS)
-        guess = np.moveaxis(size * guess, 0, max(layout.axes.find("C"), 0)).reshape(layout.shape)
+        guess = np.moveaxis(size * guess, 0, channel_axis).reshape(layout.shape)
         observation = observe(task, [guess], replace(s, axes=layout.axes, sigma=(0.0,)))
         ranges = find_ranges(observation.frames[0], counts=False)
         low, high = ranges.span  # zero stays zero, since an offset would not pass the operator
@@ -86,6 +87,11 @@ class Inversion:
         """ADMM on a grid, where it can invert the prior's Laplacian; else primal-dual."""
         regulariser = self.frame.regulariser
         return PrimalDual.name if regulariser.graph or regulariser.patches else Admm.name
+
+    @property
+    def loss_power(self) -> int:
+        """The power of the data's scale with which the loss grows."""
+        return 2 if self.frame.noise_model.quadratic else 1
 
     def without(self, samples: Array) -> "Inversion":
         return replace(self, data=self.data * ~samples, known=self.known * ~samples)

@@ -111,14 +111,13 @@ def _network_is_better(inversion: Inversion, choice: choosing.Choice, s: Setting
 
 def _per_weight(inversion: Inversion) -> float:
     """The factor that converts a weight from the caller's units to those of the scaled problem."""
-    power = 2 if inversion.frame.noise_model.quadratic else 1
-    return inversion.per_sample**power / inversion.frame.units.scale
+    return inversion.per_sample**inversion.loss_power / inversion.frame.units.scale
 
 
 def _in_their_units(result: Result, inversion: Inversion, s: Settings) -> dict[str, Any]:
     """Convert the result's figures from the operator of norm 1 to the caller's operator."""
     norm = inversion.frame.units.scale / inversion.per_sample
-    power = 2 if inversion.frame.noise_model.quadratic else 1
+    power = inversion.loss_power
     missing = int(np.count_nonzero(inversion.known == 0)) // (1 + inversion.operator.is_complex)
     sigma = None if "auto" in s.sigma else s.sigma[0]
     plan = dict(result.plan or {})

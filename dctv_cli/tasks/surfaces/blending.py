@@ -23,10 +23,14 @@ _CORRELATED = 1.5  # white noise reads up to this much higher in coarser bands
 _FEWEST_POINTS = 30
 
 
+def is_free(s: Settings) -> bool:
+    """Whether the options leave open how a surface is denoised."""
+    return s.named_noise.quadratic and not (s.asks_for_the_minimiser or s.exact)
+
+
 def denoise_mesh(mesh: Surface, s: Settings) -> Result:
     """Denoise a welded mesh. The result's values are its new positions."""
-    is_free = s.named_noise.quadratic and not (s.asks_for_the_minimiser or s.exact)
-    if not is_free or len(mesh.positions) < _FEWEST_POINTS:
+    if not is_free(s) or len(mesh.positions) < _FEWEST_POINTS:
         return denoise_normals(mesh, s)
     bands = Bands(oriented(mesh))
     sigma = bands.noise() if "auto" in s.sigma else s.sigma[0]

@@ -23,7 +23,7 @@ from dctv_cli.tasks.degrade.spoiling import spoil
 from dctv_cli.tasks.info import Info
 from dctv_cli.tasks.info.facts import facts as array_facts
 from dctv_cli.tasks.running import run
-from dctv_cli.tasks.surfaces.blending import denoise_mesh
+from dctv_cli.tasks.surfaces.blending import denoise_mesh, is_free
 from dctv_cli.tasks.surfaces.clouds.denoising import denoise_cloud
 from dctv_cli.tasks.surfaces.clouds.roughness import strays
 from dctv_cli.tasks.surfaces.normals import measure_noise
@@ -56,8 +56,7 @@ def signal_of(task: Task, surface: Surface, s: Settings) -> str:
     if not s.takes_graphs:
         raise OptionError(f"--model {s.model} needs a pixel grid; use dctv, wtv or atv")
     faces = len(surface.sizes) > 0
-    is_free = s.named_noise.quadratic and not (s.asks_for_the_minimiser or s.exact)
-    signal = s.signal or (task.mesh_signals[0] if faces or is_free else "positions")
+    signal = s.signal or (task.mesh_signals[0] if faces or is_free(s) else "positions")
     if signal not in task.mesh_signals:
         raise OptionError(f"{task.name} takes --signal positions or colors")
     if signal != "colors" and (s.named_noise.counts or s.given & {"color", "luma_weight"}):
